@@ -18,6 +18,7 @@ class ArchitectureTest {
     private static final String[] OPERATORS = {
         "dev.gpuops.spark.matmul..",
         "dev.gpuops.spark.sort..",
+        "dev.gpuops.spark.tablesort..",
         "dev.gpuops.spark.atomics..",
         "dev.gpuops.spark.kernel.."
     };

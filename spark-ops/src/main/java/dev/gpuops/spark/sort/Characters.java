@@ -29,7 +29,7 @@ record Characters() implements Encoder {
             Platform.putLong(
                     null,
                     packer.append(Long.BYTES),
-                    SortKey.leadingBytes(text.getBaseObject(), text.getBaseOffset() + at, bytes) | bytes);
+                    StringKeys.leadingBytes(text.getBaseObject(), text.getBaseOffset() + at, bytes) | bytes);
         }
     }
 

@@ -46,10 +46,22 @@ record StringKeys(RaggedArrays arrays) implements Encoder {
                     null,
                     address,
                     string instanceof UTF8String text
-                            ? SortKey.leadingBytes(
+                            ? leadingBytes(
                                     text.getBaseObject(), text.getBaseOffset() + shared, text.numBytes() - shared)
                             : 0);
             address += Long.BYTES;
         }
+    }
+
+    /** Up to eight bytes as an unsigned number, with the first one highest. */
+    static long leadingBytes(@Nullable Object base, long offset, int available) {
+        if (available >= Long.BYTES) {
+            return Long.reverseBytes(Platform.getLong(base, offset));
+        }
+        long word = 0;
+        for (int at = 0; at < available; at++) {
+            word |= (Platform.getByte(base, offset + at) & 0xFFL) << (Long.SIZE - Byte.SIZE * (at + 1));
+        }
+        return word;
     }
 }

@@ -1,2 +1,2 @@
-/** Internal: sorts of arrays and of tables. */
+/** Internal: sorts of arrays. */
 package dev.gpuops.spark.sort;

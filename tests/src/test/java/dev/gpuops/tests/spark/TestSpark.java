@@ -6,7 +6,7 @@ import dev.gpuops.simulator.SimulatedDevice;
 import dev.gpuops.spark.GpuOps;
 import dev.gpuops.spark.batch.Devices;
 import dev.gpuops.spark.plan.GpuExec;
-import dev.gpuops.spark.sort.GpuSortExec;
+import dev.gpuops.spark.tablesort.GpuSortExec;
 import java.nio.file.Path;
 import java.util.Arrays;
 import java.util.List;

@@ -1,4 +1,4 @@
-package dev.gpuops.spark.sort;
+package dev.gpuops.spark.tablesort;
 
 import dev.gpuops.spark.plan.Scala;
 import java.util.ArrayList;

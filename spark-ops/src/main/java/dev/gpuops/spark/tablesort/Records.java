@@ -1,4 +1,4 @@
-package dev.gpuops.spark.sort;
+package dev.gpuops.spark.tablesort;
 
 import java.util.Arrays;
 import org.apache.spark.sql.catalyst.expressions.UnsafeRow;

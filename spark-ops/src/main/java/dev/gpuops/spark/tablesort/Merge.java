@@ -1,4 +1,4 @@
-package dev.gpuops.spark.sort;
+package dev.gpuops.spark.tablesort;
 
 import java.io.IOException;
 import java.util.List;

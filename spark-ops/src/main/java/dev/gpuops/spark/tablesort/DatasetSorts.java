@@ -1,4 +1,4 @@
-package dev.gpuops.spark.sort;
+package dev.gpuops.spark.tablesort;
 
 import static org.apache.spark.sql.functions.col;
 import static org.apache.spark.sql.functions.monotonically_increasing_id;

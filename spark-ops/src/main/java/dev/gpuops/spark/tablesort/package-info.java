@@ -1,0 +1,2 @@
+/** Internal: stable sorts of tables and of pair RDDs. */
+package dev.gpuops.spark.tablesort;
