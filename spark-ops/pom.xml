@@ -46,6 +46,32 @@
   <build>
     <plugins>
       <plugin>
+        <!-- The unit tests use Spark's classes with no cluster. The default execution runs them on the CPU. -->
+        <artifactId>maven-surefire-plugin</artifactId>
+        <configuration>
+          <systemPropertyVariables>
+            <log4j2.configurationFile>${root}/examples/quiet-logs.properties</log4j2.configurationFile>
+          </systemPropertyVariables>
+        </configuration>
+        <executions>
+          <execution>
+            <id>cuda</id>
+            <goals>
+              <goal>test</goal>
+            </goals>
+            <configuration>
+              <reportNameSuffix>cuda</reportNameSuffix>
+              <systemPropertyVariables>
+                <gpuops.test.backend>cuda</gpuops.test.backend>
+              </systemPropertyVariables>
+              <environmentVariables>
+                <LD_LIBRARY_PATH>${test.cuda.libraries}</LD_LIBRARY_PATH>
+              </environmentVariables>
+            </configuration>
+          </execution>
+        </executions>
+      </plugin>
+      <plugin>
         <artifactId>maven-shade-plugin</artifactId>
         <executions>
           <execution>

@@ -136,7 +136,11 @@
               <goal>test</goal>
             </goals>
             <configuration>
-              <includes>dev/gpuops/tests/*Test.java,dev/gpuops/tests/spark/*Test.java</includes>
+              <includes>
+                <include>dev/gpuops/tests/*Test.java</include>
+                <include>dev/gpuops/tests/spark/*Test.java</include>
+                <include>dev/gpuops/tests/plans/*Test.java</include>
+              </includes>
               <reportNameSuffix>cpu</reportNameSuffix>
             </configuration>
           </execution>
@@ -184,7 +188,10 @@
               <goal>test</goal>
             </goals>
             <configuration>
-              <includes>dev/gpuops/tests/spark/*Test.java</includes>
+              <includes>
+                <include>dev/gpuops/tests/spark/*Test.java</include>
+                <include>dev/gpuops/tests/plans/*Test.java</include>
+              </includes>
               <excludes>**/LinkageTest.java</excludes>
               <reportNameSuffix>cuda</reportNameSuffix>
               <systemPropertyVariables>
@@ -199,7 +206,7 @@
             <!-- One of the long runs, which tests/endure names. -->
             <id>endure</id>
             <configuration>
-              <includes>**/cluster/${endure}.java</includes>
+              <includes>**/${endure}.java</includes>
               <skipTests>false</skipTests>
             </configuration>
           </execution>
