@@ -13,6 +13,8 @@ from pyspark.sql import functions as sql
 
 N = 16
 TARGET = 3
+ROUNDS = 8
+COUNTED_ROUNDS = 5
 
 
 def by_numpy(a: pa.Array, b: pa.Array) -> pa.Array:
@@ -26,14 +28,6 @@ def seconds(query: Callable[[], DataFrame]) -> float:
     return time.perf_counter() - start
 
 
-def rounds(queries: list[Callable[[], DataFrame]], least: int, duration: float) -> list[list[float]]:
-    end = time.monotonic() + duration
-    times: list[list[float]] = []
-    while len(times) < least or time.monotonic() < end:
-        times.append([seconds(query) for query in queries])
-    return times
-
-
 def main() -> None:
     settings = {"spark.driver.memory": "8g", "spark.gpuops.backend": "cpu", "spark.ui.showConsoleProgress": "false"}
     spark = gpuops.session("local[2]", config={**settings, "spark.log.level": "ERROR", "spark.ui.enabled": "false"})
@@ -41,14 +35,20 @@ def main() -> None:
     pairs = spark.range(0, 100_000, 1, 4).selectExpr(*random).cache()
     peer: Column = sql.arrow_udf(by_numpy, "array<double>")("a", "b")  # type: ignore[attr-defined]
     ours = gpu_matmul_strided("a", "b", N, N, N)
-    np.testing.assert_allclose(gpuops.to_numpy(pairs, ours), gpuops.to_numpy(pairs, peer), atol=1e-12)
+    pairs.count()
 
-    queries = [lambda: pairs, lambda: pairs.select(peer), lambda: pairs.select(ours)]
-    rounds(queries, 1, 12)
-    scan, slow, fast = map(statistics.median, zip(*rounds(queries, 5, 10), strict=True))
-    missed = "  (target missed)" if slow / fast < TARGET else ""
+    queries = [lambda: pairs.select(peer), lambda: pairs.select(ours), lambda: pairs]
+    rounds = [[seconds(query) for query in queries]]
+    np.testing.assert_allclose(gpuops.to_numpy(pairs, ours), gpuops.to_numpy(pairs, peer), atol=1e-12)
+    rounds += [[seconds(query) for query in queries] for _ in range(ROUNDS - 1)]
+
+    slow, fast, scan = map(statistics.median, zip(*rounds[-COUNTED_ROUNDS:], strict=True))
+    first_slow, first_fast, _ = rounds[0]
     figures = f"{scan:7.3f} {slow:7.3f} {fast:7.3f} {slow / fast:6.2f}x {TARGET:6.2f}x"
-    print(f"matmul16-python  {figures}  NumPy in an Arrow UDF{missed}")
+    notes = ("  (target missed)" if slow / fast < TARGET else "") + (
+        "  (slower first run)" if first_fast > first_slow else ""
+    )
+    print(f"matmul16-python  {figures} {first_slow:10.3f} {first_fast:12.3f}  NumPy in an Arrow UDF{notes}")
 
 
 if __name__ == "__main__":

@@ -26,17 +26,26 @@ final class ArrayWorkloads {
             new Workload(
                     "array-sort",
                     "sort_array",
-                    2.5,
+                    3.5,
                     spark -> compare(arrays(spark), expr("sort_array(x)"), expr("gpu_sort(x)"))),
+            new Workload(
+                    "ragged",
+                    "sort_array",
+                    2,
+                    spark -> compare(
+                            Inputs.cached(
+                                    spark, 800_000, Inputs.raggedDoubles(64).as("x")),
+                            expr("sort_array(x)"),
+                            expr("gpu_sort(x)"))),
             new Workload(
                     "elementwise",
                     "transform",
-                    1.8,
+                    1.9,
                     spark -> compare(arrays(spark), expr(FORMULA), gpu_kernel(expr(FORMULA)))),
             new Workload(
                     "mandelbrot",
                     "a Java UDF",
-                    3,
+                    3.3,
                     spark -> compare(
                             Mandelbrot.grid(spark, 1000, Inputs.PARTITIONS),
                             udf((UDF2<Double, Double, Integer>) ArrayWorkloads::count, DataTypes.IntegerType)
@@ -50,8 +59,11 @@ final class ArrayWorkloads {
     }
 
     private static Runs compare(Dataset<Row> input, Column peer, Column ours) {
-        requireEqual(checksums(input.select(peer)), checksums(input.select(ours)));
-        return new Runs(sink(() -> input.select(peer)), sink(() -> input.select(ours)), sink(() -> input));
+        return new Runs(
+                sink(() -> input.select(peer)),
+                sink(() -> input.select(ours)),
+                sink(() -> input),
+                () -> requireEqual(checksums(input.select(peer)), checksums(input.select(ours))));
     }
 
     private static int count(double x, double y) {

@@ -19,13 +19,25 @@ final class Inputs {
 
     private Inputs() {}
 
+    /** The array that {@link #doubles} gives a row. */
+    static double[] values(long id, int stream, int length) {
+        return values(id * 16 + stream, length);
+    }
+
     static double[] values(long seed, int length) {
         return new SplittableRandom(seed).doubles(length, -1, 1).toArray();
     }
 
     /** An array of random doubles for each {@code id}. Columns of different {@code stream}s differ. */
     static Column doubles(int stream, int length) {
-        UDF1<Long, double[]> random = id -> values(id * 16 + stream, length);
+        UDF1<Long, double[]> random = id -> values(id, stream, length);
+        return udf(random, DataTypes.createArrayType(DataTypes.DoubleType, false))
+                .apply(col("id"));
+    }
+
+    /** An array of 1 to {@code longest} random doubles for each {@code id}. */
+    static Column raggedDoubles(int longest) {
+        UDF1<Long, double[]> random = id -> values(id, new SplittableRandom(~id).nextInt(longest) + 1);
         return udf(random, DataTypes.createArrayType(DataTypes.DoubleType, false))
                 .apply(col("id"));
     }

@@ -6,6 +6,7 @@ import static dev.gpuops.spark.functions.gpu_matmul;
 import static dev.gpuops.spark.functions.gpu_matmul_strided;
 import static dev.gpuops.spark.functions.gpu_matmul_strided_sum;
 import static org.apache.spark.sql.functions.col;
+import static org.apache.spark.sql.functions.expr;
 import static org.apache.spark.sql.functions.flatten;
 
 import dev.gpuops.bench.Workload.Runs;
@@ -42,13 +43,16 @@ final class MatmulWorkloads {
     private static final String UDF = "MLlib's multiply in a UDF";
 
     static final List<Workload> ALL = List.of(
-            new Workload("matmul16", UDF, 1.5, spark -> pairs(spark, 100_000, 16)),
+            new Workload("matmul4", UDF, 3, spark -> pairs(spark, 1_600_000, 4)),
+            new Workload("matmul8", UDF, 2, spark -> pairs(spark, 400_000, 8)),
+            new Workload("matmul16", UDF, 1.6, spark -> pairs(spark, 100_000, 16)),
             // Nested input may take a quarter longer than flat input.
             new Workload(
                     "matmul16-nested", "GpuOps on flat arrays", 1 / 1.25, spark -> nestedPairs(spark, 100_000, 16)),
             new Workload("matmul16-file", "that UDF on Parquet", 4, spark -> files(spark, 100_000, 16)),
             new Workload("matmul256", UDF, 1.25, spark -> pairs(spark, 390, 256)),
-            new Workload("gram", "RowMatrix.computeGramianMatrix", 2.5, spark -> gram(spark, 100_000, 512)),
+            new Workload("gram", "RowMatrix.computeGramianMatrix", 3, spark -> gram(spark, 100_000, 512)),
+            new Workload("groups", "a plain sum for each group", 0.6, spark -> groups(spark, 20_000, 100, 16)),
             new Workload("block", "BlockMatrix.multiply", 1.5, spark -> block(spark, 4, 1024)));
 
     /** Row-major arrays are the transposes of MLlib's column-major matrices, and (AB)' = B'A'. */
@@ -90,8 +94,11 @@ final class MatmulWorkloads {
         Dataset<Row> input = flatPairs(spark, rows, n);
         Column peer = new MllibProduct(n).of(col("a"), col("b"));
         Column ours = gpu_matmul_strided(col("a"), col("b"), n, n, n);
-        requireClose(checksums(input, peer), checksums(input, ours));
-        return new Runs(sink(() -> input.select(peer)), sink(() -> input.select(ours)), sink(() -> input));
+        return new Runs(
+                sink(() -> input.select(peer)),
+                sink(() -> input.select(ours)),
+                sink(() -> input),
+                () -> requireClose(checksums(input, peer), checksums(input, ours)));
     }
 
     private static Runs files(SparkSession spark, int rows, int n) {
@@ -102,10 +109,10 @@ final class MatmulWorkloads {
         Column peer = new MllibProduct(n).of(col("a"), col("b"));
         Column ours = gpu_matmul_strided(col("a"), col("b"), n, n, n);
         // Spark reads a table's files in the order of their sizes.
-        requireClose(
+        Runnable check = () -> requireClose(
                 DoubleStream.of(checksums(parquet, peer)).sorted().toArray(),
                 DoubleStream.of(checksums(arrow, ours)).sorted().toArray());
-        return new Runs(sink(() -> parquet.select(peer)), sink(() -> arrow.select(ours)), sink(() -> arrow));
+        return new Runs(sink(() -> parquet.select(peer)), sink(() -> arrow.select(ours)), sink(() -> arrow), check);
     }
 
     private static Runs nestedPairs(SparkSession spark, int rows, int n) {
@@ -113,10 +120,12 @@ final class MatmulWorkloads {
         String toRows = "transform(sequence(0, %2$d - 1), i -> slice(%1$s, i * %2$d + 1, %2$d)) AS %1$s";
         Dataset<Row> nested = flat.selectExpr(toRows.formatted("a", n), toRows.formatted("b", n))
                 .cache();
+        nested.count();
         Column onFlat = gpu_matmul_strided(col("a"), col("b"), n, n, n);
         Column onNested = gpu_matmul(col("a"), col("b"));
-        requireClose(checksums(flat, new MllibProduct(n).of(col("a"), col("b"))), checksums(nested, flatten(onNested)));
-        return new Runs(sink(() -> flat.select(onFlat)), sink(() -> nested.select(onNested)), sink(() -> nested));
+        Runnable check = () -> requireClose(
+                checksums(flat, new MllibProduct(n).of(col("a"), col("b"))), checksums(nested, flatten(onNested)));
+        return new Runs(sink(() -> flat.select(onFlat)), sink(() -> nested.select(onNested)), sink(() -> nested), check);
     }
 
     /** A number for each row that depends on every element and its place. */
@@ -135,21 +144,50 @@ final class MatmulWorkloads {
         Dataset<Row> input = Inputs.cached(spark, rows, Inputs.doubles(0, n).as("x"));
         // The peer gets its input in the form that suits it best: cached objects.
         JavaRDD<Vector> vectors = input.toJavaRDD()
-                .map(row -> Vectors.dense(row.<Double>getList(0).stream()
-                        .mapToDouble(value -> value)
-                        .toArray()))
+                .map(row -> Vectors.dense(doubles(row, 0)))
                 .cache();
+        vectors.count();
         Supplier<Matrix> peer = () -> new RowMatrix(vectors.rdd(), rows, n).computeGramianMatrix();
         Supplier<Row> ours = () -> input.agg(gpu_matmul_strided_sum(col("x"), col("x"), n, n, 1))
                 .collectAsList()
                 .get(0);
-        requireClose(
-                peer.get().toArray(),
-                ours.get().<Double>getList(0).stream()
-                        .mapToDouble(value -> value)
-                        .toArray());
         return new Runs(
-                () -> Objects.requireNonNull(peer.get()), () -> Objects.requireNonNull(ours.get()), sink(() -> input));
+                () -> Objects.requireNonNull(peer.get()),
+                () -> Objects.requireNonNull(ours.get()),
+                sink(() -> input),
+                () -> requireClose(peer.get().toArray(), doubles(ours.get(), 0)));
+    }
+
+    private static double[] doubles(Row row, int column) {
+        return row.<Double>getList(column).stream().mapToDouble(value -> value).toArray();
+    }
+
+    /** The peer does less work than GpuOps, and is only a floor. So a plain loop checks the result. */
+    private static Runs groups(SparkSession spark, int groups, int size, int n) {
+        Dataset<Row> input = Inputs.cached(
+                spark,
+                (long) groups * size,
+                expr("id div " + size).as("g"),
+                Inputs.doubles(0, n).as("x"));
+        Supplier<Dataset<Row>> ours = () -> input.groupBy("g").agg(gpu_matmul_strided_sum(col("x"), col("x"), n, n, 1));
+        return new Runs(sink(() -> input.groupBy("g").agg(expr("sum(x[0])"))), sink(ours), sink(() -> input), () -> {
+            List<Row> results = ours.get().collectAsList();
+            Workload.requireEqual(groups, results.size());
+            for (Row result : results) {
+                requireClose(gramOfRows(result.getLong(0) * size, size, n), doubles(result, 1));
+            }
+        });
+    }
+
+    private static double[] gramOfRows(long firstId, int rows, int n) {
+        double[] sums = new double[n * n];
+        for (long id = firstId; id < firstId + rows; id++) {
+            double[] x = Inputs.values(id, 0, n);
+            for (int i = 0; i < sums.length; i++) {
+                sums[i] += x[i / n] * x[i % n];
+            }
+        }
+        return sums;
     }
 
     private static Runs block(SparkSession spark, int blocksPerSide, int n) {
@@ -163,14 +201,16 @@ final class MatmulWorkloads {
                         new Tuple2<Object, Object>(i / blocksPerSide, i % blocksPerSide),
                         Matrices.dense(n, n, Inputs.values(i, n * n))))
                 .cache();
+        blocks.count();
         long side = (long) blocksPerSide * n;
         BlockMatrix matrix = new BlockMatrix(blocks.rdd(), n, n, side, side);
-        requireClose(
+        Runnable check = () -> requireClose(
                 matrix.multiply(matrix).toLocalMatrix().toArray(),
                 GpuOps.multiply(matrix, matrix).toLocalMatrix().toArray());
         return new Runs(
                 () -> matrix.multiply(matrix).blocks().count(),
                 () -> GpuOps.multiply(matrix, matrix).blocks().count(),
-                blocks::count);
+                blocks::count,
+                check);
     }
 }

@@ -34,12 +34,12 @@ final class SmallWorkloads {
         return new Workload(name, "Spark's own", 0.02, spark -> {
             Dataset<Row> rows =
                     spark.range(0, 100, 1, Inputs.PARTITIONS).selectExpr("id", "array(double(id), 7d, 3d) AS x");
-            Workload.requireEqual(
-                    peer.apply(rows).collectAsList(), ours.apply(rows).collectAsList());
             return new Runs(
                     Workload.sink(() -> peer.apply(rows)),
                     Workload.sink(() -> ours.apply(rows)),
-                    Workload.sink(() -> rows));
+                    Workload.sink(() -> rows),
+                    () -> Workload.requireEqual(
+                            peer.apply(rows).collectAsList(), ours.apply(rows).collectAsList()));
         });
     }
 }

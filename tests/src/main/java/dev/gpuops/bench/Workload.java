@@ -11,11 +11,16 @@ import org.apache.spark.sql.SparkSession;
  * One benchmark.
  *
  * @param target how many times as fast as the peer GpuOps should be; for a small query, how many seconds slower it may be
- * @param prepare makes the input, and checks that the peer and GpuOps agree on it
+ * @param prepare makes the input, without running either side
  */
 record Workload(String name, String peer, double target, Function<SparkSession, Runs> prepare) {
-    /** The same job three ways. The scan only reads the input, and so is the floor. */
-    record Runs(Runnable peer, Runnable gpuOps, Runnable scan) {}
+    /**
+     * The same job three ways.
+     *
+     * @param scan only reads the input, and so is the floor
+     * @param check throws unless GpuOps gives the right result
+     */
+    record Runs(Runnable peer, Runnable gpuOps, Runnable scan, Runnable check) {}
 
     /** Computes every row and drops it. The query is planned anew each time, as a user's would be. */
     static Runnable sink(Supplier<Dataset<Row>> query) {
