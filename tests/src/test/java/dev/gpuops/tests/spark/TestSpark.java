@@ -29,11 +29,12 @@ public final class TestSpark {
     public static final Path ROOT = Path.of(System.getProperty("gpuops.root"));
 
     private static SparkSession shared;
+    private static Object sharedKey;
 
     private TestSpark() {}
 
     /** A task may fail once. */
-    static SparkSession.Builder builder() {
+    public static SparkSession.Builder builder() {
         return SparkSession.builder()
                 .master("local[2,2]")
                 .config("spark.ui.enabled", false)
@@ -48,10 +49,21 @@ public final class TestSpark {
 
     /** A session with GpuOps on, and settings of its own, given as key, value, key, value. */
     public static SparkSession session(Object... settings) {
-        if (shared == null) {
-            shared = builder().getOrCreate();
+        return configure(GpuOps.enable(application("local", builder()::getOrCreate).newSession()), settings);
+    }
+
+    /** The application that {@code key} names. A JVM can run only one, so any other is stopped first. */
+    public static SparkSession application(Object key, Supplier<SparkSession> start) {
+        if (shared == null || !key.equals(sharedKey)) {
+            stop();
+            shared = start.get();
+            sharedKey = key;
         }
-        SparkSession session = GpuOps.enable(shared.newSession());
+        return shared;
+    }
+
+    /** Gives a session settings, as key, value, key, value, and makes it this thread's active one. */
+    public static SparkSession configure(SparkSession session, Object... settings) {
         for (int i = 0; i < settings.length; i += 2) {
             session.conf().set((String) settings[i], settings[i + 1].toString());
         }
@@ -77,7 +89,7 @@ public final class TestSpark {
     }
 
     /** Every node of the plan that ran. */
-    static List<SparkPlan> nodes(Dataset<?> query) {
+    public static List<SparkPlan> nodes(Dataset<?> query) {
         return nodes(query.queryExecution().executedPlan()).toList();
     }
 
@@ -93,16 +105,19 @@ public final class TestSpark {
                 CollectionConverters.asJava(plan.children()).stream().flatMap(TestSpark::nodes));
     }
 
-    static List<SparkPlan> gpuNodes(Dataset<?> query) {
+    public static List<SparkPlan> gpuNodes(Dataset<?> query) {
         return nodes(query).stream()
-                .filter(node -> node instanceof GpuExec || node instanceof GpuSortExec)
+                .filter(node -> node.getClass().getSimpleName().startsWith("Gpu"))
                 .toList();
     }
 
     /** The total of a metric over the query's GPU nodes. */
     public static long metric(Dataset<?> query, String name) {
-        assertThat(gpuNodes(query)).isNotEmpty();
-        return gpuNodes(query).stream()
+        List<SparkPlan> nodes = gpuNodes(query).stream()
+                .filter(node -> node.metrics().contains(name))
+                .toList();
+        assertThat(nodes).as("nodes with the metric " + name).isNotEmpty();
+        return nodes.stream()
                 .mapToLong(node -> node.metrics().apply(name).value())
                 .sum();
     }
@@ -124,7 +139,7 @@ public final class TestSpark {
     }
 
     /** The same, with -0.0 as 0.0: the sign of a zero that sums give depends on their order. */
-    static Object unsignedZeros(Object value) {
+    public static Object unsignedZeros(Object value) {
         Object plain = plain(value);
         if (plain instanceof List<?> list) {
             return list.stream().map(TestSpark::unsignedZeros).toList();
