@@ -119,6 +119,50 @@
           </execution>
         </executions>
       </plugin>
+      <plugin>
+        <!-- Fails if a program that was written against the released public API would no longer link or compile. -->
+        <groupId>com.github.siom79.japicmp</groupId>
+        <artifactId>japicmp-maven-plugin</artifactId>
+        <version>0.23.1</version>
+        <executions>
+          <execution>
+            <goals>
+              <goal>cmp</goal>
+            </goals>
+            <configuration>
+              <oldVersion>
+                <file>
+                  <path>${root}/tests/compatibility/api.jar</path>
+                </file>
+              </oldVersion>
+              <newVersion>
+                <file>
+                  <path>${project.build.directory}/gpuops-spark-bundle.jar</path>
+                </file>
+              </newVersion>
+              <parameter>
+                <includes>
+                  <include>dev.gpuops</include>
+                  <include>dev.gpuops.kernel</include>
+                  <include>dev.gpuops.spark</include>
+                </includes>
+                <includeExclusively>true</includeExclusively>
+                <!-- What the release marks as "Internal". -->
+                <excludes>
+                  <exclude>dev.gpuops.kernel.Kernel$Step</exclude>
+                  <exclude>dev.gpuops.kernel.Kernel#steps()</exclude>
+                  <exclude>dev.gpuops.spark.ClusterCheck</exclude>
+                  <exclude>dev.gpuops.spark.GpuOpsExtensions</exclude>
+                </excludes>
+                <onlyModified>true</onlyModified>
+                <ignoreMissingOldVersion>false</ignoreMissingOldVersion>
+                <breakBuildOnBinaryIncompatibleModifications>true</breakBuildOnBinaryIncompatibleModifications>
+                <breakBuildOnSourceIncompatibleModifications>true</breakBuildOnSourceIncompatibleModifications>
+              </parameter>
+            </configuration>
+          </execution>
+        </executions>
+      </plugin>
     </plugins>
   </build>
 </project>

@@ -140,6 +140,7 @@
                 <include>dev/gpuops/tests/*Test.java</include>
                 <include>dev/gpuops/tests/spark/*Test.java</include>
                 <include>dev/gpuops/tests/plans/*Test.java</include>
+                <include>dev/gpuops/tests/compatibility/*Test.java</include>
               </includes>
               <reportNameSuffix>cpu</reportNameSuffix>
             </configuration>
@@ -159,6 +160,7 @@
                 <include>**/spark/ArrowTest.java</include>
                 <include>**/spark/Sort*Test.java</include>
                 <include>**/spark/KernelTest.java</include>
+                <include>**/compatibility/StoredDataTest.java</include>
               </includes>
               <reportNameSuffix>oldest-spark</reportNameSuffix>
               <skipTests>${test.skipOldest}</skipTests>
@@ -191,6 +193,7 @@
               <includes>
                 <include>dev/gpuops/tests/spark/*Test.java</include>
                 <include>dev/gpuops/tests/plans/*Test.java</include>
+                <include>**/compatibility/StoredDataTest.java</include>
               </includes>
               <excludes>**/LinkageTest.java</excludes>
               <reportNameSuffix>cuda</reportNameSuffix>
