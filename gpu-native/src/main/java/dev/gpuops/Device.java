@@ -1,8 +1,6 @@
 package dev.gpuops;
 
-import dev.gpuops.cpu.CpuEngine;
-import dev.gpuops.cuda.CudaLoader;
-import dev.gpuops.spi.Engine;
+import dev.gpuops.Spi.Engine;
 import java.util.Map;
 import java.util.Optional;
 import org.slf4j.LoggerFactory;
@@ -38,16 +36,16 @@ public final class Device implements AutoCloseable {
     public static Device open(DeviceOptions options) {
         if (options.backend() != Backend.CPU) {
             try {
-                return new Device(CudaLoader.open(options), Optional.empty());
+                return new Device(Providers.cuda().open(options), Optional.empty());
             } catch (GpuOpsException e) {
                 if (options.backend() == Backend.CUDA) {
                     throw e;
                 }
                 LoggerFactory.getLogger(Device.class).warn("GpuOps runs on the CPU. {}", e.detail());
-                return new Device(new CpuEngine(), Optional.of(e.detail()));
+                return new Device(Providers.cpu().open(options), Optional.of(e.detail()));
             }
         }
-        return new Device(new CpuEngine(), Optional.empty());
+        return new Device(Providers.cpu().open(options), Optional.empty());
     }
 
     /** {@link Backend#CUDA} or {@link Backend#CPU}. */

@@ -1,6 +1,6 @@
 package dev.gpuops;
 
-import dev.gpuops.spi.Memory;
+import dev.gpuops.memory.DeviceMemory;
 
 /**
  * Elements in the device's memory. A buffer belongs to the {@link DeviceStream} that made it, and must be closed once,
@@ -10,10 +10,10 @@ public final class DeviceBuffer implements AutoCloseable {
     private final DeviceStream stream;
     private final ElementType type;
     private final long length;
-    private final Memory memory;
+    private final DeviceMemory memory;
     private boolean closed;
 
-    DeviceBuffer(DeviceStream stream, ElementType type, long length, Memory memory) {
+    DeviceBuffer(DeviceStream stream, ElementType type, long length, DeviceMemory memory) {
         this.stream = stream;
         this.type = type;
         this.length = length;
@@ -38,7 +38,7 @@ public final class DeviceBuffer implements AutoCloseable {
     }
 
     /** The memory, once it is sure that {@code user} may use it. */
-    Memory memoryFor(DeviceStream user) {
+    DeviceMemory memoryFor(DeviceStream user) {
         if (closed || user != stream) {
             throw new IllegalStateException(this + (closed ? " is closed" : " belongs to another stream"));
         }
@@ -47,7 +47,7 @@ public final class DeviceBuffer implements AutoCloseable {
 
     @Override
     public void close() {
-        Memory released = memoryFor(stream);
+        DeviceMemory released = memoryFor(stream);
         closed = true;
         stream.forget(this);
         released.close();

@@ -1,12 +1,13 @@
 package dev.gpuops;
 
-import dev.gpuops.spi.Addresses;
-import dev.gpuops.spi.AtomicJob;
-import dev.gpuops.spi.KernelJob;
-import dev.gpuops.spi.Memory;
-import dev.gpuops.spi.Queue;
-import dev.gpuops.spi.Raw;
-import dev.gpuops.spi.SortJob;
+import dev.gpuops.Spi.AtomicJob;
+import dev.gpuops.Spi.KernelJob;
+import dev.gpuops.Spi.Queue;
+import dev.gpuops.Spi.SortJob;
+import dev.gpuops.memory.Addresses;
+import dev.gpuops.memory.DeviceMemory;
+import dev.gpuops.memory.Raw;
+import java.lang.reflect.Array;
 import java.util.HashSet;
 import java.util.List;
 import java.util.Set;
@@ -67,7 +68,7 @@ public final class DeviceStream implements AutoCloseable {
 
     /** Copies a primitive array of the type's width to the device. For a complex type it holds re, im, re, im. */
     public DeviceBuffer upload(ElementType type, Object array) {
-        long bytes = Raw.bytesOf(array, type);
+        long bytes = bytesOf(array, type);
         try (ArrowBuf host = hostAllocator().buffer(bytes)) {
             Raw.copyFromArray(array, 0, host.memoryAddress(), bytes);
             return upload(type, host, 0, bytes / type.bytes());
@@ -84,7 +85,7 @@ public final class DeviceStream implements AutoCloseable {
 
     /** Waits for all work, and copies a buffer into a primitive array of the same size, which it returns. */
     public <T> T read(DeviceBuffer buffer, T array) {
-        long bytes = Raw.bytesOf(array, buffer.type());
+        long bytes = bytesOf(array, buffer.type());
         if (bytes != buffer.bytes()) {
             throw ErrorClass.SHAPE_MISMATCH.error("the array has %d bytes and the buffer %d.", bytes, buffer.bytes());
         }
@@ -244,7 +245,32 @@ public final class DeviceStream implements AutoCloseable {
         open.submit(request);
     }
 
-    private DeviceBuffer adopt(ElementType type, long length, Memory memory) {
+    /** The size of a primitive array, which must be one that can stand for elements of {@code type}. */
+    private static long bytesOf(Object array, ElementType type) {
+        Class<?> expected =
+                switch (type.part()) {
+                    case INT8, UINT8 -> byte[].class;
+                    case INT16, UINT16 -> short[].class;
+                    case INT32, UINT32 -> int[].class;
+                    case FLOAT32 -> float[].class;
+                    case FLOAT64 -> double[].class;
+                    default -> long[].class;
+                };
+        if (array.getClass() != expected) {
+            throw ErrorClass.UNSUPPORTED_TYPE.error(
+                    "%s needs a %s, not a %s.",
+                    type, expected.getSimpleName(), array.getClass().getSimpleName());
+        }
+        long bytes =
+                (long) Array.getLength(array) * Math.min(Long.BYTES, type.part().bytes());
+        if (bytes % type.bytes() != 0) {
+            throw ErrorClass.SHAPE_MISMATCH.error(
+                    "%d values are not whole elements of %s.", Array.getLength(array), type);
+        }
+        return bytes;
+    }
+
+    private DeviceBuffer adopt(ElementType type, long length, DeviceMemory memory) {
         DeviceBuffer buffer = new DeviceBuffer(this, type, length, memory);
         buffers.add(buffer);
         return buffer;

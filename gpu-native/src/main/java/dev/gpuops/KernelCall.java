@@ -1,8 +1,7 @@
 package dev.gpuops;
 
-import dev.gpuops.cuda.CudaLoader;
+import dev.gpuops.Spi.KernelJob;
 import dev.gpuops.kernel.Kernel;
-import dev.gpuops.spi.KernelJob;
 import java.util.ArrayList;
 import java.util.List;
 import java.util.stream.LongStream;
@@ -56,7 +55,7 @@ public record KernelCall(
      * @param libraryPath as in {@link DeviceOptions}
      */
     public static String report(Kernel kernel, Launch launch, List<String> libraryPath) {
-        return CudaLoader.report(kernel, launch, libraryPath);
+        return Providers.cuda().report(kernel, launch, libraryPath);
     }
 
     KernelJob job(DeviceStream stream) {

@@ -1,6 +1,6 @@
 package dev.gpuops;
 
-import dev.gpuops.spi.Raw;
+import dev.gpuops.memory.Raw;
 import java.util.Arrays;
 import java.util.Collections;
 import java.util.LinkedHashMap;

@@ -1,6 +1,6 @@
 package dev.gpuops;
 
-import dev.gpuops.spi.SortJob;
+import dev.gpuops.Spi.SortJob;
 import java.util.ArrayList;
 import java.util.Arrays;
 import java.util.List;

@@ -1,6 +1,6 @@
 package dev.gpuops;
 
-import dev.gpuops.spi.Raw;
+import dev.gpuops.memory.Raw;
 import java.math.BigInteger;
 import java.util.Arrays;
 import java.util.List;
@@ -117,8 +117,8 @@ record MatmulKnownAnswer(ElementType type, Precision precision) implements Known
         for (int i = 0; i < expected.length; i++) {
             long address = host.memoryAddress() + (long) i * part.bytes();
             if (!part.isInteger()) {
-                if (Raw.getReal(part, address) != expected[i].doubleValue()) {
-                    throw KnownAnswers.wrong(this, i, Raw.getReal(part, address), expected[i]);
+                if (Raw.getReal(part.bytes(), address) != expected[i].doubleValue()) {
+                    throw KnownAnswers.wrong(this, i, Raw.getReal(part.bytes(), address), expected[i]);
                 }
                 continue;
             }
@@ -150,7 +150,7 @@ record MatmulKnownAnswer(ElementType type, Precision precision) implements Known
                 if (part.isInteger()) {
                     Raw.putBits(part.bytes(), address, values[i].longValue());
                 } else {
-                    Raw.putReal(part, address, values[i].doubleValue());
+                    Raw.putReal(part.bytes(), address, values[i].doubleValue());
                 }
             }
             return stream.upload(type, host, 0, values.length / parts());

@@ -1,6 +1,6 @@
 package dev.gpuops;
 
-import dev.gpuops.spi.Addresses;
+import dev.gpuops.memory.Addresses;
 import java.util.ArrayList;
 import java.util.Arrays;
 import java.util.List;

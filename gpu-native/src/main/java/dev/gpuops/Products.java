@@ -1,7 +1,7 @@
 package dev.gpuops;
 
-import dev.gpuops.spi.Addresses;
-import dev.gpuops.spi.Gemm;
+import dev.gpuops.Spi.Gemm;
+import dev.gpuops.memory.Addresses;
 import java.util.Optional;
 
 /** Checks a {@link Matmul} and brings it to the one form that back ends know. Empty means nothing to write. */

@@ -1,7 +1,7 @@
 package dev.gpuops;
 
-import dev.gpuops.spi.Addresses;
-import dev.gpuops.spi.AtomicJob;
+import dev.gpuops.Spi.AtomicJob;
+import dev.gpuops.memory.Addresses;
 import org.jspecify.annotations.Nullable;
 
 /**

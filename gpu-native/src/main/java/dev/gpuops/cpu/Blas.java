@@ -1,7 +1,7 @@
 package dev.gpuops.cpu;
 
 import dev.gpuops.Matmul;
-import dev.gpuops.spi.Gemm;
+import dev.gpuops.Spi.Gemm;
 import java.io.File;
 import java.util.stream.Stream;
 import org.slf4j.LoggerFactory;

@@ -1,6 +1,5 @@
 package dev.gpuops.cpu;
 
-import dev.gpuops.spi.HostBlock;
 import java.util.ArrayDeque;
 import java.util.Deque;
 import org.apache.arrow.memory.util.MemoryUtil;
@@ -17,12 +16,12 @@ final class BlockCache implements AutoCloseable {
     private static final long MOST_IDLE_BYTES = 64 << 20;
     private static final long CACHE_LINE = 64;
 
-    private final class Block implements HostBlock {
+    private final class CachedBlock implements HostBlock {
         final long bytes;
         final long start;
         long owner;
 
-        Block(long bytes) {
+        CachedBlock(long bytes) {
             this.bytes = bytes;
             this.start = HostBlock.allocatePageable(bytes + CACHE_LINE);
         }
@@ -43,19 +42,19 @@ final class BlockCache implements AutoCloseable {
     }
 
     /** The most recently used comes first. */
-    private final Deque<Block> idle = new ArrayDeque<>();
+    private final Deque<CachedBlock> idle = new ArrayDeque<>();
 
     private long idleBytes;
 
     HostBlock allocate(long bytes) {
-        Block block = bytes < LEAST_KEPT_BYTES ? null : take(bytes);
-        return block != null ? block : new Block(bytes);
+        CachedBlock block = bytes < LEAST_KEPT_BYTES ? null : take(bytes);
+        return block != null ? block : new CachedBlock(bytes);
     }
 
     /** Prefers a block that this thread used last, which may still be in its core's cache. */
-    private synchronized @Nullable Block take(long bytes) {
-        Block found = null;
-        for (Block block : idle) {
+    private synchronized @Nullable CachedBlock take(long bytes) {
+        CachedBlock found = null;
+        for (CachedBlock block : idle) {
             if (block.bytes >= bytes && block.bytes / 2 < bytes) {
                 boolean own = block.owner == Thread.currentThread().getId();
                 found = found == null || own ? block : found;
@@ -71,7 +70,7 @@ final class BlockCache implements AutoCloseable {
         return found;
     }
 
-    private synchronized void keep(Block block) {
+    private synchronized void keep(CachedBlock block) {
         block.owner = Thread.currentThread().getId();
         idle.push(block);
         idleBytes += block.bytes;
@@ -80,7 +79,7 @@ final class BlockCache implements AutoCloseable {
 
     private void trimTo(long bytes) {
         while (idleBytes > bytes) {
-            Block oldest = idle.removeLast();
+            CachedBlock oldest = idle.removeLast();
             idleBytes -= oldest.bytes;
             MemoryUtil.freeMemory(oldest.start);
         }

@@ -1,9 +1,8 @@
 package dev.gpuops.cpu;
 
 import dev.gpuops.Backend;
-import dev.gpuops.spi.Engine;
-import dev.gpuops.spi.HostBlock;
-import dev.gpuops.spi.Queue;
+import dev.gpuops.Spi.Engine;
+import dev.gpuops.Spi.Queue;
 import org.apache.arrow.memory.BufferAllocator;
 
 /** The CPU as a device. */
@@ -21,7 +20,7 @@ public final class CpuEngine implements Engine {
 
     @Override
     public String description() {
-        return TileKernel.BEST.description() + ", " + (Blas.isAvailable() ? OpenBlas.description() : "no OpenBLAS");
+        return MicroKernel.BEST.description() + ", " + (Blas.isAvailable() ? OpenBlas.description() : "no OpenBLAS");
     }
 
     @Override

@@ -2,22 +2,22 @@ package dev.gpuops.cpu;
 
 import dev.gpuops.Fence;
 import dev.gpuops.Scatter;
+import dev.gpuops.Spi.AtomicJob;
+import dev.gpuops.Spi.Gemm;
+import dev.gpuops.Spi.KernelJob;
+import dev.gpuops.Spi.Queue;
+import dev.gpuops.Spi.SortJob;
 import dev.gpuops.StreamStatistics;
-import dev.gpuops.spi.Addresses;
-import dev.gpuops.spi.AtomicJob;
-import dev.gpuops.spi.Gemm;
-import dev.gpuops.spi.KernelJob;
-import dev.gpuops.spi.Memory;
-import dev.gpuops.spi.Queue;
-import dev.gpuops.spi.Raw;
-import dev.gpuops.spi.SortJob;
+import dev.gpuops.memory.Addresses;
+import dev.gpuops.memory.DeviceMemory;
+import dev.gpuops.memory.Raw;
 import org.apache.arrow.memory.ArrowBuf;
 import org.apache.arrow.memory.BufferAllocator;
 import org.jspecify.annotations.Nullable;
 
 /** Does each piece of work at once, in the Arrow memory that it was given. */
 final class CpuQueue implements Queue {
-    private record HostMemory(ArrowBuf buffer, long offset) implements Memory {
+    private record HostMemory(ArrowBuf buffer, long offset) implements DeviceMemory {
         @Override
         public long address() {
             return buffer.memoryAddress() + offset;
@@ -45,19 +45,19 @@ final class CpuQueue implements Queue {
     }
 
     @Override
-    public Memory allocate(long bytes) {
+    public DeviceMemory allocate(long bytes) {
         return new HostMemory(allocator.buffer(bytes), 0);
     }
 
     @Override
-    public Memory upload(ArrowBuf host, long offset, long bytes) {
+    public DeviceMemory upload(ArrowBuf host, long offset, long bytes) {
         host.getReferenceManager().retain();
         bytesUploaded += bytes;
         return new HostMemory(host, offset);
     }
 
     @Override
-    public ArrowBuf download(Memory memory, long bytes) {
+    public ArrowBuf download(DeviceMemory memory, long bytes) {
         HostMemory host = (HostMemory) memory;
         ArrowBuf slice = host.buffer().slice(host.offset(), bytes);
         slice.getReferenceManager().retain();
@@ -103,17 +103,17 @@ final class CpuQueue implements Queue {
 
     @Override
     public void atomic(AtomicJob job, @Nullable Scatter scatter) {
-        timed(scatter == null ? () -> Atomics.update(job) : () -> Atomics.scatter(scatter, job));
+        timed(scatter == null ? () -> SerialAtomics.update(job) : () -> SerialAtomics.scatter(scatter, job));
     }
 
     @Override
     public void clear(Scatter scatter, long state) {
-        timed(() -> Atomics.clear(scatter, state));
+        timed(() -> SerialAtomics.clear(scatter, state));
     }
 
     @Override
     public void run(KernelJob job) {
-        timed(() -> TileMachine.run(job));
+        timed(() -> LaneInterpreter.run(job));
     }
 
     @Override

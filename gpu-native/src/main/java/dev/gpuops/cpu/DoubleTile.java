@@ -2,9 +2,9 @@ package dev.gpuops.cpu;
 
 import dev.gpuops.ElementType;
 import dev.gpuops.Scalar;
+import dev.gpuops.Spi.Gemm;
 import dev.gpuops.Transpose;
-import dev.gpuops.spi.Gemm;
-import dev.gpuops.spi.Raw;
+import dev.gpuops.memory.Raw;
 import java.util.Arrays;
 
 /**
@@ -12,7 +12,7 @@ import java.util.Arrays;
  * the width and depth: an element of A is the pair (re, im), and an element of B the square (re, im; -im, re).
  */
 @SuppressWarnings("NullAway.Init") // start() comes first.
-final class DoubleTile implements Tile {
+final class DoubleTile implements ProductTile {
     /** Shorter rows are copied faster by a loop than by a call. */
     private static final int BULK_LENGTH = 8;
 
@@ -36,8 +36,8 @@ final class DoubleTile implements Tile {
         part = gemm.type().part();
         parts = gemm.type().isComplex() ? 2 : 1;
         // The padding holds leftovers. They reach only padding of c, which is never stored.
-        paddedRows = roundUp(rows, TileKernel.ROW_STEP);
-        width = roundUp(columns * parts, TileKernel.BEST.columnStep());
+        paddedRows = roundUp(rows, MicroKernel.ROW_STEP);
+        width = roundUp(columns * parts, MicroKernel.BEST.columnStep());
         c = atLeast(c, paddedRows * width);
         Arrays.fill(c, 0, paddedRows * width, 0);
     }
@@ -62,13 +62,13 @@ final class DoubleTile implements Tile {
             int step = 2 * (at + p);
             for (int i = 0; i < rows; i++) {
                 long element = fromA + i * aRow + p * aStep;
-                a[i * depth + step] = Raw.getReal(part, element);
-                a[i * depth + step + 1] = aSign * Raw.getReal(part, element + part.bytes());
+                a[i * depth + step] = Raw.getReal(part.bytes(), element);
+                a[i * depth + step + 1] = aSign * Raw.getReal(part.bytes(), element + part.bytes());
             }
             for (int j = 0; j < columns; j++) {
                 long element = fromB + p * bStep + j * bColumn;
-                double re = Raw.getReal(part, element);
-                double im = bSign * Raw.getReal(part, element + part.bytes());
+                double re = Raw.getReal(part.bytes(), element);
+                double im = bSign * Raw.getReal(part.bytes(), element + part.bytes());
                 int corner = step * width + 2 * j;
                 b[corner] = re;
                 b[corner + 1] = im;
@@ -92,14 +92,14 @@ final class DoubleTile implements Tile {
                 continue;
             }
             for (int j = 0; j < length; j++) {
-                tile[at + i * stride + j] = Raw.getReal(type, source + i * rowBytes + j * step);
+                tile[at + i * stride + j] = Elements.getNumber(type, source + i * rowBytes + j * step);
             }
         }
     }
 
     @Override
     public void multiply() {
-        TileKernel.BEST.multiply(a, b, c, paddedRows, width, depth);
+        MicroKernel.BEST.multiply(a, b, c, paddedRows, width, depth);
     }
 
     @Override
@@ -128,7 +128,7 @@ final class DoubleTile implements Tile {
         for (int j = 0; j < columns; j++) {
             long element = row + (long) j * part.bytes();
             double value = alpha * c[at + j];
-            Raw.putReal(part, element, beta == 0 ? value : value + beta * Raw.getReal(part, element));
+            Raw.putReal(part.bytes(), element, beta == 0 ? value : value + beta * Raw.getReal(part.bytes(), element));
         }
     }
 
@@ -140,13 +140,13 @@ final class DoubleTile implements Tile {
             double re = alpha.re() * c[at + 2 * j] - alpha.im() * c[at + 2 * j + 1];
             double im = alpha.re() * c[at + 2 * j + 1] + alpha.im() * c[at + 2 * j];
             if (!beta.isZero()) {
-                double oldRe = Raw.getReal(part, element);
-                double oldIm = Raw.getReal(part, element + part.bytes());
+                double oldRe = Raw.getReal(part.bytes(), element);
+                double oldIm = Raw.getReal(part.bytes(), element + part.bytes());
                 re += beta.re() * oldRe - beta.im() * oldIm;
                 im += beta.re() * oldIm + beta.im() * oldRe;
             }
-            Raw.putReal(part, element, re);
-            Raw.putReal(part, element + part.bytes(), im);
+            Raw.putReal(part.bytes(), element, re);
+            Raw.putReal(part.bytes(), element + part.bytes(), im);
         }
     }
 

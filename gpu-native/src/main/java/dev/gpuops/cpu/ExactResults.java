@@ -2,8 +2,8 @@ package dev.gpuops.cpu;
 
 import dev.gpuops.ElementType;
 import dev.gpuops.Overflow;
-import dev.gpuops.spi.Gemm;
-import dev.gpuops.spi.Raw;
+import dev.gpuops.Spi.Gemm;
+import dev.gpuops.memory.Raw;
 import java.math.BigInteger;
 import java.nio.ByteBuffer;
 
@@ -22,7 +22,7 @@ final class ExactResults {
             addWords(element, beta != 0, alpha * sum, high, high >> 63, high >> 63);
             return;
         }
-        long old = beta == 0 ? 0 : Raw.getInteger(output, element);
+        long old = beta == 0 ? 0 : Elements.getInteger(output, element);
         long result = alpha * sum + beta * old;
         if (gemm.request().overflow() == Overflow.WRAP
                 || (isSmall(alpha, sum) && isSmall(beta, old) && fits(old, output) && fits(result, output))) {
@@ -61,7 +61,7 @@ final class ExactResults {
             return;
         }
         if (beta != 0) {
-            long bits = Raw.getInteger(output, element);
+            long bits = Elements.getInteger(output, element);
             BigInteger old = BigInteger.valueOf(bits);
             if (output.isUnsigned() && bits < 0) {
                 old = old.add(BigInteger.ONE.shiftLeft(Long.SIZE));

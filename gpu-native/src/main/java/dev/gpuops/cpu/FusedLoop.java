@@ -25,7 +25,7 @@ import org.objectweb.asm.MethodVisitor;
 import org.objectweb.asm.Opcodes;
 
 /**
- * Writes the bytecode of a {@link Block}: one loop over a tile, whose values stay in vector registers. It calls the Vector
+ * Writes the bytecode of a {@link BasicBlock}: one loop over a tile, whose values stay in vector registers. It calls the Vector
  * API directly, because the JIT stops inlining any helper of ours once a method grows, and then boxes the vectors.
  * It may also box one that lives from one pass of a loop to the next, so none does.
  */
@@ -78,10 +78,10 @@ final class FusedLoop implements Opcodes {
     }
 
     /** @param results the tiles that are read after the instructions */
-    static Block.Loop compile(List<TileProgram.Instruction> instructions, Set<Integer> results) {
+    static BasicBlock.Loop compile(List<LaneProgram.Instruction> instructions, Set<Integer> results) {
         ClassWriter writer = new ClassWriter(ClassWriter.COMPUTE_FRAMES);
         writer.visit(V17, ACC_FINAL, name(FusedLoop.class) + "Instance", null, name(Object.class), new String[] {
-            name(Block.Loop.class)
+            name(BasicBlock.Loop.class)
         });
         MethodVisitor constructor = writer.visitMethod(ACC_PUBLIC, "<init>", "()V", null, null);
         constructor.visitVarInsn(ALOAD, 0);
@@ -91,7 +91,7 @@ final class FusedLoop implements Opcodes {
         new FusedLoop(writer.visitMethod(ACC_PUBLIC, "run", "([[JI)I", null, null)).write(instructions, results);
         try {
             // A hidden class is unloaded with its kernel.
-            return (Block.Loop) MethodHandles.lookup()
+            return (BasicBlock.Loop) MethodHandles.lookup()
                     .defineHiddenClass(writer.toByteArray(), true)
                     .lookupClass()
                     .getConstructor()
@@ -101,7 +101,7 @@ final class FusedLoop implements Opcodes {
         }
     }
 
-    private void write(List<TileProgram.Instruction> instructions, Set<Integer> results) {
+    private void write(List<LaneProgram.Instruction> instructions, Set<Integer> results) {
         instructions.stream()
                 .flatMapToInt(instruction -> IntStream.of(instruction.tiles()))
                 .distinct()
@@ -176,7 +176,7 @@ final class FusedLoop implements Opcodes {
         call(type, "lanewise", VectorOperators.Binary.class, Vector.class);
     }
 
-    private void compute(TileProgram.Instruction instruction) {
+    private void compute(LaneProgram.Instruction instruction) {
         int[] tiles = instruction.tiles();
         Op op = instruction.step().op();
         Class<?> type = vectorOf(instruction.operands());

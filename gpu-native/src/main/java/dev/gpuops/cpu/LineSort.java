@@ -2,8 +2,8 @@ package dev.gpuops.cpu;
 
 import dev.gpuops.ElementType;
 import dev.gpuops.Lines;
-import dev.gpuops.spi.Raw;
-import dev.gpuops.spi.SortJob;
+import dev.gpuops.Spi.SortJob;
+import dev.gpuops.memory.Raw;
 import java.util.ArrayList;
 import java.util.List;
 import org.apache.arrow.memory.ArrowBuf;

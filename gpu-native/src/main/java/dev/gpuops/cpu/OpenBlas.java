@@ -10,9 +10,9 @@ import static org.bytedeco.openblas.global.openblas_nolapack.CblasUpper;
 import dev.gpuops.ElementType;
 import dev.gpuops.Matmul;
 import dev.gpuops.Scalar;
+import dev.gpuops.Spi.Gemm;
 import dev.gpuops.Transpose;
-import dev.gpuops.spi.Gemm;
-import dev.gpuops.spi.Raw;
+import dev.gpuops.memory.Raw;
 import java.nio.ByteBuffer;
 import org.apache.arrow.memory.util.MemoryUtil;
 import org.bytedeco.javacpp.DoublePointer;
@@ -173,8 +173,8 @@ final class OpenBlas {
 
     private Doubles factor(int slot, Scalar value) {
         long address = MemoryUtil.getByteBufferAddress(FACTORS.get()) + (long) slot * type.bytes();
-        Raw.putReal(type.part(), address, value.re());
-        Raw.putReal(type.part(), address + type.part().bytes(), value.im());
+        Raw.putReal(type.part().bytes(), address, value.re());
+        Raw.putReal(type.part().bytes(), address + type.part().bytes(), value.im());
         return new Doubles(address);
     }
 }

@@ -1,6 +1,6 @@
 package dev.gpuops.cpu;
 
-import dev.gpuops.spi.Raw;
+import dev.gpuops.memory.Raw;
 import java.util.Arrays;
 
 /**

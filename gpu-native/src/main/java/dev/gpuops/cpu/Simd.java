@@ -15,6 +15,6 @@ final class Simd {
                     .warn(
                             "GpuOps runs without SIMD. Start Java with --add-modules=jdk.incubator.vector to speed it up.");
         }
-        return present && VectorTileKernel.hasHardwareSupport();
+        return present && VectorMicroKernel.hasHardwareSupport();
     }
 }

@@ -4,11 +4,11 @@ import dev.gpuops.ElementType;
 import dev.gpuops.GpuOpsException;
 import dev.gpuops.Matmul;
 import dev.gpuops.Scalar;
+import dev.gpuops.Spi.Gemm;
 import dev.gpuops.Transpose;
 import dev.gpuops.cpu.OpenBlas.Operand;
-import dev.gpuops.spi.Addresses;
-import dev.gpuops.spi.Gemm;
-import dev.gpuops.spi.Raw;
+import dev.gpuops.memory.Addresses;
+import dev.gpuops.memory.Raw;
 import org.apache.arrow.memory.ArrowBuf;
 import org.apache.arrow.memory.BufferAllocator;
 
@@ -133,7 +133,7 @@ final class StackedSum {
             for (long left = top; left < n; left += MIRROR_TILE) {
                 for (long i = top; i < Math.min(n, top + MIRROR_TILE); i++) {
                     for (long j = Math.max(i, left); j < Math.min(n, left + MIRROR_TILE); j++) {
-                        double value = alpha * Raw.getReal(type, triangle + (i * n + j) * size);
+                        double value = alpha * Raw.getReal(type.bytes(), triangle + (i * n + j) * size);
                         addScaled(value, beta, c + (i * n + j) * size);
                         if (i != j) {
                             addScaled(value, beta, c + (j * n + i) * size);
@@ -145,6 +145,6 @@ final class StackedSum {
     }
 
     private void addScaled(double value, double beta, long target) {
-        Raw.putReal(type, target, beta == 0 ? value : value + beta * Raw.getReal(type, target));
+        Raw.putReal(type.bytes(), target, beta == 0 ? value : value + beta * Raw.getReal(type.bytes(), target));
     }
 }

@@ -2,20 +2,19 @@ package dev.gpuops.cpu;
 
 import dev.gpuops.ElementType;
 import dev.gpuops.Matmul;
+import dev.gpuops.Spi.Gemm;
 import dev.gpuops.Transpose;
-import dev.gpuops.spi.Addresses;
-import dev.gpuops.spi.Gemm;
-import dev.gpuops.spi.Raw;
+import dev.gpuops.memory.Addresses;
 
 /** Products of any type, size and transpose in Java, cut into tiles. A sum's terms follow each other along k. */
 final class TiledProduct {
     private static final int EXACT_BITS_OF_DOUBLE = 53;
 
-    private final Tile doubles = new DoubleTile();
-    private final Tile wide = new WideIntegerTile();
+    private final ProductTile doubles = new DoubleTile();
+    private final ProductTile wide = new WideIntegerTile();
 
     void multiplyEach(Gemm gemm) {
-        Tile tile = tileFor(gemm, gemm.request().k());
+        ProductTile tile = tileFor(gemm, gemm.request().k());
         for (int i = 0; i < gemm.count(); i++) {
             compute(gemm, tile, i, 1, gemm.c().get(i));
         }
@@ -31,7 +30,7 @@ final class TiledProduct {
     }
 
     /** Integers go through the SIMD kernel as doubles whenever no sum of {@code depth} products can lose a bit. */
-    private Tile tileFor(Gemm gemm, long depth) {
+    private ProductTile tileFor(Gemm gemm, long depth) {
         ElementType type = gemm.type();
         int room = EXACT_BITS_OF_DOUBLE - bitLength(depth);
         if (!type.isInteger() || 2 * 8 * type.bytes() <= room) {
@@ -49,7 +48,7 @@ final class TiledProduct {
         for (int i = 0; i < distinct; i++) {
             long start = matrices.get(i);
             for (long at = 0; at < bytes; at += type.bytes()) {
-                long value = Raw.getInteger(type, start + at);
+                long value = Elements.getInteger(type, start + at);
                 all |= unsigned ? value : Math.abs(value);
             }
         }
@@ -60,7 +59,7 @@ final class TiledProduct {
         return Long.SIZE - Long.numberOfLeadingZeros(value);
     }
 
-    private static void compute(Gemm gemm, Tile tile, int firstTerm, int terms, long c) {
+    private static void compute(Gemm gemm, ProductTile tile, int firstTerm, int terms, long c) {
         Matmul request = gemm.request();
         long m = request.m();
         long n = request.n();
@@ -70,13 +69,13 @@ final class TiledProduct {
         long aStep = request.transposeA() == Transpose.N ? size : m * size;
         long bStep = request.transposeB() == Transpose.N ? n * size : size;
         long bColumn = request.transposeB() == Transpose.N ? size : k * size;
-        for (long top = 0; top < m; top += Tile.SIZE) {
-            for (long left = 0; left < n; left += Tile.SIZE) {
-                tile.start(gemm, (int) Math.min(Tile.SIZE, m - top), (int) Math.min(Tile.SIZE, n - left));
+        for (long top = 0; top < m; top += ProductTile.SIZE) {
+            for (long left = 0; left < n; left += ProductTile.SIZE) {
+                tile.start(gemm, (int) Math.min(ProductTile.SIZE, m - top), (int) Math.min(ProductTile.SIZE, n - left));
                 int term = firstTerm;
                 int p = 0;
-                for (long remaining = (long) terms * k; remaining > 0; remaining -= Tile.SIZE) {
-                    int depth = (int) Math.min(Tile.SIZE, remaining);
+                for (long remaining = (long) terms * k; remaining > 0; remaining -= ProductTile.SIZE) {
+                    int depth = (int) Math.min(ProductTile.SIZE, remaining);
                     tile.beginStep(depth);
                     for (int at = 0, length; at < depth; at += length) {
                         length = Math.min(depth - at, k - p);

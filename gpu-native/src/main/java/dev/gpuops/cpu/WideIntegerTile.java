@@ -2,13 +2,12 @@ package dev.gpuops.cpu;
 
 import dev.gpuops.ElementType;
 import dev.gpuops.Overflow;
-import dev.gpuops.spi.Gemm;
-import dev.gpuops.spi.Raw;
+import dev.gpuops.Spi.Gemm;
 import java.util.Arrays;
 
 /** A tile for integers too large for doubles. Each sum has 192 bits, which no count of 128-bit products can fill. */
 @SuppressWarnings("NullAway.Init") // start() comes first.
-final class WideIntegerTile implements Tile {
+final class WideIntegerTile implements ProductTile {
     private static final int WORDS = 3;
 
     private long[] a = {};
@@ -39,10 +38,10 @@ final class WideIntegerTile implements Tile {
     public void load(int at, int length, long fromA, long aRow, long aStep, long fromB, long bStep, long bColumn) {
         for (int p = 0; p < length; p++) {
             for (int i = 0; i < rows; i++) {
-                a[i * depth + at + p] = Raw.getInteger(gemm.type(), fromA + i * aRow + p * aStep);
+                a[i * depth + at + p] = Elements.getInteger(gemm.type(), fromA + i * aRow + p * aStep);
             }
             for (int j = 0; j < columns; j++) {
-                bTransposed[j * depth + at + p] = Raw.getInteger(gemm.type(), fromB + p * bStep + j * bColumn);
+                bTransposed[j * depth + at + p] = Elements.getInteger(gemm.type(), fromB + p * bStep + j * bColumn);
             }
         }
     }

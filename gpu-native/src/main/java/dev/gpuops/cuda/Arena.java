@@ -18,7 +18,7 @@ final class Arena {
     /** Holds a few batches, so that little is lost at the ends. */
     private static final long SLAB_BYTES = 128L << 20;
 
-    interface Source {
+    interface SlabSource {
         /** The address of new memory, or 0 if there is none. */
         long allocate(long bytes);
 
@@ -27,21 +27,21 @@ final class Arena {
 
     record Slab(long address, long bytes) {}
 
-    record Block(Slab slab, long address, long bytes) {
+    record Extent(Slab slab, long address, long bytes) {
         private long end() {
             return address + bytes;
         }
     }
 
-    private final Source source;
+    private final SlabSource source;
     private final long limit;
-    private final TreeMap<Long, Block> gapsByAddress = new TreeMap<>();
-    private final TreeSet<Block> gapsBySize =
-            new TreeSet<>(Comparator.comparingLong(Block::bytes).thenComparingLong(Block::address));
+    private final TreeMap<Long, Extent> gapsByAddress = new TreeMap<>();
+    private final TreeSet<Extent> gapsBySize =
+            new TreeSet<>(Comparator.comparingLong(Extent::bytes).thenComparingLong(Extent::address));
     private long reserved;
     private long used;
 
-    Arena(Source source, long limit) {
+    Arena(SlabSource source, long limit) {
         this.source = source;
         this.limit = limit & -ALIGNMENT;
     }
@@ -59,47 +59,47 @@ final class Arena {
     }
 
     /** A block of at least {@code bytes}, which are above 0, or null if there is no room. */
-    synchronized @Nullable Block allocate(long bytes) {
+    synchronized @Nullable Extent allocate(long bytes) {
         if (bytes > limit) {
             return null;
         }
         long size = rounded(bytes);
-        Block gap = gapsBySize.ceiling(new Block(new Slab(0, 0), Long.MIN_VALUE, size));
+        Extent gap = gapsBySize.ceiling(new Extent(new Slab(0, 0), Long.MIN_VALUE, size));
         if (gap == null) {
             return grow(size) ? allocate(size) : null;
         }
         remove(gap);
         if (gap.bytes() > size) {
-            add(new Block(gap.slab(), gap.address() + size, gap.bytes() - size));
+            add(new Extent(gap.slab(), gap.address() + size, gap.bytes() - size));
         }
         used += size;
-        return new Block(gap.slab(), gap.address(), size);
+        return new Extent(gap.slab(), gap.address(), size);
     }
 
-    synchronized void free(Block block) {
+    synchronized void free(Extent block) {
         used -= block.bytes();
         long start = block.address();
         long end = block.end();
-        Map.Entry<Long, Block> before = gapsByAddress.lowerEntry(start);
+        Map.Entry<Long, Extent> before = gapsByAddress.lowerEntry(start);
         if (before != null
                 && before.getValue().end() == start
                 && start != block.slab().address()) {
             start = before.getKey();
             remove(before.getValue());
         }
-        Block after = gapsByAddress.get(end);
+        Extent after = gapsByAddress.get(end);
         if (after != null && after.slab().equals(block.slab())) {
             end = after.end();
             remove(after);
         }
-        add(new Block(block.slab(), start, end - start));
+        add(new Extent(block.slab(), start, end - start));
     }
 
     private boolean grow(long size) {
         if (size
                 > limit
                         - reserved
-                        + idleSlabs().stream().mapToLong(Block::bytes).sum()) {
+                        + idleSlabs().stream().mapToLong(Extent::bytes).sum()) {
             return false;
         }
         if (size <= limit - reserved && addSlab(Math.max(size, Math.min(SLAB_BYTES, limit - reserved)))) {
@@ -117,14 +117,14 @@ final class Arena {
 
     /** Gives back every slab that has no block in use. */
     synchronized void trim() {
-        for (Block whole : idleSlabs()) {
+        for (Extent whole : idleSlabs()) {
             remove(whole);
             reserved -= whole.bytes();
             source.free(whole.address());
         }
     }
 
-    private List<Block> idleSlabs() {
+    private List<Extent> idleSlabs() {
         return gapsBySize.stream()
                 .filter(gap -> gap.bytes() == gap.slab().bytes())
                 .toList();
@@ -135,17 +135,17 @@ final class Arena {
         long address = source.allocate(bytes);
         if (address != 0) {
             reserved += bytes;
-            add(new Block(new Slab(address, bytes), address, bytes));
+            add(new Extent(new Slab(address, bytes), address, bytes));
         }
         return address != 0;
     }
 
-    private void add(Block gap) {
+    private void add(Extent gap) {
         gapsByAddress.put(gap.address(), gap);
         gapsBySize.add(gap);
     }
 
-    private void remove(Block gap) {
+    private void remove(Extent gap) {
         gapsByAddress.remove(gap.address());
         gapsBySize.remove(gap);
     }

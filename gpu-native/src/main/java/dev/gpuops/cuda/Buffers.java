@@ -1,6 +1,6 @@
 package dev.gpuops.cuda;
 
-import dev.gpuops.spi.Memory;
+import dev.gpuops.memory.DeviceMemory;
 import java.util.Iterator;
 import java.util.LinkedHashSet;
 import java.util.Objects;
@@ -9,7 +9,7 @@ import org.jspecify.annotations.Nullable;
 
 /** One stream's device memory. {@link DevicePool} decides who may call this when. */
 final class Buffers {
-    private static final Memory EMPTY = new Memory() {
+    private static final DeviceMemory EMPTY = new DeviceMemory() {
         @Override
         public long address() {
             return 0;
@@ -20,12 +20,12 @@ final class Buffers {
     };
 
     /** Has either a block on the device or a copy on the host. */
-    private final class Buffer implements Memory {
+    private final class Buffer implements DeviceMemory {
         private final long bytes;
-        private Arena.@Nullable Block block;
-        private HostPool.@Nullable Block copy;
+        private Arena.@Nullable Extent block;
+        private HostPool.@Nullable PooledBlock copy;
 
-        Buffer(Arena.Block block) {
+        Buffer(Arena.Extent block) {
             this.bytes = block.bytes();
             this.block = block;
         }
@@ -56,7 +56,7 @@ final class Buffers {
     private final Set<Buffer> resident = new LinkedHashSet<>();
     private final Set<Buffer> evicted = new LinkedHashSet<>();
     private long openBytes;
-    private Arena.@Nullable Block scratch;
+    private Arena.@Nullable Extent scratch;
 
     Buffers(DevicePool pool, HostPool host, Timeline timeline, Transfers transfers) {
         this.pool = pool;
@@ -70,7 +70,7 @@ final class Buffers {
     }
 
     /** No queued work uses the result, so any CUDA stream may write to it at once. */
-    Memory allocate(long bytes) {
+    DeviceMemory allocate(long bytes) {
         if (bytes == 0) {
             return EMPTY;
         }
@@ -87,10 +87,10 @@ final class Buffers {
      * Spare memory for one request: {@code bytes}, or less, or none. Requests run in order, so they share one block
      * until the next fence.
      */
-    Arena.@Nullable Block scratch(long bytes, long least) {
+    Arena.@Nullable Extent scratch(long bytes, long least) {
         long held = scratch == null ? least : scratch.bytes();
         for (long tried = bytes; tried > held; tried /= 2) {
-            Arena.Block larger = pool.arena().allocate(tried);
+            Arena.Extent larger = pool.arena().allocate(tried);
             if (larger != null) {
                 retireScratch();
                 scratch = larger;
@@ -116,7 +116,7 @@ final class Buffers {
     void evict() {
         for (Iterator<Buffer> all = resident.iterator(); all.hasNext(); ) {
             Buffer buffer = all.next();
-            HostPool.Block copy = host.allocatePageable(buffer.bytes);
+            HostPool.PooledBlock copy = host.allocatePageable(buffer.bytes);
             try {
                 transfers.download(buffer.address(), copy.address(), buffer.bytes);
             } catch (RuntimeException e) {
@@ -140,8 +140,8 @@ final class Buffers {
         timeline.settle();
         for (Iterator<Buffer> all = evicted.iterator(); all.hasNext(); ) {
             Buffer buffer = all.next();
-            HostPool.Block copy = Objects.requireNonNull(buffer.copy);
-            Arena.Block block = pool.allocate(buffer.bytes);
+            HostPool.PooledBlock copy = Objects.requireNonNull(buffer.copy);
+            Arena.Extent block = pool.allocate(buffer.bytes);
             try {
                 transfers.upload(copy.address(), block.address(), buffer.bytes);
             } catch (RuntimeException e) {
@@ -156,7 +156,7 @@ final class Buffers {
         }
     }
 
-    private void retire(Arena.Block block) {
+    private void retire(Arena.Extent block) {
         timeline.afterWork(block.bytes(), () -> pool.arena().free(block));
     }
 }

@@ -1,11 +1,11 @@
 package dev.gpuops.cuda;
 
-import dev.gpuops.spi.Addresses;
+import dev.gpuops.memory.Addresses;
 import jcuda.driver.JCudaDriver;
 
 /** Copies between the slices of device buffers. */
 final class Copies {
-    static final Program PROGRAM = Program.of("batches.cu", "");
+    static final CudaProgram PROGRAM = CudaProgram.of("batches.cu", "");
 
     private static final long WIDEST_UNIT = 16;
 
@@ -23,11 +23,11 @@ final class Copies {
         }
         long unit = Long.lowestOneBit(WIDEST_UNIT | bytes | source.lowBits() | target.lowBits());
         long tableBytes = Launcher.tableBytes(source, target);
-        Scratch scratch = launcher.scratch(count * tableBytes);
+        Workspace scratch = launcher.scratch(count * tableBytes);
         for (int first = 0, members; first < count; first += members) {
             members = scratch.fit(count - first, tableBytes);
-            Scratch tables = scratch.rest();
-            Arguments copy = launcher.batch(source, first, members, tables)
+            Workspace tables = scratch.rest();
+            KernelArguments copy = launcher.batch(source, first, members, tables)
                     .and(launcher.batch(target, first, members, tables))
                     .and(members, bytes);
             launcher.launchOver(members * bytes / unit, PROGRAM, "copy" + unit, copy);

@@ -10,7 +10,7 @@ import dev.gpuops.ElementType;
 import dev.gpuops.Matmul;
 import dev.gpuops.Scalar;
 import dev.gpuops.Transpose;
-import dev.gpuops.spi.Addresses;
+import dev.gpuops.memory.Addresses;
 import java.nio.ByteBuffer;
 import jcuda.Pointer;
 import jcuda.cudaDataType;
@@ -21,14 +21,14 @@ import jcuda.jcublas.cublasOperation;
  * Row-major products of one type, by cuBLAS. That reads by columns, and so sees each matrix transposed: we ask it for
  * {@code C' = op(B)' op(A)'}.
  */
-record Cublas(Context context, Lane lane, ElementType type) {
+record Cublas(Context context, StreamHandles lane, ElementType type) {
     /** A batch's index is a grid dimension in some of cuBLAS's kernels, and past this they fail. */
     static final int LARGEST_BATCH = 65_535;
 
     /** The first with tensor cores for TF32 and BF16. */
     private static final int AMPERE = 80;
 
-    static String version(Context context, Lane lane) {
+    static String version(Context context, StreamHandles lane) {
         int[] version = new int[1];
         context.checkCublas(JCublas2.cublasGetVersion(lane.cublas, version), "cublasGetVersion");
         return version[0] / 10_000 + "." + version[0] / 100 % 100 + "." + version[0] % 100;

@@ -4,15 +4,15 @@ import dev.gpuops.Backend;
 import dev.gpuops.DeviceOptions;
 import dev.gpuops.ErrorClass;
 import dev.gpuops.GpuOpsException;
-import dev.gpuops.spi.Engine;
-import dev.gpuops.spi.Queue;
+import dev.gpuops.Spi.Engine;
+import dev.gpuops.Spi.Queue;
 import java.util.ArrayDeque;
 import java.util.Deque;
 import java.util.Locale;
 import java.util.concurrent.TimeUnit;
 import jcuda.driver.JCudaDriver;
 
-/** A GPU as a device: what its streams share. Only {@link CudaLoader} may name this class, and only by reflection. */
+/** A GPU as a device: what its streams share. Only {@link CudaLoader} may load this class. */
 public final class CudaEngine implements Engine {
     /** Large enough to hide the cost of calls. Two tasks with two batches each still fit the default pinned memory. */
     private static final long BATCH_BYTES = 40L << 20;
@@ -27,16 +27,16 @@ public final class CudaEngine implements Engine {
     final Kernels kernels;
     final HostPool host;
     final DevicePool pool;
-    final Permits<Lane> permits;
+    final Permits<StreamHandles> permits;
     final double verifyShare;
 
     private final long batchBytes;
     private final String description;
-    private final Deque<Lane> idleLanes = new ArrayDeque<>();
+    private final Deque<StreamHandles> idleLanes = new ArrayDeque<>();
     private int openQueues;
     private boolean closed;
 
-    private CudaEngine(Context context, Lane lane, DeviceOptions options) {
+    private CudaEngine(Context context, StreamHandles lane, DeviceOptions options) {
         long[] free = new long[1];
         long[] total = new long[1];
         context.check(JCudaDriver.cuMemGetInfo(free, total), "cuMemGetInfo");
@@ -56,7 +56,7 @@ public final class CudaEngine implements Engine {
         kernels = new Kernels(context);
         host = new HostPool(context, options.pinnedBytes());
         pool = new DevicePool(context, limit);
-        permits = new Permits<>(options.concurrentStreams(), GRACE_NANOS, Lane::synchronize);
+        permits = new Permits<>(options.concurrentStreams(), GRACE_NANOS, StreamHandles::synchronize);
         verifyShare = options.verifyShare();
         batchBytes = Math.max(1, Math.min(BATCH_BYTES, limit / BATCHES_PER_PERMIT / options.concurrentStreams()));
         idleLanes.push(lane);
@@ -78,7 +78,7 @@ public final class CudaEngine implements Engine {
             Context context = new Context(gpu);
             undo.push(context::close);
             context.bind();
-            Lane lane = new Lane(context);
+            StreamHandles lane = new StreamHandles(context);
             undo.push(lane::close);
             return new CudaEngine(context, lane, options);
         } catch (GpuOpsException e) {
@@ -125,12 +125,12 @@ public final class CudaEngine implements Engine {
             throw new IllegalStateException("The device is closed");
         }
         context.bind();
-        Queue queue = new CudaQueue(this, idleLanes.isEmpty() ? new Lane(context) : idleLanes.pop());
+        Queue queue = new CudaQueue(this, idleLanes.isEmpty() ? new StreamHandles(context) : idleLanes.pop());
         openQueues++;
         return queue;
     }
 
-    synchronized void recycle(Lane lane) {
+    synchronized void recycle(StreamHandles lane) {
         idleLanes.push(lane);
         openQueues--;
     }
@@ -146,7 +146,7 @@ public final class CudaEngine implements Engine {
         closed = true;
         context.bindQuietly();
         host.close();
-        idleLanes.forEach(Lane::close);
+        idleLanes.forEach(StreamHandles::close);
         pool.close();
         kernels.close();
         context.close();

@@ -1,12 +1,7 @@
 package dev.gpuops.cuda;
 
-import dev.gpuops.DeviceOptions;
 import dev.gpuops.ErrorClass;
 import dev.gpuops.GpuOpsException;
-import dev.gpuops.KernelCall;
-import dev.gpuops.Launch;
-import dev.gpuops.kernel.Kernel;
-import dev.gpuops.spi.Engine;
 import java.io.File;
 import java.io.FileOutputStream;
 import java.io.IOException;
@@ -25,7 +20,7 @@ import java.util.Map;
  * half-written file and crash, and a second class loader is refused the file. As JCuda's loader we are asked first, and
  * answer with a private copy. It also keeps this JCuda apart from any other that the application has.
  */
-public final class CudaLoader extends ClassLoader {
+final class CudaLoader extends ClassLoader {
     private static final String PACKAGE = CudaLoader.class.getPackageName() + ".";
     private static final CudaLoader INSTANCE = new CudaLoader();
 
@@ -35,32 +30,8 @@ public final class CudaLoader extends ClassLoader {
         super("gpuops-cuda", CudaLoader.class.getClassLoader());
     }
 
-    /** Opens a GPU, or fails with a message that gives the cause and the fix. */
-    public static Engine open(DeviceOptions options) {
-        return (Engine) call("CudaEngine", "open", List.of(DeviceOptions.class), options);
-    }
-
-    /** See {@link KernelCall#report}. */
-    public static String report(Kernel kernel, Launch launch, List<String> libraryPath) {
-        Object resources;
-        try {
-            resources = call(
-                    "UserKernels",
-                    "resources",
-                    List.of(Kernel.class, Launch.class, List.class),
-                    kernel,
-                    launch,
-                    libraryPath);
-        } catch (GpuOpsException e) {
-            resources = "are unknown. " + e.detail();
-        }
-        Program program = KernelSource.program(kernel, launch);
-        return "// Launch: " + (launch.blocks() > 0 ? launch.blocks() + " blocks" : "enough blocks to fill the device,")
-                + " of " + launch.threads() + " threads\n// Flags: " + String.join(" ", program.flags())
-                + "\n// Registers and spills " + resources + "\n" + program.source();
-    }
-
-    private static synchronized Object call(String owner, String method, List<Class<?>> types, Object... arguments) {
+    /** Calls a static method of one of this package's classes, as this loader defines it. */
+    static synchronized Object call(String owner, String method, List<Class<?>> types, Object... arguments) {
         String system = System.getProperty("os.name");
         String processor = System.getProperty("os.arch");
         if (!system.equals("Linux") || !(processor.equals("amd64") || processor.equals("x86_64"))) {

@@ -2,15 +2,15 @@ package dev.gpuops.cuda;
 
 import dev.gpuops.Fence;
 import dev.gpuops.Scatter;
+import dev.gpuops.Spi.AtomicJob;
+import dev.gpuops.Spi.Gemm;
+import dev.gpuops.Spi.KernelJob;
+import dev.gpuops.Spi.Queue;
+import dev.gpuops.Spi.SortJob;
 import dev.gpuops.StreamStatistics;
 import dev.gpuops.cuda.Timeline.Activity;
-import dev.gpuops.spi.Addresses;
-import dev.gpuops.spi.AtomicJob;
-import dev.gpuops.spi.Gemm;
-import dev.gpuops.spi.KernelJob;
-import dev.gpuops.spi.Memory;
-import dev.gpuops.spi.Queue;
-import dev.gpuops.spi.SortJob;
+import dev.gpuops.memory.Addresses;
+import dev.gpuops.memory.DeviceMemory;
 import java.util.concurrent.ThreadLocalRandom;
 import java.util.function.Consumer;
 import java.util.function.Supplier;
@@ -25,7 +25,7 @@ final class CudaQueue implements Queue {
 
     private final CudaEngine engine;
     private final Context context;
-    private final Lane lane;
+    private final StreamHandles lane;
     private final BufferAllocator allocator;
     private final Timeline timeline;
     private final Transfers transfers;
@@ -33,7 +33,7 @@ final class CudaQueue implements Queue {
     private final Faults faults;
     private final Launcher launcher;
 
-    CudaQueue(CudaEngine engine, Lane lane) {
+    CudaQueue(CudaEngine engine, StreamHandles lane) {
         this.engine = engine;
         this.context = engine.context;
         this.lane = lane;
@@ -52,15 +52,15 @@ final class CudaQueue implements Queue {
     }
 
     @Override
-    public Memory allocate(long bytes) {
+    public DeviceMemory allocate(long bytes) {
         context.bind();
         return engine.pool.withRoom(buffers, () -> newBuffer(bytes));
     }
 
     @Override
-    public Memory upload(ArrowBuf host, long offset, long bytes) {
+    public DeviceMemory upload(ArrowBuf host, long offset, long bytes) {
         return withPermit(() -> {
-            Memory memory = newBuffer(bytes);
+            DeviceMemory memory = newBuffer(bytes);
             try {
                 if (bytes > 0) {
                     transfers.upload(host.memoryAddress() + offset, memory.address(), bytes);
@@ -75,7 +75,7 @@ final class CudaQueue implements Queue {
     }
 
     @Override
-    public ArrowBuf download(Memory memory, long bytes) {
+    public ArrowBuf download(DeviceMemory memory, long bytes) {
         return withPermit(() -> {
             if (bytes == 0) {
                 return allocator.getEmpty();
@@ -140,13 +140,15 @@ final class CudaQueue implements Queue {
     @Override
     public void atomic(AtomicJob job, @Nullable Scatter scatter) {
         compute(
-                scatter == null ? () -> Atomics.update(launcher, job) : () -> Atomics.scatter(launcher, scatter, job),
+                scatter == null
+                        ? () -> AtomicKernels.update(launcher, job)
+                        : () -> AtomicKernels.scatter(launcher, scatter, job),
                 checks -> checks.atomic(job, scatter));
     }
 
     @Override
     public void clear(Scatter scatter, long state) {
-        timeline.run(Activity.COMPUTE, () -> Atomics.clear(launcher, scatter, state));
+        timeline.run(Activity.COMPUTE, () -> AtomicKernels.clear(launcher, scatter, state));
     }
 
     @Override
@@ -205,7 +207,7 @@ final class CudaQueue implements Queue {
         }
     }
 
-    private Memory newBuffer(long bytes) {
+    private DeviceMemory newBuffer(long bytes) {
         if (timeline.heldBytes() > MOST_HELD_BATCHES * engine.batchBytes()) {
             timeline.settle();
         }

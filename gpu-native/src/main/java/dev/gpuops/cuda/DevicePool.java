@@ -50,8 +50,8 @@ final class DevicePool implements AutoCloseable {
         return tenants;
     }
 
-    Arena.Block allocate(long bytes) {
-        Arena.Block block = arena.allocate(bytes);
+    Arena.Extent allocate(long bytes) {
+        Arena.Extent block = arena.allocate(bytes);
         if (block == null) {
             throw new NoRoom(bytes);
         }
@@ -127,7 +127,7 @@ final class DevicePool implements AutoCloseable {
         }
     }
 
-    private record DeviceSource(Context context) implements Arena.Source {
+    private record DeviceSource(Context context) implements Arena.SlabSource {
         @Override
         public long allocate(long bytes) {
             Pointers.Allocated pointer = new Pointers.Allocated();

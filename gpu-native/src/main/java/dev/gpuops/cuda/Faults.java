@@ -1,6 +1,6 @@
 package dev.gpuops.cuda;
 
-import dev.gpuops.spi.Raw;
+import dev.gpuops.memory.Raw;
 import java.util.ArrayList;
 import java.util.Arrays;
 import java.util.List;
@@ -21,12 +21,12 @@ final class Faults {
 
     private final Context context;
     private final HostPool host;
-    private final Lane lane;
+    private final StreamHandles lane;
     private final Timeline timeline;
     private final Transfers transfers;
     private final List<Thrower> throwers = new ArrayList<>();
 
-    Faults(Context context, HostPool host, Lane lane, Timeline timeline, Transfers transfers) {
+    Faults(Context context, HostPool host, StreamHandles lane, Timeline timeline, Transfers transfers) {
         this.context = context;
         this.host = host;
         this.lane = lane;
@@ -35,14 +35,14 @@ final class Faults {
     }
 
     /** The {@code Fault} for a kernel that is about to be queued. */
-    Arguments expect(Thrower thrower) {
+    KernelArguments expect(Thrower thrower) {
         if (throwers.isEmpty()) {
             context.check(
                     JCudaDriver.cuMemsetD8Async(Pointers.device(lane.faultSlot()), (byte) 0, SLOT_BYTES, lane.main),
                     "cuMemsetD8Async");
         }
         throwers.add(thrower);
-        return Arguments.of(lane.faultSlot(), throwers.size());
+        return KernelArguments.of(lane.faultSlot(), throwers.size());
     }
 
     /** Queues the reading of the slot. Once that is done, the result throws what was raised, if anything was. */
@@ -52,7 +52,7 @@ final class Faults {
         }
         List<Thrower> expected = List.copyOf(throwers);
         long[] slot = new long[SLOT_WORDS];
-        HostPool.Block copy = host.allocate(SLOT_BYTES);
+        HostPool.PooledBlock copy = host.allocate(SLOT_BYTES);
         try {
             transfers.download(lane.faultSlot(), copy.address(), SLOT_BYTES);
         } finally {

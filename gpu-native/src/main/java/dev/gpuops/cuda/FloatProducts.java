@@ -4,9 +4,9 @@ import dev.gpuops.ElementType;
 import dev.gpuops.Matmul;
 import dev.gpuops.Precision;
 import dev.gpuops.Scalar;
+import dev.gpuops.Spi.Gemm;
 import dev.gpuops.Transpose;
-import dev.gpuops.spi.Addresses;
-import dev.gpuops.spi.Gemm;
+import dev.gpuops.memory.Addresses;
 
 /** Brings real and complex products, and their sums, to as few cuBLAS calls as it can. */
 final class FloatProducts {
@@ -60,14 +60,14 @@ final class FloatProducts {
                 + (bInPlace || gemm.isSymmetric() ? 0 : gemm.bytesOfB())
                 + Launcher.tableBytes(gemm.a(), gemm.b());
         int longest = Math.min(count, Integer.MAX_VALUE / request.k());
-        Scratch scratch = launcher.scratch(longest == 1 ? 0 : longest * bytesEach);
+        Workspace scratch = launcher.scratch(longest == 1 ? 0 : longest * bytesEach);
         for (int first = 0, terms; first < count; first += terms) {
             terms = Math.max(1, scratch.fit(Math.min(longest, count - first), bytesEach));
             Matmul part = first == 0 ? request : request.withBeta(Scalar.ONE);
             long a = gemm.a().get(first);
             long b = gemm.b().get(first);
             if (terms > 1) {
-                Scratch stacks = scratch.rest();
+                Workspace stacks = scratch.rest();
                 if (!aInPlace) {
                     a = stack(gemm.a(), first, terms, request.m(), gemm.aHasKRows(), false, stacks);
                 }
@@ -101,10 +101,10 @@ final class FloatProducts {
         long lowBits = gemm.a().lowBits() | gemm.b().lowBits() | gemm.c().lowBits();
         Matmul safe = lowBits % TENSOR_ALIGNMENT == 0 ? request : request.withPrecision(Precision.EXACT);
         int count = gemm.count();
-        Scratch scratch = launcher.scratch(Math.min(Cublas.LARGEST_BATCH, count) * THREE_POINTERS);
+        Workspace scratch = launcher.scratch(Math.min(Cublas.LARGEST_BATCH, count) * THREE_POINTERS);
         for (int first = 0, members; first < count; first += members) {
             members = scratch.fit(Math.min(Cublas.LARGEST_BATCH, count - first), THREE_POINTERS);
-            Scratch tables = scratch.rest();
+            Workspace tables = scratch.rest();
             cublas.multiplyListed(
                     safe,
                     launcher.table(gemm.a(), first, members, tables),
@@ -115,11 +115,11 @@ final class FloatProducts {
     }
 
     private long stack(
-            Addresses source, int first, int terms, int width, boolean hasKRows, boolean conjugate, Scratch scratch) {
+            Addresses source, int first, int terms, int width, boolean hasKRows, boolean conjugate, Workspace scratch) {
         int k = request.k();
         long elements = (long) terms * k * width;
         long target = scratch.take(elements * gemm.type().bytes());
-        Arguments stack = launcher.batch(source, first, terms, scratch)
+        KernelArguments stack = launcher.batch(source, first, terms, scratch)
                 .and(terms, k, width, hasKRows ? width : 1, hasKRows ? 1 : k, conjugate ? 1 : 0, target);
         launcher.launchOver(elements, program(), "stack", stack);
         return target;
@@ -129,10 +129,10 @@ final class FloatProducts {
     private void scale(int count) {
         long elements = (long) request.m() * request.n();
         long tableBytes = Launcher.tableBytes(gemm.c());
-        Scratch scratch = launcher.scratch(count * tableBytes);
+        Workspace scratch = launcher.scratch(count * tableBytes);
         for (int first = 0, members; first < count; first += members) {
             members = scratch.fit(count - first, tableBytes);
-            Arguments scale = launcher.batch(gemm.c(), first, members, scratch.rest())
+            KernelArguments scale = launcher.batch(gemm.c(), first, members, scratch.rest())
                     .and(members, elements)
                     .and(
                             Double.doubleToLongBits(request.beta().re()),
@@ -141,11 +141,11 @@ final class FloatProducts {
         }
     }
 
-    private Program program() {
+    private CudaProgram program() {
         ElementType type = gemm.type();
-        return Program.of(
+        return CudaProgram.of(
                 "float_products.cu",
-                "using Real = " + Program.nameOf(type.part()) + "; constexpr bool isComplex = " + type.isComplex()
+                "using Real = " + CudaProgram.nameOf(type.part()) + "; constexpr bool isComplex = " + type.isComplex()
                         + ";");
     }
 }

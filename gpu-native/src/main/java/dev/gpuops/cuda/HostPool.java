@@ -1,6 +1,6 @@
 package dev.gpuops.cuda;
 
-import dev.gpuops.spi.HostBlock;
+import dev.gpuops.cpu.HostBlock;
 import java.util.Map;
 import java.util.concurrent.ConcurrentNavigableMap;
 import java.util.concurrent.ConcurrentSkipListMap;
@@ -14,13 +14,13 @@ import org.jspecify.annotations.Nullable;
 final class HostPool implements AutoCloseable {
 
     /** Counts its holders, so that a copy in flight keeps it whatever happens to the Arrow buffer around it. */
-    final class Block implements HostBlock {
+    final class PooledBlock implements HostBlock {
         private final long address;
         private final long bytes;
-        private final Arena.@Nullable Block pinned;
+        private final Arena.@Nullable Extent pinned;
         private final AtomicInteger holders = new AtomicInteger(1);
 
-        private Block(long address, long bytes, Arena.@Nullable Block pinned) {
+        private PooledBlock(long address, long bytes, Arena.@Nullable Extent pinned) {
             this.address = address;
             this.bytes = bytes;
             this.pinned = pinned;
@@ -50,7 +50,7 @@ final class HostPool implements AutoCloseable {
         }
     }
 
-    private final ConcurrentNavigableMap<Long, Block> blocks = new ConcurrentSkipListMap<>();
+    private final ConcurrentNavigableMap<Long, PooledBlock> blocks = new ConcurrentSkipListMap<>();
     private final Arena arena;
     private final BufferAllocator root;
 
@@ -63,25 +63,25 @@ final class HostPool implements AutoCloseable {
         return root.newChildAllocator("gpuops-stream", 0, Long.MAX_VALUE);
     }
 
-    Block allocate(long bytes) {
-        Block pinned = allocatePinned(bytes);
+    PooledBlock allocate(long bytes) {
+        PooledBlock pinned = allocatePinned(bytes);
         return pinned != null ? pinned : allocatePageable(bytes);
     }
 
     @Nullable
-    Block allocatePinned(long bytes) {
-        Arena.Block pinned = arena.allocate(bytes);
-        return pinned == null ? null : new Block(pinned.address(), bytes, pinned);
+    PooledBlock allocatePinned(long bytes) {
+        Arena.Extent pinned = arena.allocate(bytes);
+        return pinned == null ? null : new PooledBlock(pinned.address(), bytes, pinned);
     }
 
-    Block allocatePageable(long bytes) {
-        return new Block(HostBlock.allocatePageable(bytes), bytes, null);
+    PooledBlock allocatePageable(long bytes) {
+        return new PooledBlock(HostBlock.allocatePageable(bytes), bytes, null);
     }
 
     /** The block around an address, or null if the memory is not from this pool. */
     @Nullable
-    Block find(long address) {
-        Map.Entry<Long, Block> before = blocks.floorEntry(address);
+    PooledBlock find(long address) {
+        Map.Entry<Long, PooledBlock> before = blocks.floorEntry(address);
         return before != null && address - before.getKey() < before.getValue().bytes ? before.getValue() : null;
     }
 
@@ -96,7 +96,7 @@ final class HostPool implements AutoCloseable {
         arena.trim();
     }
 
-    private record PinnedSource(Context context) implements Arena.Source {
+    private record PinnedSource(Context context) implements Arena.SlabSource {
         @Override
         public long allocate(long bytes) {
             // JCuda wraps the memory in a ByteBuffer, and its size in an int.

@@ -3,16 +3,16 @@ package dev.gpuops.cuda;
 import dev.gpuops.ElementType;
 import dev.gpuops.Matmul;
 import dev.gpuops.Overflow;
+import dev.gpuops.Spi.Gemm;
 import dev.gpuops.Transpose;
-import dev.gpuops.spi.Gemm;
 import java.math.BigInteger;
 import java.nio.ByteBuffer;
 
 /** Queues the kernels of {@code integer_products.cu}, which explains members, spans and windows. */
 final class IntegerProducts {
     private record Window(long first, long elements, int members, long partials) {
-        Arguments arguments() {
-            return Arguments.of(first, elements, members, partials);
+        KernelArguments arguments() {
+            return KernelArguments.of(first, elements, members, partials);
         }
     }
 
@@ -30,8 +30,8 @@ final class IntegerProducts {
     private final Gemm gemm;
     private final Matmul request;
     private final long elements;
-    private final Program program;
-    private final Arguments factorsAndFault;
+    private final CudaProgram program;
+    private final KernelArguments factorsAndFault;
 
     IntegerProducts(Launcher launcher, Gemm gemm) {
         this.launcher = launcher;
@@ -41,13 +41,13 @@ final class IntegerProducts {
         ElementType type = gemm.type();
         boolean wide = gemm.output() == ElementType.INT256;
         boolean wraps = !wide && request.overflow() == Overflow.WRAP;
-        this.program = Program.of(
+        this.program = CudaProgram.of(
                 "integer_products.cu",
-                "using Element = " + Program.nameOf(type) + "; constexpr bool wraps = " + wraps + ";");
-        Arguments fault = !wide && request.overflow() == Overflow.ERROR
+                "using Element = " + CudaProgram.nameOf(type) + "; constexpr bool wraps = " + wraps + ";");
+        KernelArguments fault = !wide && request.overflow() == Overflow.ERROR
                 ? launcher.faults().expect(words -> Overflow.ERROR.narrow(toBigInteger(words), type))
-                : Arguments.of(0, 0);
-        this.factorsAndFault = Arguments.of(
+                : KernelArguments.of(0, 0);
+        this.factorsAndFault = KernelArguments.of(
                         request.alpha().whole(), request.beta().whole(), wide ? 1 : 0)
                 .and(fault);
     }
@@ -55,11 +55,12 @@ final class IntegerProducts {
     void multiplyEach() {
         int count = gemm.count();
         long tableBytes = Launcher.tableBytes(gemm.a(), gemm.b(), gemm.c());
-        Scratch scratch = launcher.scratch(count * tableBytes);
+        Workspace scratch = launcher.scratch(count * tableBytes);
         for (int first = 0, members; first < count; first += members) {
             members = scratch.fit(count - first, tableBytes);
-            Scratch tables = scratch.rest();
-            Arguments output = launcher.batch(gemm.c(), first, members, tables).and(factorsAndFault);
+            Workspace tables = scratch.rest();
+            KernelArguments output =
+                    launcher.batch(gemm.c(), first, members, tables).and(factorsAndFault);
             multiply(first, members, new Window(0, elements, members, 0), false, output, tables);
         }
     }
@@ -74,8 +75,8 @@ final class IntegerProducts {
         long tableBytes = Launcher.tableBytes(gemm.a(), gemm.b());
         long partialBytes = parts * elements * PARTIAL_BYTES;
         boolean onePass = parts == 1 && terms == count;
-        Scratch scratch = launcher.scratch(terms * tableBytes + (onePass ? 0 : partialBytes));
-        Arguments output = Arguments.of(gemm.c().get(0), 0, 0).and(factorsAndFault);
+        Workspace scratch = launcher.scratch(terms * tableBytes + (onePass ? 0 : partialBytes));
+        KernelArguments output = KernelArguments.of(gemm.c().get(0), 0, 0).and(factorsAndFault);
         if (onePass && scratch.bytes() >= terms * tableBytes) {
             multiply(0, count, new Window(0, elements, 1, 0), false, output, scratch);
             return;
@@ -99,14 +100,14 @@ final class IntegerProducts {
     }
 
     private void multiply(
-            int first, int terms, Window window, boolean addsToPartials, Arguments output, Scratch tables) {
+            int first, int terms, Window window, boolean addsToPartials, KernelArguments output, Workspace tables) {
         long m = request.m();
         long n = request.n();
         long k = request.k();
         boolean plainA = request.transposeA() == Transpose.N;
         boolean plainB = request.transposeB() == Transpose.N;
         long positions = terms * k;
-        Arguments products = launcher.batch(gemm.a(), first, terms, tables)
+        KernelArguments products = launcher.batch(gemm.a(), first, terms, tables)
                 .and(m, plainA ? k : 1, plainA ? 1 : m)
                 .and(launcher.batch(gemm.b(), first, terms, tables))
                 .and(n, plainB ? 1 : k, plainB ? n : 1)

@@ -20,19 +20,19 @@ final class KernelSource {
         this.kernel = kernel;
     }
 
-    static Program program(Kernel kernel, Launch launch) {
+    static CudaProgram program(Kernel kernel, Launch launch) {
         List<String> flags = new ArrayList<>(launch.compilerFlags());
         if (flags.stream().noneMatch(flag -> flag.matches("--?fmad\\b.*"))) {
             flags.add(0, "--fmad=" + launch.fmad());
         }
-        return new Program("elementwise.cu", new KernelSource(kernel).write(launch.threads()), flags);
+        return new CudaProgram("elementwise.cu", new KernelSource(kernel).write(launch.threads()), flags);
     }
 
     private String write(int threads) {
         line("#include \"elementwise.cuh\"\n\nstruct Call {\n    Index lanes;");
         for (int i = 0; i < kernel.buffers().size(); i++) {
             line("    Buffer<" + (kernel.writes(i) ? "" : "const ")
-                    + Program.nameOf(kernel.buffers().get(i)) + "> buffer" + i + ";");
+                    + CudaProgram.nameOf(kernel.buffers().get(i)) + "> buffer" + i + ";");
         }
         for (int i = 0; i < kernel.parameters(); i++) {
             line("    Index parameter" + i + ";");

@@ -16,11 +16,11 @@ import jcuda.driver.JCudaDriver;
 final class Kernels implements AutoCloseable {
     private static final int MOST_OF_USERS = 64;
 
-    private record Name(Program program, String kernel) {}
+    private record Name(CudaProgram program, String kernel) {}
 
     private final Context context;
     private final ReadWriteLock unloading = new ReentrantReadWriteLock();
-    private final Map<Program, CUmodule> modules = new ConcurrentHashMap<>();
+    private final Map<CudaProgram, CUmodule> modules = new ConcurrentHashMap<>();
     private final Map<Name, CUfunction> functions = new ConcurrentHashMap<>();
 
     Kernels(Context context) {
@@ -28,7 +28,7 @@ final class Kernels implements AutoCloseable {
     }
 
     /** Hands a kernel to {@code launch}, and keeps it loaded until the work that this queues is done. */
-    void use(Program program, String kernel, Consumer<CUfunction> launch) {
+    void use(CudaProgram program, String kernel, Consumer<CUfunction> launch) {
         if (!modules.containsKey(program) && usersPrograms().size() >= MOST_OF_USERS) {
             unloadUsers();
         }
@@ -45,7 +45,7 @@ final class Kernels implements AutoCloseable {
         }
     }
 
-    private List<Program> usersPrograms() {
+    private List<CudaProgram> usersPrograms() {
         return modules.keySet().stream().filter(program -> !program.isOurs()).toList();
     }
 
@@ -54,7 +54,7 @@ final class Kernels implements AutoCloseable {
         unloading.writeLock().lock();
         try {
             context.check(JCudaDriver.cuCtxSynchronize(), "cuCtxSynchronize");
-            for (Program program : usersPrograms()) {
+            for (CudaProgram program : usersPrograms()) {
                 functions.keySet().removeIf(name -> name.program().equals(program));
                 context.succeeded(JCudaDriver.cuModuleUnload(modules.remove(program)), "cuModuleUnload");
             }
@@ -68,7 +68,7 @@ final class Kernels implements AutoCloseable {
         modules.values().forEach(module -> context.succeeded(JCudaDriver.cuModuleUnload(module), "cuModuleUnload"));
     }
 
-    private CUmodule load(Program program) {
+    private CUmodule load(CudaProgram program) {
         ByteBuffer cubin = Nvrtc.compile(program, context.gpu().architecture());
         CUmodule module = new CUmodule();
         // The plain cuModuleLoadData takes a Java array, and holds up the collector for as long as it runs.

@@ -1,6 +1,6 @@
 package dev.gpuops.cuda;
 
-import dev.gpuops.spi.Addresses;
+import dev.gpuops.memory.Addresses;
 import java.util.stream.IntStream;
 import java.util.stream.Stream;
 import jcuda.Pointer;
@@ -10,7 +10,7 @@ import jcuda.driver.JCudaDriver;
 record Launcher(
         Context context,
         Kernels kernels,
-        Lane lane,
+        StreamHandles lane,
         Buffers buffers,
         Transfers transfers,
         Faults faults,
@@ -22,12 +22,12 @@ record Launcher(
     private static final int BLOCKS_PER_MULTIPROCESSOR = 64;
 
     /** Launches a kernel that uses {@code forEachItem}. */
-    void launchOver(long items, Program program, String kernel, Arguments arguments) {
+    void launchOver(long items, CudaProgram program, String kernel, KernelArguments arguments) {
         launch((items + BLOCK_THREADS - 1) / BLOCK_THREADS, BLOCK_THREADS, program, kernel, arguments);
     }
 
     /** Launches a kernel whose blocks loop over {@code blocks} pieces of work. */
-    void launch(long blocks, int threads, Program program, String kernel, Arguments arguments) {
+    void launch(long blocks, int threads, CudaProgram program, String kernel, KernelArguments arguments) {
         launchExactly(grid(blocks), threads, program, kernel, arguments);
     }
 
@@ -41,7 +41,7 @@ record Launcher(
                 JCudaDriver.cuMemsetD8Async(Pointers.device(address), (byte) 0, bytes, lane.main), "cuMemsetD8Async");
     }
 
-    void launchExactly(int grid, int threads, Program program, String kernel, Arguments arguments) {
+    void launchExactly(int grid, int threads, CudaProgram program, String kernel, KernelArguments arguments) {
         arguments.writeTo(lane.arguments);
         Pointer parameters = Pointer.to(Pointer.to(lane.arguments));
         kernels.use(
@@ -53,15 +53,15 @@ record Launcher(
     }
 
     /**
-     * Memory for this request alone. It never fails, but may be as small as the lane's reserve, so a request must be
+     * DeviceMemory for this request alone. It never fails, but may be as small as the lane's reserve, so a request must be
      * able to work in rounds.
      */
-    Scratch scratch(long wantedBytes) {
-        long bytes = Math.min(wantedBytes, mostScratchBytes) + Scratch.SLACK;
-        Arena.Block block = buffers.scratch(bytes, Lane.RESERVE_BYTES);
+    Workspace scratch(long wantedBytes) {
+        long bytes = Math.min(wantedBytes, mostScratchBytes) + Workspace.SLACK;
+        Arena.Extent block = buffers.scratch(bytes, StreamHandles.RESERVE_BYTES);
         return block == null
-                ? new Scratch(lane.reserve(), Lane.RESERVE_BYTES)
-                : new Scratch(block.address(), block.bytes());
+                ? new Workspace(lane.reserve(), StreamHandles.RESERVE_BYTES)
+                : new Workspace(block.address(), block.bytes());
     }
 
     /** The scratch memory that {@link #batch} takes for each member of these batches. */
@@ -70,14 +70,14 @@ record Launcher(
     }
 
     /** A kernel's {@code Batch} for {@code count} members, from member {@code first} on. */
-    Arguments batch(Addresses members, int first, int count, Scratch scratch) {
+    KernelArguments batch(Addresses members, int first, int count, Workspace scratch) {
         return members.isStrided()
-                ? Arguments.of(members.get(first), members.stride(), 0)
-                : Arguments.of(0, 0, table(members, first, count, scratch));
+                ? KernelArguments.of(members.get(first), members.stride(), 0)
+                : KernelArguments.of(0, 0, table(members, first, count, scratch));
     }
 
     /** Puts the addresses of those members on the device. */
-    long table(Addresses members, int first, int count, Scratch scratch) {
+    long table(Addresses members, int first, int count, Workspace scratch) {
         long table = scratch.take((long) count * Long.BYTES);
         if (members.isStrided()) {
             launchOver(

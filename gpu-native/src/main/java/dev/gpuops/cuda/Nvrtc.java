@@ -14,7 +14,7 @@ import jcuda.nvrtc.nvrtcResult;
 
 /** Compiles programs to cubins, once for each architecture. PTX would fail on a driver that is older than NVRTC. */
 final class Nvrtc {
-    private record Target(Program program, int architecture) {}
+    private record Target(CudaProgram program, int architecture) {}
 
     private static final String[] HEADER_NAMES = {"runtime.cuh", "wide.cuh", "order.cuh", "sort.cuh", "elementwise.cuh"
     };
@@ -31,7 +31,7 @@ final class Nvrtc {
     }
 
     /** The cubin, in direct memory. */
-    static ByteBuffer compile(Program program, int architecture) {
+    static ByteBuffer compile(CudaProgram program, int architecture) {
         if (CUBINS.size() > MOST_CUBINS) {
             CUBINS.keySet().removeIf(target -> !target.program().isOurs());
         }
@@ -39,15 +39,15 @@ final class Nvrtc {
     }
 
     /** Compiles a program for what the assembler says of it. */
-    static String assemblerLog(Program program, int architecture) {
+    static String assemblerLog(CudaProgram program, int architecture) {
         List<String> flags = new ArrayList<>(program.flags());
         flags.add("--ptxas-options=--verbose");
-        return build(new Target(new Program(program.name(), program.source(), flags), architecture), Nvrtc::log);
+        return build(new Target(new CudaProgram(program.name(), program.source(), flags), architecture), Nvrtc::log);
     }
 
     private static <T> T build(Target target, Function<nvrtcProgram, T> result) {
-        String[] headers = Stream.of(HEADER_NAMES).map(Program::read).toArray(String[]::new);
-        Program program = target.program();
+        String[] headers = Stream.of(HEADER_NAMES).map(CudaProgram::read).toArray(String[]::new);
+        CudaProgram program = target.program();
         nvrtcProgram handle = new nvrtcProgram();
         check(
                 JNvrtc.nvrtcCreateProgram(

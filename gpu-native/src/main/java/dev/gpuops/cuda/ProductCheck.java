@@ -7,10 +7,10 @@ import dev.gpuops.ElementType;
 import dev.gpuops.Matmul;
 import dev.gpuops.Overflow;
 import dev.gpuops.Scalar;
+import dev.gpuops.Spi.Gemm;
 import dev.gpuops.Transpose;
-import dev.gpuops.spi.Addresses;
-import dev.gpuops.spi.Gemm;
-import dev.gpuops.spi.Raw;
+import dev.gpuops.memory.Addresses;
+import dev.gpuops.memory.Raw;
 
 /**
  * Computes a product again on the CPU. Integers must be equal. Floats may differ by what any order of summing can
@@ -85,9 +85,9 @@ final class ProductCheck {
         double largest = (single ? Float.MAX_VALUE : Double.MAX_VALUE) / 2 * (alpha == 0 ? 1 : Math.min(1, alpha));
         long values = outputs * gemm.bytesOfC() / part.bytes();
         for (long i = 0; i < values; i++) {
-            double scale = Raw.getReal(FLOAT64, scales + i / parts * Double.BYTES);
-            double onGpu = Raw.getReal(part, found + i * part.bytes());
-            double onCpu = Raw.getReal(part, expected + i * part.bytes());
+            double scale = Raw.getReal(Double.BYTES, scales + i / parts * Double.BYTES);
+            double onGpu = Raw.getReal(part.bytes(), found + i * part.bytes());
+            double onCpu = Raw.getReal(part.bytes(), expected + i * part.bytes());
             if (scale < largest && !(Math.abs(onGpu - onCpu) <= share * scale + underflow)) {
                 throw Verifier.difference(call, "element " + i / parts, onGpu, onCpu);
             }
@@ -101,9 +101,9 @@ final class ProductCheck {
         for (long i = 0; i < elements; i++) {
             double magnitude = 0;
             for (int at = 0; at < size; at += part.bytes()) {
-                magnitude += Math.abs(Raw.getReal(part, matrices.get(0) + i * size + at));
+                magnitude += Math.abs(Raw.getReal(part.bytes(), matrices.get(0) + i * size + at));
             }
-            Raw.putReal(FLOAT64, target + i * Double.BYTES, Math.max(magnitude, FLUSHED_OPERAND * leastNormal()));
+            Raw.putReal(Double.BYTES, target + i * Double.BYTES, Math.max(magnitude, FLUSHED_OPERAND * leastNormal()));
         }
         return Addresses.strided(target, matrices.stride() / size * Double.BYTES);
     }

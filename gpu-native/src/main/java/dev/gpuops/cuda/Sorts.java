@@ -1,8 +1,8 @@
 package dev.gpuops.cuda;
 
 import dev.gpuops.Lines;
-import dev.gpuops.spi.Memory;
-import dev.gpuops.spi.SortJob;
+import dev.gpuops.Spi.SortJob;
+import dev.gpuops.memory.DeviceMemory;
 import java.util.ArrayList;
 import java.util.Arrays;
 import java.util.List;
@@ -17,7 +17,7 @@ final class Sorts implements AutoCloseable {
     private static final int PART_WORDS = 5;
 
     /** The parts for one kernel, in the form of its table. */
-    private static final class Table {
+    private static final class PartTable {
         final LongStream.Builder builder = LongStream.builder();
         long[] words = {};
         long address;
@@ -33,7 +33,7 @@ final class Sorts implements AutoCloseable {
 
     private final Launcher launcher;
     private final SortJob job;
-    private final List<Memory> spare = new ArrayList<>();
+    private final List<DeviceMemory> spare = new ArrayList<>();
 
     private Sorts(Launcher launcher, SortJob job) {
         this.launcher = launcher;
@@ -48,14 +48,14 @@ final class Sorts implements AutoCloseable {
 
     /** Takes all memory before it queues anything, since the pool may make room and call again. */
     private void run() {
-        Table shortLines = new Table();
-        Table longLines = new Table();
+        PartTable shortLines = new PartTable();
+        PartTable longLines = new PartTable();
         long target = 0;
         for (Lines.Part part : job.parts()) {
             (part.length() <= TILE ? shortLines : longLines).add(part, target, (part.length() + TILE - 1L) / TILE);
             target += part.elements();
         }
-        for (Table table : List.of(shortLines, longLines)) {
+        for (PartTable table : List.of(shortLines, longLines)) {
             table.words = table.builder.build().toArray();
             table.address = table.words.length > PART_WORDS ? allocate((long) table.words.length * Long.BYTES) : 0;
         }
@@ -75,17 +75,17 @@ final class Sorts implements AutoCloseable {
         }
     }
 
-    private void sortLong(Table lines) {
+    private void sortLong(PartTable lines) {
         int passes = job.type().bytes();
         long valueBytes = lines.items * TILE * passes;
         long indexBytes = job.indices() == 0 ? 0 : lines.items * TILE * Integer.BYTES;
         long countBytes = lines.items * DIGITS * Integer.BYTES;
         long varying = allocate(Long.BYTES);
-        Arguments memory = Arguments.of(varying, allocate(countBytes), allocate(countBytes))
+        KernelArguments memory = KernelArguments.of(varying, allocate(countBytes), allocate(countBytes))
                 .and(allocate(valueBytes), allocate(valueBytes), allocate(indexBytes), allocate(indexBytes));
-        Arguments call = arguments(lines).and(memory);
+        KernelArguments call = arguments(lines).and(memory);
         launcher.zero(varying, Long.BYTES);
-        Program program = program("long_sort.cu");
+        CudaProgram program = program("long_sort.cu");
         launcher.launch(lines.items, Launcher.BLOCK_THREADS, program, "findVarying", call.and(0));
         for (int pass = 0; pass < passes; pass++) {
             for (String kernel : List.of("countDigits", "sumCounts", "moveElements")) {
@@ -94,28 +94,32 @@ final class Sorts implements AutoCloseable {
         }
     }
 
-    private Arguments arguments(Table table) {
+    private KernelArguments arguments(PartTable table) {
         if (table.address != 0) {
             launcher.transfers().uploadInOrder(table.words, table.address);
         }
-        return Arguments.of(
-                        job.keys(), job.values(), job.indices(), Program.kindOf(job.type()), job.descending() ? -1 : 0)
+        return KernelArguments.of(
+                        job.keys(),
+                        job.values(),
+                        job.indices(),
+                        CudaProgram.kindOf(job.type()),
+                        job.descending() ? -1 : 0)
                 .and(table.items, table.words.length / PART_WORDS, table.address)
                 .and(Arrays.copyOf(table.words, PART_WORDS));
     }
 
-    private Program program(String resource) {
-        return Program.of(resource, "using Bits = " + Program.bitsOf(job.type()) + ";");
+    private CudaProgram program(String resource) {
+        return CudaProgram.of(resource, "using Bits = " + CudaProgram.bitsOf(job.type()) + ";");
     }
 
     private long allocate(long bytes) {
-        Memory memory = launcher.buffers().allocate(bytes);
+        DeviceMemory memory = launcher.buffers().allocate(bytes);
         spare.add(memory);
         return memory.address();
     }
 
     @Override
     public void close() {
-        spare.forEach(Memory::close);
+        spare.forEach(DeviceMemory::close);
     }
 }

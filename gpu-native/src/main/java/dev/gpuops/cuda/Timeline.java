@@ -18,11 +18,11 @@ final class Timeline {
         DOWNLOAD
     }
 
-    private record Span(Activity activity, CUevent start, CUevent end) {}
+    private record TimedInterval(Activity activity, CUevent start, CUevent end) {}
 
     /** The work between two fences. */
     static final class Segment {
-        private final List<Span> spans = new ArrayList<>();
+        private final List<TimedInterval> spans = new ArrayList<>();
         private final List<CUevent> events = new ArrayList<>();
         private final List<Runnable> releases = new ArrayList<>();
         private @Nullable CUevent end;
@@ -34,7 +34,7 @@ final class Timeline {
     }
 
     private final Context context;
-    private final Lane lane;
+    private final StreamHandles lane;
     private final Deque<Segment> fenced = new ArrayDeque<>();
     private Segment open = new Segment();
     private long heldBytes;
@@ -44,7 +44,7 @@ final class Timeline {
     private long computeNanos;
     private long waitNanos;
 
-    Timeline(Context context, Lane lane) {
+    Timeline(Context context, StreamHandles lane) {
         this.context = context;
         this.lane = lane;
     }
@@ -52,10 +52,10 @@ final class Timeline {
     /** Times the work that {@code calls} queue: on the lane's upload stream for an upload, else on its main one. */
     void run(Activity activity, Runnable calls) {
         CUstream stream = activity == Activity.UPLOAD ? lane.uploads : lane.main;
-        Span last = open.spans.isEmpty() ? null : open.spans.get(open.spans.size() - 1);
+        TimedInterval last = open.spans.isEmpty() ? null : open.spans.get(open.spans.size() - 1);
         // A batch may have thousands of small requests in a row. Uploads stay apart, as the host packs between them.
         boolean continues = last != null && last.activity() == activity && activity != Activity.UPLOAD;
-        Span span = last != null && continues ? last : new Span(activity, event(), event());
+        TimedInterval span = last != null && continues ? last : new TimedInterval(activity, event(), event());
         open.underWay = true;
         if (!continues) {
             record(span.start(), stream);
@@ -178,7 +178,7 @@ final class Timeline {
 
     private void complete(Segment segment) {
         float[] milliseconds = new float[1];
-        for (Span span : segment.spans) {
+        for (TimedInterval span : segment.spans) {
             int code = JCudaDriver.cuEventElapsedTime(milliseconds, span.start(), span.end());
             long nanos = context.succeeded(code, "cuEventElapsedTime") ? (long) (1e6 * milliseconds[0]) : 0;
             if (span.activity() == Activity.COMPUTE) {

@@ -1,7 +1,7 @@
 package dev.gpuops.cuda;
 
 import dev.gpuops.cuda.Timeline.Activity;
-import dev.gpuops.spi.Raw;
+import dev.gpuops.memory.Raw;
 import java.util.Objects;
 import jcuda.driver.CUstream;
 import jcuda.driver.JCudaDriver;
@@ -10,10 +10,10 @@ import jcuda.driver.JCudaDriver;
 final class Transfers {
     private final Context context;
     private final HostPool host;
-    private final Lane lane;
+    private final StreamHandles lane;
     private final Timeline timeline;
 
-    Transfers(Context context, HostPool host, Lane lane, Timeline timeline) {
+    Transfers(Context context, HostPool host, StreamHandles lane, Timeline timeline) {
         this.context = context;
         this.host = host;
         this.lane = lane;
@@ -22,14 +22,14 @@ final class Transfers {
 
     /** From any host memory, to device memory that no queued work uses. */
     void upload(long source, long target, long bytes) {
-        HostPool.Block own = host.find(source);
+        HostPool.PooledBlock own = host.find(source);
         if (own != null) {
             timeline.run(Activity.UPLOAD, () -> send(source, target, bytes, lane.uploads));
             hold(own, bytes);
             return;
         }
         // Another allocator's memory may be gone when this call returns. The driver would stage it too, but blocking.
-        HostPool.Block staged = host.allocatePinned(bytes);
+        HostPool.PooledBlock staged = host.allocatePinned(bytes);
         if (staged == null) {
             timeline.run(Activity.UPLOAD, () -> send(source, target, bytes, lane.uploads));
             timeline.settle();
@@ -46,7 +46,7 @@ final class Transfers {
     /** Sends a request's own small table, in order with its kernels. */
     void uploadInOrder(long[] words, long target) {
         long bytes = (long) words.length * Long.BYTES;
-        HostPool.Block staged = host.allocate(bytes);
+        HostPool.PooledBlock staged = host.allocate(bytes);
         try {
             Raw.copyFromArray(words, 0, staged.address(), bytes);
             send(staged.address(), target, bytes, lane.main);
@@ -71,7 +71,7 @@ final class Transfers {
                 "cuMemcpyHtoDAsync");
     }
 
-    private void hold(HostPool.Block block, long bytes) {
+    private void hold(HostPool.PooledBlock block, long bytes) {
         block.retain();
         timeline.afterWork(bytes, block::release);
     }

@@ -2,9 +2,9 @@ package dev.gpuops.cuda;
 
 import dev.gpuops.KernelCall;
 import dev.gpuops.Launch;
+import dev.gpuops.Spi.KernelJob;
 import dev.gpuops.kernel.Kernel;
 import dev.gpuops.kernel.Op;
-import dev.gpuops.spi.KernelJob;
 import java.util.List;
 import java.util.regex.MatchResult;
 import java.util.regex.Pattern;
@@ -19,13 +19,13 @@ public final class UserKernels {
 
     static void run(Launcher launcher, KernelJob job) {
         KernelCall call = job.call();
-        Arguments arguments = Arguments.of(call.lanes());
+        KernelArguments arguments = KernelArguments.of(call.lanes());
         for (KernelJob.Span buffer : job.buffers()) {
             arguments = arguments.and(buffer.address(), buffer.length());
         }
         boolean mayFail = call.kernel().steps().stream().anyMatch(step -> step.op() == Op.CHECK);
-        Arguments fault = !mayFail
-                ? Arguments.of(0, 0)
+        KernelArguments fault = !mayFail
+                ? KernelArguments.of(0, 0)
                 : launcher.faults().expect(detail -> {
                     throw job.failure((int) detail[0], detail[1], detail[2], detail[3]);
                 });

@@ -2,10 +2,10 @@ package dev.gpuops.cuda;
 
 import dev.gpuops.ErrorClass;
 import dev.gpuops.GpuOpsException;
+import dev.gpuops.Spi.Queue;
 import dev.gpuops.cpu.CpuEngine;
-import dev.gpuops.spi.Addresses;
-import dev.gpuops.spi.Queue;
-import dev.gpuops.spi.Raw;
+import dev.gpuops.memory.Addresses;
+import dev.gpuops.memory.Raw;
 import java.util.ArrayList;
 import java.util.List;
 
@@ -16,7 +16,7 @@ final class Verifier implements AutoCloseable {
     private final Transfers transfers;
     private final CpuEngine engine = new CpuEngine();
     private final Queue cpu = engine.openQueue();
-    private final List<HostPool.Block> blocks = new ArrayList<>();
+    private final List<HostPool.PooledBlock> blocks = new ArrayList<>();
 
     Verifier(HostPool host, Timeline timeline, Transfers transfers) {
         this.host = host;
@@ -30,7 +30,7 @@ final class Verifier implements AutoCloseable {
 
     /** Host memory that lasts as long as this check. */
     long allocate(long bytes) {
-        HostPool.Block block = host.allocatePageable(Math.max(1, bytes));
+        HostPool.PooledBlock block = host.allocatePageable(Math.max(1, bytes));
         blocks.add(block);
         return block.address();
     }
@@ -69,7 +69,7 @@ final class Verifier implements AutoCloseable {
 
     @Override
     public void close() {
-        blocks.forEach(HostPool.Block::release);
+        blocks.forEach(HostPool.PooledBlock::release);
         cpu.close();
         engine.close();
     }

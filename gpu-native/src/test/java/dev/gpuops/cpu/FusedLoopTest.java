@@ -46,8 +46,8 @@ class FusedLoopTest {
     void aBlockGivesTheSameBitsAllThreeWays(@ForAll long seed) {
         Random random = new Random(seed);
         Kernel kernel = randomKernel(random);
-        TileProgram simd = new TileProgram(kernel, LaneOps.best());
-        TileProgram scalar = new TileProgram(kernel, new LaneOps());
+        LaneProgram simd = new LaneProgram(kernel, LaneOps.best());
+        LaneProgram scalar = new LaneProgram(kernel, new LaneOps());
         List<long[]> expected = run(scalar, false, seed);
         assertThat(Stream.of(simd.blocks).filter(Objects::nonNull)).isNotEmpty();
         assertThat(run(simd, false, seed)).containsExactlyElementsOf(expected);
@@ -55,15 +55,15 @@ class FusedLoopTest {
     }
 
     /** What the program stores, for random inputs. */
-    private static List<long[]> run(TileProgram program, boolean fused, long seed) {
+    private static List<long[]> run(LaneProgram program, boolean fused, long seed) {
         Random random = new Random(seed);
         long[][] tiles = new long[program.tiles][LANES];
         List<long[]> stored = new ArrayList<>();
-        for (TileProgram.Instruction instruction : program.setUp) {
+        for (LaneProgram.Instruction instruction : program.setUp) {
             Arrays.fill(tiles[instruction.tiles()[0]], instruction.step().number());
         }
         for (int at = 0; at < program.body.length; at++) {
-            Block block = program.blocks[at];
+            BasicBlock block = program.blocks[at];
             if (fused && block != null) {
                 assertThat(block.candidate().run(tiles, LANES)).isEqualTo(-1);
                 at += block.instructions.size() - 1;
@@ -84,7 +84,7 @@ class FusedLoopTest {
         Value next = builder.index().plus(builder.constant(1));
         builder.failIf(builder.index().equalTo(builder.constant(40)), 0);
         builder.store(builder.buffer(ElementType.INT64), next);
-        TileProgram program = new TileProgram(builder.build(), LaneOps.best());
+        LaneProgram program = new LaneProgram(builder.build(), LaneOps.best());
         long[][] tiles = new long[program.tiles][LANES];
         Stream.of(program.setUp)
                 .forEach(constant ->
@@ -106,7 +106,7 @@ class FusedLoopTest {
                         state.get(2).select(state.get(0).plus(state.get(1)), state.get(0)),
                         state.get(2).not()));
         builder.store(builder.buffer(ElementType.INT64), last.get(0).plus(last.get(1)));
-        TileProgram program = new TileProgram(builder.build(), LaneOps.best());
+        LaneProgram program = new LaneProgram(builder.build(), LaneOps.best());
         long[][] tiles = new long[program.tiles][LANES];
         int[] states = Stream.of(program.body)
                 .filter(next -> next.step().op() == Op.STATE)
@@ -114,7 +114,7 @@ class FusedLoopTest {
                 .toArray();
         Arrays.setAll(tiles[states[0]], lane -> lane);
         Arrays.fill(tiles[states[1]], 1);
-        Block whole = program.blocks[states.length + 1];
+        BasicBlock whole = program.blocks[states.length + 1];
         assertThat(whole.turns).isGreaterThan(1);
         for (int run = 0; run < 2; run++) {
             assertThat(whole.candidate().run(tiles, LANES)).isEqualTo(-1);
@@ -164,7 +164,7 @@ class FusedLoopTest {
         return fitting.get(random.nextInt(fitting.size()));
     }
 
-    private static void run(TileProgram.Instruction instruction, long[][] tiles, Random random) {
+    private static void run(LaneProgram.Instruction instruction, long[][] tiles, Random random) {
         int[] places = instruction.tiles();
         if (instruction.operation() != null) {
             instruction

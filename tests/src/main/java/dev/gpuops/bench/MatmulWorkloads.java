@@ -125,7 +125,8 @@ final class MatmulWorkloads {
         Column onNested = gpu_matmul(col("a"), col("b"));
         Runnable check = () -> requireClose(
                 checksums(flat, new MllibProduct(n).of(col("a"), col("b"))), checksums(nested, flatten(onNested)));
-        return new Runs(sink(() -> flat.select(onFlat)), sink(() -> nested.select(onNested)), sink(() -> nested), check);
+        return new Runs(
+                sink(() -> flat.select(onFlat)), sink(() -> nested.select(onNested)), sink(() -> nested), check);
     }
 
     /** A number for each row that depends on every element and its place. */
@@ -143,9 +144,8 @@ final class MatmulWorkloads {
     private static Runs gram(SparkSession spark, int rows, int n) {
         Dataset<Row> input = Inputs.cached(spark, rows, Inputs.doubles(0, n).as("x"));
         // The peer gets its input in the form that suits it best: cached objects.
-        JavaRDD<Vector> vectors = input.toJavaRDD()
-                .map(row -> Vectors.dense(doubles(row, 0)))
-                .cache();
+        JavaRDD<Vector> vectors =
+                input.toJavaRDD().map(row -> Vectors.dense(doubles(row, 0))).cache();
         vectors.count();
         Supplier<Matrix> peer = () -> new RowMatrix(vectors.rdd(), rows, n).computeGramianMatrix();
         Supplier<Row> ours = () -> input.agg(gpu_matmul_strided_sum(col("x"), col("x"), n, n, 1))

@@ -1,11 +1,16 @@
 package dev.gpuops.tests;
 
+import static com.tngtech.archunit.core.domain.JavaClass.Predicates.belongToAnyOf;
 import static com.tngtech.archunit.lang.syntax.ArchRuleDefinition.noClasses;
 import static com.tngtech.archunit.library.dependencies.SlicesRuleDefinition.slices;
 import static org.assertj.core.api.Assertions.assertThat;
 
+import com.tngtech.archunit.core.domain.JavaClass;
 import com.tngtech.archunit.core.domain.JavaClasses;
 import com.tngtech.archunit.core.importer.ClassFileImporter;
+import com.tngtech.archunit.library.dependencies.SliceAssignment;
+import com.tngtech.archunit.library.dependencies.SliceIdentifier;
+import dev.gpuops.Spi;
 import dev.gpuops.tests.spark.TestSpark;
 import java.io.IOException;
 import java.util.jar.JarFile;
@@ -14,7 +19,7 @@ import org.junit.jupiter.api.Test;
 
 /** The boundaries between and inside the modules, checked on the bundle. */
 class ArchitectureTest {
-    private static final String[] NATIVE_INTERNALS = {"dev.gpuops.spi..", "dev.gpuops.cpu..", "dev.gpuops.cuda.."};
+    private static final String[] NATIVE_INTERNALS = {"dev.gpuops.memory..", "dev.gpuops.cpu..", "dev.gpuops.cuda.."};
     private static final String[] OPERATORS = {
         "dev.gpuops.spark.matmul..",
         "dev.gpuops.spark.sort..",
@@ -45,6 +50,8 @@ class ArchitectureTest {
                 .should()
                 .dependOnClassesThat()
                 .resideInAnyPackage(NATIVE_INTERNALS)
+                .orShould()
+                .dependOnClassesThat(belongToAnyOf(Spi.class))
                 .check(CLASSES);
     }
 
@@ -75,7 +82,44 @@ class ArchitectureTest {
                 .dependOnClassesThat()
                 .resideInAnyPackage(OPERATORS)
                 .check(CLASSES);
-        slices().matching("dev.gpuops.spark.(*)..").should().beFreeOfCycles().check(CLASSES);
+    }
+
+    /**
+     * Every package is a node of its own, but for the two of gpu-native's public API. Their released signatures name each
+     * other: a {@code KernelCall} takes a {@code Kernel}, whose buffers have an {@code ElementType}.
+     */
+    @Test
+    void noPackagesDependOnEachOtherInACycle() {
+        SliceAssignment packages = new SliceAssignment() {
+            @Override
+            public SliceIdentifier getIdentifierOf(JavaClass type) {
+                String name = type.getPackageName();
+                return isOurs(type)
+                        ? SliceIdentifier.of(name.equals("dev.gpuops.kernel") ? "dev.gpuops" : name)
+                        : SliceIdentifier.ignore();
+            }
+
+            @Override
+            public String getDescription() {
+                return "our packages";
+            }
+        };
+        slices().assignedFrom(packages).should().beFreeOfCycles().check(CLASSES);
+    }
+
+    @Test
+    void noTwoClassesOfGpuNativeShareAName() {
+        assertThat(CLASSES.stream()
+                        .filter(type -> isOurs(type) && !type.getPackageName().startsWith("dev.gpuops.spark"))
+                        .map(JavaClass::getSimpleName)
+                        .filter(name -> name.matches("[A-Z].*")))
+                .contains("Device", "CpuQueue", "CudaQueue")
+                .doesNotHaveDuplicates();
+    }
+
+    /** The bundle has ASM under a package of ours. */
+    private static boolean isOurs(JavaClass type) {
+        return type.getName().startsWith("dev.gpuops.") && !type.getName().startsWith("dev.gpuops.cpu.asm.");
     }
 
     @Test

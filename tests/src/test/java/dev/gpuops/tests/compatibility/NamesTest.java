@@ -63,7 +63,8 @@ class NamesTest {
         for (String name : spark.sql("SHOW ALL FUNCTIONS LIKE '*gpu*'")
                 .as(Encoders.STRING())
                 .collectAsList()) {
-            String manual = spark.sql("DESCRIBE FUNCTION " + name).collectAsList().toString();
+            String manual =
+                    spark.sql("DESCRIBE FUNCTION " + name).collectAsList().toString();
             String arguments = matches("Usage: \\w+\\((.*?)\\) - ", manual).get(0);
             found.add(name + "(" + arguments.replaceAll("(, )?\\[\\w+ =>]", "") + ")");
             matches("\\[(\\w+) =>]", arguments).forEach(option -> found.add(name + " " + option + " =>"));
@@ -95,17 +96,21 @@ class NamesTest {
             if (source.getClass().getName().startsWith("dev.gpuops.spark.")) {
                 String format = source.shortName();
                 assertThat(samples).containsKey(format);
-                found.addAll(probe(format + " read", options -> spark.read()
-                        .format(format)
-                        .options(options)
-                        .load(samples.get(format).toString())
-                        .collectAsList()));
-                found.addAll(probe(format + " write", options -> spark.range(0, 1, 1, 1)
-                        .write()
-                        .format(format)
-                        .mode("overwrite")
-                        .options(options)
-                        .save(folder.resolve("written").toString())));
+                found.addAll(probe(
+                        format + " read",
+                        options -> spark.read()
+                                .format(format)
+                                .options(options)
+                                .load(samples.get(format).toString())
+                                .collectAsList()));
+                found.addAll(probe(
+                        format + " write",
+                        options -> spark.range(0, 1, 1, 1)
+                                .write()
+                                .format(format)
+                                .mode("overwrite")
+                                .options(options)
+                                .save(folder.resolve("written").toString())));
             }
         }
         assertListed("source", found);
@@ -134,7 +139,8 @@ class NamesTest {
         Set<String> names = new TreeSet<>();
         try (Stream<Path> files = Files.list(TestSpark.ROOT.resolve("spark-ops/src/main/java/dev/gpuops/spark/io"))) {
             for (Path file : files.toList()) {
-                names.addAll(matches("\\b(?:choice|(?:given|options)\\.\\w+)\\(\\s*\"(\\w+)\"", Files.readString(file)));
+                names.addAll(
+                        matches("\\b(?:choice|(?:given|options)\\.\\w+)\\(\\s*\"(\\w+)\"", Files.readString(file)));
             }
         }
         return names;
@@ -153,9 +159,8 @@ class NamesTest {
         ((Map<?, ?>) FieldUtils.readStaticField(OwnMatrices.class, "OPTIONS", true))
                 .forEach((flag, values) -> found.add("examples/run " + flag + " " + values));
 
-        String usage = Command.of(folder, TestSpark.ROOT.resolve("tests/endure"))
-                .run()
-                .errors();
+        String usage =
+                Command.of(folder, TestSpark.ROOT.resolve("tests/endure")).run().errors();
         Stream.of(matches("tests/endure \\W?([a-z|]+)", usage).get(0).split("\\|"))
                 .forEach(run -> found.add("tests/endure " + run));
 

@@ -125,7 +125,10 @@ final class StoredData {
         values.selectExpr(COLUMNS).createOrReplaceTempView("input");
         StringBuilder list = new StringBuilder(grouped ? "g" : "0L AS g");
         for (int i = 0; i < AGGREGATES.size(); i++) {
-            list.append(", ").append(side.apply(AGGREGATES.get(i))).append(" AS a").append(i);
+            list.append(", ")
+                    .append(side.apply(AGGREGATES.get(i)))
+                    .append(" AS a")
+                    .append(i);
         }
         return values.sparkSession().sql("SELECT " + list + " FROM input" + (grouped ? " GROUP BY g" : ""));
     }

@@ -26,9 +26,8 @@ class StoredDataTest {
         Path stored = FIXTURES.resolve("checkpoints").resolve(StoredData.checkpointName(grouped));
         FileUtils.copyDirectory(stored.toFile(), checkpoint.toFile());
         SparkSession spark = TestSpark.session();
-        List<Row> found = StoredData.runNextBatch(spark, grouped, checkpoint)
-                .sort("g")
-                .collectAsList();
+        List<Row> found =
+                StoredData.runNextBatch(spark, grouped, checkpoint).sort("g").collectAsList();
 
         Dataset<Row> bothBatches = spark.range(2L * StoredData.ROWS_PER_BATCH).toDF("value");
         List<Row> expected = StoredData.aggregate(bothBatches, grouped, Aggregate::plain)

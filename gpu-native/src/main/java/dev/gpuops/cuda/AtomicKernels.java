@@ -3,13 +3,13 @@ package dev.gpuops.cuda;
 import dev.gpuops.AtomicOp;
 import dev.gpuops.ElementType;
 import dev.gpuops.Scatter;
+import dev.gpuops.Spi.AtomicJob;
 import dev.gpuops.Updates;
-import dev.gpuops.spi.Addresses;
-import dev.gpuops.spi.AtomicJob;
+import dev.gpuops.memory.Addresses;
 import java.util.Objects;
 
 /** Queues the kernels of {@code atomics.cu}. */
-final class Atomics {
+final class AtomicKernels {
     /** What fits the shared memory that every GPU gives a block. */
     private static final int FEW_SLOTS = 4096;
 
@@ -18,7 +18,7 @@ final class Atomics {
 
     private static final Addresses NONE = Addresses.strided(0, 0);
 
-    private Atomics() {}
+    private AtomicKernels() {}
 
     static void update(Launcher launcher, AtomicJob job) {
         Addresses compare = Objects.requireNonNullElse(job.compare(), NONE);
@@ -49,7 +49,7 @@ final class Atomics {
     static void scatter(Launcher launcher, Scatter scatter, AtomicJob job) {
         inRounds(launcher, job, 0, (updates, first, lists, tables) -> {
             long items = lists * job.updates().length();
-            Arguments call = updates.and(state(scatter, job.target().get(0)));
+            KernelArguments call = updates.and(state(scatter, job.target().get(0)));
             if (scatter.size() > FEW_SLOTS || items < scatter.size()) {
                 launcher.launchOver(items, program(job.type()), "scatter", call);
             } else {
@@ -61,7 +61,7 @@ final class Atomics {
 
     @FunctionalInterface
     private interface Round {
-        void launch(Arguments updates, int first, int lists, Scratch tables);
+        void launch(KernelArguments updates, int first, int lists, Workspace tables);
     }
 
     @SuppressWarnings("EnumOrdinal") // The kernel's Op has the same order, which the known-answer test checks.
@@ -69,16 +69,16 @@ final class Atomics {
         Updates updates = job.updates();
         Addresses indices = Objects.requireNonNullElse(job.indices(), NONE);
         long tableBytes = moreTableBytes + Launcher.tableBytes(job.operands(), indices);
-        Scratch scratch = launcher.scratch(job.count() * tableBytes);
-        Arguments fault = job.indices() == null
-                ? Arguments.of(0, 0)
+        Workspace scratch = launcher.scratch(job.count() * tableBytes);
+        KernelArguments fault = job.indices() == null
+                ? KernelArguments.of(0, 0)
                 : launcher.faults().expect(detail -> {
                     throw job.outOfBounds(detail[0]);
                 });
         for (int first = 0, lists; first < job.count(); first += lists) {
             lists = scratch.fit(job.count() - first, tableBytes);
-            Scratch tables = scratch.rest();
-            Arguments arguments = Arguments.of(job.op().ordinal(), lists, updates.length(), job.size())
+            Workspace tables = scratch.rest();
+            KernelArguments arguments = KernelArguments.of(job.op().ordinal(), lists, updates.length(), job.size())
                     .and(launcher.batch(job.operands(), first, lists, tables))
                     .and(updates.oneOperand() ? 0 : 1)
                     .and(launcher.batch(indices, first, lists, tables))
@@ -88,14 +88,14 @@ final class Atomics {
         }
     }
 
-    private static Arguments state(Scatter scatter, long address) {
-        return Arguments.of(address, address + (long) scatter.size() * Long.BYTES, scatter.identity());
+    private static KernelArguments state(Scatter scatter, long address) {
+        return KernelArguments.of(address, address + (long) scatter.size() * Long.BYTES, scatter.identity());
     }
 
-    private static Program program(ElementType type) {
+    private static CudaProgram program(ElementType type) {
         ElementType wide = new Scatter(AtomicOp.ADD, type, 0).wideType();
-        return Program.of(
+        return CudaProgram.of(
                 "atomics.cu",
-                "using Element = " + Program.nameOf(type) + "; using Wide = " + Program.nameOf(wide) + ";");
+                "using Element = " + CudaProgram.nameOf(type) + "; using Wide = " + CudaProgram.nameOf(wide) + ";");
     }
 }

@@ -5,10 +5,10 @@ import static org.assertj.core.api.Assertions.assertThat;
 import java.util.Random;
 import org.junit.jupiter.api.Test;
 
-class TileKernelTest {
+class MicroKernelTest {
     @Test
     void theSimdKernelMatchesItsScalarTwinAroundEveryLaneBoundary() {
-        TileKernel simd = new VectorTileKernel();
+        MicroKernel simd = new VectorMicroKernel();
         Random random = new Random(1);
         for (int rows = 4; rows <= 12; rows += 4) {
             for (int vectors = 1; vectors <= 5; vectors++) {
@@ -24,7 +24,7 @@ class TileKernelTest {
                             .toArray();
                     double[] expected = actual.clone();
                     simd.multiply(a, b, actual, rows, columns, depth);
-                    new ScalarTileKernel().multiply(a, b, expected, rows, columns, depth);
+                    new ScalarMicroKernel().multiply(a, b, expected, rows, columns, depth);
                     assertThat(actual).isEqualTo(expected);
                 }
             }

@@ -19,7 +19,7 @@ import org.jspecify.annotations.Nullable;
  * A kernel as the CPU runs it: each instruction does one operation on a tile of lanes. Tiles are reused as soon as their
  * value is dead, so that a loop stays in the first cache.
  */
-final class TileProgram {
+final class LaneProgram {
     private static final int MOST_TURNS = 4;
 
     /**
@@ -36,14 +36,14 @@ final class TileProgram {
     final Instruction[] body;
 
     /** For each instruction of the body, the block that begins there. That of a LOOP is all its body. */
-    final @Nullable Block[] blocks;
+    final @Nullable BasicBlock[] blocks;
 
     final int tiles;
 
     private final List<Kernel.Step> steps;
     private final int[] lastUse;
 
-    TileProgram(Kernel kernel, LaneOps ops) {
+    LaneProgram(Kernel kernel, LaneOps ops) {
         steps = kernel.steps();
         lastUse = lastUses();
         boolean[] uniform = new boolean[steps.size()];
@@ -104,12 +104,12 @@ final class TileProgram {
     }
 
     /** {@code numbers} has the step of each instruction of the body. */
-    private @Nullable Block[] findBlocks(int[] numbers) {
-        @Nullable Block[] found = new Block[body.length];
+    private @Nullable BasicBlock[] findBlocks(int[] numbers) {
+        @Nullable BasicBlock[] found = new BasicBlock[body.length];
         for (int from = 0, to; Simd.AVAILABLE && from < body.length; from = Math.max(to, from + 1)) {
             to = from;
             while (to < body.length
-                    && to - from < Block.MOST_INSTRUCTIONS
+                    && to - from < BasicBlock.MOST_INSTRUCTIONS
                     && FusedLoop.takes(body[to].step().op(), body[to].operands())) {
                 to++;
             }
@@ -119,7 +119,7 @@ final class TileProgram {
                         .filter(i -> lastUse[numbers[i]] > last)
                         .mapToObj(i -> body[i].tiles()[0])
                         .collect(Collectors.toSet());
-                found[from] = new Block(List.of(body).subList(from, to), 1, results);
+                found[from] = new BasicBlock(List.of(body).subList(from, to), 1, results);
             }
         }
         for (int loop = 0; Simd.AVAILABLE && loop < body.length; loop++) {
@@ -130,7 +130,7 @@ final class TileProgram {
         return found;
     }
 
-    private @Nullable Block wholeBody(int loop) {
+    private @Nullable BasicBlock wholeBody(int loop) {
         List<Instruction> inside = Stream.of(body)
                 .skip(loop + 1L)
                 .takeWhile(next -> next.step().op() == Op.ASSIGN
@@ -141,8 +141,8 @@ final class TileProgram {
                 .map(assign -> assign.tiles()[1])
                 .collect(Collectors.toSet());
         boolean isWhole = body[loop + 1 + inside.size()].step().op() == Op.END;
-        return isWhole && !states.isEmpty() && inside.size() <= Block.MOST_INSTRUCTIONS
-                ? new Block(inside, Math.min(MOST_TURNS, Block.MOST_OF_TURNS / inside.size()), states)
+        return isWhole && !states.isEmpty() && inside.size() <= BasicBlock.MOST_INSTRUCTIONS
+                ? new BasicBlock(inside, Math.min(MOST_TURNS, BasicBlock.MOST_OF_TURNS / inside.size()), states)
                 : null;
     }
 

@@ -15,14 +15,14 @@ import java.util.concurrent.ConcurrentHashMap;
  *
  * @param flags options for NVRTC
  */
-record Program(String name, String source, List<String> flags) {
-    private static final Map<List<String>, Program> OURS = new ConcurrentHashMap<>();
+record CudaProgram(String name, String source, List<String> flags) {
+    private static final Map<List<String>, CudaProgram> OURS = new ConcurrentHashMap<>();
 
     /** A {@code .cu} resource of this package, after the {@code definitions} that it takes as template arguments. */
-    static Program of(String resource, String definitions) {
+    static CudaProgram of(String resource, String definitions) {
         return OURS.computeIfAbsent(
                 List.of(resource, definitions),
-                key -> new Program(resource, definitions + "\n#line 1\n" + read(resource), List.of()));
+                key -> new CudaProgram(resource, definitions + "\n#line 1\n" + read(resource), List.of()));
     }
 
     /** Ours are few. Users can make any number. */
@@ -31,7 +31,7 @@ record Program(String name, String source, List<String> flags) {
     }
 
     static String read(String resource) {
-        try (InputStream text = Objects.requireNonNull(Program.class.getResourceAsStream(resource), resource)) {
+        try (InputStream text = Objects.requireNonNull(CudaProgram.class.getResourceAsStream(resource), resource)) {
             return new String(text.readAllBytes(), StandardCharsets.UTF_8);
         } catch (IOException e) {
             throw new UncheckedIOException(e);

@@ -4,24 +4,24 @@ import java.nio.ByteBuffer;
 import java.util.Arrays;
 
 /** The words of a kernel's parameter struct, or of a struct inside it, in order. Immutable. */
-final class Arguments {
+final class KernelArguments {
     private final long[] words;
 
-    private Arguments(long[] words) {
+    private KernelArguments(long[] words) {
         this.words = words;
     }
 
-    static Arguments of(long... words) {
-        return new Arguments(words);
+    static KernelArguments of(long... words) {
+        return new KernelArguments(words);
     }
 
-    Arguments and(long... more) {
+    KernelArguments and(long... more) {
         long[] all = Arrays.copyOf(words, words.length + more.length);
         System.arraycopy(more, 0, all, words.length, more.length);
-        return new Arguments(all);
+        return new KernelArguments(all);
     }
 
-    Arguments and(Arguments more) {
+    KernelArguments and(KernelArguments more) {
         return and(more.words);
     }
 

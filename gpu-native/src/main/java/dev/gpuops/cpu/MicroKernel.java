@@ -1,11 +1,11 @@
 package dev.gpuops.cpu;
 
 /** The innermost loop of the products that run in Java: {@code c += a * b} on small row-major tiles of doubles. */
-interface TileKernel {
+interface MicroKernel {
     /** The rows of a tile are padded to a multiple of this. */
     int ROW_STEP = 4;
 
-    TileKernel BEST = Simd.AVAILABLE ? new VectorTileKernel() : new ScalarTileKernel();
+    MicroKernel BEST = Simd.AVAILABLE ? new VectorMicroKernel() : new ScalarMicroKernel();
 
     /** The columns of b and c are padded to a multiple of this. */
     int columnStep();

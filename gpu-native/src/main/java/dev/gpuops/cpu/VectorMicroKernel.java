@@ -9,7 +9,7 @@ import jdk.incubator.vector.VectorSpecies;
  * Keeps four rows of c in vector registers while it walks along k. The methods are small on purpose: in a large one the
  * JIT gives up and boxes the vectors. It loads only from arrays, since no other load is the same from JDK 17 to 25.
  */
-final class VectorTileKernel implements TileKernel {
+final class VectorMicroKernel implements MicroKernel {
     private static final VectorSpecies<Double> SPECIES = DoubleVector.SPECIES_PREFERRED;
     private static final int LANES = SPECIES.length();
 

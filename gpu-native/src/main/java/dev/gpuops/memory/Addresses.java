@@ -1,4 +1,4 @@
-package dev.gpuops.spi;
+package dev.gpuops.memory;
 
 import java.util.Arrays;
 import org.jspecify.annotations.Nullable;

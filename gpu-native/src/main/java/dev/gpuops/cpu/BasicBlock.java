@@ -11,7 +11,7 @@ import org.jspecify.annotations.Nullable;
  * such a loop it is far slower than the instructions, and the JIT may never do so. So a block that is run often tries its
  * loop now and then, on copies of the tiles, and adopts it once it is fast. Both give the same bits, so threads may race.
  */
-final class Block {
+final class BasicBlock {
     /** Past this the JIT runs out of registers, and of patience. */
     static final int MOST_INSTRUCTIONS = 32;
 
@@ -32,7 +32,7 @@ final class Block {
         int run(long[][] tiles, int n);
     }
 
-    final List<TileProgram.Instruction> instructions;
+    final List<LaneProgram.Instruction> instructions;
     final int turns;
     private final Set<Integer> results;
     private volatile @Nullable Loop candidate;
@@ -40,7 +40,7 @@ final class Block {
     private int trials;
 
     /** @param results the tiles that are read later. For a loop's body, those are its states. */
-    Block(List<TileProgram.Instruction> once, int turns, Set<Integer> results) {
+    BasicBlock(List<LaneProgram.Instruction> once, int turns, Set<Integer> results) {
         this.instructions =
                 Collections.nCopies(turns, once).stream().flatMap(List::stream).toList();
         this.turns = turns;

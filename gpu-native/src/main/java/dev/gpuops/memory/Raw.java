@@ -1,8 +1,5 @@
-package dev.gpuops.spi;
+package dev.gpuops.memory;
 
-import dev.gpuops.ElementType;
-import dev.gpuops.ErrorClass;
-import java.lang.reflect.Array;
 import java.lang.reflect.Field;
 import sun.misc.Unsafe;
 
@@ -11,30 +8,6 @@ public final class Raw {
     private static final Unsafe UNSAFE = unsafe();
 
     private Raw() {}
-
-    /** The size of a primitive array, which must be one that can stand for elements of {@code type}. */
-    public static long bytesOf(Object array, ElementType type) {
-        Class<?> expected =
-                switch (type.part()) {
-                    case INT8, UINT8 -> byte[].class;
-                    case INT16, UINT16 -> short[].class;
-                    case INT32, UINT32 -> int[].class;
-                    case FLOAT32 -> float[].class;
-                    case FLOAT64 -> double[].class;
-                    default -> long[].class;
-                };
-        if (array.getClass() != expected) {
-            throw ErrorClass.UNSUPPORTED_TYPE.error(
-                    "%s needs a %s, not a %s.",
-                    type, expected.getSimpleName(), array.getClass().getSimpleName());
-        }
-        long bytes = (long) Array.getLength(array) * UNSAFE.arrayIndexScale(expected);
-        if (bytes % type.bytes() != 0) {
-            throw ErrorClass.SHAPE_MISMATCH.error(
-                    "%d values are not whole elements of %s.", Array.getLength(array), type);
-        }
-        return bytes;
-    }
 
     public static void copy(long source, long target, long bytes) {
         UNSAFE.copyMemory(source, target, bytes);
@@ -64,23 +37,14 @@ public final class Raw {
         UNSAFE.putLong(address, value);
     }
 
-    /** The value of an integer element. For {@code UINT64}, its bits. */
-    public static long getInteger(ElementType type, long address) {
-        long signed = getBits(type.bytes(), address);
-        return type.isUnsigned() ? signed & (-1L >>> (Long.SIZE - 8 * type.bytes())) : signed;
+    /** Reads a float of 4 bytes, or a double of 8. */
+    public static double getReal(int bytes, long address) {
+        return bytes == Double.BYTES ? UNSAFE.getDouble(address) : UNSAFE.getFloat(address);
     }
 
-    /** The value of a real element. A {@code UINT64} must be below 2^63. */
-    public static double getReal(ElementType type, long address) {
-        if (type == ElementType.FLOAT64) {
-            return UNSAFE.getDouble(address);
-        }
-        return type == ElementType.FLOAT32 ? UNSAFE.getFloat(address) : (double) getInteger(type, address);
-    }
-
-    /** Stores a {@code FLOAT32} or a {@code FLOAT64}. */
-    public static void putReal(ElementType type, long address, double value) {
-        if (type == ElementType.FLOAT64) {
+    /** Stores a float of 4 bytes, or a double of 8. */
+    public static void putReal(int bytes, long address, double value) {
+        if (bytes == Double.BYTES) {
             UNSAFE.putDouble(address, value);
         } else {
             UNSAFE.putFloat(address, (float) value);

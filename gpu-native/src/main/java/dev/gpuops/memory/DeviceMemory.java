@@ -1,7 +1,7 @@
-package dev.gpuops.spi;
+package dev.gpuops.memory;
 
 /** A block of device memory. Closing it takes effect after the work that is already queued. */
-public interface Memory extends AutoCloseable {
+public interface DeviceMemory extends AutoCloseable {
     long address();
 
     @Override

@@ -3,15 +3,15 @@ package dev.gpuops.cpu;
 import dev.gpuops.AtomicOp;
 import dev.gpuops.ElementType;
 import dev.gpuops.Scatter;
+import dev.gpuops.Spi.AtomicJob;
 import dev.gpuops.Updates;
-import dev.gpuops.spi.Addresses;
-import dev.gpuops.spi.AtomicJob;
-import dev.gpuops.spi.Raw;
+import dev.gpuops.memory.Addresses;
+import dev.gpuops.memory.Raw;
 import org.jspecify.annotations.Nullable;
 
 /** Atomic updates on one thread, which makes them so by doing them in order. */
-final class Atomics {
-    private Atomics() {}
+final class SerialAtomics {
+    private SerialAtomics() {}
 
     static void update(AtomicJob job) {
         Updates updates = job.updates();

@@ -1,7 +1,7 @@
 package dev.gpuops.cpu;
 
-/** The twin of {@link VectorTileKernel} for a JVM without the Vector API. */
-final class ScalarTileKernel implements TileKernel {
+/** The twin of {@link VectorMicroKernel} for a JVM without the Vector API. */
+final class ScalarMicroKernel implements MicroKernel {
     @Override
     public int columnStep() {
         return 1;

@@ -1,7 +1,7 @@
 package dev.gpuops.cuda;
 
 /** Device memory that one request cuts into a few aligned pieces. */
-final class Scratch {
+final class Workspace {
     /** What aligning those pieces can lose. */
     static final long SLACK = 8 * Arena.ALIGNMENT;
 
@@ -9,7 +9,7 @@ final class Scratch {
     private final long capacity;
     private long used;
 
-    Scratch(long address, long capacity) {
+    Workspace(long address, long capacity) {
         this.address = address;
         this.capacity = capacity;
     }
@@ -34,8 +34,8 @@ final class Scratch {
     }
 
     /** The part that has not been taken, to be cut anew for each round of a request. */
-    Scratch rest() {
+    Workspace rest() {
         long start = Arena.rounded(used);
-        return new Scratch(address + start, capacity - start);
+        return new Workspace(address + start, capacity - start);
     }
 }

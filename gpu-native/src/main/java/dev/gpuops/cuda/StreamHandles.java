@@ -19,7 +19,7 @@ import jcuda.runtime.cudaStream_t;
  * The CUDA objects behind one open stream. They are slow to make, and destroying them stops the GPU, so the engine
  * hands them from one stream to the next.
  */
-final class Lane implements AutoCloseable {
+final class StreamHandles implements AutoCloseable {
     /** Scratch memory that is there however full the pool is. */
     static final long RESERVE_BYTES = 16 << 10;
 
@@ -40,7 +40,7 @@ final class Lane implements AutoCloseable {
     private final Deque<CUevent> idleEvents = new ArrayDeque<>();
     private final Deque<Runnable> undo = new ArrayDeque<>();
 
-    Lane(Context context) {
+    StreamHandles(Context context) {
         this.context = context;
         try {
             create(uploads);

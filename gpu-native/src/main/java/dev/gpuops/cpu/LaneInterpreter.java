@@ -1,11 +1,11 @@
 package dev.gpuops.cpu;
 
 import dev.gpuops.ElementType;
+import dev.gpuops.Spi.KernelJob;
 import dev.gpuops.kernel.Kernel;
 import dev.gpuops.kernel.Op;
 import dev.gpuops.kernel.Type;
-import dev.gpuops.spi.KernelJob;
-import dev.gpuops.spi.Raw;
+import dev.gpuops.memory.Raw;
 import java.util.Arrays;
 import java.util.Map;
 import java.util.concurrent.ConcurrentHashMap;
@@ -13,8 +13,8 @@ import java.util.stream.LongStream;
 import java.util.stream.Stream;
 import org.jspecify.annotations.Nullable;
 
-/** Runs one launch of a {@link TileProgram}. A loop whose lanes have different counts masks those that are done. */
-final class TileMachine {
+/** Runs one launch of a {@link LaneProgram}. A loop whose lanes have different counts masks those that are done. */
+final class LaneInterpreter {
     /** Long enough to hide the cost of an instruction, and short enough for a dozen to fit the first cache. */
     private static final int TILE = 256;
 
@@ -22,7 +22,7 @@ final class TileMachine {
     private static final int RUNS_PER_TRIAL = 61;
 
     private static final int MOST_CACHED_PROGRAMS = 256;
-    private static final Map<Kernel, TileProgram> PROGRAMS = new ConcurrentHashMap<>();
+    private static final Map<Kernel, LaneProgram> PROGRAMS = new ConcurrentHashMap<>();
     private static final long[] NONE = new long[TILE];
     private static final long[] LANE_NUMBERS = LongStream.range(0, TILE).toArray();
     private static final LaneOps.Operation ADD = LaneOps.best().of(Op.ADD, Type.LONG);
@@ -31,7 +31,7 @@ final class TileMachine {
     private static final LaneOps.Operation SELECT = LaneOps.best().of(Op.SELECT, Type.LONG);
 
     private final KernelJob job;
-    private final TileProgram program;
+    private final LaneProgram program;
     private final long[][] tiles;
     private final long[] spare;
     private final int width;
@@ -39,7 +39,7 @@ final class TileMachine {
     private int n;
     private long untilTrial = RUNS_PER_TRIAL;
 
-    private TileMachine(KernelJob job, TileProgram program) {
+    private LaneInterpreter(KernelJob job, LaneProgram program) {
         this.job = job;
         this.program = program;
         // A multiple of every vector's length.
@@ -52,9 +52,9 @@ final class TileMachine {
         if (PROGRAMS.size() > MOST_CACHED_PROGRAMS) {
             PROGRAMS.clear();
         }
-        TileProgram program =
-                PROGRAMS.computeIfAbsent(job.call().kernel(), kernel -> new TileProgram(kernel, LaneOps.best()));
-        TileMachine machine = new TileMachine(job, program);
+        LaneProgram program =
+                PROGRAMS.computeIfAbsent(job.call().kernel(), kernel -> new LaneProgram(kernel, LaneOps.best()));
+        LaneInterpreter machine = new LaneInterpreter(job, program);
         machine.n = machine.width;
         Stream.of(program.setUp).forEach(instruction -> machine.execute(instruction, null));
         for (; machine.first < job.call().lanes(); machine.first += TILE) {
@@ -66,7 +66,7 @@ final class TileMachine {
     /** Runs the body up to the end of the current loop. {@code active} is null if all lanes are. */
     private void runFrom(int from, long @Nullable [] active) {
         for (int at = from; at < program.body.length; at++) {
-            Block block = program.blocks[at];
+            BasicBlock block = program.blocks[at];
             Op op = program.body[at].step().op();
             if (block != null && op != Op.LOOP && active == null && n == TILE) {
                 run(block);
@@ -82,8 +82,8 @@ final class TileMachine {
     }
 
     /** For a whole tile of active lanes. */
-    private void run(Block block) {
-        Block.Loop loop = block.adopted();
+    private void run(BasicBlock block) {
+        BasicBlock.Loop loop = block.adopted();
         if (loop == null && --untilTrial == 0) {
             untilTrial = RUNS_PER_TRIAL;
             block.trial(tiles, n);
@@ -99,7 +99,7 @@ final class TileMachine {
         }
     }
 
-    private void execute(TileProgram.Instruction instruction, long @Nullable [] active) {
+    private void execute(LaneProgram.Instruction instruction, long @Nullable [] active) {
         int[] places = instruction.tiles();
         LaneOps.Operation operation = instruction.operation();
         if (operation != null) {
@@ -138,7 +138,7 @@ final class TileMachine {
 
     /** Returns where the loop ends. */
     private int loop(int start, long @Nullable [] active) {
-        TileProgram.Instruction[] code = program.body;
+        LaneProgram.Instruction[] code = program.body;
         int counter = code[start].tiles()[0];
         long[] counts = tiles[code[start].tiles()[1]];
         if (active != null) {
@@ -152,7 +152,7 @@ final class TileMachine {
             least = Math.min(least, counts[lane]);
             most = Math.max(most, counts[lane]);
         }
-        Block whole = program.blocks[start];
+        BasicBlock whole = program.blocks[start];
         long turn = 0;
         for (; whole != null && n == TILE && turn + whole.turns <= least; turn += whole.turns) {
             run(whole);
@@ -207,8 +207,8 @@ final class TileMachine {
             out[lane] = position < 0 || position >= length
                     ? 0
                     : type == ElementType.FLOAT32
-                            ? Double.doubleToRawLongBits(Raw.getReal(type, at))
-                            : Raw.getInteger(type, at);
+                            ? Double.doubleToRawLongBits(Raw.getReal(type.bytes(), at))
+                            : Elements.getInteger(type, at);
         }
     }
 

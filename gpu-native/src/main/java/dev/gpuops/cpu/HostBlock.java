@@ -1,4 +1,4 @@
-package dev.gpuops.spi;
+package dev.gpuops.cpu;
 
 import dev.gpuops.ErrorClass;
 import dev.gpuops.GpuOpsException;

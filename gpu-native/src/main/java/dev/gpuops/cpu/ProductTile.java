@@ -1,9 +1,9 @@
 package dev.gpuops.cpu;
 
-import dev.gpuops.spi.Gemm;
+import dev.gpuops.Spi.Gemm;
 
 /** Computes one tile of an output in heap arrays. {@link TiledProduct} calls these methods in their order here. */
-interface Tile {
+interface ProductTile {
     /** The most rows, columns and depth of a tile. Three such squares of doubles fit a core's cache. */
     int SIZE = 128;
 

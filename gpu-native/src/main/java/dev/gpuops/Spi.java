@@ -1,0 +1,187 @@
+package dev.gpuops;
+
+import dev.gpuops.kernel.Kernel;
+import dev.gpuops.memory.Addresses;
+import dev.gpuops.memory.DeviceMemory;
+import java.util.List;
+import org.apache.arrow.memory.ArrowBuf;
+import org.apache.arrow.memory.BufferAllocator;
+import org.jspecify.annotations.Nullable;
+
+/**
+ * Internal: the interfaces that a back end implements, and the requests that it gets, checked and normalized. They may
+ * change in any release. The back ends depend on this package, and it depends on neither of them.
+ */
+public final class Spi {
+    private Spi() {}
+
+    /** The way into a back end: a public class with a public constructor, which {@link Providers} finds by name. */
+    public interface Provider {
+        /** Opens a device, or fails with a message that gives the cause and the fix. */
+        Engine open(DeviceOptions options);
+    }
+
+    /** The way into a back end that compiles kernels from source. */
+    public interface CompilingProvider extends Provider {
+        /** See {@link KernelCall#report}. */
+        String report(Kernel kernel, Launch launch, List<String> libraryPath);
+    }
+
+    /** A back end's side of a {@link Device}, which describes these methods. Thread-safe. */
+    public interface Engine extends AutoCloseable {
+        Backend backend();
+
+        String description();
+
+        long batchBytes();
+
+        long bytesInUse();
+
+        boolean isIdle();
+
+        Queue openQueue();
+
+        @Override
+        void close();
+    }
+
+    /** A back end's side of a {@link DeviceStream}, which describes these methods. Sizes may be 0. */
+    public interface Queue extends AutoCloseable {
+        BufferAllocator hostAllocator();
+
+        DeviceMemory allocate(long bytes);
+
+        DeviceMemory upload(ArrowBuf host, long offset, long bytes);
+
+        ArrowBuf download(DeviceMemory memory, long bytes);
+
+        /**
+         * Runs code that reads {@link DeviceMemory#address} and then makes one of the requests below. At any other time, a back
+         * end may move memory.
+         */
+        default void submit(Runnable request) {
+            request.run();
+        }
+
+        void copy(Addresses source, Addresses target, int count, long bytes);
+
+        /** One product for each of the {@code count} outputs. */
+        void gemm(Gemm gemm);
+
+        /**
+         * The sum of {@code count} products, into the first output. A caller cannot repeat part of a sum, so this must
+         * succeed, if more slowly, when there is no memory to spare.
+         */
+        void gemmSum(Gemm gemm);
+
+        void sort(SortJob job);
+
+        /** With a {@code scatter}, the job's target is its state. Like a sum, this must succeed with no memory to spare. */
+        void atomic(AtomicJob job, @Nullable Scatter scatter);
+
+        void clear(Scatter scatter, long state);
+
+        void run(KernelJob job);
+
+        Fence fence();
+
+        StreamStatistics statistics();
+
+        @Override
+        void close();
+    }
+
+    /**
+     * A checked batch of products. The request is row-major, with m and n above 0. Its k is 0 whenever A and B must not be
+     * read, its factors are values of the type, and {@link Transpose#C} occurs only with complex types.
+     *
+     * @param type the type of A and B
+     * @param output the type of C: the same, or {@link ElementType#INT256} in a sum
+     */
+    public record Gemm(
+            Matmul request, ElementType type, ElementType output, int count, Addresses a, Addresses b, Addresses c) {
+
+        public long bytesOfA() {
+            return (long) request.m() * request.k() * type.bytes();
+        }
+
+        public long bytesOfB() {
+            return (long) request.n() * request.k() * type.bytes();
+        }
+
+        public long bytesOfC() {
+            return (long) request.m() * request.n() * output.bytes();
+        }
+
+        /** Whether each A is stored as k rows of m. Such matrices, back to back, are already stacked along k. */
+        public boolean aHasKRows() {
+            return request.transposeA() != Transpose.N || request.k() == 1 || request.m() == 1;
+        }
+
+        /** Whether each B is stored as k rows of n. */
+        public boolean bHasKRows() {
+            return request.transposeB() == Transpose.N || request.k() == 1 || request.n() == 1;
+        }
+
+        /** Whether every product is a real matrix by its own transpose, so that half of it gives the rest. */
+        public boolean isSymmetric() {
+            return !type.isComplex() && request.m() == request.n() && aHasKRows() == bHasKRows() && a.isSameAs(b);
+        }
+    }
+
+    /**
+     * A checked sort of real keys. No part is empty.
+     *
+     * @param keyCount how far the parts reach into the keys
+     * @param values the address for the sorted keys, or 0 for none
+     * @param indices the address for their old places, as ints, or 0 for none
+     * @param elements the length of each of those two
+     */
+    public record SortJob(
+            ElementType type,
+            boolean descending,
+            List<Lines.Part> parts,
+            long keys,
+            long keyCount,
+            long values,
+            long indices,
+            long elements) {}
+
+    /**
+     * Checked atomic updates, but for the values of the indices. In a scatter, the target is the one state.
+     *
+     * @param updates gives the length of each of the {@code count} lists, and how to read them
+     */
+    public record AtomicJob(
+            AtomicOp op,
+            ElementType type,
+            Updates updates,
+            int count,
+            long size,
+            int indexBytes,
+            Addresses target,
+            Addresses operands,
+            @Nullable Addresses indices,
+            @Nullable Addresses compare,
+            @Nullable Addresses old) {
+
+        public GpuOpsException outOfBounds(long index) {
+            return ErrorClass.OUT_OF_BOUNDS.error(
+                    "the index %d is out of range for the size %d (indices count from %d).",
+                    index, size, updates.firstIndex());
+        }
+    }
+
+    /** A checked launch. Each buffer that it writes has an element for every lane, and overlaps no other. */
+    public record KernelJob(KernelCall call, List<Span> buffers) {
+        /** An address, and a length in elements. */
+        public record Span(long address, long length) {}
+
+        public GpuOpsException failure(int code, long... details) {
+            return new GpuOpsException(
+                    ErrorClass.CHECK_FAILED,
+                    "a lane failed the kernel's check " + code + ".",
+                    call.failures().explain(code, details));
+        }
+    }
+}

@@ -1,2 +1,0 @@
-/** Internal: what a back end implements. Arguments arrive checked and normalized. */
-package dev.gpuops.spi;
