@@ -17,7 +17,7 @@ final class Copies {
                     Pointers.device(target.get(0)),
                     Pointers.device(source.get(0)),
                     count * bytes,
-                    launcher.lane().main);
+                    launcher.handles().main);
             launcher.context().check(code, "cuMemcpyDtoDAsync");
             return;
         }

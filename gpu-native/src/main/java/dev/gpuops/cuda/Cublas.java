@@ -21,16 +21,16 @@ import jcuda.jcublas.cublasOperation;
  * Row-major products of one type, by cuBLAS. That reads by columns, and so sees each matrix transposed: we ask it for
  * {@code C' = op(B)' op(A)'}.
  */
-record Cublas(Context context, StreamHandles lane, ElementType type) {
+record Cublas(Context context, StreamHandles handles, ElementType type) {
     /** A batch's index is a grid dimension in some of cuBLAS's kernels, and past this they fail. */
     static final int LARGEST_BATCH = 65_535;
 
     /** The first with tensor cores for TF32 and BF16. */
     private static final int AMPERE = 80;
 
-    static String version(Context context, StreamHandles lane) {
+    static String version(Context context, StreamHandles handles) {
         int[] version = new int[1];
-        context.checkCublas(JCublas2.cublasGetVersion(lane.cublas, version), "cublasGetVersion");
+        context.checkCublas(JCublas2.cublasGetVersion(handles.cublas, version), "cublasGetVersion");
         return version[0] / 10_000 + "." + version[0] / 100 % 100 + "." + version[0] % 100;
     }
 
@@ -48,7 +48,7 @@ record Cublas(Context context, StreamHandles lane, ElementType type) {
     /** No stride may be 0. */
     void multiplyStrided(Matmul request, Addresses a, Addresses b, Addresses c, int first, int count) {
         int status = JCublas2.cublasGemmStridedBatchedEx_new(
-                lane.cublas,
+                handles.cublas,
                 operation(request.transposeB()),
                 operation(request.transposeA()),
                 request.n(),
@@ -77,7 +77,7 @@ record Cublas(Context context, StreamHandles lane, ElementType type) {
     /** Takes the device addresses of three tables of pointers. */
     void multiplyListed(Matmul request, long a, long b, long c, int count) {
         int status = JCublas2.cublasGemmBatchedEx_new(
-                lane.cublas,
+                handles.cublas,
                 operation(request.transposeB()),
                 operation(request.transposeA()),
                 request.n(),
@@ -140,7 +140,7 @@ record Cublas(Context context, StreamHandles lane, ElementType type) {
     }
 
     private Pointer factor(int slot, Scalar value) {
-        ByteBuffer memory = lane.arguments;
+        ByteBuffer memory = handles.arguments;
         int at = slot * 2 * Double.BYTES;
         if (type.part() == ElementType.FLOAT32) {
             memory.putFloat(at, (float) value.re()).putFloat(at + Float.BYTES, (float) value.im());

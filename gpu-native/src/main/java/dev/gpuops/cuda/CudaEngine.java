@@ -32,11 +32,11 @@ public final class CudaEngine implements Engine {
 
     private final long batchBytes;
     private final String description;
-    private final Deque<StreamHandles> idleLanes = new ArrayDeque<>();
+    private final Deque<StreamHandles> idleHandles = new ArrayDeque<>();
     private int openQueues;
     private boolean closed;
 
-    private CudaEngine(Context context, StreamHandles lane, DeviceOptions options) {
+    private CudaEngine(Context context, StreamHandles handles, DeviceOptions options) {
         long[] free = new long[1];
         long[] total = new long[1];
         context.check(JCudaDriver.cuMemGetInfo(free, total), "cuMemGetInfo");
@@ -50,7 +50,7 @@ public final class CudaEngine implements Engine {
                 total[0] >> 20,
                 limit >> 20,
                 Gpu.versionName(context.gpu().driverVersion()),
-                Cublas.version(context, lane),
+                Cublas.version(context, handles),
                 Nvrtc.version());
         this.context = context;
         kernels = new Kernels(context);
@@ -59,7 +59,7 @@ public final class CudaEngine implements Engine {
         permits = new Permits<>(options.concurrentStreams(), GRACE_NANOS, StreamHandles::synchronize);
         verifyShare = options.verifyShare();
         batchBytes = Math.max(1, Math.min(BATCH_BYTES, limit / BATCHES_PER_PERMIT / options.concurrentStreams()));
-        idleLanes.push(lane);
+        idleHandles.push(handles);
     }
 
     /** Tries each library in turn, so that a machine that cannot work says so now and not in the middle of a job. */
@@ -78,9 +78,9 @@ public final class CudaEngine implements Engine {
             Context context = new Context(gpu);
             undo.push(context::close);
             context.bind();
-            StreamHandles lane = new StreamHandles(context);
-            undo.push(lane::close);
-            return new CudaEngine(context, lane, options);
+            StreamHandles handles = new StreamHandles(context);
+            undo.push(handles::close);
+            return new CudaEngine(context, handles, options);
         } catch (GpuOpsException e) {
             undo.forEach(Runnable::run);
             if (e.errorClass() == ErrorClass.DEVICE_LOST) {
@@ -125,13 +125,13 @@ public final class CudaEngine implements Engine {
             throw new IllegalStateException("The device is closed");
         }
         context.bind();
-        Queue queue = new CudaQueue(this, idleLanes.isEmpty() ? new StreamHandles(context) : idleLanes.pop());
+        Queue queue = new CudaQueue(this, idleHandles.isEmpty() ? new StreamHandles(context) : idleHandles.pop());
         openQueues++;
         return queue;
     }
 
-    synchronized void recycle(StreamHandles lane) {
-        idleLanes.push(lane);
+    synchronized void recycle(StreamHandles handles) {
+        idleHandles.push(handles);
         openQueues--;
     }
 
@@ -146,7 +146,7 @@ public final class CudaEngine implements Engine {
         closed = true;
         context.bindQuietly();
         host.close();
-        idleLanes.forEach(StreamHandles::close);
+        idleHandles.forEach(StreamHandles::close);
         pool.close();
         kernels.close();
         context.close();

@@ -25,7 +25,7 @@ final class CudaQueue implements Queue {
 
     private final CudaEngine engine;
     private final Context context;
-    private final StreamHandles lane;
+    private final StreamHandles handles;
     private final BufferAllocator allocator;
     private final Timeline timeline;
     private final Transfers transfers;
@@ -33,16 +33,16 @@ final class CudaQueue implements Queue {
     private final Faults faults;
     private final Launcher launcher;
 
-    CudaQueue(CudaEngine engine, StreamHandles lane) {
+    CudaQueue(CudaEngine engine, StreamHandles handles) {
         this.engine = engine;
         this.context = engine.context;
-        this.lane = lane;
+        this.handles = handles;
         allocator = engine.host.newAllocator();
-        timeline = new Timeline(context, lane);
-        transfers = new Transfers(context, engine.host, lane, timeline);
+        timeline = new Timeline(context, handles);
+        transfers = new Transfers(context, engine.host, handles, timeline);
         buffers = new Buffers(engine.pool, engine.host, timeline, transfers);
-        faults = new Faults(context, engine.host, lane, timeline, transfers);
-        launcher = new Launcher(context, engine.kernels, lane, buffers, transfers, faults, 2 * engine.batchBytes());
+        faults = new Faults(context, engine.host, handles, timeline, transfers);
+        launcher = new Launcher(context, engine.kernels, handles, buffers, transfers, faults, 2 * engine.batchBytes());
         engine.pool.tenants().add(buffers);
     }
 
@@ -183,7 +183,7 @@ final class CudaQueue implements Queue {
             timeline.settleQuietly();
             return engine.pool.tenants().remove(buffers);
         });
-        engine.recycle(lane);
+        engine.recycle(handles);
         allocator.close();
     }
 
@@ -231,7 +231,7 @@ final class CudaQueue implements Queue {
         try {
             return engine.pool.withRoom(buffers, call);
         } finally {
-            engine.permits.leave(lane, engine.pool.undisturbed(() -> {
+            engine.permits.leave(handles, engine.pool.undisturbed(() -> {
                 timeline.addWait(waited);
                 return timeline.need();
             }));
@@ -244,7 +244,7 @@ final class CudaQueue implements Queue {
             try {
                 return call.get();
             } finally {
-                engine.permits.update(lane, timeline.need());
+                engine.permits.update(handles, timeline.need());
             }
         });
     }

@@ -21,15 +21,15 @@ final class Faults {
 
     private final Context context;
     private final HostPool host;
-    private final StreamHandles lane;
+    private final StreamHandles handles;
     private final Timeline timeline;
     private final Transfers transfers;
     private final List<Thrower> throwers = new ArrayList<>();
 
-    Faults(Context context, HostPool host, StreamHandles lane, Timeline timeline, Transfers transfers) {
+    Faults(Context context, HostPool host, StreamHandles handles, Timeline timeline, Transfers transfers) {
         this.context = context;
         this.host = host;
-        this.lane = lane;
+        this.handles = handles;
         this.timeline = timeline;
         this.transfers = transfers;
     }
@@ -38,11 +38,12 @@ final class Faults {
     KernelArguments expect(Thrower thrower) {
         if (throwers.isEmpty()) {
             context.check(
-                    JCudaDriver.cuMemsetD8Async(Pointers.device(lane.faultSlot()), (byte) 0, SLOT_BYTES, lane.main),
+                    JCudaDriver.cuMemsetD8Async(
+                            Pointers.device(handles.faultSlot()), (byte) 0, SLOT_BYTES, handles.main),
                     "cuMemsetD8Async");
         }
         throwers.add(thrower);
-        return KernelArguments.of(lane.faultSlot(), throwers.size());
+        return KernelArguments.of(handles.faultSlot(), throwers.size());
     }
 
     /** Queues the reading of the slot. Once that is done, the result throws what was raised, if anything was. */
@@ -54,7 +55,7 @@ final class Faults {
         long[] slot = new long[SLOT_WORDS];
         HostPool.PooledBlock copy = host.allocate(SLOT_BYTES);
         try {
-            transfers.download(lane.faultSlot(), copy.address(), SLOT_BYTES);
+            transfers.download(handles.faultSlot(), copy.address(), SLOT_BYTES);
         } finally {
             timeline.afterWork(0, () -> {
                 Raw.copyToArray(copy.address(), slot, 0, SLOT_BYTES);

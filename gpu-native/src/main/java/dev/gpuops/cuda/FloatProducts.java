@@ -25,7 +25,7 @@ final class FloatProducts {
         this.launcher = launcher;
         this.gemm = gemm;
         this.request = gemm.request();
-        this.cublas = new Cublas(launcher.context(), launcher.lane(), gemm.type());
+        this.cublas = new Cublas(launcher.context(), launcher.handles(), gemm.type());
     }
 
     void multiplyEach() {

@@ -10,7 +10,7 @@ import jcuda.driver.JCudaDriver;
 record Launcher(
         Context context,
         Kernels kernels,
-        StreamHandles lane,
+        StreamHandles handles,
         Buffers buffers,
         Transfers transfers,
         Faults faults,
@@ -38,29 +38,31 @@ record Launcher(
 
     void zero(long address, long bytes) {
         context.check(
-                JCudaDriver.cuMemsetD8Async(Pointers.device(address), (byte) 0, bytes, lane.main), "cuMemsetD8Async");
+                JCudaDriver.cuMemsetD8Async(Pointers.device(address), (byte) 0, bytes, handles.main),
+                "cuMemsetD8Async");
     }
 
     void launchExactly(int grid, int threads, CudaProgram program, String kernel, KernelArguments arguments) {
-        arguments.writeTo(lane.arguments);
-        Pointer parameters = Pointer.to(Pointer.to(lane.arguments));
+        arguments.writeTo(handles.arguments);
+        Pointer parameters = Pointer.to(Pointer.to(handles.arguments));
         kernels.use(
                 program,
                 kernel,
                 function -> context.check(
-                        JCudaDriver.cuLaunchKernel(function, grid, 1, 1, threads, 1, 1, 0, lane.main, parameters, null),
+                        JCudaDriver.cuLaunchKernel(
+                                function, grid, 1, 1, threads, 1, 1, 0, handles.main, parameters, null),
                         "cuLaunchKernel of " + kernel));
     }
 
     /**
-     * DeviceMemory for this request alone. It never fails, but may be as small as the lane's reserve, so a request must be
+     * Memory for this request alone. It never fails, but may be as small as the stream's reserve, so a request must be
      * able to work in rounds.
      */
     Workspace scratch(long wantedBytes) {
         long bytes = Math.min(wantedBytes, mostScratchBytes) + Workspace.SLACK;
         Arena.Extent block = buffers.scratch(bytes, StreamHandles.RESERVE_BYTES);
         return block == null
-                ? new Workspace(lane.reserve(), StreamHandles.RESERVE_BYTES)
+                ? new Workspace(handles.reserve(), StreamHandles.RESERVE_BYTES)
                 : new Workspace(block.address(), block.bytes());
     }
 

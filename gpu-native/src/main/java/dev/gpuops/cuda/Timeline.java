@@ -34,7 +34,7 @@ final class Timeline {
     }
 
     private final Context context;
-    private final StreamHandles lane;
+    private final StreamHandles handles;
     private final Deque<Segment> fenced = new ArrayDeque<>();
     private Segment open = new Segment();
     private long heldBytes;
@@ -44,14 +44,14 @@ final class Timeline {
     private long computeNanos;
     private long waitNanos;
 
-    Timeline(Context context, StreamHandles lane) {
+    Timeline(Context context, StreamHandles handles) {
         this.context = context;
-        this.lane = lane;
+        this.handles = handles;
     }
 
-    /** Times the work that {@code calls} queue: on the lane's upload stream for an upload, else on its main one. */
+    /** Times the work that {@code calls} queue: on the upload stream for an upload, else on the main one. */
     void run(Activity activity, Runnable calls) {
-        CUstream stream = activity == Activity.UPLOAD ? lane.uploads : lane.main;
+        CUstream stream = activity == Activity.UPLOAD ? handles.uploads : handles.main;
         TimedInterval last = open.spans.isEmpty() ? null : open.spans.get(open.spans.size() - 1);
         // A batch may have thousands of small requests in a row. Uploads stay apart, as the host packs between them.
         boolean continues = last != null && last.activity() == activity && activity != Activity.UPLOAD;
@@ -64,10 +64,10 @@ final class Timeline {
             calls.run();
             record(span.end(), stream);
             if (activity == Activity.UPLOAD) {
-                context.check(JCudaDriver.cuStreamWaitEvent(lane.main, span.end(), 0), "cuStreamWaitEvent");
+                context.check(JCudaDriver.cuStreamWaitEvent(handles.main, span.end(), 0), "cuStreamWaitEvent");
             }
         } catch (RuntimeException e) {
-            lane.synchronizeQuietly();
+            handles.synchronizeQuietly();
             throw e;
         }
         if (!continues) {
@@ -102,7 +102,7 @@ final class Timeline {
     Segment fence() {
         if (lastUnderWay() != null) {
             CUevent end = event();
-            record(end, lane.main);
+            record(end, handles.main);
             open.end = end;
             open.underWay = true;
         }
@@ -129,7 +129,7 @@ final class Timeline {
     /** Waits for all work, and releases what it held. Fences still have to be awaited for their errors. */
     void settle() {
         if (lastUnderWay() != null) {
-            waitFor(lane::synchronize);
+            waitFor(handles::synchronize);
             completeAll();
         }
     }
@@ -138,7 +138,7 @@ final class Timeline {
     void settleQuietly() {
         if (lastUnderWay() != null) {
             context.bindQuietly();
-            lane.synchronizeQuietly();
+            handles.synchronizeQuietly();
         }
         completeAll();
     }
@@ -188,7 +188,7 @@ final class Timeline {
             }
         }
         segment.spans.clear();
-        lane.giveBack(segment.events);
+        handles.giveBack(segment.events);
         segment.events.clear();
         segment.releases.forEach(Runnable::run);
         segment.releases.clear();
@@ -198,7 +198,7 @@ final class Timeline {
     }
 
     private CUevent event() {
-        CUevent event = lane.borrowEvent();
+        CUevent event = handles.borrowEvent();
         open.events.add(event);
         return event;
     }

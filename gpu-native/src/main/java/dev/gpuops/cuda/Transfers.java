@@ -10,13 +10,13 @@ import jcuda.driver.JCudaDriver;
 final class Transfers {
     private final Context context;
     private final HostPool host;
-    private final StreamHandles lane;
+    private final StreamHandles handles;
     private final Timeline timeline;
 
-    Transfers(Context context, HostPool host, StreamHandles lane, Timeline timeline) {
+    Transfers(Context context, HostPool host, StreamHandles handles, Timeline timeline) {
         this.context = context;
         this.host = host;
-        this.lane = lane;
+        this.handles = handles;
         this.timeline = timeline;
     }
 
@@ -24,14 +24,14 @@ final class Transfers {
     void upload(long source, long target, long bytes) {
         HostPool.PooledBlock own = host.find(source);
         if (own != null) {
-            timeline.run(Activity.UPLOAD, () -> send(source, target, bytes, lane.uploads));
+            timeline.run(Activity.UPLOAD, () -> send(source, target, bytes, handles.uploads));
             hold(own, bytes);
             return;
         }
         // Another allocator's memory may be gone when this call returns. The driver would stage it too, but blocking.
         HostPool.PooledBlock staged = host.allocatePinned(bytes);
         if (staged == null) {
-            timeline.run(Activity.UPLOAD, () -> send(source, target, bytes, lane.uploads));
+            timeline.run(Activity.UPLOAD, () -> send(source, target, bytes, handles.uploads));
             timeline.settle();
             return;
         }
@@ -49,7 +49,7 @@ final class Transfers {
         HostPool.PooledBlock staged = host.allocate(bytes);
         try {
             Raw.copyFromArray(words, 0, staged.address(), bytes);
-            send(staged.address(), target, bytes, lane.main);
+            send(staged.address(), target, bytes, handles.main);
         } finally {
             timeline.afterWork(bytes, staged::release);
         }
@@ -60,7 +60,8 @@ final class Transfers {
         timeline.run(
                 Activity.DOWNLOAD,
                 () -> context.check(
-                        JCudaDriver.cuMemcpyDtoHAsync(Pointers.host(target), Pointers.device(source), bytes, lane.main),
+                        JCudaDriver.cuMemcpyDtoHAsync(
+                                Pointers.host(target), Pointers.device(source), bytes, handles.main),
                         "cuMemcpyDtoHAsync"));
         hold(Objects.requireNonNull(host.find(target)), bytes);
     }
