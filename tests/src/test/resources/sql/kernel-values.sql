@@ -81,3 +81,48 @@ SELECT aggregate(sequence(1, 10), 2147483637, (n, i) -> n + if(id < i, 1, 0)) FR
 -- case: a counter that goes one past it
 SELECT gpu_kernel(aggregate(sequence(1, 10), 2147483638, (n, i) -> n + if(id < i, 1, 0))) FROM range(3)
 -- fails: [ARITHMETIC_OVERFLOW] overflow
+
+-- case: constants that only stand for other functions
+SELECT gpu_kernel(id + +2), gpu_kernel(id * get(array(1, 2), 0)), gpu_kernel(id + nullif(length('ab'), 3) + int('b' BETWEEN 'a' AND 'c')), gpu_kernel(round(id / 2, +0)) FROM range(3)
+-- same as
+SELECT id + +2, id * get(array(1, 2), 0), id + nullif(length('ab'), 3) + int('b' BETWEEN 'a' AND 'c'), round(id / 2, +0) FROM range(3)
+
+-- case: constants of functions that no kernel compiles
+SELECT gpu_kernel(id + array_max(sequence(1, 4)) + size(filter(array(1, 2), v -> v > 1)) + transform(array('ab'), s -> length(s))[0]) FROM range(3)
+-- same as
+SELECT id + array_max(sequence(1, 4)) + size(filter(array(1, 2), v -> v > 1)) + transform(array('ab'), s -> length(s))[0] FROM range(3)
+
+-- case: constants that each query fixes anew
+SELECT gpu_kernel(id + unix_micros(now())) - unix_micros(now()), gpu_kernel(id + length(current_user())), gpu_kernel(id + year(current_date())) - year(current_date()), gpu_kernel(id + unix_date(date('epoch'))) FROM range(3)
+-- same as
+SELECT id, id + length(current_user()), id, id + unix_date(date('epoch')) FROM range(3)
+
+-- case: any constant is an option
+SELECT gpu_matmul(array(id), array(1L), alpha => +2), gpu_matmul(array(id), array(1L), alpha => nullif(length(current_database()), 0)), gpu_kernel(id, threads => get(array(32), 0), fmad => year(current_date()) < 0) FROM range(3)
+-- same as
+SELECT id * 2, id * length(current_database()), id FROM range(3)
+
+-- case: a lambda that only gives NULL
+SELECT gpu_kernel(exists(array(id), v -> NULL)), gpu_sort(filter(array(id), v -> NULL)) FROM range(1)
+-- same as
+SELECT exists(array(id), v -> NULL), filter(array(id), v -> NULL) FROM range(1)
+
+-- case: a body of the wrong type
+SELECT gpu_kernel(exists(array(id), array(true))) FROM range(1)
+-- fails at analysis: [DATATYPE_MISMATCH.UNEXPECTED_INPUT_TYPE] requires the "BOOLEAN" type
+
+-- case: a loop whose state changes its type
+SELECT gpu_kernel(1 + aggregate(array(id), 0, (s, v) -> s + v / 2)) FROM range(1)
+-- fails at analysis: [DATATYPE_MISMATCH.UNEXPECTED_INPUT_TYPE] requires the "INT" type
+
+-- case: an option of the wrong type
+SELECT gpu_sort(array(id), unsigned => exists(array(1), v -> v)) FROM range(1)
+-- fails at analysis: [DATATYPE_MISMATCH.UNEXPECTED_INPUT_TYPE] requires the "BOOLEAN" type
+
+-- case: a lambda as an operand
+SELECT gpu_sort(v -> v) FROM range(1)
+-- fails at analysis: INVALID_ARGUMENT gpu_sort: a is a lambda
+
+-- case: a name in HAVING that turns out to be an alias of another type
+SELECT max(id) / 2 AS n FROM (SELECT id, id AS n FROM range(9)) GROUP BY id % 3 HAVING gpu_kernel(n + 1) > 4
+-- fails at analysis: [DATATYPE_MISMATCH.TYPE_CHECK_FAILURE_WITH_HINT] changed from BIGINT to DOUBLE

@@ -18,6 +18,7 @@ import java.util.Map;
 import org.apache.spark.SparkConf;
 import org.apache.spark.SparkEnv;
 import org.apache.spark.api.java.JavaSparkContext;
+import org.apache.spark.serializer.JavaSerializer;
 import org.apache.spark.storage.BlockManagerId;
 import scala.Tuple2;
 import scala.collection.immutable.Seq;
@@ -37,7 +38,9 @@ public final class ClusterCheck {
     public static void main(String[] arguments) throws InterruptedException {
         SparkConf conf = new SparkConf()
                 .setIfMissing("spark.app.name", "GpuOps check")
-                .setIfMissing("spark.locality.wait", "2min");
+                .setIfMissing("spark.locality.wait", "2min")
+                // The cluster's own serializer may take only registered classes.
+                .set("spark.serializer", JavaSerializer.class.getName());
         boolean passed = true;
         try (JavaSparkContext spark = new JavaSparkContext(conf)) {
             DeviceOptions options = Settings.of(conf).device();

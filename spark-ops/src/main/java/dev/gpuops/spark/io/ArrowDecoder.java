@@ -1,10 +1,13 @@
 package dev.gpuops.spark.io;
 
+import dev.gpuops.spark.arrow.Nesting;
 import java.io.IOException;
 import java.util.ArrayList;
+import java.util.HashMap;
 import java.util.List;
 import java.util.Map;
 import java.util.Objects;
+import java.util.function.Function;
 import java.util.stream.IntStream;
 import org.apache.arrow.memory.ArrowBuf;
 import org.apache.arrow.vector.types.pojo.ArrowType;
@@ -12,6 +15,7 @@ import org.apache.arrow.vector.types.pojo.DictionaryEncoding;
 import org.apache.arrow.vector.types.pojo.Field;
 import org.apache.spark.sql.types.DataType;
 import org.apache.spark.sql.types.DataTypes;
+import org.apache.spark.sql.types.MapType;
 import org.apache.spark.sql.types.StructField;
 import org.apache.spark.sql.types.StructType;
 
@@ -33,32 +37,35 @@ record ArrowDecoder(DataType type, Opener opener) {
         return field.getType() instanceof ArrowType.ExtensionType extension ? extension.storageType() : field.getType();
     }
 
-    static ArrowDecoder of(Field field, boolean widenUnsigned) {
-        ArrowDecoder values = valuesOf(field, widenUnsigned);
+    /** A struct gets the fields that {@code wanted} has in its place, and keeps its own where that is no struct. */
+    static ArrowDecoder of(Field field, DataType wanted, boolean widenUnsigned) {
+        ArrowDecoder values = valuesOf(field, Nesting.of(wanted).element(), widenUnsigned);
         return field.getDictionary() == null ? values : indices(field.getDictionary(), values);
     }
 
-    private static ArrowDecoder valuesOf(Field field, boolean widenUnsigned) {
+    private static ArrowDecoder valuesOf(Field field, DataType wanted, boolean widenUnsigned) {
         ArrowType type = storageOf(field);
-        List<ArrowDecoder> children = field.getChildren().stream()
-                .map(child -> of(child, widenUnsigned))
-                .toList();
         // A stream could replace the inner one while the outer still points into it.
         if (field.getDictionary() != null && holdsDictionary(field)) {
             throw Reading.unsupported("dictionary of dictionaries");
         }
+        Function<DataType, ArrowDecoder> entries = inner -> of(field.getChildren().get(0), inner, widenUnsigned);
         return switch (type.getTypeID()) {
-            case Struct -> struct(field, children);
-            case List -> lists(DataTypes.createArrayType(children.get(0).type()), children.get(0), Integer.BYTES);
-            case LargeList -> lists(DataTypes.createArrayType(children.get(0).type()), children.get(0), Long.BYTES);
+            case Struct -> struct(field, wanted, widenUnsigned);
+            case List, LargeList -> {
+                ArrowDecoder elements = entries.apply(wanted);
+                int offsetWidth = type instanceof ArrowType.LargeList ? Long.BYTES : Integer.BYTES;
+                yield lists(DataTypes.createArrayType(elements.type()), elements, offsetWidth);
+            }
             case Map -> {
-                StructType entry = (StructType) children.get(0).type();
+                ArrowDecoder pairs = entries.apply(wanted);
+                StructType pair = (StructType) pairs.type();
                 DataType map = DataTypes.createMapType(
-                        entry.apply(0).dataType(), entry.apply(1).dataType());
-                yield lists(map, children.get(0), Integer.BYTES);
+                        pair.apply(0).dataType(), pair.apply(1).dataType());
+                yield lists(map, pairs, Integer.BYTES);
             }
             case FixedSizeList ->
-                Tensor.of(field, ((ArrowType.FixedSizeList) type).getListSize()).decoder(children.get(0));
+                Tensor.of(field, ((ArrowType.FixedSizeList) type).getListSize()).decoder(entries.apply(wanted));
             default -> ArrowScalars.of(type, widenUnsigned);
         };
     }
@@ -94,22 +101,45 @@ record ArrowDecoder(DataType type, Opener opener) {
         });
     }
 
-    private static ArrowDecoder struct(Field field, List<ArrowDecoder> children) {
-        StructType type = new StructType(IntStream.range(0, children.size())
-                .mapToObj(i -> DataTypes.createStructField(
-                        nameOf(field.getChildren().get(i)), children.get(i).type(), true))
-                .toArray(StructField[]::new));
+    /** Fields are matched by name, as in Parquet: one that the file lacks is NULL, and one that is not wanted is skipped. */
+    private static ArrowDecoder struct(Field field, DataType wanted, boolean widenUnsigned) {
+        List<Field> stored = field.getChildren();
+        List<String> names = stored.stream().map(ArrowDecoder::nameOf).toList();
+        List<String> given = wanted instanceof StructType struct ? List.of(struct.fieldNames()) : names;
+        int[] sources = IntStream.range(0, given.size())
+                .map(i -> given.equals(names) ? i : Table.find(names, given.get(i)))
+                .toArray();
+        Map<Integer, ArrowDecoder> children = new HashMap<>();
+        StructField[] fields = new StructField[sources.length];
+        for (int i = 0; i < fields.length; i++) {
+            DataType inner = wanted instanceof StructType struct
+                    ? struct.apply(i).dataType()
+                    : wanted instanceof MapType map ? (i == 0 ? map.keyType() : map.valueType()) : DataTypes.NullType;
+            DataType read = sources[i] < 0
+                    ? inner
+                    : children.computeIfAbsent(sources[i], source -> of(stored.get(source), inner, widenUnsigned))
+                            .type();
+            fields[i] = DataTypes.createStructField(given.get(i), read, true);
+        }
+        StructType type = new StructType(fields);
         return nullable(type, batch -> {
-            List<ColumnReader> readers = new ArrayList<>();
-            for (ArrowDecoder child : children) {
-                readers.add(child.opener().open(batch));
+            Map<Integer, ColumnReader> readers = new HashMap<>();
+            for (int source = 0; source < stored.size(); source++) {
+                ArrowDecoder child = children.get(source);
+                if (child == null) {
+                    batch.skip(stored.get(source));
+                } else {
+                    readers.put(source, child.opener().open(batch));
+                }
             }
             return slice -> {
-                List<FileVector> fields = new ArrayList<>();
-                for (ColumnReader reader : readers) {
-                    fields.add(reader.read(slice.inner(slice.from(), slice.count())));
+                List<FileVector> vectors = new ArrayList<>();
+                for (int i = 0; i < fields.length; i++) {
+                    ColumnReader reader = readers.get(sources[i]);
+                    Slice inner = slice.inner(slice.from(), slice.count());
+                    vectors.add(reader == null ? new Vectors.Nulls(fields[i].dataType(), inner) : reader.read(inner));
                 }
-                return new Vectors.Structs(type, slice, fields);
+                return new Vectors.Structs(type, slice, vectors);
             };
         });
     }

@@ -31,7 +31,7 @@ final class ArrowScalars {
             case Null ->
                 new ArrowDecoder(DataTypes.NullType, batch -> {
                     batch.node();
-                    return Vectors.Nulls::new;
+                    return slice -> new Vectors.Nulls(DataTypes.NullType, slice);
                 });
             case Utf8 -> bytes(DataTypes.StringType, Integer.BYTES);
             case LargeUtf8 -> bytes(DataTypes.StringType, Long.BYTES);

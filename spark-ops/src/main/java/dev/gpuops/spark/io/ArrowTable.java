@@ -11,6 +11,7 @@ import org.apache.arrow.flatbuf.MessageHeader;
 import org.apache.arrow.flatbuf.RecordBatch;
 import org.apache.arrow.vector.types.pojo.Field;
 import org.apache.spark.sql.types.DataType;
+import org.apache.spark.sql.types.DataTypes;
 import org.jspecify.annotations.Nullable;
 
 /** An Arrow IPC file or stream. Tasks share an uncompressed batch by rows, and a compressed one goes to one task. */
@@ -38,10 +39,20 @@ final class ArrowTable implements Table {
         return decoder(column).type();
     }
 
+    @Override
+    public DataType readAs(int column, DataType wanted) {
+        return decoder(column, wanted).type();
+    }
+
     private ArrowDecoder decoder(int column) {
+        return decoder(column, DataTypes.NullType);
+    }
+
+    private ArrowDecoder decoder(int column, DataType wanted) {
         Field field = fields.get(column);
         return decoders.computeIfAbsent(
-                column, unused -> Reading.ofColumn(field.getName(), () -> ArrowDecoder.of(field, widenUnsigned)));
+                column,
+                unused -> Reading.ofColumn(field.getName(), () -> ArrowDecoder.of(field, wanted, widenUnsigned)));
     }
 
     @Override

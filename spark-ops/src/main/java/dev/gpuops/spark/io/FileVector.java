@@ -51,67 +51,86 @@ abstract class FileVector extends ColumnVector implements FlatVector {
 
     @Override
     public boolean getBoolean(int row) {
-        throw otherType();
+        requireNull(row);
+        return false;
     }
 
     @Override
     public byte getByte(int row) {
-        throw otherType();
+        requireNull(row);
+        return 0;
     }
 
     @Override
     public short getShort(int row) {
-        throw otherType();
+        requireNull(row);
+        return 0;
     }
 
     @Override
     public int getInt(int row) {
-        throw otherType();
+        requireNull(row);
+        return 0;
     }
 
     @Override
     public long getLong(int row) {
-        throw otherType();
+        requireNull(row);
+        return 0;
     }
 
     @Override
     public float getFloat(int row) {
-        throw otherType();
+        requireNull(row);
+        return 0;
     }
 
     @Override
     public double getDouble(int row) {
-        throw otherType();
+        requireNull(row);
+        return 0;
     }
 
     @Override
     public @Nullable Decimal getDecimal(int row, int precision, int scale) {
-        throw otherType();
+        requireNull(row);
+        return null;
     }
 
     @Override
     public @Nullable UTF8String getUTF8String(int row) {
-        throw otherType();
+        requireNull(row);
+        return null;
     }
 
     @Override
     public byte @Nullable [] getBinary(int row) {
-        throw otherType();
+        requireNull(row);
+        return null;
     }
 
     @Override
     public @Nullable ColumnarArray getArray(int row) {
-        throw otherType();
+        requireNull(row);
+        return null;
     }
 
     @Override
     public @Nullable ColumnarMap getMap(int row) {
-        throw otherType();
+        requireNull(row);
+        return null;
     }
 
     @Override
     public FileVector getChild(int ordinal) {
         throw otherType();
+    }
+
+    /** Spark may call a getter for a NULL entry, and {@link Vectors.Nulls} stands for a column of any type. */
+    private void requireNull(int row) {
+        if (!isNullAt(row)) {
+            throw otherType();
+        }
     }
 
     private RuntimeException otherType() {

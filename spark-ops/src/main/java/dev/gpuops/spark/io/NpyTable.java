@@ -49,7 +49,8 @@ final class NpyTable implements Table {
                 throw ErrorClass.INVALID_FILE.error(" is a zip file with no NumPy array in it.");
             }
         }
-        this.wanted = wanted.isEmpty() ? names() : wanted;
+        List<String> present = wanted.stream().filter(name -> !lacks(name)).toList();
+        this.wanted = present.isEmpty() ? names() : present;
     }
 
     private ZipFile openZip() {
@@ -63,6 +64,12 @@ final class NpyTable implements Table {
     @Override
     public List<String> names() {
         return zip == null ? List.of("value") : List.copyOf(members.keySet());
+    }
+
+    /** The one array of an .npy file has no name of its own, so any other name for it is a mistake. */
+    @Override
+    public boolean lacks(String name) {
+        return zip != null && Table.super.lacks(name);
     }
 
     @Override

@@ -6,9 +6,11 @@ import java.io.IOException;
 import java.util.ArrayList;
 import java.util.Arrays;
 import java.util.Collections;
+import java.util.HashSet;
 import java.util.Iterator;
 import java.util.List;
 import java.util.NoSuchElementException;
+import java.util.Set;
 import java.util.stream.Stream;
 import org.apache.spark.sql.catalyst.InternalRow;
 import org.apache.spark.sql.catalyst.expressions.UnsafeProjection;
@@ -30,6 +32,7 @@ final class SplitReader extends AbstractIterator<Object> implements Closeable {
     private final Table.Split split;
     private final Memory memory = new Memory();
     private final List<Integer> columns = new ArrayList<>();
+    private final Set<String> absent = new HashSet<>();
     private final @Nullable UnsafeProjection toRow;
 
     private @Nullable InputFile input;
@@ -77,8 +80,12 @@ final class SplitReader extends AbstractIterator<Object> implements Closeable {
         Slice slice = new Slice(nextRow, (int) Math.min(section.rowsAtOnce(), section.endRow() - nextRow), memory);
         nextRow += slice.count();
         List<ColumnVector> vectors = new ArrayList<>();
-        for (ColumnReader column : section.columns()) {
-            vectors.add(Reading.ofColumn(scan.required().apply(vectors.size()).name(), () -> column.read(slice)));
+        Iterator<ColumnReader> readers = section.columns().iterator();
+        for (StructField field : scan.required().fields()) {
+            vectors.add(
+                    absent.contains(field.name())
+                            ? new Vectors.Nulls(ArrowOutput.asStored(field.dataType()), slice)
+                            : Reading.ofColumn(field.name(), () -> readers.next().read(slice)));
         }
         for (int i = 0; i < scan.partitions().size(); i++) {
             ConstantColumnVector value = new ConstantColumnVector(
@@ -96,8 +103,12 @@ final class SplitReader extends AbstractIterator<Object> implements Closeable {
                 file.toPath(), file.fileSize(), scan.hadoop().value().value());
         table = scan.format().open(input, scan.known(), scan.widenUnsigned());
         for (StructField field : scan.required().fields()) {
+            if (table.lacks(field.name())) {
+                absent.add(field.name());
+                continue;
+            }
             int column = table.indexOf(field.name());
-            DataType stored = table.type(column);
+            DataType stored = table.readAs(column, ArrowOutput.asStored(field.dataType()));
             if (!DataTypeUtils.sameType(stored, ArrowOutput.asStored(field.dataType()))) {
                 throw ErrorClass.UNSUPPORTED_TYPE.error(
                         " has the column '%s' as %s, but the table has it as %s.",

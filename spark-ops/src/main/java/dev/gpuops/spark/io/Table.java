@@ -41,12 +41,30 @@ interface Table extends Closeable {
     @Nullable
     Section next(Split split, List<Integer> columns) throws IOException;
 
+    /** Has a column's structs read with the fields of {@code wanted}, if the format can. Returns the type that results. */
+    default DataType readAs(int column, DataType wanted) {
+        return type(column);
+    }
+
+    /** Whether a column of the table's schema is absent from this file, and so reads as NULL. */
+    default boolean lacks(String name) {
+        return find(names(), name) < 0;
+    }
+
     default int indexOf(String name) {
-        List<String> names = names();
+        int index = find(names(), name);
+        if (index < 0) {
+            throw ErrorClass.INVALID_ARGUMENT.error(" has no column '%s'. It has %s.", name, names());
+        }
+        return index;
+    }
+
+    /** The position of a name, or else of one that differs only in letter case, or else -1. */
+    static int find(List<String> names, String name) {
         return IntStream.range(0, names.size())
                 .boxed()
                 .filter(i -> names.get(i).equalsIgnoreCase(name))
                 .max(Comparator.comparing(i -> names.get(i).equals(name)))
-                .orElseThrow(() -> ErrorClass.INVALID_ARGUMENT.error(" has no column '%s'. It has %s.", name, names));
+                .orElse(-1);
     }
 }

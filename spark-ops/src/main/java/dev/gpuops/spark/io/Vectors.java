@@ -10,6 +10,7 @@ import org.apache.spark.sql.types.DataType;
 import org.apache.spark.sql.types.DataTypes;
 import org.apache.spark.sql.types.Decimal;
 import org.apache.spark.sql.types.DecimalType;
+import org.apache.spark.sql.types.StructType;
 import org.apache.spark.sql.vectorized.ColumnarArray;
 import org.apache.spark.sql.vectorized.ColumnarMap;
 import org.apache.spark.unsafe.types.UTF8String;
@@ -20,8 +21,13 @@ final class Vectors {
     private Vectors() {}
 
     static final class Nulls extends FileVector {
-        Nulls(Slice slice) {
-            super(DataTypes.NullType, slice);
+        Nulls(DataType type, Slice slice) {
+            super(type, slice);
+        }
+
+        @Override
+        public FileVector getChild(int ordinal) {
+            return new Nulls(type instanceof StructType struct ? struct.apply(ordinal).dataType() : type, slice);
         }
 
         @Override

@@ -60,9 +60,12 @@ final class ArrayRules {
         });
     }
 
-    /** A lambda may use only a part of an argument, so each is forced. */
+    /** Translates a lambda's body. Its arguments are checked for errors in full, since the body may read only a part. */
     private static Term apply(Translator t, Expression function, Scope scope, Term... arguments) {
-        LambdaFunction lambda = (LambdaFunction) function;
+        if (!(function instanceof LambdaFunction lambda)) {
+            // Spark has replaced a lambda that only gives NULL by a literal.
+            return t.lazy(function, scope);
+        }
         Scope inner = scope;
         for (int i = 0; i < lambda.arguments().size(); i++) {
             NamedLambdaVariable variable =

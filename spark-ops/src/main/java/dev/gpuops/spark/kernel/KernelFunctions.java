@@ -3,6 +3,7 @@ package dev.gpuops.spark.kernel;
 import dev.gpuops.KernelCall;
 import dev.gpuops.Launch;
 import dev.gpuops.spark.plan.Arguments;
+import dev.gpuops.spark.plan.CallCollector;
 import dev.gpuops.spark.plan.SqlFunction;
 import java.util.List;
 import java.util.stream.Collectors;
@@ -46,7 +47,7 @@ public final class KernelFunctions {
                 (int) arguments.whole("threads", Launch.DEFAULT.threads(), 1, 1024),
                 (int) arguments.whole("blocks", 0, 1, Integer.MAX_VALUE),
                 arguments.settings().compilerFlags());
-        return KernelCompiler.compile(arguments.get("expr"), launch);
+        return KernelCompiler.compile(CallCollector.guardInPlace(arguments.get("expr")), launch);
     }
 
     private static Expression report(Arguments arguments) {

@@ -3,10 +3,10 @@ package dev.gpuops.spark.kernel;
 import dev.gpuops.kernel.Op;
 import dev.gpuops.kernel.Type;
 import dev.gpuops.kernel.Value;
+import dev.gpuops.spark.plan.Constants;
 import java.util.Map;
 import java.util.function.BiFunction;
 import java.util.function.UnaryOperator;
-import org.apache.spark.sql.catalyst.InternalRow;
 import org.apache.spark.sql.catalyst.expressions.Acos;
 import org.apache.spark.sql.catalyst.expressions.Acosh;
 import org.apache.spark.sql.catalyst.expressions.Asin;
@@ -138,7 +138,7 @@ final class MathRules {
     private static Term round(Translator t, RoundBase node, Scope scope, UnaryOperator<Value> toWhole) {
         Term.Atom x = t.atom(node.left(), scope);
         Type type = x.value().type();
-        if (!(node.right().eval(InternalRow.empty()) instanceof Integer scale)
+        if (!(Constants.evaluate(node.right()) instanceof Integer scale)
                 || (type.isReal() ? scale != 0 : scale < 0)) {
             throw Translator.unsupported(node, "rounds in decimal digits, which is compiled only to whole numbers");
         }

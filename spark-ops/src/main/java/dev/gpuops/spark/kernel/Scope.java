@@ -5,7 +5,7 @@ import java.util.HashMap;
 import java.util.Map;
 
 /**
- * Where an expression stands.
+ * The context in which an expression is translated.
  *
  * @param guard whether Spark would evaluate it at all. A kernel computes both sides of a branch, but checks and loops heed this.
  * @param variables those of the lambdas around it, by their ids

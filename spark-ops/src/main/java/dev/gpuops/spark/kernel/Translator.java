@@ -6,7 +6,9 @@ import dev.gpuops.kernel.KernelBuilder;
 import dev.gpuops.kernel.Op;
 import dev.gpuops.kernel.Type;
 import dev.gpuops.kernel.Value;
+import dev.gpuops.spark.arrow.Nesting;
 import dev.gpuops.spark.arrow.SqlElement;
+import dev.gpuops.spark.plan.Constants;
 import dev.gpuops.spark.plan.GpuCall;
 import dev.gpuops.spark.plan.Scala;
 import java.util.ArrayList;
@@ -14,11 +16,14 @@ import java.util.HashMap;
 import java.util.List;
 import java.util.Map;
 import java.util.Objects;
-import org.apache.spark.sql.catalyst.InternalRow;
+import java.util.Optional;
 import org.apache.spark.sql.catalyst.expressions.Cast;
 import org.apache.spark.sql.catalyst.expressions.CommonExpressionRef;
 import org.apache.spark.sql.catalyst.expressions.CreateNamedStruct;
 import org.apache.spark.sql.catalyst.expressions.Expression;
+import org.apache.spark.sql.catalyst.expressions.Grouping;
+import org.apache.spark.sql.catalyst.expressions.GroupingID;
+import org.apache.spark.sql.catalyst.expressions.LambdaFunction;
 import org.apache.spark.sql.catalyst.expressions.Literal;
 import org.apache.spark.sql.catalyst.expressions.NamedLambdaVariable;
 import org.apache.spark.sql.catalyst.expressions.RuntimeReplaceable;
@@ -81,7 +86,7 @@ final class Translator {
         this.checks = checks;
     }
 
-    /** For a reader that takes every element of every array in it, and so meets all their errors. */
+    /** Translates an expression, leaving its arrays' elements unchecked for errors. The caller must read them all. */
     Term lazy(Expression expression, Scope scope) {
         if (++depth > DEEPEST || ++visits > MOST_VISITS) {
             throw ErrorClass.TOO_LARGE.error(
@@ -108,7 +113,7 @@ final class Translator {
                 "is " + expression.dataType().simpleString() + ", where only a number or a boolean is compiled");
     }
 
-    /** Spark computes elements that nobody reads, and fails on them. The loop that does so is dropped if nothing in it can. */
+    /** Checks every element for errors, since Spark computes even those that nothing reads. A loop with no check is dropped. */
     Term force(Term term, DataType type, Value guard) {
         if (!term.isPending() || checks == null) {
             return term;
@@ -128,12 +133,12 @@ final class Translator {
         return new Term.Struct(struct.isNull(), fields::get, false);
     }
 
-    /** The turns of a loop over an array. */
+    /** The number of iterations of a loop over an array: 0 if it is NULL or not reached. */
     Value count(Term.Array array, Value guard) {
         return guard.and(array.isNull().not()).select(array.length(), whole(0));
     }
 
-    /** Fails as Spark would on this node, given its children's values. Of an array, that is the length. */
+    /** Raises Spark's own error for this node where the condition holds. {@code children} are its operands, or their lengths. */
     void failIf(Value condition, Scope scope, Expression node, Value... children) {
         Value reached = scope.guard().and(condition);
         if (checks != null && !reached.is(false)) {
@@ -155,11 +160,18 @@ final class Translator {
         if (isAtom && typeOf(type) == null) {
             throw unsupportedType(expression, type);
         }
-        if (isConstant(expression)) {
-            Object value = expression.eval(InternalRow.empty());
-            return value == null ? nullOf(type) : isAtom ? constant(value, type) : inputs.read(expression);
+        if (isLeftToSpark(expression)) {
+            if (Constants.dependsOnQuery(expression)) {
+                return inputs.read(expression);
+            }
+            Optional<Literal> folded = Constants.fold(expression);
+            // A constant that fails is translated instead, since its branch may never be taken.
+            if (folded.isPresent()) {
+                Object value = folded.get().value();
+                return value == null ? nullOf(type) : isAtom ? constant(value, type) : inputs.read(expression);
+            }
         }
-        if (Inputs.isInput(expression)
+        if ((Inputs.isInput(expression) || expression instanceof Grouping || expression instanceof GroupingID)
                 && !Scala.anywhere(
                         expression,
                         part -> part instanceof NamedLambdaVariable named
@@ -180,19 +192,25 @@ final class Translator {
         return rule.translate(this, expression, scope);
     }
 
-    /** A constant that fails is translated instead, since its branch may never be taken. A sequence is never stored. */
-    private static boolean isConstant(Expression expression) {
-        if (!expression.foldable()
-                || expression instanceof CreateNamedStruct
-                || Scala.anywhere(expression, Sequence.class::isInstance)) {
+    /**
+     * Whether it is a constant for Spark to compute. Lambdas and sequences of integers may stand for much work, so they
+     * stay in the kernel if it can compile them.
+     */
+    private static boolean isLeftToSpark(Expression expression) {
+        if (expression instanceof CreateNamedStruct || !Constants.isConstant(expression)) {
             return false;
         }
-        try {
-            expression.eval(InternalRow.empty());
-            return true;
-        } catch (Exception fails) {
-            return false;
-        }
+        boolean compiles = (RULES.byClass.containsKey(expression.getClass())
+                        || expression instanceof RuntimeReplaceable
+                        || expression instanceof GpuCall)
+                && expression.children().forall(child -> hasKernelType(child.dataType()));
+        return !compiles
+                || !Scala.anywhere(expression, part -> part instanceof Sequence || part instanceof LambdaFunction);
+    }
+
+    private static boolean hasKernelType(DataType type) {
+        DataType element = Nesting.of(type).element();
+        return element instanceof StructType || typeOf(element) != null;
     }
 
     private Term constant(Object value, DataType type) {

@@ -13,7 +13,10 @@ import java.util.Map;
 import java.util.Objects;
 import java.util.function.Predicate;
 import org.apache.spark.sql.catalyst.InternalRow;
-import org.apache.spark.sql.catalyst.expressions.Alias;
+import org.apache.spark.sql.catalyst.analysis.AnsiTypeCoercion$;
+import org.apache.spark.sql.catalyst.analysis.TypeCoercion$;
+import org.apache.spark.sql.catalyst.analysis.TypeCoercionBase;
+import org.apache.spark.sql.catalyst.analysis.TypeCoercionValidation;
 import org.apache.spark.sql.catalyst.expressions.Expression;
 import org.apache.spark.sql.catalyst.expressions.NamedArgumentExpression;
 import org.apache.spark.sql.internal.SQLConf;
@@ -23,6 +26,7 @@ import org.apache.spark.sql.types.Decimal;
 import org.apache.spark.sql.types.NumericType;
 import org.apache.spark.sql.types.StringType;
 import org.apache.spark.sql.types.StructType;
+import scala.Option;
 
 /** The arguments of one call of a {@link SqlFunction}, by name. Options must be constants, and ignore letter case. */
 public final class Arguments {
@@ -53,9 +57,29 @@ public final class Arguments {
         if (!function.required().contains(name) && !function.optional().contains(name)) {
             throw ErrorClass.INVALID_ARGUMENT.error("there is no argument %s. %s", name, whatItTakes());
         }
-        if (given.put(name, value) != null) {
+        if (!value.resolved()) {
+            // Spark waits for all other arguments to resolve, but leaves a lambda for its function to bind.
+            throw ErrorClass.INVALID_ARGUMENT.error("%s is a lambda, but must be a value.", name);
+        }
+        if (given.put(name, typeChecked(value)) != null) {
             throw ErrorClass.INVALID_ARGUMENT.error("%s is given twice.", name);
         }
+    }
+
+    /**
+     * Applies Spark's coercion and type check, which fails with Spark's own error. A higher-order function counts as
+     * resolved before either, and Spark never sees an option or a kernel's body again.
+     */
+    private static Expression typeChecked(Expression tree) {
+        Expression node = tree.mapChildren(Arguments::typeChecked);
+        if (node.checkInputDataTypes().isFailure()) {
+            TypeCoercionBase rules = SQLConf.get().ansiEnabled() ? AnsiTypeCoercion$.MODULE$ : TypeCoercion$.MODULE$;
+            node = rules.ImplicitTypeCoercion().apply(node);
+            if (node.checkInputDataTypes().isFailure()) {
+                TypeCoercionValidation.failOnTypeCheckResult(node, Option.empty());
+            }
+        }
+        return node;
     }
 
     private String whatItTakes() {
@@ -146,12 +170,11 @@ public final class Arguments {
 
     /** The value of a constant that is not NULL. {@code kind} says which types it may have. */
     public Object constant(String name, String kind, Predicate<DataType> accepts) {
-        // The names in struct(1 AS re, 2 AS im) would keep it from folding.
-        Expression argument = Scala.replace(get(name), part -> part instanceof Alias alias ? alias.child() : part);
-        if (!argument.foldable()) {
+        Expression argument = get(name);
+        if (!Constants.isConstant(argument)) {
             throw ErrorClass.INVALID_ARGUMENT.error("%s must be a constant, but is %s.", name, argument.sql());
         }
-        Object value = argument.eval(InternalRow.empty());
+        Object value = Constants.evaluate(argument);
         if (value == null || !accepts.test(argument.dataType())) {
             throw ErrorClass.INVALID_ARGUMENT.error("%s must be %s, but is %s.", name, kind, argument.sql());
         }

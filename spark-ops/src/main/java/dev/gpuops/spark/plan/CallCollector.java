@@ -3,6 +3,7 @@ package dev.gpuops.spark.plan;
 import dev.gpuops.spark.batch.Computation;
 import java.util.ArrayList;
 import java.util.List;
+import java.util.function.BinaryOperator;
 import java.util.stream.IntStream;
 import org.apache.spark.sql.catalyst.expressions.Alias;
 import org.apache.spark.sql.catalyst.expressions.And;
@@ -11,6 +12,7 @@ import org.apache.spark.sql.catalyst.expressions.CaseWhen;
 import org.apache.spark.sql.catalyst.expressions.Coalesce;
 import org.apache.spark.sql.catalyst.expressions.ConditionalExpression;
 import org.apache.spark.sql.catalyst.expressions.EqualNullSafe;
+import org.apache.spark.sql.catalyst.expressions.ExprId;
 import org.apache.spark.sql.catalyst.expressions.Expression;
 import org.apache.spark.sql.catalyst.expressions.If;
 import org.apache.spark.sql.catalyst.expressions.IsNull;
@@ -20,6 +22,8 @@ import org.apache.spark.sql.catalyst.expressions.NamedExpression;
 import org.apache.spark.sql.catalyst.expressions.Not;
 import org.apache.spark.sql.catalyst.expressions.Or;
 import org.apache.spark.sql.catalyst.expressions.TryEval;
+import org.apache.spark.sql.catalyst.expressions.WindowExpression;
+import org.apache.spark.sql.catalyst.expressions.With;
 import org.apache.spark.sql.catalyst.expressions.aggregate.AggregateExpression;
 import org.apache.spark.sql.types.DataTypes;
 import scala.Option;
@@ -31,7 +35,7 @@ import scala.Option;
  * it neither works on, nor fails for, a row that does not reach it. A call whose guard cannot be evaluated twice, or is
  * not known, stays where it is.
  */
-final class CallCollector {
+public final class CallCollector {
     static final Expression ALWAYS = Literal.TrueLiteral();
 
     private final List<Alias> calls = new ArrayList<>();
@@ -48,22 +52,22 @@ final class CallCollector {
         return expression.isDefined() && hasCall(expression.get());
     }
 
-    /** The rows that an aggregate takes. */
+    /** The condition of an aggregate's FILTER clause. */
     static Expression guardOf(AggregateExpression aggregate) {
         return aggregate.filter().isEmpty() ? ALWAYS : is(aggregate.filter().get(), true);
     }
 
     static Alias alias(Expression expression, String name) {
-        return new Alias(
-                expression,
-                name,
-                NamedExpression.newExprId(),
-                Scala.seq(List.of()),
-                Option.empty(),
-                Scala.seq(List.of()));
+        return alias(expression, name, NamedExpression.newExprId());
     }
 
-    Expression collect(Expression expression, Expression guard) {
+    static Alias alias(Expression expression, String name, ExprId id) {
+        return new Alias(expression, name, id, Scala.seq(List.of()), Option.empty(), Scala.seq(List.of()));
+    }
+
+    Expression collect(Expression expression, Expression condition) {
+        // An aggregate takes its rows whether or not a condition around it picks its result.
+        Expression guard = expression instanceof AggregateExpression ? ALWAYS : condition;
         if (!hasCall(expression) || !guard.deterministic() || hasCall(guard)) {
             return expression;
         }
@@ -81,16 +85,10 @@ final class CallCollector {
             children.set(0, function.withNewChildren(rest.children()));
             return aggregate.withNewChildren(Scala.seq(children));
         }
-        List<Expression> children = Scala.list(expression.children());
-        List<Expression> guards = guardsOfChildren(expression, children);
-        List<Expression> changed = new ArrayList<>(children);
-        for (int i = 0; i < guards.size(); i++) {
-            changed.set(i, collect(children.get(i), both(guard, guards.get(i))));
-        }
-        return expression.withNewChildren(Scala.seq(changed));
+        return mapGuarded(expression, guard, this::collect);
     }
 
-    /** A call that its reader cannot chain with must be computed by an earlier node. */
+    /** Collects the calls among the operands whose results cannot stay on the device. An earlier node computes those. */
     private Expression collectFromOperands(GpuCall call, Expression guard) {
         List<Expression> operands = new ArrayList<>(Scala.list(call.children()));
         for (int i = 0; i < operands.size(); i++) {
@@ -110,6 +108,35 @@ final class CallCollector {
         }
         calls.add(alias(guarded, call.prettyName()));
         return calls.get(calls.size() - 1).toAttribute();
+    }
+
+    /** Guards the calls in a tree where they stand. A kernel needs this, as its inputs are computed before its branches. */
+    public static Expression guardInPlace(Expression tree) {
+        return guardInPlace(tree, ALWAYS);
+    }
+
+    private static Expression guardInPlace(Expression tree, Expression guard) {
+        if (!hasCall(tree)
+                || !guard.deterministic()
+                || tree instanceof AggregateExpression
+                || tree instanceof WindowExpression
+                || tree instanceof With) {
+            return tree;
+        }
+        if (tree instanceof GpuCall call) {
+            return guard.equals(ALWAYS) ? call : guard(call, guard);
+        }
+        return mapGuarded(tree, guard, CallCollector::guardInPlace);
+    }
+
+    /** Rewrites each child, given the condition under which Spark evaluates it. */
+    private static Expression mapGuarded(Expression parent, Expression guard, BinaryOperator<Expression> rewrite) {
+        List<Expression> children = new ArrayList<>(Scala.list(parent.children()));
+        List<Expression> guards = guardsOfChildren(parent, children);
+        for (int i = 0; i < guards.size(); i++) {
+            children.set(i, rewrite.apply(children.get(i), both(guard, guards.get(i))));
+        }
+        return parent.withNewChildren(Scala.seq(children));
     }
 
     private static Expression guard(GpuCall call, Expression guard) {

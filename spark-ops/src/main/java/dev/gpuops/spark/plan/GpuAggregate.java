@@ -6,10 +6,12 @@ import java.io.Serializable;
 import java.util.List;
 import org.apache.spark.sql.catalyst.InternalRow;
 import org.apache.spark.sql.catalyst.expressions.Expression;
+import org.apache.spark.sql.catalyst.expressions.Literal;
 import org.apache.spark.sql.catalyst.expressions.aggregate.ImperativeAggregate;
 import org.apache.spark.sql.catalyst.expressions.aggregate.TypedImperativeAggregate;
 import org.apache.spark.sql.types.DataType;
 import org.jspecify.annotations.Nullable;
+import scala.Option;
 import scala.collection.immutable.IndexedSeq;
 import scala.collection.immutable.Seq;
 
@@ -74,6 +76,13 @@ public final class GpuAggregate extends TypedImperativeAggregate<Partial> implem
     @Override
     public @Nullable Object eval(Partial buffer) {
         return buffer.finish(aggregator);
+    }
+
+    /** The result of no rows, for the rewrites of subqueries and of DISTINCT that lose an empty group. */
+    @Override
+    public Option<Literal> defaultResult() {
+        Object result = eval(createAggregationBuffer());
+        return Option.apply(result == null ? null : new Literal(result, dataType()));
     }
 
     @Override

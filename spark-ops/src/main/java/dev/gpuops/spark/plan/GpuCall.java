@@ -8,14 +8,19 @@ import dev.gpuops.spark.batch.Partial;
 import dev.gpuops.spark.batch.Program;
 import java.io.Serializable;
 import java.util.List;
+import java.util.Objects;
 import java.util.stream.IntStream;
 import org.apache.spark.sql.catalyst.InternalRow;
+import org.apache.spark.sql.catalyst.analysis.TypeCheckResult;
 import org.apache.spark.sql.catalyst.expressions.Expression;
 import org.apache.spark.sql.catalyst.expressions.codegen.CodegenContext;
 import org.apache.spark.sql.catalyst.expressions.codegen.CodegenFallback;
 import org.apache.spark.sql.catalyst.expressions.codegen.ExprCode;
 import org.apache.spark.sql.types.DataType;
+import org.apache.spark.sql.types.DataType$;
 import org.apache.spark.sql.types.DataTypes;
+import org.apache.spark.sql.types.StructField;
+import org.apache.spark.sql.types.StructType;
 import org.jspecify.annotations.Nullable;
 import scala.collection.immutable.IndexedSeq;
 import scala.collection.immutable.Seq;
@@ -29,11 +34,25 @@ public final class GpuCall extends Expression implements CodegenFallback, CaseCl
 
     private final Computation computation;
     private final Seq<Expression> operands;
+    /** The operands' types and nullability when the computation was built. The analyzer may still change them. */
+    private final StructType builtFor;
+
+    private transient @Nullable Boolean newNulls;
     private transient @Nullable Program program;
 
     public GpuCall(Computation computation, Seq<Expression> operands) {
+        this(
+                computation,
+                operands,
+                new StructType(Scala.list(operands).stream()
+                        .map(operand -> DataTypes.createStructField("", operand.dataType(), operand.nullable()))
+                        .toArray(StructField[]::new)));
+    }
+
+    public GpuCall(Computation computation, Seq<Expression> operands, StructType builtFor) {
         this.computation = computation;
         this.operands = operands;
+        this.builtFor = builtFor;
     }
 
     Computation computation() {
@@ -68,13 +87,44 @@ public final class GpuCall extends Expression implements CodegenFallback, CaseCl
 
     @Override
     public DataType dataType() {
-        return computation instanceof Aggregator ? DataTypes.BinaryType : computation.dataType();
+        DataType type = computation instanceof Aggregator ? DataTypes.BinaryType : computation.dataType();
+        return hasNewNulls() ? type.asNullable() : type;
+    }
+
+    /** Whether an outer join or a grouping set has since put NULLs into an operand, which may reach the result. */
+    private boolean hasNewNulls() {
+        if (newNulls == null) {
+            newNulls = IntStream.range(0, operands.size()).anyMatch(i -> {
+                Expression operand = operands.apply(i);
+                StructField was = builtFor.apply(i);
+                return operand.resolved()
+                        && ((computation.takesNull(i) && !was.nullable() && operand.nullable())
+                                || !DataType$.MODULE$.equalsIgnoreCompatibleNullability(operand.dataType(), was.dataType()));
+            });
+        }
+        return newNulls;
+    }
+
+    /** Refuses an operand whose type has since changed, as when HAVING takes a name for a column and then for an alias. */
+    @Override
+    public TypeCheckResult checkInputDataTypes() {
+        for (int i = 0; i < operands.size(); i++) {
+            DataType type = operands.apply(i).dataType();
+            DataType was = builtFor.apply(i).dataType();
+            if (!DataType.equalsStructurally(type, was, true)) {
+                return new TypeCheckResult.TypeCheckFailure(
+                        "an operand of " + prettyName() + " changed from " + was.sql() + " to " + type.sql()
+ + ". If an alias has the name of an input column, rename it");
+            }
+        }
+        return super.checkInputDataTypes();
     }
 
     @Override
     public boolean nullable() {
         return computation instanceof Aggregator
                 || computation.givesNull()
+                || hasNewNulls()
                 || IntStream.range(0, operands.size())
                         .anyMatch(i ->
                                 !computation.takesNull(i) && operands.apply(i).nullable());
@@ -82,7 +132,7 @@ public final class GpuCall extends Expression implements CodegenFallback, CaseCl
 
     @Override
     public boolean foldable() {
-        return operands.forall(Expression::foldable);
+        return !(computation instanceof Aggregator) && operands.forall(Expression::foldable);
     }
 
     @Override
@@ -102,21 +152,21 @@ public final class GpuCall extends Expression implements CodegenFallback, CaseCl
 
     @Override
     public Expression withNewChildrenInternal(IndexedSeq<Expression> children) {
-        return new GpuCall(computation, children);
+        return new GpuCall(computation, children, builtFor);
     }
 
     @Override
     public List<Object> fields() {
-        return List.of(computation, operands);
+        return List.of(computation, operands, builtFor);
     }
 
     @Override
     public boolean equals(@Nullable Object other) {
-        return hasSameFields(other);
+        return other instanceof GpuCall that && computation.equals(that.computation) && operands.equals(that.operands);
     }
 
     @Override
     public int hashCode() {
-        return fields().hashCode();
+        return Objects.hash(computation, operands);
     }
 }

@@ -1,12 +1,16 @@
 package dev.gpuops.spark.plan;
 
 import java.util.List;
+import java.util.stream.IntStream;
 import java.util.stream.Stream;
 import org.apache.spark.sql.catalyst.expressions.Alias;
 import org.apache.spark.sql.catalyst.expressions.Attribute;
 import org.apache.spark.sql.catalyst.expressions.AttributeSet;
 import org.apache.spark.sql.catalyst.expressions.Expression;
+import org.apache.spark.sql.catalyst.expressions.NamedExpression;
 import org.apache.spark.sql.catalyst.plans.logical.LogicalPlan;
+import org.apache.spark.sql.catalyst.plans.logical.Project;
+import org.apache.spark.sql.catalyst.plans.logical.Statistics;
 import scala.collection.immutable.IndexedSeq;
 import scala.collection.immutable.Seq;
 
@@ -26,24 +30,46 @@ public final class GpuNode extends UnaryPlan {
 
     final Rows rows;
     final Seq<Attribute> kept;
-    final Seq<Alias> calls;
+    final Seq<Expression> calls;
+    /** The column of each call. They are no aliases, which the analyzer strips when a recursive CTE runs it again. */
+    final Seq<Attribute> results;
+
     final Seq<Expression> keys;
 
-    public GpuNode(Rows rows, Seq<Attribute> kept, Seq<Alias> calls, Seq<Expression> keys, LogicalPlan child) {
+    public GpuNode(
+            Rows rows,
+            Seq<Attribute> kept,
+            Seq<Expression> calls,
+            Seq<Attribute> results,
+            Seq<Expression> keys,
+            LogicalPlan child) {
         super(child);
         this.rows = rows;
         this.kept = kept;
         this.calls = calls;
+        this.results = results;
         this.keys = keys;
     }
 
-    /** A node that keeps those of the child's columns that are needed above it, and reads no others. */
-    static LogicalPlan over(
-            LogicalPlan child, Rows rows, AttributeSet needed, List<Alias> calls, Seq<Expression> keys) {
-        List<Attribute> kept =
-                Scala.list(child.output()).stream().filter(needed::contains).toList();
-        GpuNode node = new GpuNode(rows, Scala.seq(kept), Scala.seq(calls), keys, child);
-        return LiftCalls.withChild(node, LiftCalls.only(node.references(), child));
+    /** A node that keeps all of its child's columns, until {@link Columns#prune} drops those that nothing reads. */
+    static GpuNode over(LogicalPlan child, Rows rows, List<Alias> calls, Seq<Expression> keys) {
+        return new GpuNode(
+                rows,
+                child.output(),
+                Scala.seq(calls.stream().map(Alias::child).toList()),
+                Scala.seq(calls.stream().map(Alias::toAttribute).toList()),
+                keys,
+                child);
+    }
+
+    GpuNode keeping(Seq<Attribute> columns) {
+        return new GpuNode(rows, columns, calls, results, keys, child);
+    }
+
+    Seq<Alias> namedCalls() {
+        return Scala.seq(IntStream.range(0, calls.size())
+                .mapToObj(i -> CallCollector.alias(calls.apply(i), results.apply(i).name(), results.apply(i).exprId()))
+                .toList());
     }
 
     static Seq<Attribute> output(Seq<Attribute> kept, Seq<Alias> calls) {
@@ -54,16 +80,27 @@ public final class GpuNode extends UnaryPlan {
 
     @Override
     public Seq<Attribute> output() {
-        return output(kept, calls);
+        return Scala.concat(kept, results);
+    }
+
+    @Override
+    public AttributeSet producedAttributes() {
+        return AttributeSet.apply(Scala.<Expression>cast(results));
+    }
+
+    /** The estimate for a projection of the same columns, so that Spark picks the joins that it would without us. */
+    @Override
+    public Statistics stats() {
+        return new Project(Scala.<NamedExpression>concat(kept, namedCalls()), child).stats();
     }
 
     @Override
     public LogicalPlan withNewChildrenInternal(IndexedSeq<LogicalPlan> children) {
-        return new GpuNode(rows, kept, calls, keys, children.head());
+        return new GpuNode(rows, kept, calls, results, keys, children.head());
     }
 
     @Override
     public List<Object> fields() {
-        return List.of(rows, kept, calls, keys, child);
+        return List.of(rows, kept, calls, results, keys, child);
     }
 }

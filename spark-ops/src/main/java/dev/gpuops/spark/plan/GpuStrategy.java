@@ -16,8 +16,8 @@ final class GpuStrategy extends SparkStrategy {
         SparkPlan child = planLater(node.child);
         return Scala.seq(List.of(
                 node.rows == GpuNode.Rows.EACH
-                        ? new GpuProjectExec(node.kept, node.calls, child)
+                        ? new GpuProjectExec(node.kept, node.namedCalls(), child)
                         : new GpuPartialAggregateExec(
-                                node.kept, node.calls, node.keys, node.rows == GpuNode.Rows.EACH_AND_PARTIALS, child)));
+                                node.kept, node.namedCalls(), node.keys, node.rows == GpuNode.Rows.EACH_AND_PARTIALS, child)));
     }
 }

@@ -53,8 +53,9 @@ final class LiftAggregates {
     }
 
     /**
-     * Has a node below fold the rows of each {@link GpuAggregate}, which then only merges. A partial result comes up in a
-     * copy of its group's first row, so the keys need no rewriting, and other aggregates are told to skip that row.
+     * Adds a node below that computes each {@link GpuAggregate}'s partial results, which the aggregate then only merges.
+     * A partial result travels in a copy of its group's first row, so the keys need no rewriting. Other aggregates get a
+     * filter that skips that copy.
      */
     static LogicalPlan fold(Aggregate aggregate) {
         List<AggregateExpression> all = new ArrayList<>();
@@ -95,13 +96,7 @@ final class LiftAggregates {
         GpuNode.Rows rows =
                 all.stream().allMatch(LiftAggregates::canFold) ? GpuNode.Rows.PARTIALS : GpuNode.Rows.EACH_AND_PARTIALS;
         return LiftCalls.withChild(
-                merging,
-                GpuNode.over(
-                        aggregate.child(),
-                        rows,
-                        merging.references(),
-                        collector.calls(),
-                        aggregate.groupingExpressions()));
+                merging, GpuNode.over(aggregate.child(), rows, collector.calls(), aggregate.groupingExpressions()));
     }
 
     static boolean canFold(AggregateExpression call) {

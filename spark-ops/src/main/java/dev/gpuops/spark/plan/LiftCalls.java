@@ -2,151 +2,105 @@ package dev.gpuops.spark.plan;
 
 import java.util.ArrayList;
 import java.util.List;
-import java.util.Map;
-import java.util.Optional;
-import java.util.stream.Collectors;
-import java.util.stream.IntStream;
-import org.apache.spark.sql.catalyst.expressions.And;
-import org.apache.spark.sql.catalyst.expressions.Attribute;
-import org.apache.spark.sql.catalyst.expressions.AttributeSet;
 import org.apache.spark.sql.catalyst.expressions.Expression;
 import org.apache.spark.sql.catalyst.expressions.InputFileBlockLength;
 import org.apache.spark.sql.catalyst.expressions.InputFileBlockStart;
 import org.apache.spark.sql.catalyst.expressions.InputFileName;
+import org.apache.spark.sql.catalyst.expressions.Literal;
 import org.apache.spark.sql.catalyst.expressions.NamedExpression;
 import org.apache.spark.sql.catalyst.plans.logical.Aggregate;
-import org.apache.spark.sql.catalyst.plans.logical.BaseEvalPython;
 import org.apache.spark.sql.catalyst.plans.logical.Expand;
 import org.apache.spark.sql.catalyst.plans.logical.Filter;
-import org.apache.spark.sql.catalyst.plans.logical.Generate;
 import org.apache.spark.sql.catalyst.plans.logical.GlobalLimit;
 import org.apache.spark.sql.catalyst.plans.logical.LocalLimit;
 import org.apache.spark.sql.catalyst.plans.logical.LogicalPlan;
+import org.apache.spark.sql.catalyst.plans.logical.Offset;
 import org.apache.spark.sql.catalyst.plans.logical.Project;
 import org.apache.spark.sql.catalyst.plans.logical.Sort;
 import org.apache.spark.sql.catalyst.plans.logical.Subquery;
-import org.apache.spark.sql.catalyst.plans.logical.Window;
+import org.apache.spark.sql.catalyst.plans.logical.UnionLoop;
 import org.apache.spark.sql.catalyst.rules.Rule;
+import org.apache.spark.sql.internal.SQLConf;
 
 /**
  * The optimizer rule that moves {@link GpuCall}s into {@link GpuNode}s below their operator, where they run in batches.
- * It comes after Spark's own rules, so it prunes columns itself, and leaves the rest of a plan as it was.
+ * It comes after Spark's own rules, so it must leave intact the patterns that Spark's planner looks for.
  */
 final class LiftCalls extends Rule<LogicalPlan> {
-    private static final AttributeSet NO_COLUMNS = AttributeSet.apply(Scala.<Expression>seq(List.of()));
-
     @Override
     public LogicalPlan apply(LogicalPlan plan) {
         // A correlated subquery passes through here again, as a join in its outer query.
-        boolean correlated = plan instanceof Subquery subquery && subquery.correlated();
-        return correlated ? plan : lift(plan, plan.outputSet());
+        LogicalPlan lifted = plan instanceof Subquery subquery && subquery.correlated() ? plan : lift(plan);
+        return Scala.isSame(lifted, plan) ? plan : Columns.prune(lifted, plan.outputSet());
     }
 
-    /** The same rows, with at least the columns that are needed, and no new ones. */
-    private static LogicalPlan lift(LogicalPlan plan, AttributeSet needed) {
+    /** A plan with the same rows and columns, whose calls run in batches. */
+    private static LogicalPlan lift(LogicalPlan plan) {
         if (plan.expressions().exists(expression -> Scala.anywhere(expression, LiftCalls::readsFileName))) {
             // Reading ahead would change what these see, so they come first, and nothing below them is batched.
             return plan instanceof Project project && hasCall(project) ? liftOverFileNames(project) : plan;
         }
-        if (plan instanceof GlobalLimit global
-                && global.child() instanceof LocalLimit local
-                && local.child() instanceof Project project
-                && project.child() instanceof Sort
-                && hasCall(project)) {
-            // Spark finds the top rows without a full sort only if no node of ours is between the limit and the sort.
-            return lift(withChild(project, withChild(global, withChild(local, project.child()))), needed);
+        if (plan instanceof UnionLoop) {
+            // Spark analyzes and optimizes each step of a recursive CTE anew, and its calls are lifted then.
+            return plan;
         }
-        if (plan instanceof Aggregate aggregate) {
-            LogicalPlan split = LiftAggregates.splitOffCallsOnResults(aggregate);
-            if (!Scala.isSame(split, plan)) {
-                return lift(split, needed);
-            }
+        LogicalPlan prepared = plan instanceof Aggregate aggregate
+                ? LiftAggregates.splitOffCallsOnResults(aggregate)
+                : plan instanceof Filter filter && hasCall(filter) ? SplitFilters.split(filter) : projectAfterTopK(plan);
+        if (!Scala.isSame(prepared, plan)) {
+            return lift(prepared);
         }
-        boolean passesColumns = passesColumns(plan);
-        if (!passesColumns
-                && !(plan instanceof Project
-                        || plan instanceof Aggregate
-                        || plan instanceof Expand
-                        || plan instanceof GpuNode)) {
-            return plan.mapChildren(child -> lift(child, child.outputSet()));
+        LogicalPlan lifted = plan.mapChildren(LiftCalls::lift);
+        if (Columns.passesThrough(plan) || plan instanceof Project || plan instanceof Aggregate || plan instanceof Expand) {
+            lifted = liftOwnCalls(lifted);
         }
-        AttributeSet above = passesColumns ? needed : NO_COLUMNS;
-        LogicalPlan pruned = plan.mapChildren(child -> lift(child, above.$plus$plus(plan.references())));
-        if (plan instanceof Generate generate) {
-            return liftFromGenerate(generate, pruned, needed);
-        }
-        LogicalPlan lifted = plan instanceof GpuNode ? pruned : liftOwnCalls(pruned, above);
-        if (lifted instanceof Aggregate aggregate) {
-            return LiftAggregates.fold(aggregate);
-        }
-        return only(plan.outputSet(), lifted);
+        return lifted instanceof Aggregate aggregate
+                ? LiftAggregates.fold(aggregate)
+                : Scala.isSame(lifted, plan) ? plan : Columns.only(plan.outputSet(), lifted);
     }
 
-    private static boolean passesColumns(LogicalPlan plan) {
-        return plan instanceof Filter
-                || plan instanceof Sort
-                || plan instanceof PassesColumns
-                || plan instanceof Generate
-                || plan instanceof Window
-                || plan instanceof BaseEvalPython
-                || plan instanceof GlobalLimit
-                || plan instanceof LocalLimit;
+    /**
+     * Moves a projection with calls from between a limit and its sort to above the limit. Spark plans the two as a top k
+     * only if no node of ours is between them.
+     */
+    private static LogicalPlan projectAfterTopK(LogicalPlan plan) {
+        List<LogicalPlan> limits = new ArrayList<>();
+        LogicalPlan below = plan;
+        while (below instanceof GlobalLimit || below instanceof Offset) {
+            limits.add(0, below);
+            below = below.children().head();
+        }
+        if (limits.stream().anyMatch(GlobalLimit.class::isInstance)
+                && below instanceof LocalLimit local
+                && local.limitExpr() instanceof Literal limit
+                && (Integer) limit.value() < SQLConf.get().topKSortFallbackThreshold()
+                && local.child() instanceof Project project
+                && project.child() instanceof Sort sort
+                && sort.global()
+                && hasCall(project)) {
+            LogicalPlan top = withChild(local, sort);
+            for (LogicalPlan node : limits) {
+                top = withChild(node, top);
+            }
+            return withChild(project, top);
+        }
+        return plan;
     }
 
     /** Adds one node for each layer of calls that feed each other through Spark's own expressions. */
-    private static LogicalPlan liftOwnCalls(LogicalPlan plan, AttributeSet above) {
-        LogicalPlan current = plan instanceof Filter filter ? filterFirst(filter) : plan;
-        while (true) {
-            CallCollector collector = new CallCollector();
-            LogicalPlan rewritten =
-                    current.mapExpressions(expression -> collector.collect(expression, CallCollector.ALWAYS));
-            if (collector.calls().isEmpty()) {
-                return current;
-            }
-            AttributeSet needed = above.$plus$plus(rewritten.references());
-            current = withChild(
-                    rewritten,
-                    GpuNode.over(
-                            rewritten.children().head(),
-                            GpuNode.Rows.EACH,
-                            needed,
-                            collector.calls(),
-                            Scala.seq(List.of())));
+    private static LogicalPlan liftOwnCalls(LogicalPlan plan) {
+        if (!hasCall(plan)) {
+            return plan;
         }
-    }
-
-    /** Conditions without a call go below, where they spare the device rows and still reach the data source. */
-    private static LogicalPlan filterFirst(Filter filter) {
-        Map<Boolean, List<Expression>> conditions =
-                Scala.list(filter.splitConjunctivePredicates(filter.condition())).stream()
-                        .collect(Collectors.partitioningBy(CallCollector::hasCall));
-        Optional<Expression> plain =
-                conditions.getOrDefault(false, List.of()).stream().reduce(And::new);
-        Optional<Expression> calls =
-                conditions.getOrDefault(true, List.of()).stream().reduce(And::new);
-        return plain.isPresent() && calls.isPresent() && filter.condition().deterministic()
-                ? new Filter(calls.get(), new Filter(plain.get(), filter.child()))
-                : filter;
-    }
-
-    /** A generator names the columns that it drops by position, and these have moved. */
-    private static LogicalPlan liftFromGenerate(Generate original, LogicalPlan pruned, AttributeSet needed) {
-        Generate lifted = (Generate) liftOwnCalls(pruned, needed);
-        if (Scala.isSame(lifted, original)) {
-            return original;
-        }
-        List<Attribute> columns = Scala.list(lifted.child().output());
-        List<Integer> dropped = IntStream.range(0, columns.size())
-                .filter(i -> !original.outputSet().contains(columns.get(i)))
-                .boxed()
-                .toList();
-        return new Generate(
-                lifted.generator(),
-                Scala.seq(dropped),
-                lifted.outer(),
-                lifted.qualifier(),
-                lifted.generatorOutput(),
-                lifted.child());
+        CallCollector collector = new CallCollector();
+        LogicalPlan rewritten = ReuseCalls.in(plan)
+                .mapExpressions(expression -> collector.collect(expression, CallCollector.ALWAYS));
+        return collector.calls().isEmpty()
+                ? rewritten
+                : liftOwnCalls(Columns.mapChildren(
+                        rewritten,
+                        plan.outputSet(),
+                        child -> GpuNode.over(child, GpuNode.Rows.EACH, collector.calls(), Scala.seq(List.of()))));
     }
 
     private static LogicalPlan liftOverFileNames(Project project) {
@@ -158,7 +112,7 @@ final class LiftCalls extends Rule<LogicalPlan> {
             below.add(CallCollector.alias(expression, expression.prettyName()));
             return below.get(below.size() - 1).toAttribute();
         }));
-        return liftOwnCalls(withChild(above, new Project(Scala.seq(below), project.child())), NO_COLUMNS);
+        return liftOwnCalls(withChild(above, new Project(Scala.seq(below), project.child())));
     }
 
     private static boolean readsFileName(Expression expression) {
@@ -169,13 +123,6 @@ final class LiftCalls extends Rule<LogicalPlan> {
 
     private static boolean hasCall(LogicalPlan plan) {
         return plan.expressions().exists(CallCollector::hasCall);
-    }
-
-    /** Drops all other columns. */
-    static LogicalPlan only(AttributeSet columns, LogicalPlan plan) {
-        List<Attribute> kept =
-                Scala.list(plan.output()).stream().filter(columns::contains).toList();
-        return kept.size() == plan.output().size() ? plan : new Project(Scala.seq(kept), plan);
     }
 
     static LogicalPlan withChild(LogicalPlan plan, LogicalPlan child) {

@@ -1,13 +1,29 @@
 package dev.gpuops.tests.spark;
 
+import static java.nio.charset.StandardCharsets.ISO_8859_1;
+import static java.nio.charset.StandardCharsets.UTF_8;
+import static org.apache.spark.sql.functions.array;
+import static org.apache.spark.sql.functions.call_function;
 import static org.assertj.core.api.Assertions.assertThat;
 
+import dev.gpuops.spark.ClusterCheck;
+import java.io.ByteArrayOutputStream;
+import java.io.IOException;
+import java.io.PrintStream;
+import java.nio.file.Files;
 import java.nio.file.Path;
+import java.util.Map;
 import java.util.concurrent.atomic.AtomicInteger;
+import java.util.function.ToLongFunction;
 import java.util.stream.LongStream;
+import java.util.zip.ZipEntry;
+import java.util.zip.ZipOutputStream;
 import org.apache.spark.TaskContext;
+import org.apache.spark.serializer.KryoSerializer;
+import org.apache.spark.sql.Column;
 import org.apache.spark.sql.Dataset;
 import org.apache.spark.sql.Row;
+import org.apache.spark.sql.RowFactory;
 import org.apache.spark.sql.SparkSession;
 import org.apache.spark.sql.api.java.UDF1;
 import org.apache.spark.sql.execution.SparkPlan;
@@ -95,6 +111,79 @@ class PlansTest {
         Dataset<Row> query = ran("SELECT gpu_matmul(x, x) FROM (SELECT * FROM " + X + " ORDER BY id DESC LIMIT 3)");
         assertThat(TestSpark.nodes(query)).extracting(SparkPlan::nodeName).contains("TakeOrderedAndProject");
         assertThat(TestSpark.metric(query, "numInputRows")).isEqualTo(3);
+    }
+
+    @ParameterizedTest
+    @ValueSource(strings = {"SELECT %s AS a FROM range(1000)", "SELECT id, %s AS a FROM range(1000)"})
+    void aCallHasTheSizeEstimateOfSparksOwnFunction(String sql) {
+        ToLongFunction<String> estimate = call -> spark.sql(sql.formatted(call))
+                .queryExecution()
+                .optimizedPlan()
+                .stats()
+                .sizeInBytes()
+                .longValue();
+
+        assertThat(estimate.applyAsLong("gpu_sort(array(id))")).isEqualTo(estimate.applyAsLong("sort_array(array(id))"));
+    }
+
+    @Test
+    void anOuterJoinPutsNullIntoAColumnThatWasNamedBeforeIt() {
+        Dataset<Long> left = spark.range(3);
+        Dataset<Long> right = spark.range(2);
+        Dataset<Row> joined = left.join(right, left.col("id").equalTo(right.col("id")), "left");
+        Column next = right.col("id").plus(1);
+
+        assertThat(joined.select(call_function("gpu_kernel", next), call_function("gpu_sort", array(next)))
+                        .collectAsList())
+                .containsExactlyInAnyOrderElementsOf(
+                        joined.select(next, array(next)).collectAsList());
+    }
+
+    @Test
+    void aPartitionFilterAfterACallStillPrunes(@TempDir Path folder) {
+        spark.range(10).selectExpr("id", "id % 2 AS part").write().mode("overwrite").partitionBy("part").parquet(folder.toString());
+        Dataset<Row> query = spark.read().parquet(folder.toString()).where("gpu_kernel(id + 1) > 2 AND part * part = 1");
+
+        assertThat(query.collectAsList()).hasSize(4);
+        assertThat(TestSpark.metric(query, "numInputRows")).isEqualTo(5);
+    }
+
+    @Test
+    void theClusterCheckRunsWhereKryoTakesOnlyRegisteredClasses() throws InterruptedException {
+        Map<String, String> settings = Map.of(
+                "spark.master", "local",
+                "spark.driver.host", "127.0.0.1",
+                "spark.ui.enabled", "false",
+                "spark.gpuops.backend", TestSpark.BACKEND,
+                "spark.serializer", KryoSerializer.class.getName(),
+                "spark.kryo.registrationRequired", "true");
+        PrintStream console = System.out;
+        ByteArrayOutputStream printed = new ByteArrayOutputStream();
+        TestSpark.stop();
+        try {
+            settings.forEach(System::setProperty);
+            System.setOut(new PrintStream(printed, true, UTF_8));
+            ClusterCheck.main(new String[0]);
+        } finally {
+            System.setOut(console);
+            settings.keySet().forEach(System::clearProperty);
+        }
+
+        assertThat(printed.toString(UTF_8)).contains("back end: " + TestSpark.BACKEND);
+    }
+
+    @Test
+    void anArrayThatAnNpzLacksIsNull(@TempDir Path folder) throws IOException {
+        String header = "{'descr': '|i1', 'fortran_order': False, 'shape': (2,), }\n";
+        Path file = folder.resolve("older.npz");
+        try (ZipOutputStream zip = new ZipOutputStream(Files.newOutputStream(file))) {
+            zip.putNextEntry(new ZipEntry("y.npy"));
+            zip.write(("\223NUMPY\1\0" + (char) header.length() + "\0" + header + "\7\5").getBytes(ISO_8859_1));
+        }
+        Dataset<Row> table = spark.read().format("npy").schema("x array<double>, y tinyint").load(file.toString());
+
+        assertThat(table.collectAsList()).containsExactly(RowFactory.create(null, (byte) 7), RowFactory.create(null, (byte) 5));
+        assertThat(table.where("x IS NULL").count()).isEqualTo(2);
     }
 
     @Test

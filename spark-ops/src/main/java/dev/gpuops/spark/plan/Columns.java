@@ -1,0 +1,96 @@
+package dev.gpuops.spark.plan;
+
+import java.util.List;
+import java.util.function.UnaryOperator;
+import java.util.stream.IntStream;
+import org.apache.spark.sql.catalyst.expressions.Attribute;
+import org.apache.spark.sql.catalyst.expressions.AttributeSet;
+import org.apache.spark.sql.catalyst.expressions.NamedExpression;
+import org.apache.spark.sql.catalyst.plans.logical.Aggregate;
+import org.apache.spark.sql.catalyst.plans.logical.BaseEvalPython;
+import org.apache.spark.sql.catalyst.plans.logical.Expand;
+import org.apache.spark.sql.catalyst.plans.logical.Filter;
+import org.apache.spark.sql.catalyst.plans.logical.Generate;
+import org.apache.spark.sql.catalyst.plans.logical.GlobalLimit;
+import org.apache.spark.sql.catalyst.plans.logical.Join;
+import org.apache.spark.sql.catalyst.plans.logical.LocalLimit;
+import org.apache.spark.sql.catalyst.plans.logical.LogicalPlan;
+import org.apache.spark.sql.catalyst.plans.logical.Offset;
+import org.apache.spark.sql.catalyst.plans.logical.Project;
+import org.apache.spark.sql.catalyst.plans.logical.Sort;
+import org.apache.spark.sql.catalyst.plans.logical.Window;
+import scala.collection.immutable.Seq;
+
+/** Tracks which columns flow through a plan with {@link GpuNode}s, whose columns Spark's own pruning cannot drop. */
+final class Columns {
+    private Columns() {}
+
+    /** Whether a node has one child, whose columns it outputs whatever they are. */
+    static boolean passesThrough(LogicalPlan plan) {
+        return plan instanceof Filter
+                || plan instanceof Sort
+                || plan instanceof PassesColumns
+                || plan instanceof Generate
+                || plan instanceof Window
+                || plan instanceof BaseEvalPython
+                || plan instanceof GlobalLimit
+                || plan instanceof LocalLimit
+                || plan instanceof Offset;
+    }
+
+    /** A plan with the same rows, that has the needed columns and may lack the others. */
+    static LogicalPlan prune(LogicalPlan plan, AttributeSet needed) {
+        if (!plan.exists(GpuNode.class::isInstance)) {
+            return plan;
+        }
+        if (plan instanceof GpuNode node) {
+            GpuNode narrow = node.keeping(among(node.kept, needed));
+            return narrow.mapChildren(child -> only(narrow.references(), prune(child, narrow.references())));
+        }
+        if (plan instanceof Project project) {
+            Project narrow = project.copy(among(project.projectList(), needed), project.child());
+            LogicalPlan child = prune(project.child(), narrow.references());
+            // Spark finds a top k through one projection, but not through two.
+            return LiftCalls.withChild(
+                    narrow,
+                    child instanceof Project inner && inner.projectList().forall(Attribute.class::isInstance)
+                            ? inner.child()
+                            : child);
+        }
+        if (passesThrough(plan) || plan instanceof Join) {
+            return mapChildren(plan, needed, child -> prune(child, needed.$plus$plus(plan.references())));
+        }
+        boolean readsByName = plan instanceof Aggregate || plan instanceof Expand;
+        return plan.mapChildren(child -> prune(child, readsByName ? plan.references() : child.outputSet()));
+    }
+
+    /** Drops all other columns. */
+    static LogicalPlan only(AttributeSet columns, LogicalPlan plan) {
+        Seq<Attribute> kept = among(plan.output(), columns);
+        return kept.size() == plan.output().size() ? plan : new Project(Scala.cast(kept), plan);
+    }
+
+    private static <T extends NamedExpression> Seq<T> among(Seq<T> columns, AttributeSet set) {
+        return Scala.seq(Scala.list(columns).stream().filter(set::contains).toList());
+    }
+
+    /** Replaces children by ones whose columns may differ. A generator lists by position those that it does not keep. */
+    static LogicalPlan mapChildren(LogicalPlan plan, AttributeSet kept, UnaryOperator<LogicalPlan> replace) {
+        LogicalPlan mapped = plan.mapChildren(replace::apply);
+        if (Scala.isSame(mapped, plan) || !(mapped instanceof Generate generate)) {
+            return mapped;
+        }
+        List<Attribute> columns = Scala.list(generate.child().output());
+        List<Integer> dropped = IntStream.range(0, columns.size())
+                .filter(i -> !kept.contains(columns.get(i)))
+                .boxed()
+                .toList();
+        return new Generate(
+                generate.generator(),
+                Scala.seq(dropped),
+                generate.outer(),
+                generate.qualifier(),
+                generate.generatorOutput(),
+                generate.child());
+    }
+}

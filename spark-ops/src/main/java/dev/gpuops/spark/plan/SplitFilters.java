@@ -1,0 +1,91 @@
+package dev.gpuops.spark.plan;
+
+import java.util.ArrayList;
+import java.util.List;
+import org.apache.spark.sql.catalyst.catalog.HiveTableRelation;
+import org.apache.spark.sql.catalyst.expressions.And;
+import org.apache.spark.sql.catalyst.expressions.Attribute;
+import org.apache.spark.sql.catalyst.expressions.BinaryComparison;
+import org.apache.spark.sql.catalyst.expressions.Cast;
+import org.apache.spark.sql.catalyst.expressions.DynamicPruning;
+import org.apache.spark.sql.catalyst.expressions.Expression;
+import org.apache.spark.sql.catalyst.expressions.GetStructField;
+import org.apache.spark.sql.catalyst.expressions.In;
+import org.apache.spark.sql.catalyst.expressions.InSet;
+import org.apache.spark.sql.catalyst.expressions.IsNotNull;
+import org.apache.spark.sql.catalyst.expressions.IsNull;
+import org.apache.spark.sql.catalyst.expressions.Literal;
+import org.apache.spark.sql.catalyst.expressions.Not;
+import org.apache.spark.sql.catalyst.expressions.Or;
+import org.apache.spark.sql.catalyst.expressions.ScalarSubquery;
+import org.apache.spark.sql.catalyst.expressions.StringPredicate;
+import org.apache.spark.sql.catalyst.plans.logical.Filter;
+import org.apache.spark.sql.catalyst.plans.logical.LogicalPlan;
+import org.apache.spark.sql.execution.datasources.HadoopFsRelation;
+import org.apache.spark.sql.execution.datasources.LogicalRelation;
+
+/** The part of {@link LiftCalls} that splits a filter, so that each call sees only the rows that reach it. */
+final class SplitFilters {
+    /** Expressions that raise no error of their own. They include all that a data source can take as a filter. */
+    private static final List<Class<?>> NEVER_FAIL = List.of(
+            Attribute.class,
+            Literal.class,
+            GetStructField.class,
+            BinaryComparison.class,
+            StringPredicate.class,
+            In.class,
+            InSet.class,
+            IsNull.class,
+            IsNotNull.class,
+            And.class,
+            Or.class,
+            Not.class,
+            ScalarSubquery.class,
+            DynamicPruning.class);
+
+    private SplitFilters() {}
+
+    /**
+     * One filter for each condition with a call, in their order. A condition without one goes ahead of the calls if it
+     * cannot fail or only reads partition columns. There it spares the device rows, and still reaches the data source.
+     */
+    static LogicalPlan split(Filter filter) {
+        List<Expression> conditions = Scala.list(filter.splitConjunctivePredicates(filter.condition()));
+        if (conditions.size() == 1) {
+            return filter;
+        }
+        List<Expression> ordered = new ArrayList<>();
+        int early = 0;
+        for (Expression condition : conditions) {
+            boolean goesEarly = !CallCollector.hasCall(condition)
+                    && (early == ordered.size()
+                            || (filter.condition().deterministic() && canGoEarly(condition, filter.child())));
+            ordered.add(goesEarly ? early++ : ordered.size(), condition);
+        }
+        LogicalPlan plan = ordered.subList(0, early).stream()
+                .reduce(And::new)
+                .<LogicalPlan>map(condition -> new Filter(condition, filter.child()))
+                .orElse(filter.child());
+        for (Expression condition : ordered.subList(early, ordered.size())) {
+            plan = new Filter(condition, plan);
+        }
+        return plan;
+    }
+
+    private static boolean canGoEarly(Expression condition, LogicalPlan child) {
+        List<String> partitionColumns = List.of(
+                child instanceof LogicalRelation table && table.relation() instanceof HadoopFsRelation files
+                        ? files.partitionSchema().fieldNames()
+                        : child instanceof HiveTableRelation hive
+                                ? hive.tableMeta().partitionSchema().fieldNames()
+                                : new String[0]);
+        return condition.references().forall(column -> partitionColumns.contains(column.name()))
+                || !Scala.anywhere(condition, SplitFilters::canFail);
+    }
+
+    private static boolean canFail(Expression node) {
+        return node instanceof Cast cast
+                ? !Cast.canUpCast(cast.child().dataType(), cast.dataType())
+                : NEVER_FAIL.stream().noneMatch(type -> type.isInstance(node));
+    }
+}
