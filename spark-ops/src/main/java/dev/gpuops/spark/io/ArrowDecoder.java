@@ -49,7 +49,8 @@ record ArrowDecoder(DataType type, Opener opener) {
         if (field.getDictionary() != null && holdsDictionary(field)) {
             throw Reading.unsupported("dictionary of dictionaries");
         }
-        Function<DataType, ArrowDecoder> entries = inner -> of(field.getChildren().get(0), inner, widenUnsigned);
+        Function<DataType, ArrowDecoder> entries =
+                inner -> of(field.getChildren().get(0), inner, widenUnsigned);
         return switch (type.getTypeID()) {
             case Struct -> struct(field, wanted, widenUnsigned);
             case List, LargeList -> {

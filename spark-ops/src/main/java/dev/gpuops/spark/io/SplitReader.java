@@ -85,7 +85,8 @@ final class SplitReader extends AbstractIterator<Object> implements Closeable {
             vectors.add(
                     absent.contains(field.name())
                             ? new Vectors.Nulls(ArrowOutput.asStored(field.dataType()), slice)
-                            : Reading.ofColumn(field.name(), () -> readers.next().read(slice)));
+                            : Reading.ofColumn(
+                                    field.name(), () -> readers.next().read(slice)));
         }
         for (int i = 0; i < scan.partitions().size(); i++) {
             ConstantColumnVector value = new ConstantColumnVector(

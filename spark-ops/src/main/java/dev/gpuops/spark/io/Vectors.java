@@ -27,7 +27,8 @@ final class Vectors {
 
         @Override
         public FileVector getChild(int ordinal) {
-            return new Nulls(type instanceof StructType struct ? struct.apply(ordinal).dataType() : type, slice);
+            return new Nulls(
+                    type instanceof StructType struct ? struct.apply(ordinal).dataType() : type, slice);
         }
 
         @Override

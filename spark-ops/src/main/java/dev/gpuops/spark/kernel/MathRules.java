@@ -138,8 +138,7 @@ final class MathRules {
     private static Term round(Translator t, RoundBase node, Scope scope, UnaryOperator<Value> toWhole) {
         Term.Atom x = t.atom(node.left(), scope);
         Type type = x.value().type();
-        if (!(Constants.evaluate(node.right()) instanceof Integer scale)
-                || (type.isReal() ? scale != 0 : scale < 0)) {
+        if (!(Constants.evaluate(node.right()) instanceof Integer scale) || (type.isReal() ? scale != 0 : scale < 0)) {
             throw Translator.unsupported(node, "rounds in decimal digits, which is compiled only to whole numbers");
         }
         return type.isReal()

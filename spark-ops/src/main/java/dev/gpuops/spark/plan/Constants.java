@@ -79,7 +79,9 @@ public final class Constants {
             LogicalPlan plan =
                     new Project(Scala.seq(List.of(CallCollector.alias(expanded, "constant"))), new OneRowRelation());
             plan = new ReplaceCurrentLike(SparkSession.active().sessionState().catalogManager()).apply(plan);
-            expanded = SpecialDatetimeValues.apply(ComputeCurrentTime.apply(plan)).expressions().head();
+            expanded = SpecialDatetimeValues.apply(ComputeCurrentTime.apply(plan))
+                    .expressions()
+                    .head();
         }
         return expanded.eval(InternalRow.empty());
     }
@@ -103,7 +105,8 @@ public final class Constants {
         if (node instanceof With with) {
             return expand(Scala.replace(with.child(), part -> {
                 Option<CommonExpressionDef> definition = with.defs()
-                        .find(known -> part instanceof CommonExpressionRef reference && reference.id().equals(known.id()));
+                        .find(known -> part instanceof CommonExpressionRef reference
+                                && reference.id().equals(known.id()));
                 return definition.isDefined() ? definition.get().child() : part;
             }));
         }

@@ -99,7 +99,8 @@ public final class GpuCall extends Expression implements CodegenFallback, CaseCl
                 StructField was = builtFor.apply(i);
                 return operand.resolved()
                         && ((computation.takesNull(i) && !was.nullable() && operand.nullable())
-                                || !DataType$.MODULE$.equalsIgnoreCompatibleNullability(operand.dataType(), was.dataType()));
+                                || !DataType$.MODULE$.equalsIgnoreCompatibleNullability(
+                                        operand.dataType(), was.dataType()));
             });
         }
         return newNulls;
@@ -112,9 +113,8 @@ public final class GpuCall extends Expression implements CodegenFallback, CaseCl
             DataType type = operands.apply(i).dataType();
             DataType was = builtFor.apply(i).dataType();
             if (!DataType.equalsStructurally(type, was, true)) {
-                return new TypeCheckResult.TypeCheckFailure(
-                        "an operand of " + prettyName() + " changed from " + was.sql() + " to " + type.sql()
- + ". If an alias has the name of an input column, rename it");
+                return new TypeCheckResult.TypeCheckFailure("an operand of " + prettyName() + " changed from "
+                        + was.sql() + " to " + type.sql() + ". If an alias has the name of an input column, rename it");
             }
         }
         return super.checkInputDataTypes();

@@ -68,7 +68,10 @@ public final class GpuNode extends UnaryPlan {
 
     Seq<Alias> namedCalls() {
         return Scala.seq(IntStream.range(0, calls.size())
-                .mapToObj(i -> CallCollector.alias(calls.apply(i), results.apply(i).name(), results.apply(i).exprId()))
+                .mapToObj(i -> CallCollector.alias(
+                        calls.apply(i),
+                        results.apply(i).name(),
+                        results.apply(i).exprId()))
                 .toList());
     }
 

@@ -18,6 +18,10 @@ final class GpuStrategy extends SparkStrategy {
                 node.rows == GpuNode.Rows.EACH
                         ? new GpuProjectExec(node.kept, node.namedCalls(), child)
                         : new GpuPartialAggregateExec(
-                                node.kept, node.namedCalls(), node.keys, node.rows == GpuNode.Rows.EACH_AND_PARTIALS, child)));
+                                node.kept,
+                                node.namedCalls(),
+                                node.keys,
+                                node.rows == GpuNode.Rows.EACH_AND_PARTIALS,
+                                child)));
     }
 }

@@ -46,12 +46,17 @@ final class LiftCalls extends Rule<LogicalPlan> {
         }
         LogicalPlan prepared = plan instanceof Aggregate aggregate
                 ? LiftAggregates.splitOffCallsOnResults(aggregate)
-                : plan instanceof Filter filter && hasCall(filter) ? SplitFilters.split(filter) : projectAfterTopK(plan);
+                : plan instanceof Filter filter && hasCall(filter)
+                        ? SplitFilters.split(filter)
+                        : projectAfterTopK(plan);
         if (!Scala.isSame(prepared, plan)) {
             return lift(prepared);
         }
         LogicalPlan lifted = plan.mapChildren(LiftCalls::lift);
-        if (Columns.passesThrough(plan) || plan instanceof Project || plan instanceof Aggregate || plan instanceof Expand) {
+        if (Columns.passesThrough(plan)
+                || plan instanceof Project
+                || plan instanceof Aggregate
+                || plan instanceof Expand) {
             lifted = liftOwnCalls(lifted);
         }
         return lifted instanceof Aggregate aggregate
@@ -93,8 +98,8 @@ final class LiftCalls extends Rule<LogicalPlan> {
             return plan;
         }
         CallCollector collector = new CallCollector();
-        LogicalPlan rewritten = ReuseCalls.in(plan)
-                .mapExpressions(expression -> collector.collect(expression, CallCollector.ALWAYS));
+        LogicalPlan rewritten =
+                ReuseCalls.in(plan).mapExpressions(expression -> collector.collect(expression, CallCollector.ALWAYS));
         return collector.calls().isEmpty()
                 ? rewritten
                 : liftOwnCalls(Columns.mapChildren(

@@ -79,7 +79,8 @@ final class ReuseCalls {
     private static boolean keepsValues(LogicalPlan plan, int child) {
         if (plan instanceof Join join) {
             return join.joinType() instanceof InnerLike
-                    || (child == 0 && !List.of(RightOuter$.MODULE$, FullOuter$.MODULE$).contains(join.joinType()));
+                    || (child == 0
+                            && !List.of(RightOuter$.MODULE$, FullOuter$.MODULE$).contains(join.joinType()));
         }
         return plan instanceof Project
                 || (plan instanceof GpuNode node && node.rows == GpuNode.Rows.EACH)

@@ -98,7 +98,9 @@ class CallPlansTest {
         assertThat(tables.get(0).collectAsList())
                 .hasSize(6)
                 .containsExactlyInAnyOrderElementsOf(tables.get(1).collectAsList());
-        assertThat(tables.get(0).selectExpr("gpu_matmul(v, v)", "gpu_kernel(t.p + d)").collectAsList())
+        assertThat(tables.get(0)
+                        .selectExpr("gpu_matmul(v, v)", "gpu_kernel(t.p + d)")
+                        .collectAsList())
                 .containsExactlyInAnyOrderElementsOf(
                         tables.get(1).selectExpr("v[0] * v[0] + 1", "t.p + d").collectAsList());
     }

@@ -123,7 +123,8 @@ class PlansTest {
                 .sizeInBytes()
                 .longValue();
 
-        assertThat(estimate.applyAsLong("gpu_sort(array(id))")).isEqualTo(estimate.applyAsLong("sort_array(array(id))"));
+        assertThat(estimate.applyAsLong("gpu_sort(array(id))"))
+                .isEqualTo(estimate.applyAsLong("sort_array(array(id))"));
     }
 
     @Test
@@ -141,8 +142,14 @@ class PlansTest {
 
     @Test
     void aPartitionFilterAfterACallStillPrunes(@TempDir Path folder) {
-        spark.range(10).selectExpr("id", "id % 2 AS part").write().mode("overwrite").partitionBy("part").parquet(folder.toString());
-        Dataset<Row> query = spark.read().parquet(folder.toString()).where("gpu_kernel(id + 1) > 2 AND part * part = 1");
+        spark.range(10)
+                .selectExpr("id", "id % 2 AS part")
+                .write()
+                .mode("overwrite")
+                .partitionBy("part")
+                .parquet(folder.toString());
+        Dataset<Row> query =
+                spark.read().parquet(folder.toString()).where("gpu_kernel(id + 1) > 2 AND part * part = 1");
 
         assertThat(query.collectAsList()).hasSize(4);
         assertThat(TestSpark.metric(query, "numInputRows")).isEqualTo(5);
@@ -180,9 +187,11 @@ class PlansTest {
             zip.putNextEntry(new ZipEntry("y.npy"));
             zip.write(("\223NUMPY\1\0" + (char) header.length() + "\0" + header + "\7\5").getBytes(ISO_8859_1));
         }
-        Dataset<Row> table = spark.read().format("npy").schema("x array<double>, y tinyint").load(file.toString());
+        Dataset<Row> table =
+                spark.read().format("npy").schema("x array<double>, y tinyint").load(file.toString());
 
-        assertThat(table.collectAsList()).containsExactly(RowFactory.create(null, (byte) 7), RowFactory.create(null, (byte) 5));
+        assertThat(table.collectAsList())
+                .containsExactly(RowFactory.create(null, (byte) 7), RowFactory.create(null, (byte) 5));
         assertThat(table.where("x IS NULL").count()).isEqualTo(2);
     }
 
