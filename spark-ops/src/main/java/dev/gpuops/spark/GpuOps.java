@@ -35,7 +35,7 @@ public final class GpuOps {
     public static SparkSession enable(SparkSession spark) {
         Settings.of(spark.sessionState().conf());
         Deployment.check(spark.sparkContext().conf());
-        Installer.install(spark, GpuOpsExtensions.FUNCTIONS, GpuOpsExtensions.STRATEGIES);
+        Installer.install(spark, GpuOpsExtensions.FUNCTIONS, GpuOpsExtensions.PLANNING);
         return spark;
     }
 

@@ -10,10 +10,10 @@ import dev.gpuops.spark.plan.SqlFunction;
 import dev.gpuops.spark.sort.SortFunctions;
 import dev.gpuops.spark.tablesort.MarkedSorts;
 import dev.gpuops.spark.tablesort.SortPlanning;
+import dev.gpuops.spark.tablesort.StableSorts;
 import java.util.List;
 import java.util.stream.Stream;
 import org.apache.spark.sql.SparkSessionExtensions;
-import org.apache.spark.sql.execution.SparkStrategy;
 import scala.Function1;
 import scala.runtime.BoxedUnit;
 
@@ -28,12 +28,13 @@ public final class GpuOpsExtensions implements Function1<SparkSessionExtensions,
             .flatMap(List::stream)
             .toList();
 
-    static final List<SparkStrategy> STRATEGIES = List.of(SortPlanning.STRATEGY, ArrowFormat.CHECK_WRITES);
+    static final Installer.Planning PLANNING =
+            new Installer.Planning(List.of(new StableSorts()), List.of(SortPlanning.STRATEGY, ArrowFormat.CHECK_WRITES));
 
     @Override
     public BoxedUnit apply(SparkSessionExtensions extensions) {
-        Installer.install(extensions, FUNCTIONS, STRATEGIES);
-        extensions.injectPostHocResolutionRule(MarkedSorts::new);
+        Installer.install(extensions, FUNCTIONS, PLANNING);
+        extensions.injectPostHocResolutionRule(session -> new MarkedSorts());
         extensions.injectColumnar(session -> SortPlanning.ADDED_SORTS);
         return BoxedUnit.UNIT;
     }

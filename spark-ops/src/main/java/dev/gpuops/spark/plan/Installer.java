@@ -10,7 +10,7 @@ import org.apache.spark.sql.catalyst.rules.Rule;
 import org.apache.spark.sql.execution.SparkStrategy;
 import scala.collection.immutable.Seq;
 
-/** Adds functions, the rule and strategy that batch them, and more strategies to a session: one being built, or one that runs. */
+/** Adds functions, the rule and the strategy that batch them, and the operators' own planning to a session. */
 public final class Installer {
     private static final Rule<LogicalPlan> RULE = new LiftCalls();
     private static final SparkStrategy STRATEGY = new GpuStrategy();
@@ -22,10 +22,14 @@ public final class Installer {
         }
     }
 
+    /** What operators add to the planning. Their optimizer rules run after Spark's, and before calls are batched. */
+    public record Planning(List<Rule<LogicalPlan>> rules, List<SparkStrategy> strategies) {}
+
     private Installer() {}
 
+    /** For a session that is being built. */
     public static void install(
-            SparkSessionExtensions extensions, List<SqlFunction> functions, List<SparkStrategy> more) {
+            SparkSessionExtensions extensions, List<SqlFunction> functions, Planning more) {
         functions.forEach(function -> extensions.injectFunction(function.registration()));
         // No extension point comes late enough for our rule. But Spark calls this builder before it reads the session's
         // extra optimizations, which do.
@@ -35,7 +39,8 @@ public final class Installer {
         });
     }
 
-    public static void install(SparkSession session, List<SqlFunction> functions, List<SparkStrategy> more) {
+    /** For a session that is running. */
+    public static void install(SparkSession session, List<SqlFunction> functions, Planning more) {
         // Spark's own code knows under which names each of its versions registers a function.
         SparkSessionExtensions extensions = new SparkSessionExtensions();
         if (!session.experimental().extraOptimizations().contains(RULE)) {
@@ -45,11 +50,11 @@ public final class Installer {
         }
     }
 
-    private static synchronized void addPlanning(SparkSession session, List<SparkStrategy> more) {
+    private static synchronized void addPlanning(SparkSession session, Planning more) {
         ExperimentalMethods hooks = session.experimental();
         if (!hooks.extraOptimizations().contains(RULE)) {
-            hooks.extraStrategies_$eq(with(with(hooks.extraStrategies(), List.of(STRATEGY)), more));
-            hooks.extraOptimizations_$eq(with(hooks.extraOptimizations(), List.of(RULE)));
+            hooks.extraStrategies_$eq(with(with(hooks.extraStrategies(), List.of(STRATEGY)), more.strategies()));
+            hooks.extraOptimizations_$eq(with(with(hooks.extraOptimizations(), more.rules()), List.of(RULE)));
         }
     }
 

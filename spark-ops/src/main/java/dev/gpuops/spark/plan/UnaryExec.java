@@ -23,8 +23,13 @@ public abstract class UnaryExec extends SparkPlan implements CaseClass {
     }
 
     /** The child's column batches if it has them, else its rows. Spark's conversions between the two are left out. */
-    @SuppressWarnings("unchecked")
     protected final RDD<Object> input() {
+        return rowsOrBatches(child);
+    }
+
+    /** The same, for a node that cannot extend this class. */
+    @SuppressWarnings("unchecked")
+    public static RDD<Object> rowsOrBatches(SparkPlan child) {
         SparkPlan source = child instanceof WholeStageCodegenExec stage ? stage.child() : child;
         if (source instanceof ColumnarToRowExec toRows) {
             SparkPlan columns = toRows.child() instanceof InputAdapter adapter ? adapter.child() : toRows.child();

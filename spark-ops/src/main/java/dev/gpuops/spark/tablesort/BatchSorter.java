@@ -6,7 +6,6 @@ import dev.gpuops.Direction;
 import dev.gpuops.ElementType;
 import dev.gpuops.GpuOpsException;
 import dev.gpuops.Lines;
-import dev.gpuops.spark.batch.Work;
 import java.util.Arrays;
 import java.util.stream.IntStream;
 import org.apache.arrow.memory.ArrowBuf;
@@ -14,208 +13,170 @@ import org.apache.spark.unsafe.Platform;
 import org.jspecify.annotations.Nullable;
 
 /**
- * Orders one batch of rows on the device, which sees only their keys' words. It sorts by the first word, then sorts all
- * runs of ties by their next word in one call, and so on until none is left.
+ * Sorts one batch of rows stably on the device, which sees only the words of their keys. It sorts by the first word, then
+ * sorts all groups of ties by their next word in one call, and so on until no group is left.
+ *
+ * <p>The rows stay where they are, and an array of their offsets is reordered. Groups are given as an array of places in
+ * it: from, to, from, to.
  */
-final class BatchSorter implements AutoCloseable {
-    /** A row's position in the input, as its last key. */
-    private static final int POSITION = -1;
-
+final class BatchSorter {
     private final DeviceStream stream;
     private final SortKey[] keys;
-    private final boolean arrivesInOrder;
+    private final RowBuffer rows;
+    private int[] offsets = new int[64];
+    private int[] scratch = {};
 
-    private final Records staged = new Records(1 << 12);
-
-    /** Where each record begins among the staged bytes. Sorting reorders these. */
-    private int[] starts = new int[64];
-
-    private int[] moved = {};
-    private int count;
-
-    /** @param arrivesInOrder whether positions ascend, so that being stable orders them */
-    BatchSorter(DeviceStream stream, SortKey[] keys, boolean arrivesInOrder) {
+    BatchSorter(DeviceStream stream, SortKey[] keys, RowBuffer rows) {
         this.stream = stream;
         this.keys = keys;
-        this.arrivesInOrder = arrivesInOrder;
+        this.rows = rows;
     }
 
-    /** Takes records from {@code from} on, at least one, until it has {@code most} bytes. Returns where it stopped. */
-    int add(byte[] records, int from, int to, long most) {
-        int at = from;
-        do {
-            if (count == starts.length) {
-                starts = Arrays.copyOf(starts, 2 * count);
+    /** Finds the rows that are now in the buffer, and returns how many there are. */
+    int index() {
+        int count = 0;
+        for (long row = RowBuffer.START; row < rows.end(); row = rows.next(row)) {
+            if (count == offsets.length) {
+                offsets = Arrays.copyOf(offsets, 2 * count);
             }
-            starts[count++] = staged.size() + at - from;
-            at += Records.length(records, Records.FIRST + at);
-        } while (at < to && (long) staged.size() + at - from < most);
-        long target = staged.append(at - from);
-        Platform.copyMemory(records, Records.FIRST + from, staged.bytes(), target, at - from);
-        return at;
-    }
-
-    int count() {
+            offsets[count++] = (int) (row - RowBuffer.START);
+        }
         return count;
     }
 
-    int bytes() {
-        return staged.size();
+    /** The address of the row that is now at a place. */
+    long row(int place) {
+        return RowBuffer.START + offsets[place];
     }
 
-    byte[] base() {
-        return staged.bytes();
-    }
-
-    /** The address of the record that is now at a place. */
-    long record(int place) {
-        return Platform.BYTE_ARRAY_OFFSET + (long) starts[place];
-    }
-
-    void clear() {
-        staged.clear();
-        count = 0;
-    }
-
-    /** Sorts the records in a range. If that fails, ties are still in their order, so parts of it can be tried. */
+    /** Sorts the rows between two places. If that fails they are as they were, so that fewer can be tried. */
     void sort(int from, int to) {
-        int[] arrival = Arrays.copyOfRange(starts, from, to);
         try {
-            int[] tied = {from, to};
+            int[] groups = {from, to};
             for (int key = 0; key < keys.length; key++) {
-                tied = sortBy(key, tied, key + 1 < keys.length || !arrivesInOrder);
+                groups = sortBy(keys[key], groups, key + 1 < keys.length);
             }
-            sortBy(POSITION, tied, false);
         } catch (GpuOpsException e) {
-            System.arraycopy(arrival, 0, starts, from, arrival.length);
+            Arrays.sort(offsets, from, to);
             throw e;
         }
     }
 
-    /** Sorts ranges, given as from, to, from, to. Returns those that tie in the whole key, if they are wanted. */
-    private int[] sortBy(int key, int[] ranges, boolean wantsTies) {
+    /** Sorts each group by one key. Returns the groups that tie in it, if they are wanted. */
+    private int[] sortBy(SortKey key, int[] groups, boolean wantsTies) {
         IntStream.Builder tied = IntStream.builder();
-        int[] pending = ranges;
+        int[] pending = groups;
         for (int depth = 0; pending.length > 0; depth++) {
-            long rows = 0;
+            long count = 0;
             for (int i = 0; i < pending.length; i += 2) {
-                rows += pending[i + 1] - pending[i];
+                count += pending[i + 1] - pending[i];
             }
-            IntStream.Builder deeper = IntStream.builder();
-            try (ArrowBuf words = stream.hostAllocator().buffer(rows * Long.BYTES)) {
-                new Round(key, depth, words, wantsTies ? tied : null, deeper).run(pending);
+            try (ArrowBuf words = stream.hostAllocator().buffer(count * Long.BYTES)) {
+                pending = new WordSort(key, depth, wantsTies ? tied : null).run(pending, words);
             }
-            pending = deeper.build().toArray();
         }
         return tied.build().toArray();
     }
 
-    /** The sort of some ranges by one word. */
-    private final class Round {
-        final int key;
-        final int depth;
-        final ArrowBuf buffer;
-        final long words;
-        final IntStream.@Nullable Builder tied;
-        final IntStream.Builder deeper;
-        boolean anyGoesOn;
+    /** The sort of some groups by one word of a key. */
+    private final class WordSort {
+        private final SortKey key;
+        private final int depth;
+        private final IntStream.@Nullable Builder tiedInKey;
+        private final IntStream.Builder tiedInWord = IntStream.builder();
+        private boolean anyHasMore;
 
-        Round(int key, int depth, ArrowBuf buffer, IntStream.@Nullable Builder tied, IntStream.Builder deeper) {
+        WordSort(SortKey key, int depth, IntStream.@Nullable Builder tiedInKey) {
             this.key = key;
             this.depth = depth;
-            this.buffer = buffer;
-            this.words = buffer.memoryAddress();
-            this.tied = tied;
-            this.deeper = deeper;
+            this.tiedInKey = tiedInKey;
         }
 
-        void run(int[] ranges) {
+        /** Returns the groups that the key's next word must sort. */
+        int[] run(int[] groups, ArrowBuf words) {
             Lines lines = new Lines();
             IntStream.Builder varying = IntStream.builder();
-            for (int i = 0; i < ranges.length; i += 2) {
-                long first = words + lines.elements() * Long.BYTES;
-                if (readWords(ranges[i], ranges[i + 1], first)) {
-                    lines.add(lines.elements(), 1, ranges[i + 1] - ranges[i], 1);
-                    varying.add(ranges[i]).add(ranges[i + 1]);
+            for (int i = 0; i < groups.length; i += 2) {
+                long first = words.memoryAddress() + lines.elements() * Long.BYTES;
+                if (readWords(groups[i], groups[i + 1], first)) {
+                    lines.add(lines.elements(), 1, groups[i + 1] - groups[i], 1);
+                    varying.add(groups[i]).add(groups[i + 1]);
                 } else {
-                    noteTie(ranges[i], ranges[i + 1], Platform.getLong(null, first));
+                    addTie(groups[i], groups[i + 1], Platform.getLong(null, first));
                 }
             }
-            if (lines.elements() == 0) {
-                return;
+            if (lines.elements() > 0) {
+                sortOnDevice(varying.build().toArray(), lines, words);
             }
-            try (DeviceBuffer source = stream.upload(ElementType.INT64, buffer, 0, lines.elements());
+            return tiedInWord.build().toArray();
+        }
+
+        /** Returns whether the words differ. */
+        private boolean readWords(int from, int to, long target) {
+            byte[] base = rows.bytes();
+            long first = key.word(base, row(from), depth);
+            long differences = 0;
+            boolean hasMore = false;
+            for (int i = from; i < to; i++) {
+                long word = key.word(base, row(i), depth);
+                Platform.putLong(null, target + (long) (i - from) * Long.BYTES, word);
+                differences |= word ^ first;
+                hasMore |= key.hasMore(word, depth);
+            }
+            anyHasMore |= hasMore;
+            return differences != 0;
+        }
+
+        private void sortOnDevice(int[] groups, Lines lines, ArrowBuf words) {
+            try (DeviceBuffer source = stream.upload(ElementType.INT64, words, 0, lines.elements());
                     DeviceBuffer indices = stream.allocate(ElementType.INT32, lines.elements())) {
                 stream.sort(Direction.ASCEND, lines, source, null, indices);
-                try (ArrowBuf order = stream.download(indices)) {
+                try (ArrowBuf sorted = stream.download(indices)) {
                     stream.fence().await();
-                    int[] sorted = varying.build().toArray();
-                    for (int i = 0, done = 0; i < sorted.length; done += sorted[i + 1] - sorted[i], i += 2) {
-                        reorder(
-                                sorted[i],
-                                sorted[i + 1],
-                                words + (long) done * Long.BYTES,
-                                order.memoryAddress() + (long) done * Integer.BYTES);
+                    long done = 0;
+                    for (int i = 0; i < groups.length; done += groups[i + 1] - groups[i], i += 2) {
+                        long order = sorted.memoryAddress() + done * Integer.BYTES;
+                        reorder(groups[i], groups[i + 1] - groups[i], order);
+                        if (tiedInKey != null || anyHasMore) {
+                            findTies(groups[i], groups[i + 1], words.memoryAddress() + done * Long.BYTES, order);
+                        }
                     }
                 }
             }
         }
 
-        /** Returns whether they differ. */
-        boolean readWords(int from, int to, long target) {
-            byte[] base = staged.bytes();
-            SortKey own = keys[Math.max(0, key)];
-            long differences = 0;
-            for (int i = from; i < to; i++) {
-                long word = key == POSITION ? Records.position(base, record(i)) : own.word(base, record(i), depth);
-                Platform.putLong(null, target + (long) (i - from) * Long.BYTES, word);
-                differences |= word ^ Platform.getLong(null, target);
-                anyGoesOn |= key != POSITION && own.goesOn(word, depth);
+        private void reorder(int from, int count, long order) {
+            if (scratch.length < count) {
+                scratch = new int[offsets.length];
             }
-            return differences != 0;
+            System.arraycopy(offsets, from, scratch, 0, count);
+            for (int i = 0; i < count; i++) {
+                offsets[from + i] = scratch[Platform.getInt(null, order + (long) i * Integer.BYTES)];
+            }
         }
 
-        void reorder(int from, int to, long ownWords, long order) {
-            int length = to - from;
-            moved = moved.length < length ? new int[Math.max(length, starts.length)] : moved;
-            for (int i = 0; i < length; i++) {
-                moved[i] = starts[from + Platform.getInt(null, order + (long) i * Integer.BYTES)];
-            }
-            System.arraycopy(moved, 0, starts, from, length);
-            if (tied == null && !anyGoesOn) {
-                return;
-            }
-            int start = 0;
+        private void findTies(int from, int to, long words, long order) {
+            int start = from;
             long last = 0;
-            for (int i = 0; i < length; i++) {
-                long word = Platform.getLong(
-                        null, ownWords + (long) Platform.getInt(null, order + (long) i * Integer.BYTES) * Long.BYTES);
+            for (int i = from; i < to; i++) {
+                long index = Platform.getInt(null, order + (long) (i - from) * Integer.BYTES);
+                long word = Platform.getLong(null, words + index * Long.BYTES);
                 if (word != last) {
-                    noteTie(from + start, from + i, last);
+                    addTie(start, i, last);
                     start = i;
                     last = word;
                 }
             }
-            noteTie(from + start, to, last);
+            addTie(start, to, last);
         }
 
-        void noteTie(int from, int to, long word) {
+        private void addTie(int from, int to, long word) {
             if (to - from > 1) {
-                IntStream.Builder ranges = key != POSITION && keys[key].goesOn(word, depth) ? deeper : tied;
-                if (ranges != null) {
-                    ranges.add(from).add(to);
+                IntStream.Builder groups = key.hasMore(word, depth) ? tiedInWord : tiedInKey;
+                if (groups != null) {
+                    groups.add(from).add(to);
                 }
             }
         }
-    }
-
-    Work work(long rows, long batches, long packNanos) {
-        return new Work(
-                rows, batches, packNanos, stream.hostAllocator().getPeakMemoryAllocation(), stream.statistics());
-    }
-
-    @Override
-    public void close() {
-        stream.close();
     }
 }

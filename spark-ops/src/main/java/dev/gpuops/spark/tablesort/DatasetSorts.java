@@ -1,10 +1,6 @@
 package dev.gpuops.spark.tablesort;
 
-import static org.apache.spark.sql.functions.col;
-import static org.apache.spark.sql.functions.monotonically_increasing_id;
-
 import dev.gpuops.ErrorClass;
-import dev.gpuops.spark.arrow.SqlElement;
 import dev.gpuops.spark.errors.Errors;
 import dev.gpuops.spark.plan.Scala;
 import java.util.ArrayList;
@@ -14,24 +10,18 @@ import org.apache.spark.sql.Column;
 import org.apache.spark.sql.Dataset;
 import org.apache.spark.sql.Row;
 import org.apache.spark.sql.SparkSession;
-import org.apache.spark.sql.catalyst.expressions.Ascending$;
 import org.apache.spark.sql.catalyst.expressions.Attribute;
-import org.apache.spark.sql.catalyst.expressions.BitwiseXor;
-import org.apache.spark.sql.catalyst.expressions.Cast;
 import org.apache.spark.sql.catalyst.expressions.Expression;
 import org.apache.spark.sql.catalyst.expressions.Literal;
 import org.apache.spark.sql.catalyst.expressions.NamedArgumentExpression;
-import org.apache.spark.sql.catalyst.expressions.NullsFirst$;
 import org.apache.spark.sql.catalyst.expressions.SortOrder;
 import org.apache.spark.sql.catalyst.plans.logical.LogicalPlan;
 import org.apache.spark.sql.catalyst.plans.logical.Project;
 import org.apache.spark.sql.catalyst.plans.logical.Sort;
-import org.apache.spark.sql.catalyst.types.DataTypeUtils;
+import org.apache.spark.sql.catalyst.trees.TreePattern;
 import org.apache.spark.sql.classic.ColumnNodeExpression;
 import org.apache.spark.sql.classic.ColumnNodeToExpressionConverter$;
 import org.apache.spark.sql.classic.ExpressionUtils;
-import org.apache.spark.sql.types.DataTypes;
-import org.apache.spark.sql.types.StructType;
 import org.jspecify.annotations.Nullable;
 import scala.Option;
 import scala.collection.immutable.Seq;
@@ -62,7 +52,7 @@ public final class DatasetSorts {
         LogicalPlan analyzed = (global ? input.sort(given) : input.sortWithinPartitions(given))
                 .queryExecution()
                 .analyzed();
-        LogicalPlan sorted = madeStable(input.sparkSession(), analyzed, unsigned, indexName);
+        LogicalPlan sorted = madeStable(analyzed, unsigned, indexName);
         Dataset<Row> result = ofRows(input.sparkSession(), sorted);
         // Spark can give an alias a new identity in a self-join, but not the column of a node that it does not know.
         return indexName == null
@@ -71,51 +61,44 @@ public final class DatasetSorts {
                         indexName, ExpressionUtils.column(sorted.output().last()));
     }
 
-    /** Our sort in place of Spark's analyzed one, which may have a projection on top. The index comes last. */
-    static LogicalPlan madeStable(
-            SparkSession spark, LogicalPlan analyzed, boolean unsigned, @Nullable String indexName) {
-        Sort sort = (Sort) (analyzed instanceof Project project ? project.child() : analyzed);
-        Seq<SortOrder> order = unsigned
-                ? Scala.seq(Scala.list(sort.order()).stream()
-                        .map(DatasetSorts::asUnsigned)
-                        .toList())
-                : sort.order();
-        Seq<Attribute> index = indexName == null
-                ? Scala.seq(List.of())
-                : Scala.cast(DataTypeUtils.toAttributes(new StructType().add(indexName, DataTypes.LongType, false)));
-        LogicalPlan sorted = SortPlanning.canSort(order)
-                ? new GpuSort(order, sort.global(), index, sort.child())
-                : bySpark(spark, order, sort.global(), index, sort.child());
-        return new Project(Scala.concat(analyzed.output(), index), sorted);
+    /** Makes Spark's analyzed sort stable. It may have projections on top, and the index comes last. */
+    static LogicalPlan madeStable(LogicalPlan analyzed, boolean unsigned, @Nullable String indexName) {
+        Seq<Attribute> index = Scala.seq(indexName == null ? List.of() : List.of(SortOrders.bigint(indexName)));
+        return madeStable(analyzed, unsigned, index);
     }
 
-    /** Spark's sort, made stable by each row's position as its last key. */
-    private static LogicalPlan bySpark(
-            SparkSession spark, Seq<SortOrder> order, boolean global, Seq<Attribute> index, LogicalPlan child) {
-        LogicalPlan numbered = ofRows(spark, child)
-                .select(col("*"), monotonically_increasing_id())
-                .queryExecution()
-                .analyzed();
-        Seq<SortOrder> byPosition =
-                Scala.seq(List.of(ascending(numbered.output().last())));
-        // The index needs the sizes of all partitions, which our own sort by position finds.
-        LogicalPlan indexed = index.isEmpty() ? numbered : new GpuSort(byPosition, true, index, numbered);
-        return new Sort(Scala.concat(order, byPosition), global, indexed, Option.empty());
-    }
-
-    static SortOrder ascending(Expression key) {
-        return new SortOrder(key, Ascending$.MODULE$, NullsFirst$.MODULE$, Scala.seq(List.of()));
-    }
-
-    /** Extending the sign keeps the order of unsigned numbers, and flipping it turns that into the order of signed ones. */
-    static SortOrder asUnsigned(SortOrder key) {
-        if (!SqlElement.isInteger(key.dataType())) {
-            return key;
+    private static LogicalPlan madeStable(LogicalPlan plan, boolean unsigned, Seq<Attribute> index) {
+        if (plan instanceof Project project) {
+            Project stable = new Project(
+                    Scala.concat(project.projectList(), index), madeStable(project.child(), unsigned, index));
+            stable.copyTagsFrom(project);
+            return stable;
         }
-        Expression flipped = new BitwiseXor(
-                new Cast(key.child(), DataTypes.LongType, Option.empty()),
-                new Literal(Long.MIN_VALUE, DataTypes.LongType));
-        return new SortOrder(flipped, key.direction(), key.nullOrdering(), Scala.seq(List.of()));
+        Sort sort = (Sort) plan;
+        Seq<SortOrder> order = Scala.seq(Scala.list(sort.order()).stream()
+                .map(key -> unsigned ? SortOrders.asUnsigned(key) : key)
+                .toList());
+        return stableSort(order, sort.global(), index, sort.child());
+    }
+
+    /**
+     * Spark's own sort with the input's order as its last key, where that is safe. It is not if the optimizer could drop
+     * an earlier sort whose order breaks ties, or filter the rows before they are numbered.
+     */
+    private static LogicalPlan stableSort(Seq<SortOrder> order, boolean global, Seq<Attribute> index, LogicalPlan input) {
+        LogicalPlan below = input;
+        if (index.nonEmpty() || input.containsPattern(TreePattern.SORT())) {
+            boolean supported = SortOrders.areSupported(order);
+            // For keys that only Spark can sort by, ours leaves the rows in order, and just numbers and guards them.
+            below = supported
+                    ? new GpuSort(order, global, index, input)
+                    : new GpuSort(SortOrders.by(new InputOrder()), index.nonEmpty(), index, input);
+            // Spark decides whether a stream can be sorted when it meets its own sort.
+            if (supported && !input.isStreaming()) {
+                return below;
+            }
+        }
+        return new Sort(InputOrder.after(order), global, below, Option.empty());
     }
 
     private static boolean unsigned(NamedArgumentExpression option) {
@@ -136,6 +119,6 @@ public final class DatasetSorts {
     }
 
     private static RuntimeException invalid(String detail) {
-        return Errors.throwAtAnalysis(Errors.in(RowSorter.NAME, ErrorClass.INVALID_ARGUMENT.error("%s", detail)));
+        return Errors.throwAtAnalysis(Errors.in(ExternalSorter.NAME, ErrorClass.INVALID_ARGUMENT.error("%s", detail)));
     }
 }

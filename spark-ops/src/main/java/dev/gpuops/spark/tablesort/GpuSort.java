@@ -9,14 +9,16 @@ import org.apache.spark.sql.catalyst.expressions.AttributeSet;
 import org.apache.spark.sql.catalyst.expressions.Expression;
 import org.apache.spark.sql.catalyst.expressions.SortOrder;
 import org.apache.spark.sql.catalyst.plans.logical.LogicalPlan;
+import org.apache.spark.sql.catalyst.plans.logical.UnaryNode;
+import scala.Option;
 import scala.collection.immutable.IndexedSeq;
 import scala.collection.immutable.Seq;
 
 /**
- * The logical form of {@link GpuSortExec}. Unlike Spark's own sort it depends on its input's order, so the optimizer must
- * not drop a sort below it.
+ * A stable sort in a logical plan, which may add a column with each row's index in the input. Spark's optimizer knows
+ * nothing of it, so it neither drops a sort below it nor moves a filter through it.
  */
-public final class GpuSort extends UnaryPlan implements PassesColumns {
+public final class GpuSort extends UnaryPlan implements UnaryNode, PassesColumns {
     private static final long serialVersionUID = 1L;
 
     final Seq<SortOrder> order;
@@ -46,8 +48,23 @@ public final class GpuSort extends UnaryPlan implements PassesColumns {
     }
 
     @Override
+    public Option<Object> maxRows() {
+        return child.maxRows();
+    }
+
+    @Override
+    public LogicalPlan child() {
+        return child;
+    }
+
+    @Override
+    public LogicalPlan withNewChildInternal(LogicalPlan newChild) {
+        return new GpuSort(order, global, index, newChild);
+    }
+
+    @Override
     public LogicalPlan withNewChildrenInternal(IndexedSeq<LogicalPlan> children) {
-        return new GpuSort(order, global, index, children.head());
+        return withNewChildInternal(children.head());
     }
 
     @Override

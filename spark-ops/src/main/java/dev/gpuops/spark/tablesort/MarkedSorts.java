@@ -3,7 +3,7 @@ package dev.gpuops.spark.tablesort;
 import dev.gpuops.spark.plan.Scala;
 import java.util.ArrayList;
 import java.util.List;
-import org.apache.spark.sql.SparkSession;
+import org.apache.spark.sql.catalyst.analysis.PullOutNondeterministic;
 import org.apache.spark.sql.catalyst.expressions.Alias;
 import org.apache.spark.sql.catalyst.expressions.Expression;
 import org.apache.spark.sql.catalyst.expressions.Literal;
@@ -24,12 +24,6 @@ public final class MarkedSorts extends Rule<LogicalPlan> {
     private static final int UNSIGNED = 1;
     private static final int WITH_INDEX = 2;
 
-    private final SparkSession spark;
-
-    public MarkedSorts(SparkSession spark) {
-        this.spark = spark;
-    }
-
     @Override
     public LogicalPlan apply(LogicalPlan plan) {
         if (plan.analyzed() || !plan.resolved()) {
@@ -45,7 +39,7 @@ public final class MarkedSorts extends Rule<LogicalPlan> {
                         && literal.value() instanceof Integer flags) {
                     boolean withIndex = (flags & WITH_INDEX) != 0;
                     LogicalPlan sorted = DatasetSorts.madeStable(
-                            spark, project.child(), (flags & UNSIGNED) != 0, withIndex ? "index" : null);
+                            withKeysComputed(project.child()), (flags & UNSIGNED) != 0, withIndex ? "index" : null);
                     // Without an index the client drops the column. It must only not mark this plan again.
                     Expression value = withIndex ? sorted.output().last() : new Literal(null, DataTypes.LongType);
                     columns.set(i, (Alias) alias.withNewChildInternal(value));
@@ -57,6 +51,11 @@ public final class MarkedSorts extends Rule<LogicalPlan> {
     }
 
     private static boolean isSort(LogicalPlan plan) {
-        return (plan instanceof Project project ? project.child() : plan) instanceof Sort;
+        return plan instanceof Project project ? isSort(project.child()) : plan instanceof Sort;
+    }
+
+    /** Spark computes a key such as {@code rand()} below its sort, but does so only after this rule. */
+    private static LogicalPlan withKeysComputed(LogicalPlan sort) {
+        return PullOutNondeterministic.apply(sort);
     }
 }

@@ -9,6 +9,7 @@ import dev.gpuops.spark.plan.Scala;
 import dev.gpuops.spark.settings.Settings;
 import java.io.Serializable;
 import java.nio.ByteBuffer;
+import java.nio.charset.StandardCharsets;
 import java.time.Instant;
 import java.time.LocalDate;
 import java.time.LocalDateTime;
@@ -16,7 +17,7 @@ import java.time.ZoneOffset;
 import java.util.List;
 import java.util.Map;
 import java.util.OptionalLong;
-import java.util.Set;
+import java.util.function.Function;
 import java.util.stream.Stream;
 import org.apache.spark.SparkEnv;
 import org.apache.spark.api.java.JavaPairRDD;
@@ -25,9 +26,11 @@ import org.apache.spark.network.util.JavaUtils;
 import org.apache.spark.rdd.RDD;
 import org.apache.spark.serializer.SerializerInstance;
 import org.apache.spark.sql.catalyst.InternalRow;
+import org.apache.spark.sql.catalyst.expressions.Ascending$;
 import org.apache.spark.sql.catalyst.expressions.Attribute;
 import org.apache.spark.sql.catalyst.expressions.Descending$;
 import org.apache.spark.sql.catalyst.expressions.GenericInternalRow;
+import org.apache.spark.sql.catalyst.expressions.NullsFirst$;
 import org.apache.spark.sql.catalyst.expressions.NullsLast$;
 import org.apache.spark.sql.catalyst.expressions.SortOrder;
 import org.apache.spark.sql.catalyst.types.DataTypeUtils;
@@ -52,8 +55,16 @@ public final class PairSorts {
             Map.entry(String.class, DataTypes.StringType),
             Map.entry(byte[].class, DataTypes.BinaryType));
 
-    private static final Set<Class<?>> TIMES =
-            Set.of(java.sql.Date.class, java.sql.Timestamp.class, LocalDate.class, LocalDateTime.class, Instant.class);
+    /** The classes of keys that are stored as seconds and nanoseconds, and how to make each again. */
+    private static final Map<Class<?>, Function<Instant, Object>> TIMES = Map.of(
+            java.sql.Date.class, time -> new java.sql.Date(time.toEpochMilli()),
+            java.sql.Timestamp.class, java.sql.Timestamp::from,
+            LocalDate.class, time -> LocalDate.ofInstant(time, ZoneOffset.UTC),
+            LocalDateTime.class, time -> LocalDateTime.ofInstant(time, ZoneOffset.UTC),
+            Instant.class, time -> time);
+
+    private static final int SECONDS = 4;
+    private static final int NANOS = 5;
 
     /**
      * A column for values of the class that is expected, and one for the serialized form of any other. Only that restores
@@ -112,22 +123,12 @@ public final class PairSorts {
             boolean global,
             OptionalLong firstIndex,
             Reader<V, R> reader) {
-        // Generics are erased, so the first key tells the class.
-        List<Class<?>> classes = pairs
-                .filter(pair -> pair._1() != null)
-                .map(pair -> List.<Class<?>>of(
-                        pair._1().getClass(),
-                        pair._2() == null ? Object.class : pair._2().getClass()))
-                .take(1)
-                .stream()
-                .findAny()
-                .orElse(List.of(Long.class, Object.class));
-        Columns key = new Columns(classes.get(0), 0);
-        Columns value = new Columns(classes.get(1), 2);
-        // A time travels serialized, and has two more columns to be sorted by.
-        boolean isTime = TIMES.contains(key.expected());
+        List<String> classes = classesOfFirstPair(pairs);
+        Columns key = new Columns(known(classes.get(0)), 0);
+        Columns value = new Columns(known(classes.get(1)), 2);
+        boolean isTime = TIMES.containsKey(key.expected());
         if (!isTime && !TYPES.containsKey(key.expected())) {
-            throw unsupported("the keys are of " + key.expected().getName()
+            throw unsupported("the keys are of " + classes.get(0)
                     + ", but must be numbers, booleans, strings, dates or timestamps.");
         }
         StructType schema = new StructType()
@@ -144,29 +145,74 @@ public final class PairSorts {
                     () -> partition.hasNext() ? write(partition.next(), key, value, row, serializer) : null);
         });
         Seq<Attribute> attributes = Scala.cast(DataTypeUtils.toAttributes(columns));
-        List<SortOrder> order = (isTime ? Stream.of(4, 5) : Stream.of(0))
-                .map(ordinal -> direction == Direction.ASCEND
-                        ? DatasetSorts.ascending(attributes.apply(ordinal))
-                        : new SortOrder(
-                                attributes.apply(ordinal),
-                                Descending$.MODULE$,
-                                NullsLast$.MODULE$,
-                                Scala.seq(List.of())))
-                .toList();
-        TableSort sort = new TableSort(
-                attributes, Scala.seq(order), Settings.of(pairs.context().conf()), null);
-        int ranges = Math.max(1, pairs.getNumPartitions());
-        RDD<InternalRow> sorted =
-                global ? sort.across(rows.rdd(), bytes -> ranges, firstIndex) : sort.withinPartitions(rows.rdd());
+        boolean ascends = direction == Direction.ASCEND;
+        Seq<SortOrder> order = Scala.seq((isTime ? Stream.of(SECONDS, NANOS) : Stream.of(0))
+                .map(ordinal -> new SortOrder(
+                        attributes.apply(ordinal),
+                        ascends ? Ascending$.MODULE$ : Descending$.MODULE$,
+                        ascends ? NullsFirst$.MODULE$ : NullsLast$.MODULE$,
+                        Scala.seq(List.of())))
+                .toList());
+        RDD<InternalRow> sorted = sortRows(rows.rdd(), attributes, order, global, firstIndex);
         return sorted.toJavaRDD().mapPartitionsToPair(partition -> {
             SerializerInstance serializer = SparkEnv.get().serializer().newInstance();
             return new Cursor<>(() -> {
                 InternalRow row = partition.hasNext() ? partition.next() : null;
                 return row == null
                         ? null
-                        : new Tuple2<K, R>(key.read(row, serializer), reader.read(value.read(row, serializer), row));
+                        : new Tuple2<K, R>(readKey(key, row, serializer), reader.read(value.read(row, serializer), row));
             });
         });
+    }
+
+    /** Generics are erased, so the first pair with a key tells the classes. Bytes need no registration with Kryo. */
+    private static List<String> classesOfFirstPair(JavaPairRDD<?, ?> pairs) {
+        byte[][] first = (byte[][]) pairs.filter(pair -> pair._1() != null)
+                .map(pair -> (pair._1().getClass().getName() + " "
+                                + (pair._2() == null ? Object.class : pair._2().getClass()).getName())
+                        .getBytes(StandardCharsets.UTF_8))
+                .rdd()
+                .retag(byte[].class)
+                .take(1);
+        return first.length == 0
+                ? List.of(Long.class.getName(), Object.class.getName())
+                : List.of(new String(first[0], StandardCharsets.UTF_8).split(" ", 2));
+    }
+
+    private static Class<?> known(String className) {
+        return Stream.concat(TYPES.keySet().stream(), TIMES.keySet().stream())
+                .filter(type -> type.getName().equals(className))
+                .findAny()
+                .orElse(Object.class);
+    }
+
+    /** After a global sort, the last column is the row's position or index. */
+    private static RDD<InternalRow> sortRows(
+            RDD<?> rows, Seq<Attribute> columns, Seq<SortOrder> order, boolean global, OptionalLong firstIndex) {
+        Settings settings = Settings.of(rows.context().conf());
+        if (!global) {
+            return ExternalSorter.sortPartitions(rows, SortSchema.of(columns, order, false), settings, null);
+        }
+        int ranges = Math.max(1, rows.getNumPartitions());
+        RangeShuffle shuffle = new RangeShuffle(
+                rows,
+                SortSchema.of(columns, order, true),
+                ranges,
+                firstIndex,
+                firstIndex.isPresent() ? PartitionsRdd.Repeats.IF_INPUT_KEEPS_ORDER : PartitionsRdd.Repeats.AS_ITS_INPUT,
+                ShuffleMetrics.create(rows.context()));
+        Attribute position = SortOrders.bigint("position");
+        SortSchema received = SortSchema.of(
+                Scala.concat(columns, Scala.seq(List.of(position))), SortOrders.thenBy(order, position), false);
+        return ExternalSorter.sortPartitions(shuffle.read(ranges), received, settings, null);
+    }
+
+    @SuppressWarnings({"unchecked", "TypeParameterUnusedInFormals"}) // It is of the class that write() was given.
+    private static <K> K readKey(Columns key, InternalRow row, SerializerInstance serializer) {
+        Function<Instant, Object> time = TIMES.get(key.expected());
+        return time == null || row.isNullAt(SECONDS)
+                ? key.read(row, serializer)
+                : (K) time.apply(Instant.ofEpochSecond(row.getLong(SECONDS), row.getInt(NANOS)));
     }
 
     private static InternalRow write(
@@ -176,15 +222,16 @@ public final class PairSorts {
             throw unsupported("the keys must be of one class, but there are "
                     + key.expected().getName() + " and " + given.getClass().getName() + ".");
         }
-        key.write(given, row, serializer);
+        boolean isTime = row.numFields() > SECONDS;
+        key.write(isTime ? null : given, row, serializer);
         value.write(pair._2(), row, serializer);
         if (given instanceof String text && row.isNullAt(0)) {
             row.update(0, UTF8String.fromString(text));
         }
-        if (row.numFields() > 4) {
+        if (isTime) {
             Instant time = given == null ? null : instantOf(given);
-            row.update(4, time == null ? null : time.getEpochSecond());
-            row.update(5, time == null ? null : time.getNano());
+            row.update(SECONDS, time == null ? null : time.getEpochSecond());
+            row.update(NANOS, time == null ? null : time.getNano());
         }
         return row;
     }
@@ -203,6 +250,6 @@ public final class PairSorts {
     }
 
     private static GpuOpsException unsupported(String detail) {
-        return Errors.in(RowSorter.NAME, ErrorClass.UNSUPPORTED_TYPE.error("%s", detail));
+        return Errors.in(ExternalSorter.NAME, ErrorClass.UNSUPPORTED_TYPE.error("%s", detail));
     }
 }

@@ -8,7 +8,6 @@ import java.math.BigInteger;
 import java.util.Objects;
 import org.apache.spark.sql.catalyst.expressions.NullsFirst$;
 import org.apache.spark.sql.catalyst.expressions.SortOrder;
-import org.apache.spark.sql.catalyst.expressions.UnsafeRow;
 import org.apache.spark.sql.types.BinaryType;
 import org.apache.spark.sql.types.BooleanType;
 import org.apache.spark.sql.types.DataType;
@@ -19,20 +18,20 @@ import org.apache.spark.unsafe.Platform;
 import org.jspecify.annotations.Nullable;
 
 /**
- * One key of a table, as a sequence of signed words whose order is that of {@code ORDER BY}. Most values need one word,
- * and a later word is looked at only where all earlier ones tie.
+ * One sort key of stored rows, read as a sequence of signed 64-bit words whose order is that of {@code ORDER BY}. Most
+ * values need one word, and a later word is read only where all earlier ones tie. A word's number is its depth.
  *
- * <p>It reads a record by its address. Pointing a row object at each would cost a barrier of the garbage collector.
- *
- * @param field where in a record the column is
+ * @param header the bytes of a stored row before those of the {@code UnsafeRow}
+ * @param field where in a stored row the column is
  * @param flip all ones for a descending key
  */
-record SortKey(int ordinal, int field, Kind kind, long flip, boolean nullsFirst) implements Serializable {
+record SortKey(int column, int header, int field, Kind kind, long flip, boolean nullsFirst) implements Serializable {
     private static final int STRING_BYTES = 7;
 
     /** The last byte of a string's word counts its bytes, plus one. This many means that more follow. */
-    private static final int STRING_GOES_ON = STRING_BYTES + 2;
+    private static final int STRING_HAS_MORE = STRING_BYTES + 2;
 
+    /** How a key is stored in an {@code UnsafeRow}. */
     enum Kind {
         BYTE,
         SHORT,
@@ -65,36 +64,38 @@ record SortKey(int ordinal, int field, Kind kind, long flip, boolean nullsFirst)
         }
     }
 
-    static SortKey of(SortOrder order) {
+    static SortKey of(SortOrder order, int column, RowFormat format) {
         return new SortKey(
-                0,
-                0,
+                column,
+                format.headerBytes(),
+                format.fieldOffset(column),
                 Objects.requireNonNull(Kind.of(order.dataType())),
                 order.isAscending() ? 0 : -1,
                 order.nullOrdering().equals(NullsFirst$.MODULE$));
     }
 
-    /** The same key as one of so many columns. */
-    SortKey at(int column, int columns) {
-        return new SortKey(
-                column,
-                Records.HEADER_BYTES + UnsafeRow.calculateBitSetWidthInBytes(columns) + column * Long.BYTES,
-                kind,
-                flip,
-                nullsFirst);
+    /** The same key in rows of another format. */
+    SortKey at(int otherColumn, RowFormat format) {
+        return new SortKey(otherColumn, format.headerBytes(), format.fieldOffset(otherColumn), kind, flip, nullsFirst);
     }
 
-    long word(@Nullable Object base, long record, int depth) {
-        if ((Platform.getByte(base, record + Records.HEADER_BYTES + (ordinal >> 3)) >> (ordinal & 7) & 1) != 0) {
+    long word(@Nullable Object base, long row, int depth) {
+        if ((Platform.getByte(base, row + header + (column >> 3)) >> (column & 7) & 1) != 0) {
             return nullWord();
         }
-        long bits = Platform.getLong(base, record + field);
-        return flip ^ (kind == Kind.LONG ? (depth == 0 ? bits : 0) : otherWord(bits, base, record, depth));
+        long bits = Platform.getLong(base, row + field);
+        return flip ^ (kind == Kind.LONG ? (depth == 0 ? bits : 0) : otherWord(bits, base, row, depth));
+    }
+
+    /** All ones if one word is less than another, else 0. It takes no branch, since none could be predicted. */
+    static long isLess(long word, long other) {
+        long difference = word - other;
+        return (difference ^ ((word ^ other) & (difference ^ word))) >> (Long.SIZE - 1);
     }
 
     /** The field of a value of variable length holds its offset in the row, above its size. */
-    private long otherWord(long bits, @Nullable Object base, long record, int depth) {
-        long value = record + Records.HEADER_BYTES + (bits >>> Integer.SIZE);
+    private long otherWord(long bits, @Nullable Object base, long row, int depth) {
+        long value = row + header + (bits >>> Integer.SIZE);
         return switch (kind) {
             case BYTE -> (byte) bits;
             case SHORT -> (short) bits;
@@ -104,7 +105,7 @@ record SortKey(int ordinal, int field, Kind kind, long flip, boolean nullsFirst)
             case BYTES -> {
                 int left = (int) bits - depth * STRING_BYTES;
                 long bytes = leadingBytes(base, value + (long) depth * STRING_BYTES, left);
-                yield ((bytes & ~0xFFL) | Math.min(left + 1, STRING_GOES_ON)) ^ Long.MIN_VALUE;
+                yield ((bytes & ~0xFFL) | Math.min(left + 1, STRING_HAS_MORE)) ^ Long.MIN_VALUE;
             }
             case WIDE_DECIMAL -> {
                 byte[] bytes = new byte[(int) bits];
@@ -116,40 +117,40 @@ record SortKey(int ordinal, int field, Kind kind, long flip, boolean nullsFirst)
     }
 
     /** Whether rows that have this word may still differ in this key. */
-    boolean goesOn(long word, int depth) {
+    boolean hasMore(long word, int depth) {
         return switch (kind) {
             // Only a long can have the word of NULL.
             case LONG -> depth == 0 && word == nullWord();
-            case BYTES -> (byte) (word ^ flip) == STRING_GOES_ON;
+            case BYTES -> (byte) (word ^ flip) == STRING_HAS_MORE;
             case WIDE_DECIMAL -> depth == 0;
             default -> false;
         };
     }
 
-    /** Compares two records, which may hold the same keys in different columns. */
+    /** Compares two stored rows, which may hold the same keys in different columns. */
     static int compare(
             SortKey[] keys,
             @Nullable Object base,
-            long record,
+            long row,
             SortKey[] otherKeys,
             @Nullable Object otherBase,
             long other) {
         for (int i = 0; i < keys.length; i++) {
-            boolean goesOn = true;
-            for (int depth = 0; goesOn; depth++) {
-                long word = keys[i].word(base, record, depth);
+            boolean hasMore = true;
+            for (int depth = 0; hasMore; depth++) {
+                long word = keys[i].word(base, row, depth);
                 int order = Long.compare(word, otherKeys[i].word(otherBase, other, depth));
                 if (order != 0) {
                     return order;
                 }
-                goesOn = keys[i].goesOn(word, depth);
+                hasMore = keys[i].hasMore(word, depth);
             }
         }
         return 0;
     }
 
     /** Up to eight bytes as an unsigned number, with the first one highest. */
-    static long leadingBytes(@Nullable Object base, long offset, int available) {
+    private static long leadingBytes(@Nullable Object base, long offset, int available) {
         if (available >= Long.BYTES) {
             return Long.reverseBytes(Platform.getLong(base, offset));
         }

@@ -1,46 +1,33 @@
 package dev.gpuops.spark.tablesort;
 
 import dev.gpuops.spark.plan.Scala;
-import dev.gpuops.spark.settings.Settings;
 import java.util.List;
-import java.util.Set;
-import java.util.concurrent.ConcurrentHashMap;
+import org.apache.spark.sql.SparkSession;
 import org.apache.spark.sql.catalyst.expressions.Attribute;
 import org.apache.spark.sql.catalyst.expressions.SortOrder;
+import org.apache.spark.sql.catalyst.plans.logical.Filter;
 import org.apache.spark.sql.catalyst.plans.logical.LogicalPlan;
+import org.apache.spark.sql.catalyst.plans.logical.Project;
+import org.apache.spark.sql.catalyst.plans.logical.Repartition;
+import org.apache.spark.sql.catalyst.plans.logical.RepartitionByExpression;
 import org.apache.spark.sql.catalyst.plans.logical.Sort;
+import org.apache.spark.sql.catalyst.plans.physical.Distribution;
+import org.apache.spark.sql.catalyst.plans.physical.OrderedDistribution;
 import org.apache.spark.sql.catalyst.rules.Rule;
 import org.apache.spark.sql.execution.ColumnarRule;
+import org.apache.spark.sql.execution.ProjectExec;
 import org.apache.spark.sql.execution.SortExec;
 import org.apache.spark.sql.execution.SparkPlan;
 import org.apache.spark.sql.execution.SparkStrategy;
+import org.apache.spark.sql.execution.adaptive.AQEUtils;
 import org.apache.spark.sql.internal.SQLConf;
-import org.slf4j.Logger;
-import org.slf4j.LoggerFactory;
+import scala.Option;
 import scala.collection.immutable.Seq;
 
 /** Plans {@link GpuSort} and, with {@code spark.gpuops.sql.sort}, Spark's own sorts. */
 public final class SortPlanning {
-    private static final Logger LOG = LoggerFactory.getLogger(SortPlanning.class);
-    private static final Seq<Attribute> NO_INDEX = Scala.seq(List.of());
-
-    /** A query is planned many times over, and each cause should be told once. */
-    private static final Set<String> TOLD = ConcurrentHashMap.newKeySet();
-
-    /** A sort under a limit never gets here: Spark plans the two together, and keeps only the top rows. */
-    public static final SparkStrategy STRATEGY = new SparkStrategy() {
-        @Override
-        public Seq<SparkPlan> apply(LogicalPlan plan) {
-            if (plan instanceof GpuSort sort) {
-                return Scala.seq(List.of(new GpuSortExec(sort.order, sort.global, sort.index, planLater(sort.child))));
-            }
-            if (plan instanceof Sort sort && takesFromSpark(sort.order())) {
-                return Scala.seq(
-                        List.of(new GpuSortExec(sort.order(), sort.global(), NO_INDEX, planLater(sort.child()))));
-            }
-            return Scala.seq(List.of());
-        }
-    };
+    /** The sort of a top k never gets here, since Spark plans it together with its limit. */
+    public static final SparkStrategy STRATEGY = new SortStrategy();
 
     /** For the sorts that Spark adds under joins, windows and writes. Their exchanges are in place by then. */
     public static final ColumnarRule ADDED_SORTS = new ColumnarRule() {
@@ -50,33 +37,72 @@ public final class SortPlanning {
         }
     };
 
+    private SortPlanning() {}
+
+    private static final class SortStrategy extends SparkStrategy {
+        @Override
+        public Seq<SparkPlan> apply(LogicalPlan plan) {
+            if (plan instanceof GpuSort sort) {
+                return Scala.seq(List.of(plan(sort.order, sort.global, sort.index, sort.child)));
+            }
+            if (plan instanceof Sort sort && SortOrders.takesFromSpark(sort.order())) {
+                return Scala.seq(List.of(plan(sort.order(), sort.global(), Scala.seq(List.of()), sort.child())));
+            }
+            return Scala.seq(List.of());
+        }
+
+        private SparkPlan plan(Seq<SortOrder> order, boolean global, Seq<Attribute> index, LogicalPlan input) {
+            if (!global) {
+                return new GpuSortExec(order, false, repartitioned(input), planLater(input));
+            }
+            if (index.isEmpty() && isInRanges(input, order)) {
+                return new GpuSortExec(order, true, Option.empty(), planLater(input));
+            }
+            Attribute position = index.isEmpty() ? SortOrders.bigint("position") : index.head();
+            SparkPlan exchange = ExchangeFactory.create(
+                    order, SQLConf.get().numShufflePartitions(), position, index.nonEmpty(), planLater(input));
+            SparkPlan sort = new GpuSortExec(SortOrders.thenBy(order, position), true, Option.empty(), exchange);
+            return index.isEmpty() ? new ProjectExec(Scala.cast(input.output()), sort) : sort;
+        }
+    }
+
+    /** The node that gives a plan its partitions. */
+    private static LogicalPlan partitioner(LogicalPlan plan) {
+        return plan instanceof Project || plan instanceof Filter
+                ? partitioner(plan.children().head())
+                : plan;
+    }
+
+    /** Whether the user has asked for partitions that a global sort can keep. */
+    private static boolean isInRanges(LogicalPlan input, Seq<SortOrder> order) {
+        return (partitioner(input) instanceof Repartition repartition && repartition.numPartitions() == 1)
+                || (input instanceof RepartitionByExpression ranges
+                        && ranges.partitioning().satisfies(new OrderedDistribution(order)));
+    }
+
+    /**
+     * The distribution that a {@code repartition} by columns promises. Adaptive execution looks for one at the top of a
+     * query, but only through Spark's own sort, and may otherwise trade it for a faster join.
+     */
+    private static Option<Distribution> repartitioned(LogicalPlan input) {
+        if (partitioner(input) instanceof RepartitionByExpression repartition
+                && repartition.references().subsetOf(input.outputSet())) {
+            SparkStrategy sparks = SparkSession.active().sessionState().planner().BasicOperators();
+            return AQEUtils.getRequiredDistribution(sparks.apply(repartition).head());
+        }
+        return Option.empty();
+    }
+
     private static final class ReplaceSorts extends Rule<SparkPlan> {
         @Override
         public SparkPlan apply(SparkPlan plan) {
             SparkPlan below = plan.mapChildren(this::apply);
-            return below instanceof SortExec sort && takesFromSpark(sort.sortOrder())
-                    ? new GpuSortExec(sort.sortOrder(), false, NO_INDEX, sort.child())
-                    : below;
-        }
-    }
-
-    private SortPlanning() {}
-
-    private static boolean takesFromSpark(Seq<SortOrder> order) {
-        return Settings.sortsSql(SQLConf.get()) && order.nonEmpty() && canSort(order);
-    }
-
-    static boolean canSort(Seq<SortOrder> order) {
-        for (SortOrder key : Scala.list(order)) {
-            if (SortKey.Kind.of(key.dataType()) == null) {
-                if (TOLD.add(key.dataType().typeName())) {
-                    LOG.warn(
-                            "Spark's own sort runs, because GpuOps has no order for a key of {}.",
-                            key.dataType().simpleString());
-                }
-                return false;
+            if (below instanceof SortExec sort && SortOrders.takesFromSpark(sort.sortOrder())) {
+                SparkPlan ours = new GpuSortExec(sort.sortOrder(), sort.global(), Option.empty(), sort.child());
+                ours.copyTagsFrom(sort);
+                return ours;
             }
+            return below;
         }
-        return true;
     }
 }

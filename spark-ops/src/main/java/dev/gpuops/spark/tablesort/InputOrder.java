@@ -1,0 +1,84 @@
+package dev.gpuops.spark.tablesort;
+
+import dev.gpuops.ErrorClass;
+import dev.gpuops.spark.errors.Errors;
+import dev.gpuops.spark.plan.CaseClass;
+import dev.gpuops.spark.plan.Scala;
+import java.io.Serializable;
+import java.util.List;
+import org.apache.spark.sql.catalyst.InternalRow;
+import org.apache.spark.sql.catalyst.expressions.Expression;
+import org.apache.spark.sql.catalyst.expressions.SortOrder;
+import org.apache.spark.sql.catalyst.expressions.codegen.CodegenContext;
+import org.apache.spark.sql.catalyst.expressions.codegen.ExprCode;
+import org.apache.spark.sql.types.DataType;
+import org.apache.spark.sql.types.DataTypes;
+import org.jspecify.annotations.Nullable;
+import scala.collection.immutable.IndexedSeq;
+import scala.collection.immutable.Seq;
+
+/**
+ * The last key of a stable sort: a row's place in the sort's input. It lets the analyzer and the optimizer work on Spark's
+ * own {@code Sort}, and {@link StableSorts} replaces it when they are done.
+ */
+public final class InputOrder extends Expression implements CaseClass, Serializable {
+    private static final long serialVersionUID = 1L;
+
+    /** These keys, and then the input's order. */
+    static Seq<SortOrder> after(Seq<SortOrder> keys) {
+        return SortOrders.thenBy(keys, new InputOrder());
+    }
+
+    @Override
+    public DataType dataType() {
+        return DataTypes.LongType;
+    }
+
+    @Override
+    public boolean nullable() {
+        return false;
+    }
+
+    @Override
+    public Object eval(InternalRow row) {
+        throw notReplaced();
+    }
+
+    @Override
+    public ExprCode doGenCode(CodegenContext context, ExprCode result) {
+        throw notReplaced();
+    }
+
+    private static RuntimeException notReplaced() {
+        return Errors.in(
+                ExternalSorter.NAME,
+                ErrorClass.INVALID_SETTING.error(
+                        "this session's optimizer lacks the rule %s. Call GpuOps.enable, and do not exclude the rule.",
+                        StableSorts.class.getName()));
+    }
+
+    @Override
+    public Seq<Expression> children() {
+        return Scala.seq(List.of());
+    }
+
+    @Override
+    public Expression withNewChildrenInternal(IndexedSeq<Expression> children) {
+        return this;
+    }
+
+    @Override
+    public List<Object> fields() {
+        return List.of();
+    }
+
+    @Override
+    public boolean equals(@Nullable Object other) {
+        return other instanceof InputOrder;
+    }
+
+    @Override
+    public int hashCode() {
+        return InputOrder.class.getName().hashCode();
+    }
+}

@@ -1,0 +1,56 @@
+package dev.gpuops.spark.tablesort;
+
+import java.util.Objects;
+import org.apache.spark.unsafe.memory.MemoryBlock;
+import org.jspecify.annotations.Nullable;
+
+/** Sorted rows in a page of memory or in a spill file, with a cursor at the first that is not yet merged. */
+final class SortedRun implements AutoCloseable {
+    private final @Nullable MemoryBlock page;
+    private final @Nullable SpillFile file;
+
+    /** The base object and the address of the current row. */
+    @Nullable
+    Object base;
+
+    long row;
+    private long end;
+
+    SortedRun(MemoryBlock page, long bytes) {
+        this.page = page;
+        this.file = null;
+        this.base = page.getBaseObject();
+        this.row = page.getBaseOffset();
+        this.end = row + bytes;
+    }
+
+    SortedRun(SpillFile file) {
+        this.page = null;
+        this.file = file;
+    }
+
+    MemoryBlock page() {
+        return Objects.requireNonNull(page);
+    }
+
+    /** Whether there is a current row, for which it may read more of its file. */
+    boolean hasRow() {
+        return row < end || (file != null && read(file));
+    }
+
+    private boolean read(SpillFile source) {
+        RowBuffer rows = source.read();
+        base = rows.bytes();
+        row = RowBuffer.START;
+        end = rows.end();
+        return row < end;
+    }
+
+    /** Deletes its file, if it has one. */
+    @Override
+    public void close() {
+        if (file != null) {
+            file.close();
+        }
+    }
+}

@@ -1,0 +1,151 @@
+package dev.gpuops.spark.tablesort;
+
+import dev.gpuops.spark.plan.Scala;
+import dev.gpuops.spark.plan.UnaryPlan;
+import java.util.List;
+import org.apache.spark.sql.catalyst.expressions.Alias;
+import org.apache.spark.sql.catalyst.expressions.Literal;
+import org.apache.spark.sql.catalyst.expressions.MonotonicallyIncreasingID;
+import org.apache.spark.sql.catalyst.expressions.NamedExpression;
+import org.apache.spark.sql.catalyst.expressions.SortOrder;
+import org.apache.spark.sql.catalyst.plans.logical.BaseEvalPython;
+import org.apache.spark.sql.catalyst.plans.logical.Filter;
+import org.apache.spark.sql.catalyst.plans.logical.Generate;
+import org.apache.spark.sql.catalyst.plans.logical.GlobalLimit;
+import org.apache.spark.sql.catalyst.plans.logical.Limit;
+import org.apache.spark.sql.catalyst.plans.logical.LocalLimit;
+import org.apache.spark.sql.catalyst.plans.logical.LogicalPlan;
+import org.apache.spark.sql.catalyst.plans.logical.Offset;
+import org.apache.spark.sql.catalyst.plans.logical.OffsetAndLimit;
+import org.apache.spark.sql.catalyst.plans.logical.Project;
+import org.apache.spark.sql.catalyst.plans.logical.Repartition;
+import org.apache.spark.sql.catalyst.plans.logical.Sort;
+import org.apache.spark.sql.catalyst.plans.logical.Subquery;
+import org.apache.spark.sql.catalyst.rules.Rule;
+import org.apache.spark.sql.internal.SQLConf;
+import scala.Option;
+import scala.collection.immutable.Seq;
+
+/**
+ * The optimizer rule that readies sorts for planning, after Spark's own rules.
+ *
+ * <ul>
+ *   <li>A sort that ends in {@link InputOrder} becomes a {@link GpuSort}. Where Spark must do the work (a top k, a key of
+ *       another type, a window made from a subquery's sort), the key becomes a column of row numbers.
+ *   <li>A limit or an offset gets its rows in order. It collects them through a shuffle, which loses their order, and
+ *       Spark sorts them again only if it sees nothing but its own nodes down to its own sort.
+ * </ul>
+ */
+public final class StableSorts extends Rule<LogicalPlan> {
+    @Override
+    public LogicalPlan apply(LogicalPlan plan) {
+        // A correlated subquery passes through here again, as a join in its outer query.
+        return plan instanceof Subquery subquery && subquery.correlated() ? plan : rewrite(plan);
+    }
+
+    private static LogicalPlan rewrite(LogicalPlan plan) {
+        if (isTopK(plan)) {
+            return rewriteTopK(plan);
+        }
+        LogicalPlan node = plan.mapChildren(StableSorts::rewrite);
+        if (node instanceof Sort sort && usesInputOrder(sort) && sort.order().size() > 1) {
+            Seq<SortOrder> keys = sort.order().take(sort.order().size() - 1).toList();
+            if (SortOrders.areSupported(keys)) {
+                return new GpuSort(keys, sort.global(), Scala.seq(List.of()), sort.child());
+            }
+        }
+        if (usesInputOrder(node)) {
+            return new Project(Scala.cast(node.output()), withRowNumbers(node));
+        }
+        if ((node instanceof GlobalLimit || node instanceof Offset) && losesOrder(child(node), false)) {
+            return withChild(node, inOnePartition(child(node)));
+        }
+        return node;
+    }
+
+    /** Whether this is a limit of the shape that Spark plans together with a sort, keeping only the top rows. */
+    private static boolean isTopK(LogicalPlan plan) {
+        if (!(plan instanceof GlobalLimit limit)
+                || (Limit.unapply(limit).isEmpty()
+                        && OffsetAndLimit.unapply(limit).isEmpty())) {
+            return false;
+        }
+        LocalLimit local = (LocalLimit) (limit.child() instanceof Offset offset ? offset.child() : limit.child());
+        LogicalPlan sorted = local.child() instanceof Project project ? project.child() : local.child();
+        return local.limitExpr() instanceof Literal literal
+                && literal.value() instanceof Integer rows
+                && rows < SQLConf.get().topKSortFallbackThreshold()
+                && (sorted instanceof GpuSort ours
+                        ? ours.global && ours.index.isEmpty()
+                        : sorted instanceof Sort sort && sort.global());
+    }
+
+    /** Leaves the sort below a limit to Spark, with at most one projection between the two. */
+    private static LogicalPlan rewriteTopK(LogicalPlan plan) {
+        LogicalPlan below = child(plan);
+        LogicalPlan sort = below instanceof GpuSort ours
+                ? new Sort(InputOrder.after(ours.order), true, ours.child, Option.empty())
+                : below;
+        if (!(sort instanceof Sort)) {
+            return withChild(plan, rewriteTopK(below));
+        }
+        LogicalPlan ready = sort.mapChildren(StableSorts::rewrite);
+        if (!usesInputOrder(ready)) {
+            return withChild(plan, ready);
+        }
+        LogicalPlan numbered = withRowNumbers(ready);
+        return withChild(plan, plan instanceof Project ? numbered : new Project(Scala.cast(sort.output()), numbered));
+    }
+
+    private static boolean usesInputOrder(LogicalPlan plan) {
+        return plan.expressions().exists(tree -> Scala.anywhere(tree, InputOrder.class::isInstance));
+    }
+
+    /** The node with a new column of its input in place of {@link InputOrder}. */
+    private static LogicalPlan withRowNumbers(LogicalPlan plan) {
+        LogicalPlan input = child(plan);
+        Alias number = new Alias(
+                new MonotonicallyIncreasingID(),
+                "position",
+                NamedExpression.newExprId(),
+                Scala.seq(List.of()),
+                Option.empty(),
+                Scala.seq(List.of()));
+        Project numbered =
+                new Project(Scala.<NamedExpression>concat(input.output(), Scala.seq(List.of(number))), input);
+        return withChild(plan, numbered)
+                .mapExpressions(
+                        tree -> Scala.replace(tree, part -> part instanceof InputOrder ? number.toAttribute() : part));
+    }
+
+    /** Whether these rows have a global order that Spark would not restore after a limit's shuffle. */
+    private static boolean losesOrder(LogicalPlan plan, boolean hidden) {
+        if (plan instanceof GpuSort sort) {
+            return sort.global;
+        }
+        if (plan instanceof Sort sort) {
+            return sort.global() && (hidden || SortOrders.takesFromSpark(sort.order()));
+        }
+        boolean keepsOrder = plan instanceof Project
+                || plan instanceof Filter
+                || plan instanceof LocalLimit
+                || plan instanceof BaseEvalPython
+                || plan instanceof Generate
+                || plan instanceof UnaryPlan;
+        return keepsOrder && losesOrder(child(plan), hidden || plan instanceof UnaryPlan);
+    }
+
+    /** The same rows in the same order, in one partition. */
+    private static LogicalPlan inOnePartition(LogicalPlan plan) {
+        Sort sort = (Sort) withRowNumbers(new Sort(SortOrders.by(new InputOrder()), false, plan, Option.empty()));
+        return new Project(Scala.cast(plan.output()), withChild(sort, new Repartition(1, true, sort.child())));
+    }
+
+    private static LogicalPlan child(LogicalPlan plan) {
+        return plan.children().head();
+    }
+
+    private static LogicalPlan withChild(LogicalPlan plan, LogicalPlan child) {
+        return plan.withNewChildren(Scala.seq(List.of(child)));
+    }
+}
