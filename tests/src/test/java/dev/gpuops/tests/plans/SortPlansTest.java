@@ -18,11 +18,13 @@ import java.util.Comparator;
 import java.util.HashSet;
 import java.util.List;
 import java.util.Set;
+import java.util.concurrent.CopyOnWriteArrayList;
 import java.util.concurrent.ThreadLocalRandom;
 import java.util.function.UnaryOperator;
 import java.util.stream.LongStream;
 import org.apache.spark.api.java.JavaPairRDD;
 import org.apache.spark.api.java.JavaRDD;
+import org.apache.spark.api.java.function.VoidFunction2;
 import org.apache.spark.sql.AnalysisException;
 import org.apache.spark.sql.Column;
 import org.apache.spark.sql.Dataset;
@@ -48,8 +50,10 @@ class SortPlansTest {
     private static final String SQL_SORT = "spark.gpuops.sql.sort";
 
     /** The property lets the tests of other faults be run on a build that fails under Kryo. */
-    private static final TwoExecutors CLUSTER = new TwoExecutors(
+    private final TwoExecutors cluster = new TwoExecutors(
             Serializer.valueOf(System.getProperty("gpuops.test.serializer", "STRICT_KRYO")), SetUp.ENABLE);
+
+    private final List<Long> streamed = new CopyOnWriteArrayList<>();
 
     /** The numbers from 0 to 20010, in a mixed order. */
     private static Dataset<Row> mixed(SparkSession spark) {
@@ -86,7 +90,7 @@ class SortPlansTest {
     @ParameterizedTest
     @ValueSource(booleans = {true, false})
     void anOffsetSkipsTheFirstRows(boolean adaptive) {
-        SparkSession spark = CLUSTER.session(SQL_SORT, true, ADAPTIVE, adaptive);
+        SparkSession spark = cluster.session(SQL_SORT, true, ADAPTIVE, adaptive);
         mixed(spark);
         Dataset<Row> query = spark.sql("SELECT sum(k) FROM (SELECT k FROM k ORDER BY k OFFSET 9000)");
         assertThat(query.collectAsList().get(0).getLong(0)).isEqualTo(159_714_555);
@@ -96,7 +100,7 @@ class SortPlansTest {
     @ParameterizedTest
     @ValueSource(booleans = {true, false})
     void aLimitKeepsTheFirstRowsAlsoAmongTies(boolean adaptive) {
-        Dataset<Row> table = mixed(CLUSTER.session(ADAPTIVE, adaptive));
+        Dataset<Row> table = mixed(cluster.session(ADAPTIVE, adaptive));
         assertThat(total(GpuOps.sort(table, col("k")).limit(5000))).isEqualTo(12_497_500);
 
         List<Long> expected = byRemainder(40);
@@ -109,7 +113,7 @@ class SortPlansTest {
 
     @Test
     void aLimitIsRightWhereSparkPlansNoTopK() {
-        SparkSession spark = CLUSTER.session("spark.sql.execution.topKSortFallbackThreshold", 10, SQL_SORT, true);
+        SparkSession spark = cluster.session("spark.sql.execution.topKSortFallbackThreshold", 10, SQL_SORT, true);
         Dataset<Row> table = mixed(spark);
         assertThat(total(table.sort("k").limit(5000))).isEqualTo(12_497_500);
         Dataset<Row> cached = GpuOps.sort(table, expr("k % 40")).limit(5100).cache();
@@ -119,14 +123,14 @@ class SortPlansTest {
 
     @Test
     void aCallBetweenSparksSortAndAnOffsetKeepsTheOrder() {
-        Dataset<Row> sorted = mixed(CLUSTER.session()).sort("k");
+        Dataset<Row> sorted = mixed(cluster.session()).sort("k");
         assertThat(total(sorted.selectExpr("gpu_sort(array(k, 99999L))[0] AS k").offset(9000)))
                 .isEqualTo(159_714_555);
     }
 
     @Test
     void anEarlierSortOfSparksBreaksTies() {
-        Dataset<Row> earlier = CLUSTER.session().range(0, 60, 1, 2).sortWithinPartitions(expr("-id")).toDF();
+        Dataset<Row> earlier = cluster.session().range(0, 60, 1, 2).sortWithinPartitions(expr("-id")).toDF();
         List<Long> expected = LongStream.range(0, 60)
                 .mapToObj(place -> place / 30 * 30 + 29 - place % 30)
                 .sorted(Comparator.comparing(id -> id % 4))
@@ -138,7 +142,7 @@ class SortPlansTest {
 
     @Test
     void sparkCoalescesAndReusesTheExchange() {
-        SparkSession spark = CLUSTER.session("spark.sql.adaptive.coalescePartitions.enabled", true);
+        SparkSession spark = cluster.session("spark.sql.adaptive.coalescePartitions.enabled", true);
         Dataset<Row> sorted = GpuOps.sort(mixed(spark), expr("k % 40"));
         Dataset<Row> twice = sorted.union(sorted);
         List<Long> expected = byRemainder(40);
@@ -152,7 +156,7 @@ class SortPlansTest {
 
     @Test
     void thePartitioningThatTheSortReportsIsTrue() {
-        Dataset<Row> sorted = GpuOps.sort(mixed(CLUSTER.session(ADAPTIVE, false)), expr("k % 3"));
+        Dataset<Row> sorted = GpuOps.sort(mixed(cluster.session(ADAPTIVE, false)), expr("k % 3"));
         assertThat(sorted.queryExecution().toRdd().getNumPartitions())
                 .isEqualTo(sorted.queryExecution()
                         .executedPlan()
@@ -163,7 +167,7 @@ class SortPlansTest {
     /** The join's own shuffle makes the repartition needless, until the join becomes a broadcast. */
     @Test
     void aRepartitionBelowALocalSortHolds() {
-        SparkSession spark = CLUSTER.session(
+        SparkSession spark = cluster.session(
                 "spark.sql.autoBroadcastJoinThreshold", -1, "spark.sql.adaptive.autoBroadcastJoinThreshold", "10m");
         Dataset<Row> joined = mixed(spark).selectExpr("k % 10 AS g").join(spark.range(10).toDF("g"), "g");
         List<String> groups = GpuOps.sortWithinPartitions(joined.repartition(col("g")), col("g"))
@@ -185,7 +189,7 @@ class SortPlansTest {
         Column coin = udf((UDF1<Long, Boolean>) k -> ThreadLocalRandom.current().nextBoolean(), DataTypes.BooleanType)
                 .asNondeterministic()
                 .apply(col("k"));
-        List<Row> rows = GpuOps.sortWithIndex(mixed(CLUSTER.session()).where(coin), expr(key))
+        List<Row> rows = GpuOps.sortWithIndex(mixed(cluster.session()).where(coin), expr(key))
                 .collectAsList();
         assertThat(rows.stream().map(row -> row.getLong(0)).toList()).isSorted().hasSizeGreaterThan(ROWS / 3);
         assertThat(rows.stream().map(row -> row.getLong(1)).sorted().toList())
@@ -194,7 +198,7 @@ class SortPlansTest {
 
     @Test
     void tablesAndPairsNeedNoRegistrationWithKryo() {
-        SparkSession spark = CLUSTER.session();
+        SparkSession spark = cluster.session();
         assertThat(longs(GpuOps.sort(mixed(spark), expr("k % 40")), "k")).isEqualTo(byRemainder(40));
 
         JavaRDD<Long> numbers = mixed(spark).javaRDD().map(row -> row.getLong(0));
@@ -213,21 +217,21 @@ class SortPlansTest {
 
     @Test
     void aSortInACorrelatedSubqueryIsStable() {
-        SparkSession spark = CLUSTER.session();
-        Dataset<Row> group = mixed(spark).where(expr("k % 3").equalTo(col("id").outer()));
-        Column first = GpuOps.sort(group.select("k"), expr("k % 40")).limit(1).scalar();
+        SparkSession spark = cluster.session();
+        Dataset<Row> group = GpuOps.sort(mixed(spark).withColumn("r", expr("k % 3")), expr("k % 40")).where(col("r").equalTo(col("g").outer()));
+        Column first = group.limit(1).select("k").scalar();
         List<Long> expected = LongStream.range(0, 3)
                 .mapToObj(id -> byRemainder(40).stream()
                         .filter(k -> k % 3 == id)
                         .findFirst()
                         .orElseThrow())
                 .toList();
-        assertThat(longs(spark.range(3).select(first.as("k")), "k")).containsExactlyInAnyOrderElementsOf(expected);
+        assertThat(longs(spark.range(3).toDF("g").select(first.as("k")), "k")).containsExactlyInAnyOrderElementsOf(expected);
     }
 
     @Test
     void aStreamIsSortedExactlyWhereSparkSortsOne(@TempDir Path folder) throws Exception {
-        SparkSession spark = CLUSTER.session("spark.sql.shuffle.partitions", 2);
+        SparkSession spark = cluster.session("spark.sql.shuffle.partitions", 2);
         spark.range(0, 10, 1, 2).write().mode("overwrite").parquet(folder.toString());
         Dataset<Row> stream = spark.readStream().schema("id bigint").parquet(folder.toString());
         String refusal = catchThrowableOfType(AnalysisException.class, () -> start(stream.sort("id"), "append"))
@@ -248,13 +252,12 @@ class SortPlansTest {
 
         Dataset<Row> sums = stream.groupBy(expr("id % 3")).agg(sum("id").as("k"));
         start(GpuOps.sortWithIndex(sums, col("k").desc()), "complete").awaitTermination();
-        assertThat(longs(spark.table("sorted"), "k")).containsExactly(18L, 15L, 12L);
+        assertThat(streamed).containsExactly(18L, 15L, 12L);
     }
 
-    private static StreamingQuery start(Dataset<Row> stream, String mode) throws Exception {
+    private StreamingQuery start(Dataset<Row> stream, String mode) throws Exception {
         return stream.writeStream()
-                .format("memory")
-                .queryName("sorted")
+                .foreachBatch((VoidFunction2<Dataset<Row>, Long>) (rows, batch) -> streamed.addAll(longs(rows, "k")))
                 .outputMode(mode)
                 .trigger(Trigger.AvailableNow())
                 .start();
