@@ -48,7 +48,8 @@ record TwoExecutors(Serializer serializer, SetUp setUp) {
     }
 
     private static final String EXECUTOR_OPTIONS = Command.QUICK_START
-            + " -Xms512m -XX:ReservedCodeCacheSize=256m -XX:+UnlockDiagnosticVMOptions -XX:-BytecodeVerificationRemote"
+            + " -Xms768m -Xmn384m -XX:MetaspaceSize=256m -XX:ReservedCodeCacheSize=256m -XX:+UnlockDiagnosticVMOptions -XX:-BytecodeVerificationRemote"
+            + " -Dgpuops.root=" + TestSpark.ROOT
             + " -Dlog4j2.configurationFile=" + TestSpark.ROOT.resolve("examples/quiet-logs.properties");
 
     /** A session with GpuOps on, 12 shuffle partitions that are not coalesced, and settings as key, value, key, value. */
@@ -70,6 +71,7 @@ record TwoExecutors(Serializer serializer, SetUp setUp) {
                 .config("spark.executorEnv.SPARK_SCALA_VERSION", "2.13")
                 .config("spark.task.maxFailures", 1)
                 .config("spark.locality.wait", 0)
+                .config("spark.buffer.pageSize", "256k")
                 .config("spark.sql.shuffle.partitions", 12)
                 .config("spark.sql.adaptive.coalescePartitions.enabled", false)
                 .getOrCreate();

@@ -93,7 +93,7 @@ public final class TestSpark {
         return nodes(query.queryExecution().executedPlan()).toList();
     }
 
-    private static Stream<SparkPlan> nodes(SparkPlan plan) {
+    public static Stream<SparkPlan> nodes(SparkPlan plan) {
         if (plan instanceof AdaptiveSparkPlanExec adaptive) {
             return nodes(adaptive.executedPlan());
         }

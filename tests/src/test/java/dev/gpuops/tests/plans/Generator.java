@@ -1,0 +1,126 @@
+package dev.gpuops.tests.plans;
+
+import dev.gpuops.tests.plans.Kind.Role;
+import java.util.ArrayList;
+import java.util.List;
+import java.util.Map;
+import java.util.SplittableRandom;
+import java.util.TreeMap;
+
+/** Makes a random query of the {@link Grammar}. The seed alone decides the query and its settings. */
+final class Generator {
+    static final String EXCLUDED_RULES = "spark.sql.optimizer.excludedRules";
+
+    /** This rule of Spark 4.3.0 throws on a correlated subquery above a union, with or without GpuOps. */
+    static final String FAULTY_RULE = "org.apache.spark.sql.catalyst.optimizer.PushProjectionThroughUnion";
+
+    private static final int MOST_PARTS = 48;
+
+    /** A setting that a query has in {@code percent} of cases, with one of these values, which spaces separate. */
+    private record Setting(String key, int percent, String values) {}
+
+    private static final List<Setting> SETTINGS = List.of(
+            new Setting("spark.sql.adaptive.enabled", 50, "true"),
+            new Setting("spark.sql.adaptive.coalescePartitions.enabled", 40, "true"),
+            new Setting("spark.sql.shuffle.partitions", 40, "1 2 2 2 2 5"),
+            new Setting("spark.sql.autoBroadcastJoinThreshold", 30, "-1"),
+            new Setting("spark.sql.codegen.wholeStage", 25, "false"),
+            new Setting("spark.sql.codegen.factoryMode", 50, "NO_CODEGEN"),
+            new Setting("spark.sql.ansi.enabled", 15, "false"),
+            new Setting("spark.sql.execution.arrow.maxRecordsPerBatch", 30, "4"),
+            new Setting("spark.sql.parquet.columnarReaderBatchSize", 30, "5"),
+            new Setting("spark.sql.objectHashAggregate.sortBased.fallbackThreshold", 15, "2"),
+            new Setting("spark.gpuops.sql.sort", 70, "true"),
+            new Setting("spark.gpuops.batchSize", 50, "1 300 2k"));
+
+    private final SplittableRandom random;
+
+    private Generator(long seed) {
+        random = new SplittableRandom(seed);
+    }
+
+    static Query query(long seed) {
+        Generator generator = new Generator(seed);
+        Tree tree = generator.tree();
+        Map<String, String> settings = generator.settings();
+        if (tree.parts().anyMatch(part -> part.construct().name().equals("correlated subquery"))) {
+            settings.put(EXCLUDED_RULES, FAULTY_RULE);
+        }
+        return new Query(seed, tree, generator.passengers(), settings);
+    }
+
+    /** A tree that is not too large, and uses GpuOps. */
+    private Tree tree() {
+        while (true) {
+            Tree tree = grow(Kind.QUERY, 1 + random.nextInt(7) / 2, 0);
+            if (tree.size() <= MOST_PARTS && tree.parts().anyMatch(Generator::isOurs)) {
+                return tree;
+            }
+        }
+    }
+
+    private static boolean isOurs(Tree part) {
+        String template = part.construct().template();
+        return template.contains("gpu_") || template.contains("GpuOps.");
+    }
+
+    /** A tree with at most so many levels of plan operators, or of calls if it is an expression. */
+    private Tree grow(Kind kind, int operators, int calls) {
+        boolean mustEnd = kind.role == Role.RELATION ? operators <= 0 : kind.role == Role.EXPRESSION && calls <= 0;
+        Construct construct = choose(mustEnd ? endings(kind) : Grammar.ALL.of(kind));
+        int used = construct.isAlias() || kind.role == Role.CHOICE ? 0 : 1;
+        boolean isOperator = kind.role == Role.RELATION || kind == Kind.QUERY;
+        List<Tree> children = new ArrayList<>();
+        for (Kind slot : construct.slots()) {
+            boolean isFirst = children.stream().noneMatch(child -> child.kind().role == slot.role);
+            if (slot.role == Role.RELATION) {
+                int left = isOperator ? operators - used : random.nextInt(2);
+                children.add(grow(slot, isFirst ? left : random.nextInt(Math.max(left, 0) + 1), 0));
+            } else if (isOperator) {
+                children.add(grow(slot, 0, 1 + random.nextInt(5) / 2));
+            } else {
+                children.add(grow(slot, 0, calls - used - (isFirst ? 0 : random.nextInt(2))));
+            }
+        }
+        return new Tree(construct, children);
+    }
+
+    /** The constructs that nest no further: tables and columns, or all of a kind that has none of those. */
+    private static List<Construct> endings(Kind kind) {
+        List<Construct> all = Grammar.ALL.of(kind);
+        List<Construct> endings = all.stream()
+                .filter(construct -> construct.slots().stream().allMatch(slot -> slot == Kind.TABLE || slot == Kind.SCAN)
+                        && construct.step() == null)
+                .toList();
+        return endings.isEmpty() ? all : endings;
+    }
+
+    private Construct choose(List<Construct> constructs) {
+        int ticket = random.nextInt(constructs.stream().mapToInt(Construct::weight).sum());
+        for (Construct construct : constructs) {
+            ticket -= construct.weight();
+            if (ticket < 0) {
+                return construct;
+            }
+        }
+        throw new AssertionError();
+    }
+
+    private List<Column> passengers() {
+        return random.ints(random.nextInt(4), 0, Column.ALL.size())
+                .distinct()
+                .mapToObj(Column.ALL::get)
+                .toList();
+    }
+
+    private Map<String, String> settings() {
+        Map<String, String> settings = new TreeMap<>();
+        for (Setting setting : SETTINGS) {
+            if (random.nextInt(100) < setting.percent) {
+                String[] values = setting.values.split(" ");
+                settings.put(setting.key, values[random.nextInt(values.length)]);
+            }
+        }
+        return settings;
+    }
+}
