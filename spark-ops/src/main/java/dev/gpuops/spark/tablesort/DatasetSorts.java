@@ -83,11 +83,12 @@ public final class DatasetSorts {
 
     /**
      * Spark's own sort with the input's order as its last key, where that is safe. It is not if the optimizer could drop
-     * an earlier sort whose order breaks ties, or filter the rows before they are numbered.
+     * an earlier sort whose order breaks ties, filter the rows before they are numbered, or lose the order in turning a
+     * correlated subquery into a join. Spark refuses such a subquery with our node in it.
      */
     private static LogicalPlan stableSort(Seq<SortOrder> order, boolean global, Seq<Attribute> index, LogicalPlan input) {
         LogicalPlan below = input;
-        if (index.nonEmpty() || input.containsPattern(TreePattern.SORT())) {
+        if (index.nonEmpty() || input.containsPattern(TreePattern.SORT()) || input.containsPattern(TreePattern.OUTER_REFERENCE())) {
             boolean supported = SortOrders.areSupported(order);
             // For keys that only Spark can sort by, ours leaves the rows in order, and just numbers and guards them.
             below = supported

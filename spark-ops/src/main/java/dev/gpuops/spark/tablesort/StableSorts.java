@@ -30,8 +30,8 @@ import scala.collection.immutable.Seq;
  * The optimizer rule that readies sorts for planning, after Spark's own rules.
  *
  * <ul>
- *   <li>A sort that ends in {@link InputOrder} becomes a {@link GpuSort}. Where Spark must do the work (a top k, a key of
- *       another type, a window made from a subquery's sort), the key becomes a column of row numbers.
+ *   <li>A sort that ends in {@link InputOrder} becomes a {@link GpuSort}. Where Spark must do the work (a top k, or a key
+ *       of another type), the last key becomes a column of row numbers.
  *   <li>A limit or an offset gets its rows in order. It collects them through a shuffle, which loses their order, and
  *       Spark sorts them again only if it sees nothing but its own nodes down to its own sort.
  * </ul>

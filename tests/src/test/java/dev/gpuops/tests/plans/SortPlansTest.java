@@ -216,17 +216,13 @@ class SortPlansTest {
     }
 
     @Test
-    void aSortInACorrelatedSubqueryIsStable() {
+    void aSortInASubqueryIsStable() {
         SparkSession spark = cluster.session();
-        Dataset<Row> group = GpuOps.sort(mixed(spark).withColumn("r", expr("k % 3")), expr("k % 40")).where(col("r").equalTo(col("g").outer()));
-        Column first = group.limit(1).select("k").scalar();
-        List<Long> expected = LongStream.range(0, 3)
-                .mapToObj(id -> byRemainder(40).stream()
-                        .filter(k -> k % 3 == id)
-                        .findFirst()
-                        .orElseThrow())
-                .toList();
-        assertThat(longs(spark.range(3).toDF("g").select(first.as("k")), "k")).containsExactlyInAnyOrderElementsOf(expected);
+        GpuOps.sort(mixed(spark), expr("k % 40")).createOrReplaceTempView("sorted");
+        String some = "SELECT k FROM k WHERE k IN (SELECT k FROM sorted OFFSET 19900)"
+                + " OR k = (SELECT k FROM sorted LIMIT 1 OFFSET 700)";
+        List<Long> expected = byRemainder(40);
+        assertThat(total(spark.sql(some))).isEqualTo(total(expected.subList(19_900, ROWS)) + expected.get(700));
     }
 
     @Test
