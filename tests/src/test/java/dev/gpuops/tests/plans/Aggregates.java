@@ -32,7 +32,13 @@ final class Aggregates {
         grammar.add(DOUBLE_AGGREGATE, "call on an aggregate", 1, "gpu_kernel" + body, body);
 
         String name = "gpu_matmul_sum";
-        function(MATRIX_AGGREGATE, "m", name, "gpu_matmul_sum({MATRIX}, {MATRIX})", "total(%s)", "product($1, $2, 'NN')");
+        function(
+                MATRIX_AGGREGATE,
+                "m",
+                name,
+                "gpu_matmul_sum({MATRIX}, {MATRIX})",
+                "total(%s)",
+                "product($1, $2, 'NN')");
         function(
                 VECTOR_AGGREGATE,
                 "v",
@@ -46,7 +52,8 @@ final class Aggregates {
                 "x",
                 name,
                 "gpu_matmul_strided_sum({VECTOR}, {VECTOR}, 1, 1, 3)%s[0]",
-                "total(%s)[0][0]", "product(array($1), array($2), 'NT')");
+                "total(%s)[0][0]",
+                "product(array($1), array($2), 'NT')");
         function(
                 INTS_AGGREGATE,
                 "u",
@@ -125,7 +132,8 @@ final class Aggregates {
         grammar.add(Kind.AGGREGATE, "", 1, slot);
         grammar.add(ASSIGNMENT, "scalar subquery", 1, assign(column, "(SELECT " + slot + " FROM ({ROWS}))"));
         String groups = "SELECT * EXCEPT (%s, result), result AS %s".formatted(column, column)
-                + " FROM (SELECT coalesce(min(id), 0) AS id, [[max_by(@, id) AS @]], " + slot + " AS result FROM ({ROWS})";
+                + " FROM (SELECT coalesce(min(id), 0) AS id, [[max_by(@, id) AS @]], " + slot
+                + " AS result FROM ({ROWS})";
         grammar.add(ROWS, "GROUP BY", 2, groups + " GROUP BY {INT})");
         grammar.add(ROWS, "aggregate of all rows", 1, groups + ")");
         String correlated = "(SELECT " + slot + " FROM ({ROWS}) i WHERE i.k = o.k + 2)";

@@ -28,8 +28,7 @@ final class ArrowUdf {
     static final List<Column> COLUMNS =
             Stream.of("n", "v", "m", "a", "s", "p").map(Column::named).toList();
 
-    private static final String PICKLE =
-            """
+    private static final String PICKLE = """
             import base64, json, sys
             from pyspark import cloudpickle
             from pyspark.sql.types import StructType

@@ -39,21 +39,33 @@ final class Comparison {
 
     /** What a query has unless its own settings differ. */
     private static final Map<String, Object> DEFAULTS = Map.of(
-            "spark.sql.shuffle.partitions", 3,
-            "spark.gpuops.sql.sort", false,
-            "spark.gpuops.batchSize", 0,
-            Generator.EXCLUDED_RULES, "");
+            "spark.sql.shuffle.partitions",
+            3,
+            "spark.gpuops.sql.sort",
+            false,
+            "spark.gpuops.batchSize",
+            0,
+            Generator.EXCLUDED_RULES,
+            "");
 
     /** A twin is interpreted, and as a rule is one task. */
     private static final Map<String, Object> TWIN = Map.of(
-            "spark.sql.codegen.wholeStage", false,
-            "spark.sql.codegen.factoryMode", "NO_CODEGEN",
-            "spark.sql.shuffle.partitions", 1,
-            "spark.sql.autoBroadcastJoinThreshold", -1,
-            "spark.sql.maxSinglePartitionBytes", Long.MAX_VALUE,
-            "spark.sql.defaultSizeInBytes", 1,
-            Generator.EXCLUDED_RULES, Generator.FAULTY_RULE,
-            "spark.sql.constraintPropagation.enabled", false);
+            "spark.sql.codegen.wholeStage",
+            false,
+            "spark.sql.codegen.factoryMode",
+            "NO_CODEGEN",
+            "spark.sql.shuffle.partitions",
+            1,
+            "spark.sql.autoBroadcastJoinThreshold",
+            -1,
+            "spark.sql.maxSinglePartitionBytes",
+            Long.MAX_VALUE,
+            "spark.sql.defaultSizeInBytes",
+            1,
+            Generator.EXCLUDED_RULES,
+            Generator.FAULTY_RULE,
+            "spark.sql.constraintPropagation.enabled",
+            false);
 
     private final SparkSession ours;
     private final SparkSession plain;
@@ -139,10 +151,12 @@ final class Comparison {
                 .sorted(Comparator.comparing(i -> isRelation ? fields[i].name() : ""))
                 .toList();
         String types = text(columns.stream()
-                .map(i -> (isRelation ? fields[i].name() + " " : "") + fields[i].dataType().catalogString())
+                .map(i -> (isRelation ? fields[i].name() + " " : "")
+                        + fields[i].dataType().catalogString())
                 .toList());
         Stream<String> rows = Stream.of(collect(result))
-                .map(row -> text(TestSpark.unsignedZeros(columns.stream().map(row::get).toList())));
+                .map(row -> text(
+                        TestSpark.unsignedZeros(columns.stream().map(row::get).toList())));
         return Stream.concat(Stream.of(types), query.isOrdered() ? rows : rows.sorted())
                 .toList();
     }

@@ -40,7 +40,8 @@ final class Coverage {
     synchronized void assertOurNodesWorked() {
         assertThat(count(WITH_ROWS)).as(WITH_ROWS).isGreaterThan(count(ALL) * 3 / 4);
         assertThat(count(WITH_NODES)).as(WITH_NODES).isGreaterThan(count(ALL) / 2);
-        assertThat(counts).containsKeys(NODES.stream().map(node -> "node " + node).toArray(String[]::new));
+        assertThat(counts)
+                .containsKeys(NODES.stream().map(node -> "node " + node).toArray(String[]::new));
     }
 
     synchronized void assertEveryConstructOccurred() {

@@ -116,7 +116,11 @@ final class Expressions {
                 "CAST(product($1, $1, 'TN') AS array<array<float>>)");
         name = "gpu_matmul_strided";
         grammar.add(
-                VECTOR, name, 2, "gpu_matmul_strided({VECTOR}, {VECTOR}, 1, 1, 1)", "zip_with($1, $2, (e, z) -> product(array(array(e)), array(array(z)), 'NN')[0][0])");
+                VECTOR,
+                name,
+                2,
+                "gpu_matmul_strided({VECTOR}, {VECTOR}, 1, 1, 1)",
+                "zip_with($1, $2, (e, z) -> product(array(array(e)), array(array(z)), 'NN')[0][0])");
         grammar.add(
                 VECTOR,
                 name,
@@ -140,12 +144,7 @@ final class Expressions {
         for (Kind kind : List.of(MATRIX, FLOATS, RAGGED)) {
             grammar.add(kind, name, 3, "gpu_sort({" + kind + "}, dim => 2)", "transform($1, e -> sort_array(e))");
         }
-        grammar.add(
-                MATRIX,
-                name,
-                2,
-                "gpu_sort({MATRIX})",
-                "transposed(transform(transposed($1), e -> sort_array(e)))");
+        grammar.add(MATRIX, name, 2, "gpu_sort({MATRIX})", "transposed(transform(transposed($1), e -> sort_array(e)))");
         grammar.add(STRING, name, 8, "gpu_sort({STRING})", "array_join(sort_array(split($1, '')), '')");
         name = "gpu_sort_with_indices";
         grammar.add(VECTOR, name, 2, "gpu_sort_with_indices({VECTOR}).values", "sort_array($1)");
@@ -174,11 +173,7 @@ final class Expressions {
     private void atomics() {
         String name = "gpu_atomic";
         grammar.add(
-                VECTOR,
-                name,
-                3,
-                "gpu_atomic('add', {VECTOR}, {VECTOR}).values",
-                "zip_with($1, $2, (e, z) -> e + z)");
+                VECTOR, name, 3, "gpu_atomic('add', {VECTOR}, {VECTOR}).values", "zip_with($1, $2, (e, z) -> e + z)");
         grammar.add(
                 INTS,
                 name,

@@ -89,14 +89,16 @@ final class Generator {
     private static List<Construct> endings(Kind kind) {
         List<Construct> all = Grammar.ALL.of(kind);
         List<Construct> endings = all.stream()
-                .filter(construct -> construct.slots().stream().allMatch(slot -> slot == Kind.TABLE || slot == Kind.SCAN)
-                        && construct.step() == null)
+                .filter(construct ->
+                        construct.slots().stream().allMatch(slot -> slot == Kind.TABLE || slot == Kind.SCAN)
+                                && construct.step() == null)
                 .toList();
         return endings.isEmpty() ? all : endings;
     }
 
     private Construct choose(List<Construct> constructs) {
-        int ticket = random.nextInt(constructs.stream().mapToInt(Construct::weight).sum());
+        int ticket =
+                random.nextInt(constructs.stream().mapToInt(Construct::weight).sum());
         for (Construct construct : constructs) {
             ticket -= construct.weight();
             if (ticket < 0) {

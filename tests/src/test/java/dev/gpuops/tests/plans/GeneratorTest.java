@@ -35,8 +35,8 @@ class GeneratorTest {
 
     @Test
     void shrinkingKeepsOnlyWhatTheFaultNeeds() {
-        Predicate<Query> isFaulty = query -> Script.text(query).contains(" OFFSET ")
-                && query.settings().containsKey("spark.gpuops.sql.sort");
+        Predicate<Query> isFaulty = query ->
+                Script.text(query).contains(" OFFSET ") && query.settings().containsKey("spark.gpuops.sql.sort");
         Query large = QUERIES.stream()
                 .filter(query -> isFaulty.test(query) && query.tree().size() > 30)
                 .findFirst()
@@ -45,7 +45,8 @@ class GeneratorTest {
         Query small = Shrinker.shrink(large, isFaulty, Duration.ofMinutes(1));
 
         assertThat(Script.text(small))
-                .matches("SELECT \\* FROM \\(SELECT id, k FROM mixed\\) ORDER BY (k ASC, id|id DESC)( LIMIT 9)? OFFSET 9");
+                .matches(
+                        "SELECT \\* FROM \\(SELECT id, k FROM mixed\\) ORDER BY (k ASC, id|id DESC)( LIMIT 9)? OFFSET 9");
         assertThat(small.settings()).containsOnlyKeys("spark.gpuops.sql.sort");
     }
 }

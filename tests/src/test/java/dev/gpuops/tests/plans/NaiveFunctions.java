@@ -125,7 +125,8 @@ final class NaiveFunctions {
     /** A matrix, or null if it or a part of it is NULL. */
     private static double @Nullable [][] read(@Nullable Object matrix) {
         if (matrix == null
-                || list(matrix).stream().anyMatch(row -> row == null || list(row).contains(null))) {
+                || list(matrix).stream()
+                        .anyMatch(row -> row == null || list(row).contains(null))) {
             return null;
         }
         return list(matrix).stream()

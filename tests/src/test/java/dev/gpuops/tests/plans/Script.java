@@ -40,9 +40,11 @@ final class Script implements AutoCloseable {
     }
 
     Dataset<Row> build(Query query) {
-        return spark.sql(sql(query, view -> view.step
-                .apply(spark.sql(view.slots.get(0)), view.slots.subList(1, view.slots.size()), this)
-                .createOrReplaceTempView(view.name)));
+        return spark.sql(sql(
+                query,
+                view -> view.step
+                        .apply(spark.sql(view.slots.get(0)), view.slots.subList(1, view.slots.size()), this)
+                        .createOrReplaceTempView(view.name)));
     }
 
     private static String sql(Query query, Consumer<View> define) {
@@ -61,7 +63,8 @@ final class Script implements AutoCloseable {
 
     /** Sessions share the cache. A filter that passes all rows keeps other queries from finding this entry. */
     Dataset<Row> cache(Dataset<Row> input) {
-        Dataset<Row> cached = input.where(lit(SERIAL.incrementAndGet()).isNotNull()).cache();
+        Dataset<Row> cached =
+                input.where(lit(SERIAL.incrementAndGet()).isNotNull()).cache();
         cleanUps.add(cached::unpersist);
         return cached;
     }

@@ -66,7 +66,8 @@ final class Search {
     /** The seeds from {@code first} on that belong to a cluster. */
     static LongStream seeds(long first, TwoExecutors cluster) {
         int index = CLUSTERS.indexOf(cluster);
-        return LongStream.iterate(first + Math.floorMod(index - first, CLUSTERS.size()), seed -> seed + CLUSTERS.size());
+        return LongStream.iterate(
+                first + Math.floorMod(index - first, CLUSTERS.size()), seed -> seed + CLUSTERS.size());
     }
 
     /** Compares {@code count} queries on one cluster. One whose numbers are too large gives its place to the next. */
@@ -105,7 +106,7 @@ final class Search {
                 coverage.add(query, outcome);
                 if (outcome.differs()) {
                     Difference difference = new Difference(query, outcome);
- differences.add(difference);
+                    differences.add(difference);
                     System.out.println(difference.summary());
                 }
                 if (compared.incrementAndGet() % 100 == 0) {
@@ -125,12 +126,11 @@ final class Search {
     private void report(Collection<Difference> differences, List<Comparison> comparisons, TwoExecutors cluster) {
         Set<String> symptoms = new HashSet<>();
         Map<Boolean, List<Difference>> byNovelty = differences.stream()
-                .sorted(Comparator.comparingInt(difference -> difference.query.tree().size()))
+                .sorted(Comparator.comparingInt(
+                        difference -> difference.query.tree().size()))
                 .collect(Collectors.partitioningBy(difference -> symptoms.add(difference.outcome.symptom())));
-        List<Difference> all = Stream.of(true, false)
-                .map(byNovelty::get)
-                .flatMap(List::stream)
-                .toList();
+        List<Difference> all =
+                Stream.of(true, false).map(byNovelty::get).flatMap(List::stream).toList();
         int shrunk = Math.min(all.size(), comparisons.size());
         inParallel(shrunk, SHRINKING_TIME.multipliedBy(4), thread -> {
             String report = describe(shrink(all.get(thread), comparisons.get(thread)), cluster);
@@ -174,8 +174,7 @@ final class Search {
                 %s
                 %s
                 To repeat it: GPUOPS_PLANS_SEED=%d GPUOPS_PLANS_CPU=%d GPUOPS_PLANS_CUDA=%d tests/endure plans
-                """
-                .formatted(
+                """.formatted(
                         query.seed(),
                         difference.outcome.symptom(),
                         cluster,
@@ -197,7 +196,8 @@ final class Search {
     void assertNoDifference() {
         System.out.println(coverage + "\n" + progress() + ", beside " + inexact + " whose numbers grew too large");
         if (!reports.isEmpty()) {
-            throw new AssertionError(reports.size() + " queries differ from their twins.\n" + String.join("\n", reports));
+            throw new AssertionError(
+                    reports.size() + " queries differ from their twins.\n" + String.join("\n", reports));
         }
     }
 }

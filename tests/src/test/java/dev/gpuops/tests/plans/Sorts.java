@@ -66,7 +66,8 @@ final class Sorts {
                 SORTED,
                 2,
                 "GpuOps.sortWithIndex({ORDERED}, " + KEY + ") with the index as n",
-                "SELECT * EXCEPT (n, place), place AS n FROM (" + sorted("$2 $3, pos").replace("$1", numbered()) + ")",
+                "SELECT * EXCEPT (n, place), place AS n FROM ("
+                        + sorted("$2 $3, pos").replace("$1", numbered()) + ")",
                 (input, words, script) -> GpuOps.sortWithIndex(input, key(words, 0))
                         .withColumn("n", col("index").cast("int"))
                         .drop("index"));

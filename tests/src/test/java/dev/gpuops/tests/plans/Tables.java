@@ -64,7 +64,9 @@ enum Tables {
         Map<String, Dataset<Row>> all = new HashMap<>();
         for (Tables table : values()) {
             all.put(table.label, table.read(spark, table.sizes.length));
-            all.put(table.label + "_cached", table.read(spark, table.sizes.length).cache());
+            all.put(
+                    table.label + "_cached",
+                    table.read(spark, table.sizes.length).cache());
             all.put(table.label + "_local", spark.createDataFrame(table.allRows(), table.schema()));
             for (String format : FORMATS) {
                 String path = folder.resolve(table.label + "." + format).toString();
@@ -115,7 +117,8 @@ enum Tables {
         List<Row> rows = new ArrayList<>();
         for (int place = 0; place < sizes[partition]; place++) {
             List<Object> values = new ArrayList<>(List.of(100L * partition + place));
-            Column.ALL.forEach(column -> values.add(source.orNull(column.values().apply(source))));
+            Column.ALL.forEach(
+                    column -> values.add(source.orNull(column.values().apply(source))));
             rows.add(RowFactory.create(values.toArray()));
         }
         return rows;

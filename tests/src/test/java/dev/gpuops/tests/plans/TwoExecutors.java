@@ -77,7 +77,9 @@ record TwoExecutors(Serializer serializer, SetUp setUp) {
                 .getOrCreate();
         long deadline = System.nanoTime() + Duration.ofMinutes(2).toNanos();
         while (spark.sparkContext().getExecutorIds().size() < 2) {
-            assertThat(spark.sparkContext().isStopped()).as("the executors failed to start").isFalse();
+            assertThat(spark.sparkContext().isStopped())
+                    .as("the executors failed to start")
+                    .isFalse();
             assertThat(System.nanoTime()).as("waiting for two executors").isLessThan(deadline);
             LockSupport.parkNanos(Duration.ofMillis(20).toNanos());
         }

@@ -5,8 +5,6 @@ import static org.assertj.core.api.Assertions.assertThat;
 import dev.gpuops.simulator.SimulatedDevice;
 import dev.gpuops.spark.GpuOps;
 import dev.gpuops.spark.batch.Devices;
-import dev.gpuops.spark.plan.GpuExec;
-import dev.gpuops.spark.tablesort.GpuSortExec;
 import java.nio.file.Path;
 import java.util.Arrays;
 import java.util.List;
@@ -49,7 +47,8 @@ public final class TestSpark {
 
     /** A session with GpuOps on, and settings of its own, given as key, value, key, value. */
     public static SparkSession session(Object... settings) {
-        return configure(GpuOps.enable(application("local", builder()::getOrCreate).newSession()), settings);
+        return configure(
+                GpuOps.enable(application("local", builder()::getOrCreate).newSession()), settings);
     }
 
     /** The application that {@code key} names. A JVM can run only one, so any other is stopped first. */
