@@ -115,7 +115,7 @@ SELECT gpu_kernel(exists(array(id), array(true))) FROM range(1)
 SELECT gpu_kernel(1 + aggregate(array(id), 0, (s, v) -> s + v / 2)) FROM range(1)
 -- fails at analysis: [DATATYPE_MISMATCH.UNEXPECTED_INPUT_TYPE] requires the "INT" type
 
--- case: an option of the wrong type
+-- case: an ill-typed option
 SELECT gpu_sort(array(id), unsigned => exists(array(1), v -> v)) FROM range(1)
 -- fails at analysis: [DATATYPE_MISMATCH.UNEXPECTED_INPUT_TYPE] requires the "BOOLEAN" type
 
@@ -126,3 +126,8 @@ SELECT gpu_sort(v -> v) FROM range(1)
 -- case: a name in HAVING that turns out to be an alias of another type
 SELECT max(id) / 2 AS n FROM (SELECT id, id AS n FROM range(9)) GROUP BY id % 3 HAVING gpu_kernel(n + 1) > 4
 -- fails at analysis: [DATATYPE_MISMATCH.TYPE_CHECK_FAILURE_WITH_HINT] changed from BIGINT to DOUBLE
+
+-- case: any constant is a strided size
+SELECT gpu_matmul_strided(array(id, 2L), array(3L, 4L), +1, get(array(1), 0), 2 + 0 * year(current_date())) FROM range(3)
+-- same as
+SELECT array(id * 3 + 8) FROM range(3)

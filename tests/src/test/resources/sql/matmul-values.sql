@@ -190,7 +190,7 @@ SELECT gpu_matmul(array(NULL, array(1, 2)), array(array(1, 2), array(3, 4)))
 
 -- case: a NULL part of a complex element
 SELECT gpu_matmul(array(named_struct('re', 1d, 'im', double(NULL))), array(1d))
--- fails: NULL_ELEMENT a[1] has a part that is NULL
+-- fails: NULL_ELEMENT a[1] is NULL, or has a part that is NULL
 
 -- case: flat arrays that are not whole matrices
 SELECT gpu_matmul_strided(array(1, 2, 3), array(1, 2), 1, 1, 2)

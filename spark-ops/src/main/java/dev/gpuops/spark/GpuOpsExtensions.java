@@ -28,8 +28,8 @@ public final class GpuOpsExtensions implements Function1<SparkSessionExtensions,
             .flatMap(List::stream)
             .toList();
 
-    static final Installer.Planning PLANNING =
-            new Installer.Planning(List.of(new StableSorts()), List.of(SortPlanning.STRATEGY, ArrowFormat.CHECK_WRITES));
+    static final Installer.Planning PLANNING = new Installer.Planning(
+            List.of(new StableSorts()), List.of(SortPlanning.STRATEGY, ArrowFormat.CHECK_WRITES));
 
     @Override
     public BoxedUnit apply(SparkSessionExtensions extensions) {

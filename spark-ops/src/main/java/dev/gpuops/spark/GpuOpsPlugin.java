@@ -1,6 +1,6 @@
 package dev.gpuops.spark;
 
-import dev.gpuops.spark.batch.Devices;
+import dev.gpuops.spark.execution.Devices;
 import dev.gpuops.spark.settings.Deployment;
 import dev.gpuops.spark.settings.Settings;
 import java.util.Map;

@@ -2,8 +2,10 @@ package dev.gpuops.spark;
 
 import dev.gpuops.AtomicOp;
 import dev.gpuops.spark.atomics.AtomicFunctions;
-import dev.gpuops.spark.batch.Rdds;
-import java.util.stream.IntStream;
+import dev.gpuops.spark.column.Codec;
+import dev.gpuops.spark.execution.CallGraph;
+import dev.gpuops.spark.execution.Operator;
+import dev.gpuops.spark.execution.Rdds;
 import org.apache.spark.api.java.JavaPairRDD;
 import org.apache.spark.api.java.JavaRDD;
 import scala.Product;
@@ -61,12 +63,8 @@ public final class RddAtomics<T> {
 
     private <R extends Product> JavaRDD<Tuple2<T, T>> run(
             AtomicOp op, JavaRDD<R> rows, boolean indexed, boolean compares) {
-        return Rdds.mapEach(
-                rows,
-                AtomicFunctions.forJava(op, type, unsigned, indexed, compares),
-                row -> IntStream.range(0, row.productArity())
-                        .mapToObj(row::productElement)
-                        .toArray(),
-                Rdds::asPair);
+        Operator update = AtomicFunctions.forJava(op, type, unsigned, indexed, compares);
+        Codec arrays = update.operands().get(0).codec();
+        return Rdds.map(rows, CallGraph.of(update), Rdds.tuples(), Rdds.pairs(arrays, arrays));
     }
 }

@@ -2,10 +2,10 @@ package dev.gpuops.spark;
 
 import dev.gpuops.kernel.KernelBuilder;
 import dev.gpuops.kernel.Value;
-import dev.gpuops.spark.batch.Operator;
-import dev.gpuops.spark.batch.Rdds;
+import dev.gpuops.spark.execution.CallGraph;
+import dev.gpuops.spark.execution.Operator;
+import dev.gpuops.spark.execution.Rdds;
 import dev.gpuops.spark.kernel.ArrayKernel;
-import dev.gpuops.spark.plan.Scala;
 import dev.gpuops.spark.settings.Settings;
 import java.util.function.Function;
 import java.util.function.UnaryOperator;
@@ -39,7 +39,6 @@ public final class RddKernel {
                 resultType,
                 Settings.of(arrays.context().conf()),
                 (builder, index, length, at) -> body.apply(new Lane(builder, at.apply(index), index, length, at)));
-        JavaRDD<R> results = Rdds.mapEach(arrays, kernel, array -> new Object[] {array}, resultType::cast);
-        return JavaRDD.fromRDD(results.rdd().retag(resultType), Scala.tag(resultType));
+        return Rdds.map(arrays, CallGraph.of(kernel), (array, operands) -> operands[0] = array, resultType);
     }
 }

@@ -3,22 +3,14 @@ package dev.gpuops.spark;
 import dev.gpuops.Layout;
 import dev.gpuops.Overflow;
 import dev.gpuops.Scalar;
-import dev.gpuops.spark.batch.Aggregator;
-import dev.gpuops.spark.batch.Operator;
-import dev.gpuops.spark.batch.Partial;
-import dev.gpuops.spark.batch.Rdds;
-import dev.gpuops.spark.batch.Source;
+import dev.gpuops.spark.execution.CallGraph;
+import dev.gpuops.spark.execution.Rdds;
 import dev.gpuops.spark.matmul.RddProduct;
-import dev.gpuops.spark.plan.Scala;
-import dev.gpuops.spark.settings.Settings;
-import java.util.ArrayList;
-import java.util.Iterator;
 import java.util.List;
 import java.util.Optional;
 import org.apache.spark.api.java.JavaPairRDD;
 import org.apache.spark.api.java.JavaRDD;
-import org.jspecify.annotations.Nullable;
-import scala.Product;
+import org.apache.spark.api.java.JavaRDDLike;
 import scala.Tuple2;
 import scala.Tuple3;
 
@@ -101,86 +93,36 @@ public final class RddMatmul<T> {
 
     /** {@code alpha * op(a) * op(b)} for each pair (a, b), in order. */
     public JavaRDD<T> multiply(JavaPairRDD<T, T> pairs) {
-        return values(each(withOneKey(pairs.rdd().toJavaRDD()), false));
+        return Rdds.map(pairs.rdd().toJavaRDD(), graph("RddMatmul", false, false, pairs), Rdds.tuples(), type);
     }
 
     /** {@code alpha * op(a) * op(b) + beta * c} for each triple (a, b, c), in order. */
     public JavaRDD<T> multiplyAdd(JavaRDD<Tuple3<T, T, T>> triples) {
-        return values(each(withOneKey(triples), true));
+        return Rdds.map(triples, graph("RddMatmul", true, false, triples), Rdds.tuples(), type);
     }
 
     /** {@link #multiply} for the values of a keyed RDD, which keeps its keys and its partitioner. */
     public <K> JavaPairRDD<K, T> multiplyValues(JavaPairRDD<K, Tuple2<T, T>> pairs) {
-        return each(pairs, false);
+        CallGraph graph = graph("RddMatmul", false, false, pairs);
+        return Rdds.mapValues(pairs, graph, Rdds.tuples(), Rdds.reader(graph, type));
     }
 
     /** The sum of all products, or empty if there is none. */
     public Optional<T> sum(JavaPairRDD<T, T> pairs) {
-        Settings settings = Settings.of(pairs.context().conf());
-        Aggregator sum = (Aggregator) product.computation("RddMatmul.sum", false, true, settings);
-        Partial total = fold(sum, settings, withOneKey(pairs.rdd().toJavaRDD()))
-                .values()
-                .treeAggregate(
-                        new Partial(),
-                        (left, right) -> left.merge(sum, right),
-                        (left, right) -> left.merge(sum, right));
-        return Optional.ofNullable(type.cast(total.finish(sum)));
+        CallGraph graph = graph("RddMatmul.sum", false, true, pairs);
+        return Optional.ofNullable(type.cast(Rdds.aggregate(pairs.rdd().toJavaRDD(), graph, Rdds.tuples())));
     }
 
     /** The sum of the products of each key. Only partial sums are shuffled. */
     public <K> JavaPairRDD<K, T> sumByKey(JavaPairRDD<K, Tuple2<T, T>> pairs) {
-        Settings settings = Settings.of(pairs.context().conf());
-        Aggregator sum = (Aggregator) product.computation("RddMatmul.sumByKey", false, true, settings);
-        Class<T> resultType = type;
-        return fold(sum, settings, pairs)
-                .reduceByKey((left, right) -> left.merge(sum, right))
-                .mapValues(partial -> resultType.cast(partial.finish(sum)));
+        return Rdds.aggregateByKey(pairs, graph("RddMatmul.sumByKey", false, true, pairs), Rdds.tuples(), type);
     }
 
     private RddMatmul<T> with(RddProduct changed) {
         return new RddMatmul<>(type, changed);
     }
 
-    @SuppressWarnings("unchecked") // The codec builds values of T.
-    private <K> JavaPairRDD<K, T> each(JavaPairRDD<K, ? extends Product> rows, boolean hasC) {
-        Settings settings = Settings.of(rows.context().conf());
-        Operator multiply = (Operator) product.computation("RddMatmul", hasC, false, settings);
-        List<Long> parameters = product.parameters();
-        boolean readsC = hasC && product.readsC();
-        return (JavaPairRDD<K, T>) rows.mapPartitionsToPair(
-                partition -> Rdds.map(multiply, settings, source(partition, parameters, readsC)), true);
-    }
-
-    private <K> JavaPairRDD<K, Partial> fold(
-            Aggregator sum, Settings settings, JavaPairRDD<K, ? extends Product> rows) {
-        List<Long> parameters = product.parameters();
-        return rows.mapPartitionsToPair(
-                partition -> Rdds.fold(sum, settings, source(partition, parameters, false)), true);
-    }
-
-    private static <K> Source<K> source(
-            Iterator<? extends Tuple2<K, ? extends Product>> rows, List<Long> parameters, boolean readsC) {
-        return Source.of(
-                rows,
-                row -> {
-                    List<@Nullable Object> operands = new ArrayList<>();
-                    operands.add(row._2().productElement(0));
-                    operands.add(row._2().productElement(1));
-                    operands.addAll(parameters);
-                    if (readsC) {
-                        operands.add(row._2().productElement(2));
-                    }
-                    return operands.toArray();
-                },
-                row -> row._1());
-    }
-
-    private static <V> JavaPairRDD<Integer, V> withOneKey(JavaRDD<V> rows) {
-        return rows.keyBy(row -> 0);
-    }
-
-    /** With the class of T, so that Scala's {@code collect} gives an array of T. */
-    private JavaRDD<T> values(JavaPairRDD<Integer, T> keyed) {
-        return JavaRDD.fromRDD(keyed.values().rdd().retag(type), Scala.tag(type));
+    private CallGraph graph(String name, boolean hasC, boolean sum, JavaRDDLike<?, ?> input) {
+        return product.graph(name, hasC, sum, input.context().conf());
     }
 }

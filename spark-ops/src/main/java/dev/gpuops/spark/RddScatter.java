@@ -3,11 +3,9 @@ package dev.gpuops.spark;
 import dev.gpuops.AtomicOp;
 import dev.gpuops.ErrorClass;
 import dev.gpuops.spark.atomics.AtomicFunctions;
-import dev.gpuops.spark.batch.Aggregator;
-import dev.gpuops.spark.batch.Partial;
-import dev.gpuops.spark.batch.Rdds;
-import dev.gpuops.spark.batch.Source;
-import dev.gpuops.spark.settings.Settings;
+import dev.gpuops.spark.execution.CallGraph;
+import dev.gpuops.spark.execution.Rdds;
+import java.util.Arrays;
 import java.util.List;
 import java.util.Objects;
 import java.util.OptionalLong;
@@ -74,56 +72,31 @@ public final class RddScatter<T> {
 
     /** Pairs with a null are skipped. The partial arrays merge on executors, and only the last reaches the driver. */
     public <I extends Number, V extends Number> T reduce(JavaPairRDD<I, V> updates) {
-        Aggregator scatter = aggregator();
-        Partial total = fold(scatter, updates.rdd().toJavaRDD().keyBy(update -> 0))
-                .values()
-                .treeAggregate(
-                        new Partial(),
-                        (left, right) -> left.merge(scatter, right),
-                        (left, right) -> left.merge(scatter, right),
-                        2,
-                        true);
-        return type.cast(Objects.requireNonNull(total.finish(scatter)));
+        return type.cast(Objects.requireNonNull(Rdds.aggregate(updates.rdd().toJavaRDD(), graph(), operands())));
     }
 
     /** One array for each key. Only partial arrays are shuffled. */
     public <K, I extends Number, V extends Number> JavaPairRDD<K, T> reduceByKey(JavaPairRDD<K, Tuple2<I, V>> updates) {
-        Aggregator scatter = aggregator();
-        Class<T> resultType = type;
-        return fold(scatter, updates)
-                .reduceByKey((left, right) -> left.merge(scatter, right))
-                .mapValues(partial -> resultType.cast(partial.finish(scatter)));
+        return Rdds.aggregateByKey(updates, graph(), operands(), type);
     }
 
-    private Aggregator aggregator() {
-        return AtomicFunctions.scatterForJava(op, type, size, unsigned, initial, bound);
+    private CallGraph graph() {
+        return CallGraph.of(AtomicFunctions.scatterForJava(op, type, size, unsigned, initial, bound));
     }
 
-    private <K, I extends Number, V extends Number> JavaPairRDD<K, Partial> fold(
-            Aggregator scatter, JavaPairRDD<K, Tuple2<I, V>> updates) {
-        Settings settings = Settings.of(updates.context().conf());
+    private <I extends Number, V extends Number> Rdds.Operands<Tuple2<I, V>> operands() {
         boolean reals = type == double[].class;
         boolean counts = bound.isPresent();
-        return updates.mapPartitionsToPair(
-                partition -> Rdds.fold(
-                        scatter,
-                        settings,
-                        Source.of(
-                                partition,
-                                row -> {
-                                    Number index = row._2()._1();
-                                    Number value = row._2()._2();
-                                    return index == null || value == null
-                                            ? new Object[2]
-                                            : new Object[] {
-                                                whole(index),
-                                                counts
-                                                        ? (Object) 1L
-                                                        : reals ? (Object) value.doubleValue() : (Object) whole(value)
-                                            };
-                                },
-                                Tuple2::_1)),
-                true);
+        return (update, operands) -> {
+            Number index = update._1();
+            Number value = update._2();
+            if (index == null || value == null) {
+                Arrays.fill(operands, null);
+            } else {
+                operands[0] = whole(index);
+                operands[1] = counts ? (Object) 1L : reals ? (Object) value.doubleValue() : (Object) whole(value);
+            }
+        };
     }
 
     private static long whole(Number number) {

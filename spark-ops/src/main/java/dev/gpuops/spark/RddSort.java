@@ -2,10 +2,12 @@ package dev.gpuops.spark;
 
 import dev.gpuops.Direction;
 import dev.gpuops.ErrorClass;
-import dev.gpuops.spark.batch.Operator;
-import dev.gpuops.spark.batch.Rdds;
-import dev.gpuops.spark.plan.Scala;
+import dev.gpuops.spark.column.Codec;
+import dev.gpuops.spark.column.JavaCodec;
+import dev.gpuops.spark.execution.CallGraph;
+import dev.gpuops.spark.execution.Rdds;
 import dev.gpuops.spark.sort.SortFunctions;
+import java.lang.reflect.Array;
 import org.apache.spark.api.java.JavaRDD;
 import scala.Tuple2;
 
@@ -55,16 +57,22 @@ public final class RddSort<T> {
     }
 
     public JavaRDD<T> sort(JavaRDD<T> arrays) {
-        JavaRDD<T> sorted = Rdds.mapEach(arrays, operator(false), array -> new Object[] {array}, type::cast);
-        return JavaRDD.fromRDD(sorted.rdd().retag(type), Scala.tag(type));
+        return Rdds.map(arrays, graph(false), (array, operands) -> operands[0] = array, type);
     }
 
     /** Each sorted array, with each value's old place from 0. {@code I} is the array of ints of the same depth. */
     public <I> JavaRDD<Tuple2<T, I>> sortWithIndices(JavaRDD<T> arrays) {
-        return Rdds.mapEach(arrays, operator(true), array -> new Object[] {array}, Rdds::asPair);
+        CallGraph graph = graph(true);
+        Codec values = graph.inputs().get(0).codec();
+        Class<?> ints = Array.newInstance(int.class, new int[values.rank()]).getClass();
+        return Rdds.map(
+                arrays,
+                graph,
+                (array, operands) -> operands[0] = array,
+                Rdds.<T, I>pairs(values, JavaCodec.of(ints, false, false)));
     }
 
-    private Operator operator(boolean withIndices) {
-        return SortFunctions.forJava(type, unsigned, dimension, direction, withIndices);
+    private CallGraph graph(boolean withIndices) {
+        return CallGraph.of(SortFunctions.forJava(type, unsigned, dimension, direction, withIndices));
     }
 }

@@ -77,7 +77,8 @@ class ArchitectureTest {
     void whatOperatorsShareKnowsNoOperator() {
         noClasses()
                 .that()
-                .resideInAnyPackage("dev.gpuops.spark.arrow..", "dev.gpuops.spark.batch..", "dev.gpuops.spark.plan..")
+                .resideInAnyPackage(
+                        "dev.gpuops.spark.column..", "dev.gpuops.spark.execution..", "dev.gpuops.spark.plan..")
                 .should()
                 .dependOnClassesThat()
                 .resideInAnyPackage(OPERATORS)

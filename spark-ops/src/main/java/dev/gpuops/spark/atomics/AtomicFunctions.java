@@ -4,13 +4,13 @@ import dev.gpuops.AtomicOp;
 import dev.gpuops.ElementType;
 import dev.gpuops.ErrorClass;
 import dev.gpuops.Scatter;
-import dev.gpuops.spark.arrow.JavaArrays;
-import dev.gpuops.spark.arrow.Nesting;
-import dev.gpuops.spark.arrow.SqlArrays;
-import dev.gpuops.spark.arrow.SqlElement;
-import dev.gpuops.spark.batch.Aggregator;
-import dev.gpuops.spark.batch.Computation;
-import dev.gpuops.spark.batch.Operator;
+import dev.gpuops.spark.column.JavaCodec;
+import dev.gpuops.spark.column.Nesting;
+import dev.gpuops.spark.column.SqlCodec;
+import dev.gpuops.spark.column.SqlElement;
+import dev.gpuops.spark.execution.Aggregator;
+import dev.gpuops.spark.execution.Computation;
+import dev.gpuops.spark.execution.Operator;
 import dev.gpuops.spark.plan.Arguments;
 import dev.gpuops.spark.plan.SqlFunction;
 import java.util.ArrayList;
@@ -48,16 +48,16 @@ public final class AtomicFunctions {
                     "gpu_scatter",
                     List.of("op", "index", "value", "size"),
                     List.of("initial", "unsigned"),
-                    "Returns an array of size slots, into which each row of a group has folded its value at its index, from 1.",
+                    "Returns an array of size slots, into which each row of a group has combined its value at its index, from 1.",
                     "SELECT gpu_scatter('add', i, v, 3) FROM VALUES (1, 10), (3, 20), (1, 5) AS t(i, v)",
                     "[15,0,20]",
                     AtomicFunctions::scatter));
 
     private AtomicFunctions() {}
 
-    /** A result is a row of the values and the old values. */
+    /** A result is a struct of the values and the old values. */
     public static Operator forJava(AtomicOp op, Class<?> type, boolean unsigned, boolean indexed, boolean compares) {
-        JavaArrays arrays = JavaArrays.of(type, unsigned, false);
+        JavaCodec arrays = JavaCodec.of(type, unsigned, false);
         if (!op.takes(arrays.elementType()) || (indexed && arrays.rank() > 1)) {
             throw ErrorClass.UNSUPPORTED_TYPE.error(
                     "RddAtomics: %s%s does not take %s.", op, indexed ? " with indices" : "", type.getSimpleName());
@@ -65,7 +65,7 @@ public final class AtomicFunctions {
         List<Computation.Operand> operands = new ArrayList<>(
                 List.of(new Computation.Operand("target", arrays), new Computation.Operand("operands", arrays)));
         if (indexed) {
-            operands.add(new Computation.Operand("indices", JavaArrays.of(int[].class, false, false)));
+            operands.add(new Computation.Operand("indices", JavaCodec.of(int[].class, false, false)));
         }
         if (compares) {
             operands.add(new Computation.Operand("compare", arrays));
@@ -76,13 +76,13 @@ public final class AtomicFunctions {
     /** Its operands are a Long, and a Long or a Double. */
     public static Aggregator scatterForJava(
             AtomicOp op, Class<?> type, int size, boolean unsigned, List<Long> initial, OptionalLong bound) {
-        JavaArrays result = JavaArrays.of(type, unsigned, false);
+        JavaCodec result = JavaCodec.of(type, unsigned, false);
         if (!op.takes(result.elementType()) || ScatterAggregate.counts(op) != bound.isPresent()) {
             throw ErrorClass.INVALID_ARGUMENT.error(
                     "RddScatter: %s does not take %s %s a bound.",
                     op, type.getSimpleName(), bound.isPresent() ? "with" : "without");
         }
-        Scatter scatter = ScatterAggregate.folding(op, result.elementType(), size);
+        Scatter scatter = ScatterAggregate.scatterOf(op, result.elementType(), size);
         return new ScatterAggregate(
                 "RddScatter",
                 op,
@@ -103,17 +103,17 @@ public final class AtomicFunctions {
             throw ErrorClass.UNSUPPORTED_TYPE.error(
                     "target is %s, but must be an array.", target.element().simpleString());
         }
-        SqlArrays values = SqlArrays.of(Math.max(1, target.rank()), type);
+        SqlCodec values = SqlCodec.of(Math.max(1, target.rank()), type);
         List<Computation.Operand> operands = new ArrayList<>(List.of(new Computation.Operand("target", values)));
-        operands.add(new Computation.Operand("operands", encoder(arguments, "operands", type)));
-        SqlArrays old = values;
+        operands.add(new Computation.Operand("operands", codec(arguments, "operands", type)));
+        SqlCodec old = values;
         if (arguments.has("indices")) {
-            SqlArrays indices = encoder(arguments, "indices", indexType(arguments, "indices"));
+            SqlCodec indices = codec(arguments, "indices", indexType(arguments, "indices"));
             operands.add(new Computation.Operand("indices", indices));
-            old = SqlArrays.of(indices.rank(), type);
+            old = SqlCodec.of(indices.rank(), type);
         }
         if (arguments.has("compare")) {
-            operands.add(new Computation.Operand("compare", encoder(arguments, "compare", type)));
+            operands.add(new Computation.Operand("compare", codec(arguments, "compare", type)));
         }
         return SqlFunction.call(
                 new AtomicUpdate(arguments.functionName(), op, operands, arguments.has("indices"), 1, values, old),
@@ -130,9 +130,11 @@ public final class AtomicFunctions {
                     "index is an array, but must be one integer. Use explode or posexplode.");
         }
         Scatter scatter =
-                ScatterAggregate.folding(op, type, arguments.whole("size", 0, Long.MIN_VALUE, Long.MAX_VALUE));
+                ScatterAggregate.scatterOf(op, type, arguments.whole("size", 0, Long.MIN_VALUE, Long.MAX_VALUE));
         boolean counts = ScatterAggregate.counts(op);
         ElementType resultType = op == AtomicOp.ADD || op == AtomicOp.SUB ? scatter.wideType() : type;
+        boolean untouchedIsNull =
+                !arguments.has("initial") && (op == AtomicOp.MIN || op == AtomicOp.MAX || op == AtomicOp.AND);
         ScatterAggregate aggregate = new ScatterAggregate(
                 arguments.functionName(),
                 op,
@@ -142,7 +144,10 @@ public final class AtomicFunctions {
                 arguments.has("initial") ? constants(arguments, "initial", resultType) : List.of(),
                 counts ? constants(arguments, "value", type).get(0) : 0,
                 SQLConf.get().ansiEnabled(),
-                SqlArrays.of(1, resultType));
+                SqlCodec.of(
+                        DataTypes.createArrayType(SqlElement.sqlType(resultType), untouchedIsNull),
+                        List.of(),
+                        resultType.isUnsigned()));
         if (arguments.has("initial")
                 && arguments.get("initial").dataType() instanceof ArrayType
                 && aggregate.initial().size() != scatter.size()) {
@@ -159,8 +164,8 @@ public final class AtomicFunctions {
 
     private static List<Computation.Operand> scatterOperands(ElementType indexType, Scatter scatter) {
         return List.of(
-                new Computation.Operand("index", SqlArrays.of(0, indexType)),
-                new Computation.Operand("value", SqlArrays.of(0, scatter.type())));
+                new Computation.Operand("index", SqlCodec.of(0, indexType)),
+                new Computation.Operand("value", SqlCodec.of(0, scatter.type())));
     }
 
     private static Expression cast(Expression value, ElementType type) {
@@ -200,7 +205,7 @@ public final class AtomicFunctions {
     }
 
     /** For a scalar or an array whose elements widen to a type. */
-    private static SqlArrays encoder(Arguments arguments, String name, ElementType type) {
+    private static SqlCodec codec(Arguments arguments, String name, ElementType type) {
         Nesting given = Nesting.of(arguments.get(name).dataType());
         if (!SqlElement.widens(given.element(), SqlElement.sqlType(type)) && !(given.element() instanceof NullType)) {
             throw ErrorClass.UNSUPPORTED_TYPE.error(
@@ -209,20 +214,20 @@ public final class AtomicFunctions {
                     given.element().simpleString(),
                     SqlElement.sqlType(type).simpleString());
         }
-        return SqlArrays.of(given.rank(), given.element(), type.isUnsigned(), type);
+        return SqlCodec.converting(given.rank(), given.element(), type.isUnsigned(), type);
     }
 
     /** The wide bits of a constant scalar or flat array. */
     private static List<Long> constants(Arguments arguments, String name, ElementType type) {
-        SqlArrays encoder = encoder(arguments, name, type);
-        Object value = arguments.constant(name, "a number or a flat array", unused -> encoder.rank() <= 1);
+        SqlCodec codec = codec(arguments, name, type);
+        Object value = arguments.constant(name, "a number or a flat array", unused -> codec.rank() <= 1);
         ArrayData elements = value instanceof ArrayData array ? array : new GenericArrayData(new Object[] {value});
         return IntStream.range(0, elements.numElements())
                 .mapToObj(i -> {
                     if (elements.isNullAt(i)) {
                         throw ErrorClass.NULL_ELEMENT.error("%s[%d] is NULL (positions count from 1).", name, i + 1);
                     }
-                    return SqlElement.wideBits(elements, i, encoder.source(), type);
+                    return SqlElement.wideBits(elements, i, codec.leaf(), type);
                 })
                 .toList();
     }

@@ -1,31 +1,29 @@
 package dev.gpuops.spark.atomics;
 
 import dev.gpuops.AtomicOp;
-import dev.gpuops.DeviceBuffer;
-import dev.gpuops.DeviceStream;
 import dev.gpuops.ElementType;
 import dev.gpuops.ErrorClass;
 import dev.gpuops.Scatter;
+import dev.gpuops.Slices;
 import dev.gpuops.Updates;
-import dev.gpuops.spark.arrow.Codec;
-import dev.gpuops.spark.arrow.Scratch;
-import dev.gpuops.spark.arrow.Shape;
-import dev.gpuops.spark.arrow.SqlArrays;
-import dev.gpuops.spark.arrow.SqlCodec;
-import dev.gpuops.spark.arrow.SqlElement;
-import dev.gpuops.spark.batch.Aggregator;
-import dev.gpuops.spark.batch.Values;
+import dev.gpuops.spark.column.Codec;
+import dev.gpuops.spark.column.Column;
+import dev.gpuops.spark.column.ColumnBuffer;
+import dev.gpuops.spark.column.Shape;
+import dev.gpuops.spark.column.SqlElement;
+import dev.gpuops.spark.execution.Aggregator;
+import dev.gpuops.spark.execution.Invocation;
+import dev.gpuops.spark.execution.ShapeGroup;
 import java.math.BigInteger;
 import java.util.BitSet;
 import java.util.List;
 import java.util.Locale;
-import org.apache.spark.sql.catalyst.expressions.UnsafeArrayData;
-import org.apache.spark.sql.types.DataType;
-import org.apache.spark.sql.types.DataTypes;
+import org.apache.spark.sql.types.ArrayType;
 import org.apache.spark.unsafe.Platform;
+import org.jspecify.annotations.Nullable;
 
 /**
- * Folds a group's rows into the state of a {@link Scatter}. What cannot be merged is left to the end, where it counts
+ * Adds a group's rows to the state of a {@link Scatter}. What cannot be merged is left to the end, where it counts
  * once: sub adds up and then subtracts, inc and dec count and then step, and the initial values come in last.
  *
  * @param initial wide bits: none, one for all slots, or one for each
@@ -53,8 +51,8 @@ record ScatterAggregate(
         }
     }
 
-    /** What the device does for an operation on values of a type. */
-    static Scatter folding(AtomicOp op, ElementType type, long size) {
+    /** The scatter that the device does for an operation on values of a type. */
+    static Scatter scatterOf(AtomicOp op, ElementType type, long size) {
         if (op == AtomicOp.EXCH || op == AtomicOp.CAS) {
             throw ErrorClass.INVALID_ARGUMENT.error(
                     "the result of %s depends on the order of the rows, so it cannot be scattered.",
@@ -73,20 +71,8 @@ record ScatterAggregate(
         return op == AtomicOp.INC || op == AtomicOp.DEC;
     }
 
-    @Override
-    public DataType dataType() {
-        return DataTypes.createArrayType(SqlElement.sqlType(result.elementType()), untouchedIsNull());
-    }
-
     private boolean untouchedIsNull() {
-        return result instanceof SqlCodec
-                && initial.isEmpty()
-                && (op == AtomicOp.MIN || op == AtomicOp.MAX || op == AtomicOp.AND);
-    }
-
-    @Override
-    public Shape resultShape(List<Shape> shapes) {
-        return Shape.of(scatter.size());
+        return result.dataType() instanceof ArrayType array && array.containsNull();
     }
 
     @Override
@@ -100,36 +86,26 @@ record ScatterAggregate(
     }
 
     @Override
-    public boolean takesRuns(List<Boolean> constant) {
-        return !constant.get(0);
-    }
-
-    @Override
-    public Accumulator open(DeviceStream stream) {
-        return new Accumulator() {
-            @Override
-            public void fold(List<Values> given, DeviceBuffer state, boolean isNew) {
-                if (isNew) {
-                    stream.clear(scatter, state);
-                }
-                Values index = given.get(0);
-                Values value = given.get(1);
-                stream.scatter(
-                        scatter,
-                        state,
-                        new Updates(
-                                index.shape().elements(),
-                                value.slices(),
-                                value.shape().rank() == 0,
-                                index.slices(),
-                                firstIndex,
-                                null,
-                                false));
+    public Accumulator prepare(Invocation call, ShapeGroup group) {
+        Column index = call.operand(0);
+        Column value = call.operand(1);
+        return new Accumulator(Shape.of(scatter.size()), (rows, state, isNew) -> {
+            if (isNew) {
+                call.stream().clear(scatter, state);
             }
-
-            @Override
-            public void close() {}
-        };
+            // Consecutive rows are one long list of updates. Any others are a list each.
+            Updates updates = rows.strideIn(index) == 1
+                    ? new Updates(
+                            rows.count(),
+                            Slices.at(call.onDevice(value), rows.startIn(value)),
+                            value.count() == 1,
+                            Slices.at(call.onDevice(index), rows.startIn(index)),
+                            firstIndex,
+                            null,
+                            false)
+                    : Updates.of(1, rows.slices(call, value)).at(rows.slices(call, index), firstIndex);
+            call.stream().scatter(scatter, state, updates);
+        });
     }
 
     @Override
@@ -147,16 +123,16 @@ record ScatterAggregate(
     }
 
     @Override
-    public Object ofNoRows() {
+    public @Nullable Object ofNoRows() {
         byte[] state = new byte[(int) scatter.stateLength() * Long.BYTES];
         for (int slot = 0; slot < scatter.size(); slot++) {
             setWord(state, slot, scatter.identity());
         }
-        return finish(state, Shape.of(scatter.size()));
+        return result.read(Column.regular(1, Shape.of(scatter.size()), finish(state)), 0);
     }
 
     @Override
-    public Object finish(byte[] state, Shape shape) {
+    public Column.Numbers finish(byte[] state) {
         ElementType type = result.elementType();
         byte[] elements = new byte[scatter.size() * type.bytes()];
         BitSet nulls = new BitSet();
@@ -168,9 +144,7 @@ record ScatterAggregate(
             bits = type == ElementType.FLOAT32 ? Float.floatToRawIntBits((float) Double.longBitsToDouble(bits)) : bits;
             SqlElement.putBits(elements, Platform.BYTE_ARRAY_OFFSET + (long) slot * type.bytes(), type.bytes(), bits);
         }
-        Object array = result.read(elements, Platform.BYTE_ARRAY_OFFSET, shape, new Scratch());
-        nulls.stream().forEach(slot -> SqlArrays.setNull((UnsafeArrayData) array, slot, type));
-        return array;
+        return new Column.Numbers(scatter.size(), nulls, ColumnBuffer.onHeap(type, elements));
     }
 
     private long finish(int slot, long value, long note) {

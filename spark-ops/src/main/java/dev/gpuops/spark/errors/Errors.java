@@ -39,6 +39,11 @@ public final class Errors {
         return new TaskError(error, prefix);
     }
 
+    /** Whether something has been put before its detail already. */
+    public static boolean hasContext(GpuOpsException error) {
+        return error instanceof TaskError;
+    }
+
     /** The same error, naming the function in which it arose. */
     public static GpuOpsException in(String function, GpuOpsException error) {
         return prefixed(function + ": ", error);

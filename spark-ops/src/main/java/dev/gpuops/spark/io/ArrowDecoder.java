@@ -1,6 +1,6 @@
 package dev.gpuops.spark.io;
 
-import dev.gpuops.spark.arrow.Nesting;
+import dev.gpuops.spark.column.Nesting;
 import java.io.IOException;
 import java.util.ArrayList;
 import java.util.HashMap;

@@ -1,7 +1,7 @@
 package dev.gpuops.spark.io;
 
 import dev.gpuops.ErrorClass;
-import dev.gpuops.spark.arrow.FlatVector.Span;
+import dev.gpuops.spark.io.Vectors.Span;
 import java.io.IOException;
 import java.util.HashMap;
 import java.util.List;

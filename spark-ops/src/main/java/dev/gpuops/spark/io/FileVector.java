@@ -1,7 +1,5 @@
 package dev.gpuops.spark.io;
 
-import dev.gpuops.spark.arrow.FlatVector;
-import dev.gpuops.spark.arrow.FlatVector.Span;
 import java.util.stream.IntStream;
 import org.apache.spark.sql.types.DataType;
 import org.apache.spark.sql.types.Decimal;
@@ -15,17 +13,12 @@ import org.jspecify.annotations.Nullable;
  * A slice of a column, as Spark reads it. Spark's own vector over Arrow knows neither fixed-size lists nor dictionaries,
  * and Arrow's vectors load only whole batches. A subclass has the getters of its type.
  */
-abstract class FileVector extends ColumnVector implements FlatVector {
+abstract class FileVector extends ColumnVector {
     final Slice slice;
 
     FileVector(DataType type, Slice slice) {
         super(type);
         this.slice = slice;
-    }
-
-    @Override
-    public @Nullable Span span(int start, int count) {
-        return null;
     }
 
     @Override

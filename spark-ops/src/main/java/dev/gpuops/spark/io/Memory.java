@@ -1,7 +1,7 @@
 package dev.gpuops.spark.io;
 
 import dev.gpuops.ErrorClass;
-import dev.gpuops.spark.arrow.Limits;
+import dev.gpuops.spark.column.Limits;
 import java.io.IOException;
 import java.nio.MappedByteBuffer;
 import java.nio.channels.FileChannel;

@@ -1,7 +1,7 @@
 package dev.gpuops.spark.io;
 
-import dev.gpuops.spark.arrow.FlatVector.Span;
-import dev.gpuops.spark.arrow.SqlElement;
+import dev.gpuops.spark.column.ArrowLayout;
+import dev.gpuops.spark.column.SqlElement;
 import java.util.function.IntToLongFunction;
 import org.apache.arrow.memory.ArrowBuf;
 import org.apache.spark.sql.types.DataType;
@@ -9,7 +9,7 @@ import org.apache.spark.unsafe.Platform;
 import org.jspecify.annotations.Nullable;
 
 /** Values that lie in a buffer as Spark holds them: numbers, booleans as bytes, and times as their counts. */
-final class Numbers extends FileVector {
+final class Numbers extends FileVector implements ArrowLayout.OfNumbers {
     private final ArrowBuf buffer;
     private final long address;
     private final long stride;
@@ -43,8 +43,8 @@ final class Numbers extends FileVector {
     }
 
     @Override
-    public @Nullable Span span(int start, int count) {
-        return hasNull() || stride != type.defaultSize() ? null : new Span(buffer, start * stride, count * stride);
+    public @Nullable ArrowBuf numbers() {
+        return stride == type.defaultSize() ? buffer : null;
     }
 
     @Override

@@ -1,6 +1,6 @@
 package dev.gpuops.spark.io;
 
-import dev.gpuops.spark.arrow.SqlElement;
+import dev.gpuops.spark.column.SqlElement;
 import java.io.IOException;
 import org.apache.arrow.memory.ArrowBuf;
 import org.apache.spark.unsafe.Platform;

@@ -1,6 +1,6 @@
 package dev.gpuops.spark.io;
 
-import dev.gpuops.spark.arrow.Limits;
+import dev.gpuops.spark.column.Limits;
 import java.io.IOException;
 import org.apache.arrow.memory.ArrowBuf;
 import org.jspecify.annotations.Nullable;

@@ -2,7 +2,7 @@ package dev.gpuops.spark.io;
 
 import com.fasterxml.jackson.databind.JsonNode;
 import com.fasterxml.jackson.databind.ObjectMapper;
-import dev.gpuops.spark.arrow.Limits;
+import dev.gpuops.spark.column.Limits;
 import java.io.IOException;
 import java.util.Arrays;
 import java.util.List;

@@ -1,6 +1,6 @@
 package dev.gpuops.spark.io;
 
-import dev.gpuops.spark.arrow.FlatVector.Span;
+import dev.gpuops.spark.column.ArrowLayout;
 import java.math.BigDecimal;
 import java.math.BigInteger;
 import java.util.List;
@@ -19,6 +19,9 @@ import org.jspecify.annotations.Nullable;
 /** The vectors of all types but {@link Numbers}. */
 final class Vectors {
     private Vectors() {}
+
+    /** Where one string or binary value is. */
+    record Span(ArrowBuf buffer, long start, long bytes) {}
 
     static final class Nulls extends FileVector {
         Nulls(DataType type, Slice slice) {
@@ -101,7 +104,7 @@ final class Vectors {
     }
 
     /** Lists or, over structs of key and value, maps. {@code entries} begins at the first offset. */
-    static final class Lists extends FileVector {
+    static final class Lists extends FileVector implements ArrowLayout.OfLists {
         private final long[] offsets;
         private final FileVector entries;
 
@@ -124,12 +127,18 @@ final class Vectors {
                             entries.getChild(0), entries.getChild(1), start(row), start(row + 1) - start(row));
         }
 
-        private int start(int row) {
+        @Override
+        public FileVector child() {
+            return entries;
+        }
+
+        @Override
+        public int start(int row) {
             return (int) (offsets[row] - offsets[0]);
         }
     }
 
-    static final class FixedLists extends FileVector {
+    static final class FixedLists extends FileVector implements ArrowLayout.OfLists {
         private final int size;
         private final FileVector entries;
 
@@ -145,8 +154,13 @@ final class Vectors {
         }
 
         @Override
-        public @Nullable Span span(int start, int count) {
-            return hasNull() ? null : entries.span(start * size, count * size);
+        public FileVector child() {
+            return entries;
+        }
+
+        @Override
+        public int start(int row) {
+            return row * size;
         }
     }
 

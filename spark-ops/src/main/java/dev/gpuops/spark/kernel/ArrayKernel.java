@@ -1,7 +1,6 @@
 package dev.gpuops.spark.kernel;
 
 import dev.gpuops.DeviceBuffer;
-import dev.gpuops.DeviceStream;
 import dev.gpuops.ElementType;
 import dev.gpuops.ErrorClass;
 import dev.gpuops.KernelCall;
@@ -11,13 +10,13 @@ import dev.gpuops.kernel.Kernel;
 import dev.gpuops.kernel.KernelBuilder;
 import dev.gpuops.kernel.Type;
 import dev.gpuops.kernel.Value;
-import dev.gpuops.spark.arrow.Codec;
-import dev.gpuops.spark.arrow.JavaArrays;
-import dev.gpuops.spark.arrow.Shape;
-import dev.gpuops.spark.batch.Operator;
-import dev.gpuops.spark.batch.Results;
-import dev.gpuops.spark.batch.Rows;
-import dev.gpuops.spark.batch.Values;
+import dev.gpuops.spark.column.Codec;
+import dev.gpuops.spark.column.Column;
+import dev.gpuops.spark.column.JavaCodec;
+import dev.gpuops.spark.execution.Invocation;
+import dev.gpuops.spark.execution.Operator;
+import dev.gpuops.spark.execution.RowSelection;
+import dev.gpuops.spark.execution.ShapeGroup;
 import dev.gpuops.spark.settings.Settings;
 import java.util.List;
 import java.util.function.UnaryOperator;
@@ -31,8 +30,8 @@ public record ArrayKernel(Kernel kernel, Launch launch, Codec source, Codec resu
 
     /** A table gives the offset of each array, so one launch takes all of one length. */
     public static ArrayKernel of(Class<?> type, Class<?> resultType, Settings settings, Body body) {
-        JavaArrays source = JavaArrays.of(type, false, false);
-        JavaArrays result = JavaArrays.of(resultType, false, false);
+        JavaCodec source = JavaCodec.of(type, false, false);
+        JavaCodec result = JavaCodec.of(resultType, false, false);
         if (source.rank() != result.rank()) {
             throw ErrorClass.UNSUPPORTED_TYPE.error(
                     "RddKernel: %s and %s differ in depth.", type.getSimpleName(), resultType.getSimpleName());
@@ -72,32 +71,25 @@ public record ArrayKernel(Kernel kernel, Launch launch, Codec source, Codec resu
     }
 
     @Override
-    public Shape resultShape(List<Shape> operands) {
-        return operands.get(0);
-    }
-
-    @Override
-    public Results run(DeviceStream stream, Rows rows) {
-        Results results = rows.allocateResults(result);
-        for (int[] group : rows.alike()) {
-            Values given = rows.operands(group).get(0);
-            long length = given.shape().elements();
-            boolean isAll = group.length == rows.count();
-            DeviceBuffer output =
-                    isAll ? results.elements() : rows.allocate(result.elementType(), group.length * length);
-            stream.run(KernelCall.of(
-                            kernel,
-                            output.length(),
-                            given.buffer(),
-                            rows.upload(ElementType.INT64, given.offsets()),
-                            output)
-                    .withParameters(length)
-                    .withLaunch(launch));
-            if (!isAll) {
-                stream.copy(
-                        Slices.strided(output, 0, length, group.length),
-                        results.values(rows, group).slices(),
-                        length);
+    public Column run(Invocation call) {
+        Column arrays = call.operand(0);
+        List<ShapeGroup> groups = call.shapeGroups();
+        Column results = call.allocate(
+                result,
+                groups,
+                groups.stream().map(group -> group.shapes().get(0)).toList());
+        for (ShapeGroup group : groups) {
+            RowSelection rows = group.rows();
+            long length = group.shapes().get(0).elements();
+            DeviceBuffer output = call.onDevice(
+                    groups.size() == 1 ? results : call.allocate(result.elementType(), rows.count() * length));
+            DeviceBuffer starts = call.upload(ElementType.INT64, rows.startsIn(arrays));
+            call.stream()
+                    .run(KernelCall.of(kernel, output.length(), call.onDevice(arrays), starts, output)
+                            .withParameters(length)
+                            .withLaunch(launch));
+            if (groups.size() > 1) {
+                call.stream().copy(Slices.strided(output, 0, length, rows.count()), rows.slices(call, results), length);
             }
         }
         return results;

@@ -1,6 +1,6 @@
 package dev.gpuops.spark.kernel;
 
-import dev.gpuops.spark.arrow.SqlElement;
+import dev.gpuops.spark.column.SqlElement;
 import dev.gpuops.spark.plan.Scala;
 import java.util.ArrayList;
 import java.util.IdentityHashMap;

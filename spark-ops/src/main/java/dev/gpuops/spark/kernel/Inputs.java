@@ -4,8 +4,8 @@ import dev.gpuops.ElementType;
 import dev.gpuops.kernel.KernelBuilder;
 import dev.gpuops.kernel.Type;
 import dev.gpuops.kernel.Value;
-import dev.gpuops.spark.arrow.Nesting;
-import dev.gpuops.spark.arrow.RaggedArrays;
+import dev.gpuops.spark.column.Nesting;
+import dev.gpuops.spark.column.SqlCodec;
 import dev.gpuops.spark.plan.GpuCall;
 import dev.gpuops.spark.plan.Scala;
 import java.util.ArrayList;
@@ -30,30 +30,30 @@ final class Inputs {
     /** The operands of all kernels for one call. */
     static final class Operands {
         final List<Expression> expressions = new ArrayList<>();
-        final List<RaggedArrays> encoders = new ArrayList<>();
+        final List<SqlCodec> codecs = new ArrayList<>();
 
         /** The call's operand 0 is its gate, so these count from 1. */
         int numberOf(Expression source, List<Integer> fields) {
-            for (int i = 0; i < encoders.size(); i++) {
-                if (encoders.get(i).fields().equals(fields)
+            for (int i = 0; i < codecs.size(); i++) {
+                if (codecs.get(i).fields().equals(fields)
                         && (expressions.get(i).semanticEquals(source) || Scala.isSame(expressions.get(i), source))) {
                     return i + 1;
                 }
             }
             expressions.add(source);
-            encoders.add(RaggedArrays.of(source.dataType(), fields, false));
-            return encoders.size();
+            codecs.add(SqlCodec.of(source.dataType(), fields, false));
+            return codecs.size();
         }
     }
 
     private final Operands operands;
-    private final Compiled.Builder arguments;
+    private final BoundKernel.Builder arguments;
     private final KernelBuilder builder;
     private final Value row;
     private final boolean regular;
 
     /** @param regular whether all rows have the same shapes, and no NULL */
-    Inputs(Operands operands, Compiled.Builder arguments, Value row, boolean regular) {
+    Inputs(Operands operands, BoundKernel.Builder arguments, Value row, boolean regular) {
         this.operands = operands;
         this.arguments = arguments;
         this.builder = arguments.kernel;
@@ -109,24 +109,22 @@ final class Inputs {
                     ordinal -> read(source, struct.apply(ordinal).dataType(), plus(fields, ordinal), indices),
                     false);
         }
-        Value start = regular
-                ? parameter(Binding.Kind.BASE, operand, 0).plus(row.times(parameter(Binding.Kind.STRIDE, operand, 0)))
-                : arguments.load(new Binding(Binding.Kind.SHIFTS, operand, 0), ElementType.INT64, row);
-        ElementType stored = operands.encoders.get(operand - 1).elementType();
-        Value value = arguments.load(new Binding(Binding.Kind.ELEMENTS, operand, 0), stored, start.plus(number));
+        ElementType stored = operands.codecs.get(operand - 1).elementType();
+        Value value = arguments.load(new Binding(Binding.Kind.ELEMENTS, operand, 0), stored, number);
         return new Term.Atom(isNull, scalar == Type.BOOLEAN ? isSet(value) : value);
     }
 
-    /** Of the array or the element at some indices: in its row if regular, else in the batch. */
+    /** The entry of an operand's column that is at some indices in this lane's row. */
     private Value number(int operand, List<Value> indices) {
-        Value number = regular ? builder.constant(0) : row;
+        Value start = row.times(parameter(Binding.Kind.STRIDE, operand, 0));
+        Value number = regular ? builder.constant(0) : start;
         for (int level = 0; level < indices.size(); level++) {
             Value first = regular
                     ? number.times(parameter(Binding.Kind.SIZE, operand, level))
                     : arguments.load(new Binding(Binding.Kind.STARTS, operand, level), ElementType.INT32, number);
             number = first.plus(indices.get(level));
         }
-        return number;
+        return regular ? start.plus(number) : number;
     }
 
     /** Any field below an array tells its length. */

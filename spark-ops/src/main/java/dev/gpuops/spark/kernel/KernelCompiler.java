@@ -3,9 +3,9 @@ package dev.gpuops.spark.kernel;
 import dev.gpuops.ElementType;
 import dev.gpuops.Launch;
 import dev.gpuops.kernel.Value;
-import dev.gpuops.spark.arrow.Nesting;
-import dev.gpuops.spark.arrow.Parameter;
-import dev.gpuops.spark.batch.Computation;
+import dev.gpuops.spark.column.Nesting;
+import dev.gpuops.spark.column.SqlCodec;
+import dev.gpuops.spark.execution.Computation;
 import java.util.ArrayDeque;
 import java.util.ArrayList;
 import java.util.Collections;
@@ -23,7 +23,7 @@ import scala.Tuple2;
 
 /**
  * Compiles an expression twice over. Most batches have rows of one shape and no NULL, and then one launch with no tables
- * computes the result. For any other, there is a kernel for each {@link Space}, whose lengths give the lanes of the next.
+ * computes the result. For any other, there is a {@link LevelKernel} for each level of the result, whose lengths give the lanes of the next.
  */
 final class KernelCompiler {
     private final Expression expression;
@@ -37,26 +37,26 @@ final class KernelCompiler {
     /** The operator, and its operands. */
     static Tuple2<KernelOperator, List<Expression>> compile(Expression expression, Launch launch) {
         KernelCompiler compiler = new KernelCompiler(expression);
-        Space general = compiler.space(List.of(), expression.dataType(), false);
+        LevelKernel general = compiler.level(List.of(), expression.dataType(), false);
         Nesting nesting = Nesting.of(expression.dataType());
-        Compiled sizes = compiler.sizes(nesting.rank());
-        boolean hasUniform = sizes.isFormula() && !nesting.element().existsRecursively(ArrayType.class::isInstance);
-        Space uniform = hasUniform
-                ? compiler.space(Collections.nCopies(nesting.rank(), List.of()), nesting.element(), true)
+        BoundKernel sizes = compiler.sizes(nesting.rank());
+        boolean hasRegular = sizes.isFormula() && !nesting.element().existsRecursively(ArrayType.class::isInstance);
+        LevelKernel regular = hasRegular
+                ? compiler.level(Collections.nCopies(nesting.rank(), List.of()), nesting.element(), true)
                 : null;
         List<Computation.Operand> described =
-                new ArrayList<>(List.of(new Computation.Operand("gate", new Parameter())));
-        compiler.operands.encoders.forEach(
-                encoder -> described.add(new Computation.Operand("input " + described.size(), encoder)));
+                new ArrayList<>(List.of(new Computation.Operand("gate", SqlCodec.of(DataTypes.IntegerType))));
+        compiler.operands.codecs.forEach(
+                codec -> described.add(new Computation.Operand("input " + described.size(), codec)));
         List<Expression> children = new ArrayList<>(List.of(new Literal(0, DataTypes.IntegerType)));
         children.addAll(compiler.operands.expressions);
         return new Tuple2<>(
                 new KernelOperator(
                         described,
-                        expression.dataType(),
+                        SqlCodec.of(expression.dataType()),
                         expression.nullable(),
                         general,
-                        uniform,
+                        regular,
                         sizes,
                         compiler.checks.templates(),
                         launch),
@@ -64,8 +64,8 @@ final class KernelCompiler {
     }
 
     /** The size of each level of the result, or -1 for NULL, where all rows are regular. */
-    private Compiled sizes(int rank) {
-        Compiled.Builder arguments = new Compiled.Builder();
+    private BoundKernel sizes(int rank) {
+        BoundKernel.Builder arguments = new BoundKernel.Builder();
         Translator translator =
                 new Translator(arguments.kernel, new Inputs(operands, arguments, arguments.kernel.index(), true), null);
         Term term = translator.lazy(expression, new Scope(translator.yes(), Map.of()));
@@ -78,55 +78,60 @@ final class KernelCompiler {
     }
 
     /** @param path for each array on the way to these lanes, the fields that lead to it from the last one's element */
-    private Space space(List<List<Integer>> path, DataType type, boolean uniform) {
-        Compiled.Builder arguments = new Compiled.Builder();
+    private LevelKernel level(List<List<Integer>> path, DataType type, boolean regular) {
+        BoundKernel.Builder arguments = new BoundKernel.Builder();
         Deque<Value> indices = new ArrayDeque<>();
         Value lane = arguments.kernel.index();
         for (int level = path.size() - 1; level >= 0; level--) {
-            Value size = uniform ? arguments.parameter(new Binding(Binding.Kind.RESULT_SIZE, 0, level)) : lane;
-            Value parent = uniform
+            Value size = regular ? arguments.parameter(new Binding(Binding.Kind.RESULT_SIZE, 0, level)) : lane;
+            Value parent = regular
                     ? lane.dividedBy(size)
                     : arguments.load(new Binding(Binding.Kind.RESULT_PARENTS, 0, level), ElementType.INT32, lane);
             indices.push(lane.minus(
-                    uniform
+                    regular
                             ? parent.times(size)
                             : arguments.load(
                                     new Binding(Binding.Kind.RESULT_STARTS, 0, level), ElementType.INT32, parent)));
             lane = parent;
         }
         Translator translator =
-                new Translator(arguments.kernel, new Inputs(operands, arguments, lane, uniform), checks);
-        Term term = translator.lazy(expression, new Scope(translator.yes(), Map.of()));
+                new Translator(arguments.kernel, new Inputs(operands, arguments, lane, regular), checks);
+        // Skipped rows have no elements, so only the lanes of rows need to ask.
+        Value reached = regular || !path.isEmpty()
+                ? translator.yes()
+                : arguments
+                        .load(new Binding(Binding.Kind.SKIPPED, 0, 0), ElementType.INT8, lane)
+                        .equalTo(translator.whole(0));
+        Term term = translator.lazy(expression, new Scope(reached, Map.of()));
         for (List<Integer> fields : path) {
             for (int ordinal : fields) {
                 term = ((Term.Struct) term).field().apply(ordinal);
             }
             term = ((Term.Array) term).get(indices.pop(), translator.yes());
         }
-        Space.Part part = store(term, type, path, List.of(), translator, arguments);
-        return new Space(arguments.build(), part);
+        LevelKernel.Output part = store(term, type, path, List.of(), translator, arguments);
+        return new LevelKernel(arguments.build(), part);
     }
 
-    private Space.Part store(
+    private LevelKernel.Output store(
             Term term,
             DataType type,
             List<List<Integer>> path,
             List<Integer> fields,
             Translator translator,
-            Compiled.Builder arguments) {
+            BoundKernel.Builder arguments) {
         if (term instanceof Term.Array array) {
             int lengths =
                     arguments.store(ElementType.INT32, array.isNull().select(translator.whole(-1), array.length()));
-            return new Space.Part(
-                    type,
+            return new LevelKernel.Output(
                     lengths,
-                    Space.NONE,
+                    LevelKernel.NONE,
                     List.of(),
-                    space(Inputs.plus(path, fields), ((ArrayType) type).elementType(), false));
+                    level(Inputs.plus(path, fields), ((ArrayType) type).elementType(), false));
         }
-        int nulls = term.isNull().is(false) ? Space.NONE : arguments.store(ElementType.INT8, term.isNull());
+        int nulls = term.isNull().is(false) ? LevelKernel.NONE : arguments.store(ElementType.INT8, term.isNull());
         if (term instanceof Term.Struct struct && type instanceof StructType schema) {
-            List<Space.Part> parts = IntStream.range(0, schema.size())
+            List<LevelKernel.Output> parts = IntStream.range(0, schema.size())
                     .mapToObj(i -> store(
                             struct.get(i),
                             schema.apply(i).dataType(),
@@ -135,16 +140,12 @@ final class KernelCompiler {
                             translator,
                             arguments))
                     .toList();
-            return new Space.Part(type, Space.NONE, nulls, parts, null);
+            return new LevelKernel.Output(LevelKernel.NONE, nulls, parts, null);
         }
         if (Translator.typeOf(type) == null) {
             throw Translator.unsupportedType(expression, type);
         }
-        return new Space.Part(
-                type,
-                arguments.store(KernelOperator.storedAs(type), ((Term.Atom) term).value()),
-                nulls,
-                List.of(),
-                null);
+        return new LevelKernel.Output(
+                arguments.store(SqlCodec.of(type).elementType(), ((Term.Atom) term).value()), nulls, List.of(), null);
     }
 }

@@ -52,25 +52,25 @@ public final class KernelFunctions {
 
     private static Expression report(Arguments arguments) {
         KernelOperator operator = compile(arguments)._1();
-        Space uniform = operator.uniform();
-        String text = (uniform != null ? Stream.of(uniform) : spaces(operator.general()))
-                .map(space -> KernelCall.report(
-                        space.compiled().kernel(),
+        LevelKernel regular = operator.regular();
+        String text = (regular != null ? Stream.of(regular) : levels(operator.general()))
+                .map(level -> KernelCall.report(
+                        level.bound().kernel(),
                         operator.launch(),
                         arguments.settings().device().libraryPath()))
                 .collect(Collectors.joining("\n"));
-        String which = uniform != null
+        String which = regular != null
                 ? "// This kernel is for batches whose rows have one shape and no NULL. Others get variants that read tables.\n"
                 : "// The result's shape depends on the data, so each of its levels has a kernel.\n";
         return new Literal(UTF8String.fromString(which + text), DataTypes.StringType);
     }
 
-    private static Stream<Space> spaces(Space space) {
-        return Stream.concat(Stream.of(space), spaces(space.part()));
+    private static Stream<LevelKernel> levels(LevelKernel level) {
+        return Stream.concat(Stream.of(level), levels(level.output()));
     }
 
-    private static Stream<Space> spaces(Space.Part part) {
-        Space inside = part.elements();
-        return inside != null ? spaces(inside) : part.fields().stream().flatMap(KernelFunctions::spaces);
+    private static Stream<LevelKernel> levels(LevelKernel.Output output) {
+        LevelKernel inside = output.elements();
+        return inside != null ? levels(inside) : output.fields().stream().flatMap(KernelFunctions::levels);
     }
 }

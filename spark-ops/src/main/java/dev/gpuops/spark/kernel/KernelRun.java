@@ -1,206 +1,190 @@
 package dev.gpuops.spark.kernel;
 
 import dev.gpuops.DeviceBuffer;
-import dev.gpuops.DeviceStream;
 import dev.gpuops.ElementType;
-import dev.gpuops.ErrorClass;
 import dev.gpuops.KernelCall;
-import dev.gpuops.spark.arrow.Codec;
-import dev.gpuops.spark.arrow.Limits;
-import dev.gpuops.spark.arrow.RaggedArrays;
-import dev.gpuops.spark.arrow.Shape;
-import dev.gpuops.spark.batch.Computation;
-import dev.gpuops.spark.batch.Results;
-import dev.gpuops.spark.batch.Rows;
+import dev.gpuops.spark.column.Column;
+import dev.gpuops.spark.column.Limits;
+import dev.gpuops.spark.column.Shape;
 import dev.gpuops.spark.errors.Errors;
+import dev.gpuops.spark.execution.Invocation;
 import java.util.ArrayList;
 import java.util.Arrays;
+import java.util.BitSet;
 import java.util.HashMap;
 import java.util.List;
 import java.util.Map;
-import java.util.stream.IntStream;
+import java.util.Objects;
 import org.apache.spark.sql.catalyst.expressions.Expression;
+import org.apache.spark.unsafe.Platform;
 import org.jspecify.annotations.Nullable;
 
-/** Launches a {@link KernelOperator}'s kernels for one batch, and works out how to read what they write. */
+/** Launches a {@link KernelOperator}'s kernels for one batch, and makes a column of what they write. */
 final class KernelRun {
+    private static final int NULL_LENGTH = -1;
+
     /** What a lane costs in results and tables, roughly. */
     private static final int BYTES_PER_LANE = 16;
 
-    /** A batch whose results turn out to be this many times too large is split. */
-    private static final int MOST_BATCHES = 16;
-
-    /** One level of the result's arrays, on the way to a space. */
-    private record Level(DeviceBuffer parents, DeviceBuffer starts) {}
+    /** One level of the result's lists: the list of each entry below it, and where each list begins. */
+    private record ResultLevel(DeviceBuffer parents, DeviceBuffer starts) {}
 
     private final KernelOperator operator;
-    private final DeviceStream stream;
-    private final Rows rows;
-    private final List<DeviceBuffer> downloads = new ArrayList<>();
-    private final Map<Integer, OperandTables> tables = new HashMap<>();
-    private final Map<Binding, DeviceBuffer> uploaded = new HashMap<>();
+    private final Invocation call;
+    private final Map<Binding, DeviceBuffer> tables = new HashMap<>();
 
-    /** For a chained reader: the last numbers that were written, and where each row's begin. */
-    private @Nullable DeviceBuffer elements;
+    /** The shape of each row's result, if the batch is regular. */
+    private final @Nullable Shape shape;
 
-    private final long[] offsets;
-
-    KernelRun(KernelOperator operator, DeviceStream stream, Rows rows) {
+    KernelRun(KernelOperator operator, Invocation call) {
         this.operator = operator;
-        this.stream = stream;
-        this.rows = rows;
-        this.offsets = new long[rows.count()];
-        Arrays.setAll(offsets, row -> row);
+        this.call = call;
+        this.shape = regularShape();
     }
 
-    Results run() {
-        Space uniform = operator.uniform();
-        if (uniform == null || !isUniform()) {
-            return results(launch(operator.general(), rows.count(), List.of()));
+    private @Nullable Shape regularShape() {
+        boolean isRegular = operator.regular() != null && call.skipped().isEmpty();
+        for (int operand = 1; isRegular && operand < operator.operands().size(); operand++) {
+            isRegular = call.operand(operand).isRegular();
         }
-        Shape shape = rows.result(0);
-        LaneReader reader = launch(uniform, rows.count() * shape.elements(), List.of());
-        for (int level = shape.rank() - 1; level >= 0; level--) {
-            int size = shape.size(level);
-            reader = new LaneReader.Lists(reader, lane -> lane * size, lane -> size);
+        if (!isRegular) {
+            return null;
         }
-        Arrays.setAll(offsets, row -> row * shape.elements());
-        if (shape.rank() == 0 || operator.form() == Computation.Form.OTHER) {
-            return results(reader);
+        Shape result = Shape.of(
+                operator.result().rank() == 0
+                        ? new int[0]
+                        : operator.sizes().evaluate(size -> size.kind() == Binding.Kind.SIZE ? parameter(size) : 0));
+        // With no lanes, nothing would check what lies outside the result's arrays.
+        return result.elements() > 0 ? result : null;
+    }
+
+    Column run() {
+        LevelKernel regular = operator.regular();
+        if (regular == null || shape == null) {
+            return launch(operator.general(), call.rows(), List.of());
         }
-        Codec codec = operator.result();
-        long bytes = shape.elements() * codec.elementType().bytes();
-        return results(reader)
-                .readBy(
-                        (addresses, row, scratch) -> codec.read(null, addresses[0] + row * bytes, shape, scratch),
-                        downloads.get(0));
+        Limits.requireResult(shape, operator.result(), 0);
+        return Column.regular(call.rows(), shape, launch(regular, call.rows() * shape.elements(), List.of()));
     }
 
-    private Results results(LaneReader reader) {
-        return new Results(
-                elements == null ? rows.allocate(ElementType.INT8, 0) : elements,
-                offsets,
-                downloads,
-                (addresses, row, scratch) -> reader.read(addresses, row));
-    }
-
-    /** With no lanes, nothing would check what lies outside the result's arrays. */
-    private boolean isUniform() {
-        boolean uniform =
-                rows.areAlike() && rows.result(0).isRegular() && rows.result(0).elements() > 0;
-        for (int operand = 1; uniform && operand < operator.operands().size(); operand++) {
-            long stride = stride(operand);
-            for (int row = 2; uniform && row < rows.count(); row++) {
-                uniform = rows.offset(operand, row) - rows.offset(operand, row - 1) == stride;
-            }
-        }
-        return uniform;
-    }
-
-    private long stride(int operand) {
-        return rows.count() < 2 ? 0 : rows.offset(operand, 1) - rows.offset(operand, 0);
-    }
-
-    private LaneReader launch(Space space, long lanes, List<Level> levels) {
-        Compiled compiled = space.compiled();
+    private Column launch(LevelKernel level, long lanes, List<ResultLevel> above) {
+        BoundKernel bound = level.bound();
         List<DeviceBuffer> buffers = new ArrayList<>();
-        List<DeviceBuffer> outputs = new ArrayList<>();
-        for (Binding binding : compiled.buffers()) {
-            ElementType type = compiled.kernel().buffers().get(buffers.size());
+        List<Column.Numbers> outputs = new ArrayList<>();
+        for (Binding binding : bound.buffers()) {
+            ElementType type = bound.kernel().buffers().get(buffers.size());
+            if (binding.kind() == Binding.Kind.OUTPUT) {
+                outputs.add(call.allocate(type, lanes));
+            }
             buffers.add(
                     switch (binding.kind()) {
-                        case OUTPUT -> rows.allocate(type, lanes);
-                        case ELEMENTS -> rows.buffer(binding.operand());
-                        case RESULT_PARENTS -> levels.get(binding.level()).parents();
-                        case RESULT_STARTS -> levels.get(binding.level()).starts();
-                        default ->
-                            uploaded.computeIfAbsent(
-                                    binding,
-                                    unused -> rows.upload(
-                                            type, tablesOf(binding.operand()).table(binding)));
+                        case OUTPUT -> call.onDevice(outputs.get(outputs.size() - 1));
+                        case ELEMENTS -> call.onDevice(call.operand(binding.operand()));
+                        case RESULT_PARENTS -> above.get(binding.level()).parents();
+                        case RESULT_STARTS -> above.get(binding.level()).starts();
+                        default -> tables.computeIfAbsent(binding, unused -> call.upload(type, table(binding)));
                     });
-            if (binding.kind() == Binding.Kind.OUTPUT) {
-                outputs.add(buffers.get(buffers.size() - 1));
-            }
         }
+        List<Long> parameters = new ArrayList<>();
+        bound.parameters().forEach(binding -> parameters.add(parameter(binding)));
         List<Expression> checks = operator.checks();
-        stream.run(new KernelCall(
-                compiled.kernel(),
-                lanes,
-                buffers,
-                compiled.parameters().stream().map(this::parameter).toList(),
-                operator.launch(),
-                (code, details) -> Checks.explain(checks.get(code), details)));
-        return reader(space.part(), outputs, levels);
-    }
-
-    private OperandTables tablesOf(int operand) {
-        return tables.computeIfAbsent(
-                operand,
-                unused -> new OperandTables(
-                        rows,
-                        operand,
-                        ((RaggedArrays) operator.operands().get(operand).encoder()).rank()));
+        call.stream()
+                .run(new KernelCall(
+                        bound.kernel(),
+                        lanes,
+                        buffers,
+                        parameters,
+                        operator.launch(),
+                        (code, details) -> Checks.explain(checks.get(code), details)));
+        return column(level.output(), (int) lanes, outputs, above);
     }
 
     private long parameter(Binding binding) {
+        Column operand = call.operand(binding.operand());
         return switch (binding.kind()) {
-            case BASE -> rows.offset(binding.operand(), 0);
-            case STRIDE -> stride(binding.operand());
-            case SIZE -> Math.max(0, rows.shape(binding.operand(), 0).size(binding.level()));
-            default -> rows.result(0).size(binding.level());
+            case STRIDE -> operand.count() == 1 ? 0 : shape == null ? 1 : operand.firstNumber(1);
+            case SIZE -> Math.max(0, ((Column.Lists) operand.level(binding.level())).size());
+            default -> Objects.requireNonNull(shape).size(binding.level());
         };
     }
 
-    private LaneReader reader(Space.Part part, List<DeviceBuffer> outputs, List<Level> levels) {
-        Space inside = part.elements();
-        if (inside != null) {
-            DeviceBuffer lengths = outputs.get(part.values());
-            return arrays(inside, stream.read(lengths, new int[(int) lengths.length()]), levels);
+    /** A primitive array. */
+    private Object table(Binding binding) {
+        Column column = call.operand(binding.operand());
+        if (binding.kind() == Binding.Kind.SKIPPED || binding.kind() == Binding.Kind.NULLS) {
+            BitSet set = binding.kind() == Binding.Kind.SKIPPED
+                    ? call.skipped()
+                    : column.numbers().nulls();
+            byte[] flags = new byte[set.length()];
+            set.stream().forEach(index -> flags[index] = 1);
+            return flags;
         }
-        if (part.values() == Space.NONE) {
-            return new LaneReader.Structs(
-                    part.fields().stream()
-                            .map(field -> reader(field, outputs, levels))
-                            .toList(),
-                    download(outputs, part.nulls()));
-        }
-        elements = outputs.get(part.values());
-        return new LaneReader.Numbers(
-                part.type(), elements.type(), download(outputs, part.values()), download(outputs, part.nulls()));
+        Column.Lists lists = (Column.Lists) column.level(binding.level());
+        int[] table = new int[lists.count()];
+        Arrays.setAll(
+                table,
+                binding.kind() == Binding.Kind.STARTS
+                        ? lists::start
+                        : list -> lists.nulls().get(list) ? NULL_LENGTH : lists.length(list));
+        return table;
     }
 
-    private LaneReader arrays(Space inside, int[] lengths, List<Level> levels) {
-        long lanes =
-                IntStream.of(lengths).mapToLong(length -> Math.max(0, length)).sum();
-        if (rows.count() > 1
-                && lanes * BYTES_PER_LANE > Math.min(Integer.MAX_VALUE, MOST_BATCHES * rows.batchBytes())) {
-            throw ErrorClass.OUT_OF_MEMORY.error(
-                    "these rows give %d elements, which is too many for one batch.", lanes);
+    private Column column(LevelKernel.Output output, int lanes, List<Column.Numbers> outputs, List<ResultLevel> above) {
+        BitSet nulls = output.nulls() == LevelKernel.NONE ? new BitSet() : flagged(outputs.get(output.nulls()));
+        if (above.isEmpty()) {
+            nulls.or(call.skipped());
         }
+        LevelKernel inside = output.elements();
+        if (inside != null) {
+            return lists(
+                    inside,
+                    call.stream().read(call.onDevice(outputs.get(output.values())), new int[lanes]),
+                    nulls,
+                    above);
+        }
+        if (output.values() != LevelKernel.NONE) {
+            return new Column.Numbers(lanes, nulls, outputs.get(output.values()).buffer());
+        }
+        return new Column.Structs(
+                lanes,
+                nulls,
+                output.fields().stream()
+                        .map(field -> column(field, lanes, outputs, above))
+                        .toList());
+    }
+
+    private BitSet flagged(Column.Numbers flags) {
+        long address = call.onHost(flags).address(0);
+        BitSet set = new BitSet();
+        for (int lane = 0; lane < flags.count(); lane++) {
+            if (Platform.getByte(null, address + lane) != 0) {
+                set.set(lane);
+            }
+        }
+        return set;
+    }
+
+    /** Launches the kernel for the elements of lists whose lengths another has computed. */
+    private Column lists(LevelKernel inside, int[] lengths, BitSet nulls, List<ResultLevel> above) {
+        int[] starts = new int[lengths.length + 1];
+        long lanes = 0;
+        for (int list = 0; list < lengths.length; list++) {
+            if (lengths[list] == NULL_LENGTH) {
+                nulls.set(list);
+            }
+            lanes += nulls.get(list) ? 0 : lengths[list];
+            starts[list + 1] = (int) lanes;
+        }
+        call.reserve(lanes * Integer.BYTES);
         if (lanes * BYTES_PER_LANE > Integer.MAX_VALUE) {
             throw Errors.prefixed("the result", Limits.tooLarge(lanes + " elements"));
         }
-        int[] starts = OperandTables.starts(lengths);
         int[] parents = new int[(int) lanes];
-        for (int parent = 0; parent < lengths.length; parent++) {
-            Arrays.fill(parents, starts[parent], starts[parent + 1], parent);
+        for (int list = 0; list < lengths.length; list++) {
+            Arrays.fill(parents, starts[list], starts[list + 1], list);
         }
-        if (operator.form() != Computation.Form.OTHER) {
-            Arrays.setAll(offsets, row -> starts[(int) offsets[row]]);
-        }
-        Level level = new Level(rows.upload(ElementType.INT32, parents), rows.upload(ElementType.INT32, starts));
-        return new LaneReader.Lists(
-                launch(inside, lanes, Inputs.plus(levels, level)),
-                lane -> starts[(int) lane],
-                lane -> lengths[(int) lane]);
-    }
-
-    private int download(List<DeviceBuffer> outputs, int output) {
-        if (output == Space.NONE) {
-            return Space.NONE;
-        }
-        downloads.add(outputs.get(output));
-        return downloads.size() - 1;
+        ResultLevel level =
+                new ResultLevel(call.upload(ElementType.INT32, parents), call.upload(ElementType.INT32, starts));
+        return Column.Lists.at(starts, lengths.length, nulls, launch(inside, lanes, Inputs.plus(above, level)));
     }
 }

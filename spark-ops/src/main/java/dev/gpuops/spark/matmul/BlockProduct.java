@@ -1,18 +1,18 @@
 package dev.gpuops.spark.matmul;
 
 import dev.gpuops.ErrorClass;
-import dev.gpuops.spark.batch.Aggregator;
-import dev.gpuops.spark.batch.Partial;
-import dev.gpuops.spark.batch.Rdds;
-import dev.gpuops.spark.batch.Shuffles;
-import dev.gpuops.spark.batch.Source;
 import dev.gpuops.spark.errors.Errors;
-import dev.gpuops.spark.settings.Settings;
+import dev.gpuops.spark.execution.Aggregator;
+import dev.gpuops.spark.execution.CallGraph;
+import dev.gpuops.spark.execution.Partial;
+import dev.gpuops.spark.execution.Rdds;
+import dev.gpuops.spark.execution.Shuffles;
 import java.util.Iterator;
 import java.util.Map;
 import java.util.Objects;
 import java.util.TreeMap;
 import java.util.stream.Stream;
+import org.apache.spark.HashPartitioner;
 import org.apache.spark.SparkContext;
 import org.apache.spark.api.java.JavaPairRDD;
 import org.apache.spark.mllib.linalg.Matrix;
@@ -24,8 +24,6 @@ public final class BlockProduct {
     static final String NAME = "GpuOps.multiply";
     /** A task keeps its operands on the heap, so they get only this part of its share. */
     private static final int HEAP_SHARE_DIVISOR = 4;
-
-    private record Term(Tuple2<Object, Object> target, Matrix a, Matrix b) {}
 
     private BlockProduct() {}
 
@@ -45,21 +43,18 @@ public final class BlockProduct {
                             b.colsPerBlock()));
         }
         SparkContext context = a.blocks().context();
-        Settings settings = Settings.of(context.conf());
-        Aggregator sum = (Aggregator) RddProduct.of(Matrix.class).computation(NAME, false, true, settings);
+        CallGraph graph = RddProduct.of(Matrix.class).graph(NAME, false, true, context.conf());
+        Aggregator sum = (Aggregator) graph.output(0);
         BlockGrid grid = grid(a, b, context);
         JavaPairRDD<Integer, byte[]> sent = a.blocks().equals(b.blocks())
                 ? send(a, true, true, grid)
                 : send(a, true, false, grid).union(send(b, false, true, grid));
-        JavaPairRDD<Tuple2<Object, Object>, Partial> partials = Shuffles.send(sent, grid.tasks())
-                .map(Block::fromBytes)
-                .mapPartitionsToPair(blocks -> Rdds.fold(
-                        sum,
-                        settings,
-                        Source.of(terms(blocks), term -> new Object[] {term.a(), term.b()}, Term::target)));
+        JavaPairRDD<Tuple2<Object, Object>, Tuple2<Matrix, Matrix>> terms =
+                Shuffles.send(sent, grid.tasks()).map(MatrixBlock::fromBytes).mapPartitionsToPair(BlockProduct::terms);
+        JavaPairRDD<Tuple2<Object, Object>, Partial> partials = Rdds.partials(terms, graph, Rdds.tuples());
         if (grid.layers() > 1) {
             int outputBlocks = (int) Math.min(grid.tasks(), (long) a.numRowBlocks() * b.numColBlocks());
-            partials = partials.reduceByKey((left, right) -> left.merge(sum, right), outputBlocks);
+            partials = Rdds.merge(partials, sum, new HashPartitioner(outputBlocks));
         }
         return new BlockMatrix(
                 partials.mapValues(partial -> (Matrix) Objects.requireNonNull(partial.finish(sum)))
@@ -105,13 +100,13 @@ public final class BlockProduct {
                                 "%s has a block at (%d, %d), outside its %dx%d blocks.",
                                 ofA ? "a" : "b", row, column, rowBlocks, columnBlocks));
             }
-            Map<Integer, Block> copies = new TreeMap<>();
+            Map<Integer, MatrixBlock> copies = new TreeMap<>();
             for (int other = 0; ofA && other < grid.columns(); other++) {
-                copies.put(grid.task(row, other, column), new Block(true, false, row, column, entry._2()));
+                copies.put(grid.task(row, other, column), new MatrixBlock(true, false, row, column, entry._2()));
             }
             for (int other = 0; ofB && other < grid.rows(); other++) {
                 int task = grid.task(other, column, row);
-                copies.put(task, new Block(copies.containsKey(task), true, row, column, entry._2()));
+                copies.put(task, new MatrixBlock(copies.containsKey(task), true, row, column, entry._2()));
             }
             return copies.entrySet().stream()
                     .map(copy -> new Tuple2<>(copy.getKey(), copy.getValue().toBytes()))
@@ -120,7 +115,8 @@ public final class BlockProduct {
     }
 
     /** The products of a task's blocks, output block by output block. A missing block is zeros, and gives none. */
-    private static Iterator<Term> terms(Iterator<Block> blocks) {
+    private static Iterator<Tuple2<Tuple2<Object, Object>, Tuple2<Matrix, Matrix>>> terms(
+            Iterator<MatrixBlock> blocks) {
         Map<Integer, Map<Integer, Matrix>> rowsOfA = new TreeMap<>();
         Map<Integer, Map<Integer, Matrix>> columnsOfB = new TreeMap<>();
         blocks.forEachRemaining(block -> {
@@ -141,11 +137,11 @@ public final class BlockProduct {
         return lines.computeIfAbsent(line, unused -> new TreeMap<>()).put(inner, values) == null;
     }
 
-    private static Stream<Term> terms(
+    private static Stream<Tuple2<Tuple2<Object, Object>, Tuple2<Matrix, Matrix>>> terms(
             Map.Entry<Integer, Map<Integer, Matrix>> row, Map.Entry<Integer, Map<Integer, Matrix>> column) {
         Tuple2<Object, Object> target = new Tuple2<>(row.getKey(), column.getKey());
         return row.getValue().entrySet().stream()
                 .flatMap(a -> Stream.ofNullable(column.getValue().get(a.getKey()))
-                        .map(b -> new Term(target, a.getValue(), b)));
+                        .map(b -> new Tuple2<>(target, new Tuple2<>(a.getValue(), b))));
     }
 }

@@ -2,9 +2,9 @@ package dev.gpuops.spark.matmul;
 
 import dev.gpuops.ErrorClass;
 import dev.gpuops.Matmul;
-import dev.gpuops.spark.arrow.Shape;
+import dev.gpuops.spark.column.Shape;
+import dev.gpuops.spark.execution.ShapeGroup;
 import java.io.Serializable;
-import java.util.List;
 import java.util.function.LongUnaryOperator;
 import org.jspecify.annotations.Nullable;
 
@@ -28,7 +28,7 @@ sealed interface Geometry extends Serializable permits NestedGeometry, StridedGe
             LongUnaryOperator c) {}
 
     /** Refuses shapes that do not fit. */
-    Products products(Matmul options, List<Shape> operands, @Nullable Shape c);
+    Products products(Matmul options, ShapeGroup group, @Nullable Shape c);
 
     /** A c is one matrix that all products share, or one for each. */
     static LongUnaryOperator offsetsOfC(@Nullable Shape c, Shape single, Shape all) {

@@ -5,14 +5,15 @@ import dev.gpuops.Layout;
 import dev.gpuops.Matmul;
 import dev.gpuops.Overflow;
 import dev.gpuops.Scalar;
-import dev.gpuops.spark.arrow.Codec;
-import dev.gpuops.spark.arrow.SqlElement;
+import dev.gpuops.spark.column.Codec;
+import dev.gpuops.spark.column.SqlElement;
 import dev.gpuops.spark.plan.Arguments;
+import dev.gpuops.spark.plan.Constants;
 import dev.gpuops.spark.plan.SqlFunction;
 import java.util.List;
 import java.util.stream.Stream;
-import org.apache.spark.sql.catalyst.InternalRow;
 import org.apache.spark.sql.catalyst.expressions.Expression;
+import org.apache.spark.sql.catalyst.expressions.Literal;
 import org.apache.spark.sql.internal.SQLConf;
 import org.apache.spark.sql.types.NullType;
 
@@ -72,7 +73,8 @@ public final class MatmulFunctions {
         if (strided) {
             StridedGeometry geometry = new StridedGeometry(arguments.has("stride_a"), arguments.has("stride_b"));
             geometry.parameters().forEach(parameter -> checkParameter(parameter, arguments.get(parameter)));
-            multiplication = Multiplication.strided(name, options, geometry, a, b, c, types.result(1));
+            multiplication = Multiplication.strided(
+                    name, options, geometry, size -> arguments.get(size).dataType(), a, b, c, types.result(1));
         } else {
             int deepest = sum ? 2 : Integer.MAX_VALUE;
             int rank = NestedGeometry.resultRank(Math.min(deepest, a.rank()), Math.min(deepest, b.rank()));
@@ -103,7 +105,7 @@ public final class MatmulFunctions {
             throw ErrorClass.UNSUPPORTED_TYPE.error(
                     "%s must be an integer, but is %s.", name, value.dataType().simpleString());
         }
-        if (value.foldable() && value.eval(InternalRow.empty()) instanceof Number constant) {
+        if (Constants.fold(value).map(Literal::value).orElse(null) instanceof Number constant) {
             StridedGeometry.checkParameter(name, constant.longValue());
         }
     }

@@ -3,12 +3,11 @@ package dev.gpuops.spark.matmul;
 import dev.gpuops.ElementType;
 import dev.gpuops.ErrorClass;
 import dev.gpuops.Matmul;
-import dev.gpuops.spark.arrow.Codec;
-import dev.gpuops.spark.arrow.MllibColumns;
-import dev.gpuops.spark.arrow.MllibValues;
-import dev.gpuops.spark.arrow.Nesting;
-import dev.gpuops.spark.arrow.SqlArrays;
-import dev.gpuops.spark.arrow.SqlElement;
+import dev.gpuops.spark.column.Codec;
+import dev.gpuops.spark.column.MllibCodec;
+import dev.gpuops.spark.column.Nesting;
+import dev.gpuops.spark.column.SqlCodec;
+import dev.gpuops.spark.column.SqlElement;
 import dev.gpuops.spark.plan.Arguments;
 import java.util.LinkedHashMap;
 import java.util.List;
@@ -16,7 +15,6 @@ import java.util.Map;
 import java.util.Objects;
 import org.apache.spark.sql.catalyst.analysis.AnsiTypeCoercion;
 import org.apache.spark.sql.catalyst.analysis.TypeCoercion;
-import org.apache.spark.sql.catalyst.types.DataTypeUtils;
 import org.apache.spark.sql.internal.SQLConf;
 import org.apache.spark.sql.types.DataType;
 import org.apache.spark.sql.types.DataTypes;
@@ -30,7 +28,7 @@ import org.jspecify.annotations.Nullable;
 /** Finds the one element type in which a SQL call multiplies, and so how it reads its matrices and gives its result. */
 final class MatmulTypes {
     private record Matrix(
-            int rank, DataType element, @Nullable MllibValues mllib) {}
+            int rank, DataType element, @Nullable MllibCodec mllib) {}
 
     private final Map<String, Matrix> matrices = new LinkedHashMap<>();
     private final boolean unsigned;
@@ -64,8 +62,8 @@ final class MatmulTypes {
     }
 
     private static Matrix matrix(String name, DataType given, int rankOfNull) {
-        if (given instanceof UserDefinedType<?> user && MllibValues.isMllib(user.userClass())) {
-            MllibValues mllib = MllibValues.of(user.userClass());
+        if (given instanceof UserDefinedType<?> user && MllibCodec.isMllib(user.userClass())) {
+            MllibCodec mllib = MllibCodec.of(user.userClass(), true);
             return new Matrix(mllib.rank(), DataTypes.DoubleType, mllib);
         }
         int rank = Nesting.of(given).rank();
@@ -109,23 +107,18 @@ final class MatmulTypes {
 
     Codec codec(String name) {
         Matrix matrix = Objects.requireNonNull(matrices.get(name));
-        if (matrix.mllib() != null) {
-            return new MllibColumns(matrix.mllib());
-        }
-        // One spelling for each kind of value, since a call chains with another only if it reads what that one writes.
-        SqlArrays own = SqlArrays.of(matrix.rank(), type);
-        boolean isOwn = DataTypeUtils.sameType(own.source(), matrix.element());
-        return isOwn ? own : SqlArrays.of(matrix.rank(), matrix.element(), unsigned, type);
+        MllibCodec mllib = matrix.mllib();
+        return mllib != null ? mllib : SqlCodec.converting(matrix.rank(), matrix.element(), unsigned, type);
     }
 
     /** A vector or a matrix is MLlib's if a or b is. */
     Codec result(int rank) {
         for (String name : List.of("a", "b")) {
-            MllibValues mllib = Objects.requireNonNull(matrices.get(name)).mllib();
+            MllibCodec mllib = Objects.requireNonNull(matrices.get(name)).mllib();
             if (mllib != null && (rank == 1 || rank == 2)) {
-                return new MllibColumns(new MllibValues(rank, mllib.old()));
+                return new MllibCodec(rank, mllib.old(), true);
             }
         }
-        return SqlArrays.of(rank, type);
+        return SqlCodec.of(rank, type);
     }
 }

@@ -1,21 +1,28 @@
 package dev.gpuops.spark.matmul;
 
+import dev.gpuops.DeviceBuffer;
+import dev.gpuops.ElementType;
 import dev.gpuops.ErrorClass;
 import dev.gpuops.Layout;
 import dev.gpuops.Matmul;
 import dev.gpuops.Slices;
 import dev.gpuops.Transpose;
-import dev.gpuops.spark.arrow.Codec;
-import dev.gpuops.spark.arrow.Parameter;
-import dev.gpuops.spark.arrow.Shape;
-import dev.gpuops.spark.batch.Computation;
-import dev.gpuops.spark.batch.Computation.Operand;
-import dev.gpuops.spark.batch.Values;
+import dev.gpuops.spark.column.Codec;
+import dev.gpuops.spark.column.Column;
+import dev.gpuops.spark.column.SqlCodec;
+import dev.gpuops.spark.execution.Computation;
+import dev.gpuops.spark.execution.Computation.Operand;
+import dev.gpuops.spark.execution.Invocation;
+import dev.gpuops.spark.execution.RowSelection;
+import dev.gpuops.spark.execution.ShapeGroup;
 import java.io.Serializable;
 import java.util.ArrayList;
+import java.util.Arrays;
 import java.util.List;
 import java.util.Locale;
+import java.util.function.Function;
 import java.util.function.LongUnaryOperator;
+import org.apache.spark.sql.types.DataType;
 import org.jspecify.annotations.Nullable;
 
 /**
@@ -29,9 +36,9 @@ record Multiplication(String name, Matmul options, Geometry geometry, List<Opera
     /** The most products that are listed at once, which bounds the tables on the heap. */
     private static final int PRODUCTS_PER_CALL = 16 * 65_535;
 
-    /** Takes some products of a batch, from {@code first} on. */
+    /** Takes some of the products of a set of rows, from {@code first} on. */
     @FunctionalInterface
-    interface Call {
+    interface Request {
         void accept(Matmul request, Slices a, Slices b, @Nullable Slices c, long first);
     }
 
@@ -58,12 +65,26 @@ record Multiplication(String name, Matmul options, Geometry geometry, List<Opera
     }
 
     static Multiplication strided(
-            String name, Matmul options, StridedGeometry geometry, Codec a, Codec b, @Nullable Codec c, Codec result) {
-        List<Operand> operands = operands(a, b, geometry.parameters(), c);
+            String name,
+            Matmul options,
+            StridedGeometry geometry,
+            Function<String, DataType> parameterTypes,
+            Codec a,
+            Codec b,
+            @Nullable Codec c,
+            Codec result) {
+        List<Operand> parameters = geometry.parameters().stream()
+                .map(parameter -> new Operand(
+                        parameter,
+                        SqlCodec.converting(0, parameterTypes.apply(parameter), false, ElementType.INT64),
+                        true))
+                .toList();
+        List<Operand> operands = operands(a, b, parameters, c);
         for (Operand operand : operands) {
-            if (operand.encoder() instanceof Codec codec && codec.rank() != 1) {
+            if (!operand.isParameter() && operand.codec().rank() != 1) {
                 throw ErrorClass.UNSUPPORTED_TYPE.error(
-                        "%s must be a flat array, but is %s.", operand.name(), describe(codec.rank(), codec));
+                        "%s must be a flat array, but is %s.",
+                        operand.name(), describe(operand.codec().rank(), operand.codec()));
             }
         }
         return new Multiplication(name, options, geometry, operands, result);
@@ -75,9 +96,9 @@ record Multiplication(String name, Matmul options, Geometry geometry, List<Opera
                 : rank == 0 ? "a scalar, to which + adds" : "an array of depth " + rank;
     }
 
-    private static List<Operand> operands(Codec a, Codec b, List<String> parameters, @Nullable Codec c) {
+    private static List<Operand> operands(Codec a, Codec b, List<Operand> parameters, @Nullable Codec c) {
         List<Operand> operands = new ArrayList<>(List.of(new Operand("a", a), new Operand("b", b)));
-        parameters.forEach(parameter -> operands.add(new Operand(parameter, new Parameter())));
+        operands.addAll(parameters);
         if (c != null) {
             operands.add(new Operand("c", c));
         }
@@ -92,38 +113,52 @@ record Multiplication(String name, Matmul options, Geometry geometry, List<Opera
         return !options.beta().isZero();
     }
 
-    Geometry.Products products(List<Shape> shapes) {
-        return geometry.products(options, shapes, hasC() ? shapes.get(shapes.size() - 1) : null);
+    /** The products of each row of a group. It refuses shapes that do not fit. */
+    Geometry.Products products(ShapeGroup group) {
+        return geometry.products(options, group, hasC() ? group.shapes().get(operands.size() - 1) : null);
     }
 
-    /** Lists the products of all rows, row after row. If there are none, {@code call} gets one empty batch. */
-    void forEachCall(List<Values> values, Call call) {
-        Geometry.Products products = products(Values.shapes(values));
-        long total = values.get(0).rows() * products.count();
+    /** Lists the products of some rows, row after row. If there are none, {@code request} gets one empty batch. */
+    void forEachRequest(Invocation call, RowSelection rows, Geometry.Products products, Request request) {
+        long perRow = products.count();
+        long total = rows.count() * perRow;
         long first = 0;
         do {
             int count = (int) Math.min(PRODUCTS_PER_CALL, total - first);
-            call.accept(
+            Column c = call.operand(operands.size() - 1);
+            request.accept(
                     products.request(),
-                    slices(values.get(0), products.a(), products.count(), first, count),
-                    slices(values.get(1), products.b(), products.count(), first, count),
-                    hasC() ? slices(values.get(values.size() - 1), products.c(), products.count(), first, count) : null,
+                    slices(call, rows, call.operand(0), products.a(), perRow, first, count),
+                    slices(call, rows, call.operand(1), products.b(), perRow, first, count),
+                    hasC() ? slices(call, rows, c, products.c(), perRow, first, count) : null,
                     first);
             first += count;
         } while (first < total);
     }
 
-    static Slices slices(Values values, LongUnaryOperator offsetInRow, long perRow, long first, int count) {
-        long[] offsets = new long[count];
-        long row = count == 0 ? 0 : first / perRow;
-        long product = count == 0 ? 0 : first % perRow;
-        for (int i = 0; i < count; i++) {
-            offsets[i] = values.offsets()[(int) row] + offsetInRow.applyAsLong(product);
-            if (++product == perRow) {
-                product = 0;
-                row++;
-            }
+    /** The matrices in a column for {@code count} of those products. A row has {@code perRow}, each at its own offset. */
+    static Slices slices(
+            Invocation call,
+            RowSelection rows,
+            Column column,
+            LongUnaryOperator offsetInRow,
+            long perRow,
+            long first,
+            int count) {
+        DeviceBuffer buffer = call.onDevice(column);
+        long rowStride = rows.strideIn(column);
+        long stride = perRow > 1 ? offsetInRow.applyAsLong(1) : rowStride;
+        boolean isEven = rowStride >= 0 && (rows.count() == 1 || perRow * stride == rowStride);
+        for (long product = 2; isEven && product < perRow; product++) {
+            isEven = offsetInRow.applyAsLong(product) == product * stride;
         }
-        return Slices.at(values.buffer(), offsets);
+        if (isEven) {
+            return Slices.strided(buffer, rows.startIn(column) + first * stride, stride, count);
+        }
+        long[] starts = rows.startsIn(column);
+        long[] offsets = new long[count];
+        Arrays.setAll(
+                offsets, i -> starts[(int) ((first + i) / perRow)] + offsetInRow.applyAsLong((first + i) % perRow));
+        return Slices.at(buffer, offsets);
     }
 }

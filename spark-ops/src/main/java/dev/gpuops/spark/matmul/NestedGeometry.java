@@ -3,9 +3,9 @@ package dev.gpuops.spark.matmul;
 import dev.gpuops.ErrorClass;
 import dev.gpuops.Matmul;
 import dev.gpuops.Transpose;
-import dev.gpuops.spark.arrow.Shape;
+import dev.gpuops.spark.column.Shape;
+import dev.gpuops.spark.execution.ShapeGroup;
 import java.util.Arrays;
-import java.util.List;
 import java.util.function.LongUnaryOperator;
 import org.jspecify.annotations.Nullable;
 
@@ -21,9 +21,9 @@ record NestedGeometry(boolean aFlipped, boolean bFlipped) implements Geometry {
     }
 
     @Override
-    public Products products(Matmul options, List<Shape> operands, @Nullable Shape c) {
-        Shape a = operands.get(0);
-        Shape b = operands.get(1);
+    public Products products(Matmul options, ShapeGroup group, @Nullable Shape c) {
+        Shape a = group.shapes().get(0);
+        Shape b = group.shapes().get(1);
         int m = a.rank() == 1 ? 1 : side(a, options.transposeA(), 0);
         int k = a.rank() == 1 ? a.size(0) : side(a, options.transposeA(), 1);
         int otherK = b.rank() == 1 ? b.size(0) : side(b, options.transposeB(), 0);

@@ -1,14 +1,13 @@
 package dev.gpuops.spark.matmul;
 
-import dev.gpuops.DeviceStream;
 import dev.gpuops.Slices;
-import dev.gpuops.spark.arrow.Codec;
-import dev.gpuops.spark.arrow.Shape;
-import dev.gpuops.spark.batch.Computation.Operand;
-import dev.gpuops.spark.batch.Operator;
-import dev.gpuops.spark.batch.Results;
-import dev.gpuops.spark.batch.Rows;
-import dev.gpuops.spark.batch.Values;
+import dev.gpuops.spark.column.Codec;
+import dev.gpuops.spark.column.Column;
+import dev.gpuops.spark.execution.Computation.Operand;
+import dev.gpuops.spark.execution.Invocation;
+import dev.gpuops.spark.execution.Operator;
+import dev.gpuops.spark.execution.RowSelection;
+import dev.gpuops.spark.execution.ShapeGroup;
 import java.util.List;
 
 /** {@code alpha * op(a) * op(b) + beta * c} for each row. */
@@ -29,31 +28,29 @@ record Product(Multiplication multiplication) implements Operator {
     }
 
     @Override
-    public Shape resultShape(List<Shape> operands) {
-        return multiplication.products(operands).all();
+    public Column run(Invocation call) {
+        List<ShapeGroup> groups = call.shapeGroups();
+        List<Geometry.Products> products =
+                groups.stream().map(multiplication::products).toList();
+        Column result = call.allocate(
+                result(), groups, products.stream().map(Geometry.Products::all).toList());
+        for (int i = 0; i < groups.size(); i++) {
+            if (products.get(i).all().elements() > 0) {
+                multiply(call, groups.get(i).rows(), products.get(i), result);
+            }
+        }
+        return result;
     }
 
-    @Override
-    public Results run(DeviceStream stream, Rows rows) {
-        Results results = rows.allocateResults(result());
-        for (int[] group : rows.alike()) {
-            multiply(stream, rows.operands(group), results.values(rows, group));
-        }
-        return results;
-    }
-
-    private void multiply(DeviceStream stream, List<Values> operands, Values result) {
-        if (result.shape().elements() == 0) {
-            return;
-        }
-        multiplication.forEachCall(operands, (request, a, b, c, first) -> {
+    private void multiply(Invocation call, RowSelection rows, Geometry.Products products, Column result) {
+        multiplication.forEachRequest(call, rows, products, (request, a, b, c, first) -> {
             long size = (long) request.m() * request.n();
             Slices target = Multiplication.slices(
-                    result, product -> product * size, result.shape().elements() / size, first, a.count());
+                    call, rows, result, product -> product * size, products.count(), first, a.count());
             if (c != null) {
-                stream.copy(c, target, size);
+                call.stream().copy(c, target, size);
             }
-            stream.matmul(request, a, b, target);
+            call.stream().matmul(request, a, b, target);
         });
     }
 }

@@ -1,19 +1,20 @@
 package dev.gpuops.spark.matmul;
 
 import dev.gpuops.DeviceBuffer;
-import dev.gpuops.DeviceStream;
 import dev.gpuops.ElementType;
 import dev.gpuops.Matmul;
 import dev.gpuops.Scalar;
 import dev.gpuops.Slices;
-import dev.gpuops.spark.arrow.Codec;
-import dev.gpuops.spark.arrow.Scratch;
-import dev.gpuops.spark.arrow.Shape;
-import dev.gpuops.spark.arrow.SqlElement;
-import dev.gpuops.spark.batch.Aggregator;
-import dev.gpuops.spark.batch.Computation.Operand;
-import dev.gpuops.spark.batch.Values;
+import dev.gpuops.spark.column.Codec;
+import dev.gpuops.spark.column.Column;
+import dev.gpuops.spark.column.ColumnBuffer;
+import dev.gpuops.spark.column.SqlElement;
+import dev.gpuops.spark.execution.Aggregator;
+import dev.gpuops.spark.execution.Computation.Operand;
+import dev.gpuops.spark.execution.Invocation;
+import dev.gpuops.spark.execution.ShapeGroup;
 import java.math.BigInteger;
+import java.util.BitSet;
 import java.util.List;
 import org.apache.spark.unsafe.Platform;
 
@@ -38,11 +39,6 @@ record ProductSum(Multiplication multiplication) implements Aggregator {
     }
 
     @Override
-    public Shape resultShape(List<Shape> operands) {
-        return multiplication.products(operands).single();
-    }
-
-    @Override
     public ElementType stateType() {
         return type().isInteger() ? ElementType.INT256 : type();
     }
@@ -52,31 +48,24 @@ record ProductSum(Multiplication multiplication) implements Aggregator {
     }
 
     @Override
-    public Accumulator open(DeviceStream stream) {
-        DeviceBuffer one = multiplication.hasC() ? stream.upload(type(), one()) : null;
-        return new Accumulator() {
-            @Override
-            public void fold(List<Values> operands, DeviceBuffer state, boolean isNew) {
-                multiplication.forEachCall(operands, (request, a, b, c, first) -> {
-                    stream.matmulSum(
-                            request.withBeta(isNew && first == 0 ? Scalar.ZERO : Scalar.ONE), a, b, Slices.of(state));
-                    if (c != null && one != null) {
-                        // Adding up the c's is a product too: a row of ones by the c's, each flattened to a row.
-                        Matmul addUp = Matmul.of(1, (int) state.length(), 1)
-                                .withAlpha(request.beta())
-                                .withBeta(Scalar.ONE);
-                        stream.matmulSum(addUp, Slices.of(one), c, Slices.of(state));
-                    }
-                });
-            }
-
-            @Override
-            public void close() {
-                if (one != null) {
-                    one.close();
-                }
-            }
-        };
+    public Accumulator prepare(Invocation call, ShapeGroup group) {
+        Geometry.Products products = multiplication.products(group);
+        DeviceBuffer one = multiplication.hasC() ? call.upload(type(), one()) : null;
+        return new Accumulator(
+                products.single(),
+                (rows, state, isNew) ->
+                        multiplication.forEachRequest(call, rows, products, (request, a, b, c, first) -> {
+                            Scalar beta = isNew && first == 0 ? Scalar.ZERO : Scalar.ONE;
+                            call.stream().matmulSum(request.withBeta(beta), a, b, Slices.of(state));
+                            if (c != null && one != null) {
+                                // Adding up the c's is a product too: a row of ones by the c's, each flattened to a
+                                // row.
+                                Matmul addUp = Matmul.of(1, (int) state.length(), 1)
+                                        .withAlpha(request.beta())
+                                        .withBeta(Scalar.ONE);
+                                call.stream().matmulSum(addUp, Slices.of(one), c, Slices.of(state));
+                            }
+                        }));
     }
 
     private Object one() {
@@ -117,9 +106,11 @@ record ProductSum(Multiplication multiplication) implements Aggregator {
     }
 
     @Override
-    public Object finish(byte[] state, Shape shape) {
-        return result().read(
-                        type().isInteger() ? narrow(state) : state, Platform.BYTE_ARRAY_OFFSET, shape, new Scratch());
+    public Column.Numbers finish(byte[] state) {
+        return new Column.Numbers(
+                state.length / stateType().bytes(),
+                new BitSet(),
+                ColumnBuffer.onHeap(type(), type().isInteger() ? narrow(state) : state));
     }
 
     private byte[] narrow(byte[] state) {

@@ -4,15 +4,20 @@ import dev.gpuops.ErrorClass;
 import dev.gpuops.GpuOpsException;
 import dev.gpuops.Layout;
 import dev.gpuops.Matmul;
+import dev.gpuops.Precision;
 import dev.gpuops.Scalar;
-import dev.gpuops.spark.arrow.Codec;
-import dev.gpuops.spark.arrow.JavaArrays;
-import dev.gpuops.spark.arrow.MllibValues;
-import dev.gpuops.spark.batch.Computation;
+import dev.gpuops.spark.column.Codec;
+import dev.gpuops.spark.column.JavaCodec;
+import dev.gpuops.spark.column.MllibCodec;
 import dev.gpuops.spark.errors.Errors;
+import dev.gpuops.spark.execution.CallGraph;
 import dev.gpuops.spark.settings.Settings;
 import java.util.ArrayList;
+import java.util.HashMap;
 import java.util.List;
+import java.util.Map;
+import org.apache.spark.SparkConf;
+import org.apache.spark.sql.types.DataTypes;
 
 /** The options of a product of plain Java values: the inside of {@link dev.gpuops.spark.RddMatmul}. */
 public record RddProduct(
@@ -30,33 +35,32 @@ public record RddProduct(
     }
 
     /** The operands that follow a and b, and are the same for every row. */
-    public List<Long> parameters() {
+    private List<Long> parameters() {
         List<Long> parameters = new ArrayList<>(sizes);
         parameters.addAll(strides);
         return parameters;
     }
 
-    /** Whether the last operand is c, given that the rows have one. */
-    public boolean readsC() {
-        return !options.beta().isZero();
-    }
-
-    public Computation computation(String name, boolean hasC, boolean sum, Settings settings) {
+    /** The call, whose rows hold a, b and, if {@code hasC}, c. */
+    public CallGraph graph(String name, boolean hasC, boolean sum, SparkConf conf) {
+        Precision precision = Settings.of(conf).precision();
+        Map<Integer, Long> constants = new HashMap<>();
+        parameters().forEach(value -> constants.put(StridedGeometry.FIRST_PARAMETER + constants.size(), value));
         try {
             Matmul chosen =
-                    options.withBeta(hasC ? options.beta() : Scalar.ZERO).withPrecision(settings.precision());
-            return multiplication(name, chosen, sum).asComputation(sum);
+                    options.withBeta(hasC ? options.beta() : Scalar.ZERO).withPrecision(precision);
+            return CallGraph.of(multiplication(name, chosen, sum).asComputation(sum), constants);
         } catch (GpuOpsException e) {
             throw Errors.in(name, e);
         }
     }
 
     private Multiplication multiplication(String name, Matmul chosen, boolean sum) {
-        boolean mllib = MllibValues.isMllib(type);
+        boolean mllib = MllibCodec.isMllib(type);
         if (mllib && (unsigned || complex)) {
             throw ErrorClass.UNSUPPORTED_TYPE.error("MLlib's types cannot be unsigned or complex.");
         }
-        Codec codec = mllib ? MllibValues.of(type) : JavaArrays.of(type, unsigned, complex);
+        Codec codec = mllib ? MllibCodec.of(type, false) : JavaCodec.of(type, unsigned, complex);
         for (Scalar factor : List.of(chosen.alpha(), chosen.beta())) {
             if (codec.elementType().isInteger() ? !factor.isWhole() : factor.im() != 0 && !complex) {
                 throw ErrorClass.INVALID_ARGUMENT.error(
@@ -70,7 +74,7 @@ public record RddProduct(
                 StridedGeometry.checkParameter(
                         geometry.parameters().get(i), parameters().get(i));
             }
-            return Multiplication.strided(name, chosen, geometry, codec, codec, c, codec);
+            return Multiplication.strided(name, chosen, geometry, size -> DataTypes.LongType, codec, codec, c, codec);
         }
         if (codec.rank() == 1 || !strides.isEmpty() || chosen.layout() != Layout.ROW) {
             throw ErrorClass.INVALID_ARGUMENT.error("flat arrays, strides and a layout need strided(m, n, k).");

@@ -2,9 +2,10 @@ package dev.gpuops.spark.matmul;
 
 import dev.gpuops.ErrorClass;
 import dev.gpuops.Matmul;
-import dev.gpuops.spark.arrow.Limits;
-import dev.gpuops.spark.arrow.Shape;
+import dev.gpuops.spark.column.Limits;
+import dev.gpuops.spark.column.Shape;
 import dev.gpuops.spark.errors.Errors;
+import dev.gpuops.spark.execution.ShapeGroup;
 import java.util.ArrayList;
 import java.util.List;
 import org.jspecify.annotations.Nullable;
@@ -12,7 +13,7 @@ import org.jspecify.annotations.Nullable;
 /** Flat operands that hold matrices at a stride. The parameters are m, n and k, then those strides that are given. */
 record StridedGeometry(boolean hasStrideA, boolean hasStrideB) implements Geometry {
     private static final List<String> SIZES = List.of("m", "n", "k");
-    private static final int FIRST_PARAMETER = 2;
+    static final int FIRST_PARAMETER = 2;
 
     List<String> parameters() {
         List<String> names = new ArrayList<>(SIZES);
@@ -34,11 +35,11 @@ record StridedGeometry(boolean hasStrideA, boolean hasStrideB) implements Geomet
     }
 
     @Override
-    public Products products(Matmul options, List<Shape> operands, @Nullable Shape c) {
+    public Products products(Matmul options, ShapeGroup group, @Nullable Shape c) {
         List<String> names = parameters();
         int[] given = new int[names.size()];
         for (int i = 0; i < given.length; i++) {
-            long value = operands.get(FIRST_PARAMETER + i).parameter();
+            long value = group.parameters().get(FIRST_PARAMETER + i);
             checkParameter(names.get(i), value);
             given[i] = (int) value;
         }
@@ -47,8 +48,8 @@ record StridedGeometry(boolean hasStrideA, boolean hasStrideB) implements Geomet
         int k = given[2];
         long strideA = hasStrideA ? given[SIZES.size()] : (long) m * k;
         long strideB = hasStrideB ? given[given.length - 1] : (long) k * n;
-        long inA = matrices("a", operands.get(0).size(0), m, k, strideA);
-        long inB = matrices("b", operands.get(1).size(0), k, n, strideB);
+        long inA = matrices("a", group.shapes().get(0).size(0), m, k, strideA);
+        long inB = matrices("b", group.shapes().get(1).size(0), k, n, strideB);
         if (inA != inB && inA != 1 && inB != 1) {
             throw ErrorClass.SHAPE_MISMATCH.error(
                     "a holds %d matrices and b holds %d. They must hold as many, or one of them 1.", inA, inB);

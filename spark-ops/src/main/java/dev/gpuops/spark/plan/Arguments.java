@@ -2,7 +2,7 @@ package dev.gpuops.spark.plan;
 
 import dev.gpuops.ErrorClass;
 import dev.gpuops.Scalar;
-import dev.gpuops.spark.arrow.SqlElement;
+import dev.gpuops.spark.column.SqlElement;
 import dev.gpuops.spark.settings.Settings;
 import java.math.BigDecimal;
 import java.util.Arrays;

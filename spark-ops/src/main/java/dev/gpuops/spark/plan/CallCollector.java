@@ -1,6 +1,6 @@
 package dev.gpuops.spark.plan;
 
-import dev.gpuops.spark.batch.Computation;
+import dev.gpuops.spark.execution.Computation;
 import java.util.ArrayList;
 import java.util.List;
 import java.util.function.BinaryOperator;

@@ -1,7 +1,7 @@
 package dev.gpuops.spark.plan;
 
-import dev.gpuops.spark.batch.Aggregator;
-import dev.gpuops.spark.batch.Partial;
+import dev.gpuops.spark.execution.Aggregator;
+import dev.gpuops.spark.execution.Partial;
 import java.io.Serializable;
 import java.util.List;
 import org.apache.spark.sql.catalyst.InternalRow;
@@ -97,7 +97,7 @@ public final class GpuAggregate extends TypedImperativeAggregate<Partial> implem
 
     @Override
     public DataType dataType() {
-        return aggregator.dataType();
+        return aggregator.result().dataType();
     }
 
     @Override

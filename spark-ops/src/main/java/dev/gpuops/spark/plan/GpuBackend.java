@@ -2,8 +2,8 @@ package dev.gpuops.spark.plan;
 
 import dev.gpuops.DeviceOptions;
 import dev.gpuops.GpuOpsException;
-import dev.gpuops.spark.batch.Devices;
 import dev.gpuops.spark.errors.Errors;
+import dev.gpuops.spark.execution.Devices;
 import java.io.Serializable;
 import java.util.List;
 import java.util.Locale;

@@ -1,11 +1,11 @@
 package dev.gpuops.spark.plan;
 
-import dev.gpuops.spark.batch.Aggregator;
-import dev.gpuops.spark.batch.Computation;
-import dev.gpuops.spark.batch.OneRow;
-import dev.gpuops.spark.batch.Operator;
-import dev.gpuops.spark.batch.Partial;
-import dev.gpuops.spark.batch.Program;
+import dev.gpuops.spark.execution.Aggregator;
+import dev.gpuops.spark.execution.CallGraph;
+import dev.gpuops.spark.execution.Computation;
+import dev.gpuops.spark.execution.OneRow;
+import dev.gpuops.spark.execution.Operator;
+import dev.gpuops.spark.execution.Partial;
 import java.io.Serializable;
 import java.util.List;
 import java.util.Objects;
@@ -38,7 +38,7 @@ public final class GpuCall extends Expression implements CodegenFallback, CaseCl
     private final StructType builtFor;
 
     private transient @Nullable Boolean newNulls;
-    private transient @Nullable Program program;
+    private transient @Nullable CallGraph graph;
 
     public GpuCall(Computation computation, Seq<Expression> operands) {
         this(
@@ -62,22 +62,21 @@ public final class GpuCall extends Expression implements CodegenFallback, CaseCl
     /** Whether this call can read an operand's result where the device left it. */
     boolean chains(int operand) {
         return operands.apply(operand) instanceof GpuCall inner
-                && inner.computation.form() != Computation.Form.OTHER
-                && computation.operands().get(operand).encoder().reads(inner.computation.result());
+                && computation.operands().get(operand).codec().reads(inner.computation.result());
     }
 
     @Override
     public @Nullable Object eval(InternalRow row) {
-        if (program == null) {
-            program = Program.of(computation);
+        if (graph == null) {
+            graph = CallGraph.of(computation);
         }
         @Nullable Object[] values = new Object[operands.size()];
         for (int i = 0; i < values.length && (i == 0 || values[i - 1] != null || computation.takesNull(i - 1)); i++) {
             values[i] = operands.apply(i).eval(row);
         }
         return computation instanceof Aggregator
-                ? OneRow.fold(program, values).toBytes()
-                : OneRow.evaluate(program, values);
+                ? OneRow.aggregate(graph, values).toBytes()
+                : OneRow.evaluate(graph, values);
     }
 
     @Override
@@ -87,7 +86,9 @@ public final class GpuCall extends Expression implements CodegenFallback, CaseCl
 
     @Override
     public DataType dataType() {
-        DataType type = computation instanceof Aggregator ? DataTypes.BinaryType : computation.dataType();
+        DataType type = computation instanceof Aggregator
+                ? DataTypes.BinaryType
+                : computation.result().dataType();
         return hasNewNulls() ? type.asNullable() : type;
     }
 

@@ -1,21 +1,22 @@
 package dev.gpuops.spark.plan;
 
-import dev.gpuops.spark.batch.Runner;
+import dev.gpuops.spark.execution.CallGraph;
+import dev.gpuops.spark.execution.TaskDevice;
 import dev.gpuops.spark.settings.Settings;
 import java.io.Serializable;
 import java.util.Iterator;
 import java.util.List;
-import java.util.function.BiFunction;
 import org.apache.spark.rdd.RDD;
-import org.apache.spark.sql.catalyst.InternalRow;
 import org.apache.spark.sql.catalyst.expressions.Alias;
 import org.apache.spark.sql.catalyst.expressions.Attribute;
 import org.apache.spark.sql.catalyst.expressions.Expression;
-import org.apache.spark.sql.catalyst.expressions.JoinedRow;
-import org.apache.spark.sql.catalyst.expressions.UnsafeProjection;
+import org.apache.spark.sql.catalyst.expressions.codegen.GenerateUnsafeRowJoiner;
+import org.apache.spark.sql.catalyst.expressions.codegen.UnsafeRowJoiner;
 import org.apache.spark.sql.catalyst.plans.physical.Partitioning;
 import org.apache.spark.sql.catalyst.plans.physical.UnknownPartitioning;
+import org.apache.spark.sql.catalyst.types.DataTypeUtils;
 import org.apache.spark.sql.execution.SparkPlan;
+import org.apache.spark.sql.types.StructType;
 import scala.collection.immutable.Seq;
 import scala.jdk.javaapi.CollectionConverters;
 
@@ -23,10 +24,30 @@ import scala.jdk.javaapi.CollectionConverters;
 public abstract class GpuExec extends UnaryExec {
     private static final long serialVersionUID = 1L;
 
-    /** What a node does with one partition. It must not capture the plan. */
+    /** What a node does with one partition of rows or columnar batches. It must not capture the plan. */
     @FunctionalInterface
     interface Task<T> extends Serializable {
-        Iterator<T> run(Runner runner, RowSource rows, int partition);
+        Iterator<T> run(Bound node, Iterator<?> input);
+    }
+
+    /** All that a task needs of the node, with its expressions bound to the child's output. */
+    record Bound(
+            CallGraph graph,
+            List<Expression> kept,
+            StructType keptSchema,
+            StructType resultSchema,
+            Settings settings,
+            Metrics metrics)
+            implements Serializable {
+        /** The caller hands it to a driver at once, which closes it. */
+        TaskDevice openDevice() {
+            return TaskDevice.open(graph, settings, metrics::add);
+        }
+
+        /** Puts a row's kept columns before its results. */
+        UnsafeRowJoiner joiner() {
+            return GenerateUnsafeRowJoiner.create(keptSchema, resultSchema);
+        }
     }
 
     final Seq<Attribute> kept;
@@ -38,40 +59,23 @@ public abstract class GpuExec extends UnaryExec {
         this.calls = calls;
     }
 
-    private record Partition<T>(
-            BoundCalls calls, List<Expression> kept, Settings settings, Metrics metrics, Task<T> task)
-            implements scala.Function2<Object, scala.collection.Iterator<Object>, scala.collection.Iterator<T>>,
-                    Serializable {
+    private record Partition<T>(Bound node, Task<T> task)
+            implements scala.Function1<scala.collection.Iterator<Object>, scala.collection.Iterator<T>>, Serializable {
         @Override
-        public scala.collection.Iterator<T> apply(Object index, scala.collection.Iterator<Object> input) {
-            int partition = (Integer) index;
-            RowSource rows = new RowSource(input, calls.inputs(), kept, partition);
-            return CollectionConverters.asScala(
-                    task.run(Runner.forTask(calls.program(), settings, metrics::add), rows, partition));
+        public scala.collection.Iterator<T> apply(scala.collection.Iterator<Object> input) {
+            return CollectionConverters.asScala(task.run(node, CollectionConverters.asJava(input)));
         }
     }
 
     final <T> RDD<T> run(Class<T> type, Task<T> task) {
-        Partition<T> partition = new Partition<>(
-                BoundCalls.of(calls, child.output()),
-                BoundCalls.bind(Scala.list(kept), child.output()),
+        Bound node = new Bound(
+                CallGraphBuilder.build(calls, child.output()),
+                CallGraphBuilder.bind(kept, child.output()),
+                DataTypeUtils.fromAttributes(kept),
+                DataTypeUtils.fromAttributes(GpuNode.output(Scala.seq(List.of()), calls)),
                 Settings.of(conf()),
-                gpuMetrics(),
-                task);
-        return input().mapPartitionsWithIndex(partition, false, Scala.tag(type));
-    }
-
-    /** Turns kept columns and results into rows of this node's output. */
-    record Assembler(List<Expression> columns) implements Serializable {
-        BiFunction<InternalRow, InternalRow, InternalRow> open(int partition) {
-            UnsafeProjection projection = RowSource.project(columns, partition);
-            JoinedRow joined = new JoinedRow();
-            return (left, right) -> projection.apply(joined.apply(left, right));
-        }
-    }
-
-    final Assembler assembler() {
-        return new Assembler(BoundCalls.bind(Scala.list(output()), output()));
+                gpuMetrics());
+        return input().mapPartitionsInternal(new Partition<>(node, task), false, Scala.tag(type));
     }
 
     @Override

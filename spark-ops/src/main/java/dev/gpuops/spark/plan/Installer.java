@@ -28,8 +28,7 @@ public final class Installer {
     private Installer() {}
 
     /** For a session that is being built. */
-    public static void install(
-            SparkSessionExtensions extensions, List<SqlFunction> functions, Planning more) {
+    public static void install(SparkSessionExtensions extensions, List<SqlFunction> functions, Planning more) {
         functions.forEach(function -> extensions.injectFunction(function.registration()));
         // No extension point comes late enough for our rule. But Spark calls this builder before it reads the session's
         // extra optimizations, which do.

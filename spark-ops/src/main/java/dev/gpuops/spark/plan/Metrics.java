@@ -1,6 +1,6 @@
 package dev.gpuops.spark.plan;
 
-import dev.gpuops.spark.batch.Work;
+import dev.gpuops.spark.execution.Work;
 import java.io.Serializable;
 import java.util.HashMap;
 import java.util.List;

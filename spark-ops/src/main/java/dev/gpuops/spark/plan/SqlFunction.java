@@ -1,9 +1,9 @@
 package dev.gpuops.spark.plan;
 
 import dev.gpuops.GpuOpsException;
-import dev.gpuops.spark.batch.Aggregator;
-import dev.gpuops.spark.batch.Computation;
 import dev.gpuops.spark.errors.Errors;
+import dev.gpuops.spark.execution.Aggregator;
+import dev.gpuops.spark.execution.Computation;
 import java.util.List;
 import java.util.function.Function;
 import java.util.stream.Collectors;

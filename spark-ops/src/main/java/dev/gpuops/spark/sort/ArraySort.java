@@ -1,50 +1,45 @@
 package dev.gpuops.spark.sort;
 
 import dev.gpuops.DeviceBuffer;
-import dev.gpuops.DeviceStream;
 import dev.gpuops.Direction;
 import dev.gpuops.ElementType;
+import dev.gpuops.KernelCall;
 import dev.gpuops.Lines;
-import dev.gpuops.spark.arrow.Codec;
-import dev.gpuops.spark.arrow.Encoder;
-import dev.gpuops.spark.arrow.Ragged;
-import dev.gpuops.spark.arrow.RaggedArrays;
-import dev.gpuops.spark.arrow.Scratch;
-import dev.gpuops.spark.arrow.Shape;
-import dev.gpuops.spark.batch.Operator;
-import dev.gpuops.spark.batch.Results;
-import dev.gpuops.spark.batch.Rows;
-import java.util.Arrays;
+import dev.gpuops.kernel.Kernel;
+import dev.gpuops.kernel.KernelBuilder;
+import dev.gpuops.kernel.Value;
+import dev.gpuops.spark.column.Codec;
+import dev.gpuops.spark.column.Column;
+import dev.gpuops.spark.column.ColumnBuffer;
+import dev.gpuops.spark.column.JavaCodec;
+import dev.gpuops.spark.column.ListsBuilder;
+import dev.gpuops.spark.column.Nesting;
+import dev.gpuops.spark.execution.Invocation;
+import dev.gpuops.spark.execution.Operator;
 import java.util.List;
-import java.util.function.IntUnaryOperator;
-import org.apache.spark.sql.catalyst.InternalRow;
-import org.apache.spark.sql.catalyst.expressions.GenericInternalRow;
-import org.apache.spark.sql.types.ArrayType;
-import org.apache.spark.sql.types.DataType;
-import org.apache.spark.sql.types.DataTypes;
-import org.apache.spark.sql.types.StructType;
+import java.util.function.UnaryOperator;
+import org.apache.spark.sql.types.StringType;
 import org.apache.spark.unsafe.Platform;
-import org.jspecify.annotations.Nullable;
+import org.apache.spark.unsafe.types.UTF8String;
 
 /**
- * Sorts each row's array along one dimension, with one call for a whole batch.
+ * Sorts each row's array along one dimension, with one request for a whole batch. The device sees a NULL as any number, and
+ * a string as eight of its bytes, so a batch that has those gets its {@link ExactOrder} on the host.
  *
- * @param dimension from 0, or {@link #FIRST_LONGER_THAN_ONE}
- * @param firstIndex what indices count from, or {@link #NO_INDICES}
- * @param type that of the array in SQL
+ * @param dimension from 0, or {@link ArrayLines#FIRST_LONGER_THAN_ONE}
+ * @param firstIndex what indices count from: 0 or 1, or {@link #NO_INDICES}
  */
-record ArraySort(
-        String name,
-        Encoder keys,
-        Codec result,
-        DataType type,
-        int dimension,
-        Direction direction,
-        int firstIndex,
-        Codec indices)
+record ArraySort(String name, Codec keys, Codec result, int dimension, Direction direction, int firstIndex)
         implements Operator {
-    static final int FIRST_LONGER_THAN_ONE = -1;
     static final int NO_INDICES = -1;
+    private static final Kernel PLUS_ONE = plusOne();
+
+    private static Kernel plusOne() {
+        KernelBuilder builder = new KernelBuilder();
+        Value index = builder.load(builder.buffer(ElementType.INT32), builder.index());
+        builder.store(builder.buffer(ElementType.INT32), index.plus(builder.constant(1)));
+        return builder.build();
+    }
 
     @Override
     public List<Operand> operands() {
@@ -52,99 +47,86 @@ record ArraySort(
     }
 
     @Override
-    public Form form() {
-        return keys instanceof RaggedArrays && firstIndex == NO_INDICES ? Form.PLAIN_IF_REGULAR : Form.OTHER;
-    }
-
-    @Override
-    public DataType dataType() {
-        return firstIndex == NO_INDICES
-                ? type
-                : new StructType()
-                        .add("values", type, false)
-                        .add(
-                                "indices",
-                                type instanceof ArrayType
-                                        ? withInts(type)
-                                        : DataTypes.createArrayType(DataTypes.IntegerType, false),
-                                false);
-    }
-
-    private static DataType withInts(DataType type) {
-        return type instanceof ArrayType array
-                ? DataTypes.createArrayType(
-                        withInts(array.elementType()), array.containsNull() && array.elementType() instanceof ArrayType)
-                : DataTypes.IntegerType;
-    }
-
-    @Override
-    public Shape resultShape(List<Shape> operands) {
-        Ragged ragged = operands.get(0).ragged();
-        if (ragged != null) {
-            RaggedSort.parts(ragged, dimension);
+    public Column run(Invocation call) {
+        if (keys instanceof JavaCodec) {
+            // Refuses ragged arrays, which RDDs do not take.
+            call.shapeGroups();
         }
-        return operands.get(0);
+        Column given = call.operand(0);
+        Column a = given.count() == call.rows() ? given : ExactOrder.gather(call, given, new int[call.rows()]);
+        if (!(Nesting.of(keys.dataType()).element() instanceof StringType)) {
+            return sort(call, a, a.rank(), UnaryOperator.identity());
+        }
+        if (a.rank() > 1) {
+            return sort(call, a, a.rank() - 1, ArraySort::asStrings);
+        }
+        // A string is sorted as an array of its characters, after which it has as many bytes as before.
+        Column.Lists strings = (Column.Lists) a;
+        Column sorted = sort(call, characters(call, strings), 1, UnaryOperator.identity());
+        if (sorted instanceof Column.Structs pair) {
+            Column values = asStrings(strings.withChild(pair.fields().get(0).numbers()));
+            return withIndices(values, pair.fields().get(1));
+        }
+        return asStrings(strings.withChild(sorted.numbers()));
     }
 
-    @Override
-    public Results run(DeviceStream stream, Rows rows) {
-        Lines lines = new Lines();
-        boolean needsIndices = firstIndex != NO_INDICES;
-        for (int row = 0; row < rows.count(); row++) {
-            Shape shape = rows.shape(0, row);
-            long offset = rows.offset(0, row);
-            Ragged ragged = shape.ragged();
-            if (ragged != null) {
-                needsIndices = true;
-                RaggedSort.parts(ragged, dimension)
-                        .forEach(part -> lines.add(offset + part.offset(), part.outer(), part.length(), part.inner()));
-            } else if (shape.elements() > 0) {
-                int[] sizes = shape.sizes();
-                lines.addAlong(offset, along(dimension, sizes.length, level -> sizes[level]), sizes);
+    /** @param rank the levels above the elements, which are numbers or lists of bytes */
+    private Column sort(Invocation call, Column a, int rank, UnaryOperator<Column> finish) {
+        ArrayLines lines = new ArrayLines(a, rank, dimension, call.skipped());
+        Column elements = a.level(rank);
+        Lines request = new Lines();
+        lines.forEachPart(request::add);
+        Column values;
+        Column indices;
+        if (elements instanceof Column.Numbers numbers && numbers.nulls().isEmpty()) {
+            values = call.allocate(numbers.buffer().type(), numbers.count());
+            indices = firstIndex == NO_INDICES ? null : call.allocate(ElementType.INT32, numbers.count());
+            DeviceBuffer places = indices == null ? null : call.onDevice(indices);
+            call.stream().sort(direction, request, call.onDevice(numbers), call.onDevice(values), places);
+            if (places != null && firstIndex == 1) {
+                indices = call.allocate(ElementType.INT32, numbers.count());
+                call.stream().run(KernelCall.of(PLUS_ONE, numbers.count(), places, call.onDevice(indices)));
+            }
+        } else {
+            ExactOrder order = new ExactOrder(call, elements, direction, lines, request);
+            values = finish.apply(order.values());
+            indices = firstIndex == NO_INDICES ? null : order.indices(firstIndex);
+        }
+        Column sorted = withElements(a, rank, values);
+        return indices == null ? sorted : withIndices(sorted, withElements(a, rank, indices));
+    }
+
+    private static Column withIndices(Column values, Column indices) {
+        return new Column.Structs(values.count(), values.nulls(), List.of(values, indices));
+    }
+
+    private static Column withElements(Column a, int rank, Column elements) {
+        return rank == 0 ? elements : ((Column.Lists) a).withChild(withElements(a.level(1), rank - 1, elements));
+    }
+
+    private static Column asStrings(Column bytes) {
+        return new Column.Strings(bytes.count(), bytes.nulls(), (Column.Lists) bytes);
+    }
+
+    /** Each string as a list of its characters, each of which is a list of bytes. Those order as code points do. */
+    private static Column characters(Invocation call, Column.Lists strings) {
+        ColumnBuffer bytes = call.onHost(strings);
+        ListsBuilder rows = new ListsBuilder();
+        ListsBuilder characters = new ListsBuilder();
+        for (int row = 0; row < strings.count(); row++) {
+            int count = 0;
+            for (int at = strings.start(row), end = strings.start(row + 1); at < end; count++) {
+                int length =
+                        Math.min(UTF8String.numBytesForFirstByte(Platform.getByte(null, bytes.address(at))), end - at);
+                characters.add(length, 1);
+                at += length;
+            }
+            if (strings.nulls().get(row)) {
+                rows.addNull();
+            } else {
+                rows.add(count, 1);
             }
         }
-        Results sorted = rows.allocateResults(result);
-        DeviceBuffer places = rows.allocate(ElementType.INT32, needsIndices ? lines.elements() : 0);
-        stream.sort(direction, lines, rows.buffer(0), sorted.elements(), needsIndices ? places : null);
-        return sorted.readBy(
-                (addresses, row, scratch) -> {
-                    long offset = sorted.offsets()[row];
-                    return read(
-                            rows.result(row),
-                            addresses[0] + offset * result.elementType().bytes(),
-                            addresses[1] + offset * Integer.BYTES,
-                            scratch);
-                },
-                sorted.elements(),
-                places);
-    }
-
-    static int along(int dimension, int rank, IntUnaryOperator sizeOfFirst) {
-        int level = 0;
-        while (dimension == FIRST_LONGER_THAN_ONE && level < rank && sizeOfFirst.applyAsInt(level) == 1) {
-            level++;
-        }
-        return dimension == FIRST_LONGER_THAN_ONE ? level : dimension;
-    }
-
-    private @Nullable Object read(Shape shape, long values, long places, Scratch scratch) {
-        Ragged ragged = shape.ragged();
-        if (ragged != null) {
-            RaggedSort finished = new RaggedSort(this, ragged, values, places);
-            return firstIndex == NO_INDICES ? finished.values() : pair(finished.values(), finished.indices());
-        }
-        Object sorted = keys instanceof Characters
-                ? Characters.read(values, shape.size(0))
-                : result.read(null, values, shape, scratch);
-        if (firstIndex == NO_INDICES) {
-            return sorted;
-        }
-        int[] counted = new int[(int) shape.elements()];
-        Arrays.setAll(counted, i -> Platform.getInt(null, places + (long) i * Integer.BYTES) + firstIndex);
-        return pair(sorted, indices.read(counted, Platform.INT_ARRAY_OFFSET, shape, scratch.next()));
-    }
-
-    private static InternalRow pair(@Nullable Object values, @Nullable Object indices) {
-        return new GenericInternalRow(new Object[] {values, indices});
+        return rows.build(characters.build(strings.child()));
     }
 }

@@ -1,18 +1,15 @@
 package dev.gpuops.spark.sort;
 
 import dev.gpuops.Direction;
-import dev.gpuops.ElementType;
 import dev.gpuops.ErrorClass;
-import dev.gpuops.spark.arrow.Encoder;
-import dev.gpuops.spark.arrow.JavaArrays;
-import dev.gpuops.spark.arrow.Nesting;
-import dev.gpuops.spark.arrow.RaggedArrays;
-import dev.gpuops.spark.arrow.SqlArrays;
-import dev.gpuops.spark.arrow.SqlElement;
-import dev.gpuops.spark.batch.Operator;
+import dev.gpuops.spark.column.Codec;
+import dev.gpuops.spark.column.JavaCodec;
+import dev.gpuops.spark.column.Nesting;
+import dev.gpuops.spark.column.SqlCodec;
+import dev.gpuops.spark.column.SqlElement;
+import dev.gpuops.spark.execution.Operator;
 import dev.gpuops.spark.plan.Arguments;
 import dev.gpuops.spark.plan.SqlFunction;
-import java.lang.reflect.Array;
 import java.util.List;
 import java.util.Locale;
 import org.apache.spark.sql.catalyst.expressions.Expression;
@@ -23,6 +20,7 @@ import org.apache.spark.sql.types.DataTypes;
 import org.apache.spark.sql.types.DecimalType;
 import org.apache.spark.sql.types.NullType;
 import org.apache.spark.sql.types.StringType;
+import org.apache.spark.sql.types.StructType;
 
 /** The sorts of arrays: two SQL functions, and the same for Java's arrays. */
 public final class SortFunctions {
@@ -48,56 +46,52 @@ public final class SortFunctions {
 
     private SortFunctions() {}
 
-    /** For primitive arrays. With indices, a result is a row of the two. A negative dimension is the default. */
+    /** For primitive arrays. With indices, a result is a struct of the two. A negative dimension is the default. */
     public static Operator forJava(
             Class<?> type, boolean unsigned, int dimension, Direction direction, boolean withIndices) {
-        JavaArrays keys = JavaArrays.of(type, unsigned, false);
-        JavaArrays indices =
-                JavaArrays.of(Array.newInstance(int.class, new int[keys.rank()]).getClass(), false, false);
-        return new ArraySort(
-                "RddSort",
-                keys,
-                keys,
-                DataTypes.NullType,
-                dimension,
-                direction,
-                withIndices ? 0 : ArraySort.NO_INDICES,
-                indices);
+        Codec keys = JavaCodec.of(type, unsigned, false);
+        return new ArraySort("RddSort", keys, keys, dimension, direction, withIndices ? 0 : ArraySort.NO_INDICES);
     }
 
     private static Expression build(Arguments arguments, int firstIndex) {
         Expression a = arguments.get("a");
         DataType type = a.dataType() instanceof NullType ? DataTypes.createArrayType(DataTypes.NullType) : a.dataType();
-        Encoder keys = keys(type, arguments.flag("unsigned"));
-        int rank = Math.max(1, Nesting.of(type).rank());
+        Codec keys = keys(type, arguments.flag("unsigned"));
+        DataType indices = withInts(type instanceof ArrayType ? type : DataTypes.createArrayType(type));
         ArraySort sort = new ArraySort(
                 arguments.functionName(),
                 keys,
-                SqlArrays.of(rank, keys.elementType()),
-                type,
+                firstIndex == ArraySort.NO_INDICES
+                        ? keys
+                        : SqlCodec.of(
+                                new StructType().add("values", type, false).add("indices", indices, false)),
                 (int) arguments.whole("dim", 0, 1, Integer.MAX_VALUE) - 1,
                 direction(arguments.text("direction", "ascend")),
-                firstIndex,
-                SqlArrays.of(rank, ElementType.INT32));
+                firstIndex);
         return SqlFunction.call(sort, List.of(a));
     }
 
-    private static Encoder keys(DataType type, boolean unsigned) {
+    private static DataType withInts(DataType type) {
+        return type instanceof ArrayType array
+                ? DataTypes.createArrayType(
+                        withInts(array.elementType()), array.containsNull() && array.elementType() instanceof ArrayType)
+                : DataTypes.IntegerType;
+    }
+
+    private static Codec keys(DataType type, boolean unsigned) {
         DataType element = Nesting.of(type).element();
         if (unsigned && !SqlElement.isInteger(element)) {
             throw ErrorClass.UNSUPPORTED_TYPE.error("unsigned is for integers, but a is %s.", type.simpleString());
         }
         if (element instanceof StringType text && text.supportsBinaryOrdering()) {
-            return type instanceof ArrayType
-                    ? new StringKeys(RaggedArrays.of(type, List.of(), false))
-                    : new Characters();
+            return SqlCodec.text(type);
         }
 
         if (type instanceof ArrayType
-                && (RaggedArrays.storedAs(element) != null
+                && (SqlElement.storedAs(element) != null
                         || element instanceof BooleanType
                         || element instanceof NullType)) {
-            return RaggedArrays.of(type, List.of(), unsigned);
+            return SqlCodec.of(type, List.of(), unsigned);
         }
         throw ErrorClass.UNSUPPORTED_TYPE.error(
                 "a is %s, but must be a string, or an array of numbers, booleans, dates, timestamps or strings.%s",

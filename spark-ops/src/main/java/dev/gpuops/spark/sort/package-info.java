@@ -1,2 +1,2 @@
-/** Internal: sorts of arrays. */
+/** Internal: the sort of each row's array. */
 package dev.gpuops.spark.sort;

@@ -86,9 +86,12 @@ public final class DatasetSorts {
      * an earlier sort whose order breaks ties, filter the rows before they are numbered, or lose the order in turning a
      * correlated subquery into a join. Spark refuses such a subquery with our node in it.
      */
-    private static LogicalPlan stableSort(Seq<SortOrder> order, boolean global, Seq<Attribute> index, LogicalPlan input) {
+    private static LogicalPlan stableSort(
+            Seq<SortOrder> order, boolean global, Seq<Attribute> index, LogicalPlan input) {
         LogicalPlan below = input;
-        if (index.nonEmpty() || input.containsPattern(TreePattern.SORT()) || input.containsPattern(TreePattern.OUTER_REFERENCE())) {
+        if (index.nonEmpty()
+                || input.containsPattern(TreePattern.SORT())
+                || input.containsPattern(TreePattern.OUTER_REFERENCE())) {
             boolean supported = SortOrders.areSupported(order);
             // For keys that only Spark can sort by, ours leaves the rows in order, and just numbers and guards them.
             below = supported

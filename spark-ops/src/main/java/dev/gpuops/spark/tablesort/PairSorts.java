@@ -3,8 +3,8 @@ package dev.gpuops.spark.tablesort;
 import dev.gpuops.Direction;
 import dev.gpuops.ErrorClass;
 import dev.gpuops.GpuOpsException;
-import dev.gpuops.spark.batch.Cursor;
 import dev.gpuops.spark.errors.Errors;
+import dev.gpuops.spark.execution.Cursor;
 import dev.gpuops.spark.plan.Scala;
 import dev.gpuops.spark.settings.Settings;
 import java.io.Serializable;
@@ -160,7 +160,8 @@ public final class PairSorts {
                 InternalRow row = partition.hasNext() ? partition.next() : null;
                 return row == null
                         ? null
-                        : new Tuple2<K, R>(readKey(key, row, serializer), reader.read(value.read(row, serializer), row));
+                        : new Tuple2<K, R>(
+                                readKey(key, row, serializer), reader.read(value.read(row, serializer), row));
             });
         });
     }
@@ -199,7 +200,9 @@ public final class PairSorts {
                 SortSchema.of(columns, order, true),
                 ranges,
                 firstIndex,
-                firstIndex.isPresent() ? PartitionsRdd.Repeats.IF_INPUT_KEEPS_ORDER : PartitionsRdd.Repeats.AS_ITS_INPUT,
+                firstIndex.isPresent()
+                        ? PartitionsRdd.Repeats.IF_INPUT_KEEPS_ORDER
+                        : PartitionsRdd.Repeats.AS_ITS_INPUT,
                 ShuffleMetrics.create(rows.context()));
         Attribute position = SortOrders.bigint("position");
         SortSchema received = SortSchema.of(

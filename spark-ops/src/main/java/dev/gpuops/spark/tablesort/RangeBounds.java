@@ -52,7 +52,8 @@ final class RangeBounds implements Serializable {
         }
         this.bounds = chosen.toArray(byte[][]::new);
         this.words = new long[bounds.length + 1];
-        Arrays.setAll(words, i -> i < bounds.length ? boundKeys[0].word(bounds[i], RowBuffer.START, 0) : Long.MAX_VALUE);
+        Arrays.setAll(
+                words, i -> i < bounds.length ? boundKeys[0].word(bounds[i], RowBuffer.START, 0) : Long.MAX_VALUE);
     }
 
     /** A task's result is plain bytes, which every serializer takes without being told of a class. */

@@ -1,6 +1,6 @@
 package dev.gpuops.spark.tablesort;
 
-import dev.gpuops.spark.arrow.RaggedArrays;
+import dev.gpuops.spark.column.SqlElement;
 import java.util.Arrays;
 import org.apache.spark.sql.catalyst.InternalRow;
 import org.apache.spark.sql.catalyst.expressions.Expression;
@@ -35,7 +35,7 @@ final class RowReader implements RowSupplier {
         this.copiesColumns = schema.outputColumns() == format.columns()
                 && schema.columns().stream()
                         .map(Expression::dataType)
-                        .allMatch(type -> RaggedArrays.storedAs(type) != null && !(type instanceof DecimalType));
+                        .allMatch(type -> SqlElement.storedAs(type) != null && !(type instanceof DecimalType));
     }
 
     @Override

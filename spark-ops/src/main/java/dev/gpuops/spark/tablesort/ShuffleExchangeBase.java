@@ -20,8 +20,8 @@ abstract class ShuffleExchangeBase extends ExchangeStandIn implements ShuffleExc
     private final transient Promise<MapOutputStatistics> promise = Promise.apply();
     private final transient AtomicReference<Option<FutureAction<MapOutputStatistics>>> job =
             new AtomicReference<>(Option.empty());
-    private final transient Lazy<java.util.concurrent.Future<Object>> trigger = new Lazy<>(
-            () -> ShuffleExchangeLike.super.org$apache$spark$sql$execution$exchange$ShuffleExchangeLike$$triggerFuture());
+    private final transient Lazy<java.util.concurrent.Future<Object>> trigger = new Lazy<>(() ->
+            ShuffleExchangeLike.super.org$apache$spark$sql$execution$exchange$ShuffleExchangeLike$$triggerFuture());
     private transient volatile boolean cancelled;
 
     @Override

@@ -1,8 +1,7 @@
 package dev.gpuops.spark.tablesort;
 
 import dev.gpuops.ElementType;
-import dev.gpuops.spark.arrow.RaggedArrays;
-import dev.gpuops.spark.arrow.SqlElement;
+import dev.gpuops.spark.column.SqlElement;
 import java.io.Serializable;
 import java.math.BigInteger;
 import java.util.Objects;
@@ -44,7 +43,7 @@ record SortKey(int column, int header, int field, Kind kind, long flip, boolean 
 
         /** Null for a type that stays with Spark's sort. */
         static @Nullable Kind of(DataType type) {
-            DataType stored = RaggedArrays.storedAs(type);
+            DataType stored = SqlElement.storedAs(type);
             if (stored != null) {
                 return switch (SqlElement.elementType(stored, false, false)) {
                     case INT8 -> BYTE;

@@ -1,6 +1,6 @@
 package dev.gpuops.spark.tablesort;
 
-import dev.gpuops.spark.arrow.SqlElement;
+import dev.gpuops.spark.column.SqlElement;
 import dev.gpuops.spark.plan.Scala;
 import dev.gpuops.spark.settings.Settings;
 import java.util.List;

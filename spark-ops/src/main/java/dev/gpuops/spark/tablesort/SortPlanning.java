@@ -87,7 +87,8 @@ public final class SortPlanning {
     private static Option<Distribution> repartitioned(LogicalPlan input) {
         if (partitioner(input) instanceof RepartitionByExpression repartition
                 && repartition.references().subsetOf(input.outputSet())) {
-            SparkStrategy sparks = SparkSession.active().sessionState().planner().BasicOperators();
+            SparkStrategy sparks =
+                    SparkSession.active().sessionState().planner().BasicOperators();
             return AQEUtils.getRequiredDistribution(sparks.apply(repartition).head());
         }
         return Option.empty();

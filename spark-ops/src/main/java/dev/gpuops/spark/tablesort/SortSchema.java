@@ -38,7 +38,8 @@ record SortSchema(List<Expression> columns, int inputColumns, int outputColumns,
         int outputColumns = columns.size();
         int[] ordinals = new int[order.size()];
         for (int i = 0; i < ordinals.length; i++) {
-            Expression key = BindReferences.bindReference(order.apply(i).child(), package$.MODULE$.AttributeSeq(input), false);
+            Expression key =
+                    BindReferences.bindReference(order.apply(i).child(), package$.MODULE$.AttributeSeq(input), false);
             ordinals[i] = key instanceof BoundReference column ? column.ordinal() : columns.size();
             if (!(key instanceof BoundReference)) {
                 columns.add(key);

@@ -1,7 +1,7 @@
 package dev.gpuops.tests.cluster;
 
 import dev.gpuops.simulator.SimulatedDevice;
-import dev.gpuops.spark.batch.Devices;
+import dev.gpuops.spark.execution.Devices;
 import dev.gpuops.spark.io.Memory;
 import dev.gpuops.spark.plan.Scala;
 import java.io.IOException;

@@ -5,7 +5,7 @@ import static org.assertj.core.api.Assertions.assertThat;
 import dev.gpuops.Backend;
 import dev.gpuops.DeviceOptions;
 import dev.gpuops.simulator.SimulatedDevice;
-import dev.gpuops.spark.batch.Devices;
+import dev.gpuops.spark.execution.Devices;
 import dev.gpuops.tests.spark.TestSpark;
 import java.util.List;
 import java.util.Map;

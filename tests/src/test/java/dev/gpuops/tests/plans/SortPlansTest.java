@@ -130,7 +130,10 @@ class SortPlansTest {
 
     @Test
     void anEarlierSortOfSparksBreaksTies() {
-        Dataset<Row> earlier = cluster.session().range(0, 60, 1, 2).sortWithinPartitions(expr("-id")).toDF();
+        Dataset<Row> earlier = cluster.session()
+                .range(0, 60, 1, 2)
+                .sortWithinPartitions(expr("-id"))
+                .toDF();
         List<Long> expected = LongStream.range(0, 60)
                 .mapToObj(place -> place / 30 * 30 + 29 - place % 30)
                 .sorted(Comparator.comparing(id -> id % 4))
@@ -169,7 +172,8 @@ class SortPlansTest {
     void aRepartitionBelowALocalSortHolds() {
         SparkSession spark = cluster.session(
                 "spark.sql.autoBroadcastJoinThreshold", -1, "spark.sql.adaptive.autoBroadcastJoinThreshold", "10m");
-        Dataset<Row> joined = mixed(spark).selectExpr("k % 10 AS g").join(spark.range(10).toDF("g"), "g");
+        Dataset<Row> joined =
+                mixed(spark).selectExpr("k % 10 AS g").join(spark.range(10).toDF("g"), "g");
         List<String> groups = GpuOps.sortWithinPartitions(joined.repartition(col("g")), col("g"))
                 .javaRDD()
                 .mapPartitionsWithIndex(

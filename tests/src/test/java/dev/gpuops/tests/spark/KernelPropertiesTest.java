@@ -3,7 +3,6 @@ package dev.gpuops.tests.spark;
 import static org.assertj.core.api.Assertions.assertThat;
 import static org.assertj.core.api.Assertions.catchThrowable;
 
-import dev.gpuops.spark.plan.BoundCalls;
 import dev.gpuops.spark.plan.Scala;
 import java.util.List;
 import java.util.Objects;
@@ -18,7 +17,7 @@ import org.apache.spark.sql.SparkSession;
 import org.apache.spark.sql.catalyst.CatalystTypeConverters;
 import org.apache.spark.sql.catalyst.InternalRow;
 import org.apache.spark.sql.catalyst.expressions.Expression;
-import org.apache.spark.sql.catalyst.expressions.GenericInternalRow;
+import org.apache.spark.sql.catalyst.expressions.InterpretedProjection;
 import org.apache.spark.sql.catalyst.optimizer.ReplaceExpressions;
 import org.apache.spark.sql.catalyst.optimizer.RewriteWithExpression;
 import org.apache.spark.sql.catalyst.plans.logical.LogicalPlan;
@@ -150,13 +149,10 @@ class KernelPropertiesTest {
             return input;
         }
         InternalRow below = evaluate(project.child(), input);
-        return new GenericInternalRow(
-                BoundCalls.bind(
-                                Scala.list(Scala.<Expression>cast(project.projectList())),
-                                project.child().output())
-                        .stream()
-                        .map(column -> column.eval(below))
-                        .toArray());
+        return new InterpretedProjection(
+                        Scala.<Expression>cast(project.projectList()),
+                        project.child().output())
+                .apply(below);
     }
 
     private static String classOf(Throwable error) {

@@ -9,7 +9,7 @@ import static org.apache.spark.sql.functions.col;
 import static org.assertj.core.api.Assertions.assertThat;
 
 import dev.gpuops.ElementType;
-import dev.gpuops.spark.arrow.SqlElement;
+import dev.gpuops.spark.column.SqlElement;
 import java.util.ArrayList;
 import java.util.Arrays;
 import java.util.List;

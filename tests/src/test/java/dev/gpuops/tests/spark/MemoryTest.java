@@ -3,7 +3,7 @@ package dev.gpuops.tests.spark;
 import static org.assertj.core.api.Assertions.assertThat;
 import static org.assertj.core.api.Assertions.assertThatThrownBy;
 
-import dev.gpuops.spark.batch.Devices;
+import dev.gpuops.spark.execution.Devices;
 import java.util.Collections;
 import java.util.List;
 import java.util.concurrent.CompletableFuture;

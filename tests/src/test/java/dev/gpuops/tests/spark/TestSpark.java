@@ -4,7 +4,7 @@ import static org.assertj.core.api.Assertions.assertThat;
 
 import dev.gpuops.simulator.SimulatedDevice;
 import dev.gpuops.spark.GpuOps;
-import dev.gpuops.spark.batch.Devices;
+import dev.gpuops.spark.execution.Devices;
 import java.nio.file.Path;
 import java.util.Arrays;
 import java.util.List;

@@ -1,6 +1,0 @@
-package dev.gpuops.spark.batch;
-
-import dev.gpuops.StreamStatistics;
-
-/** What one task did for one program. */
-public record Work(long rows, long batches, long packNanos, long peakHostBytes, StreamStatistics stream) {}

@@ -1,0 +1,141 @@
+package dev.gpuops.spark.column;
+
+import dev.gpuops.ElementType;
+import java.util.Arrays;
+import org.apache.spark.sql.catalyst.InternalRow;
+import org.apache.spark.sql.catalyst.expressions.SpecializedGetters;
+import org.apache.spark.sql.catalyst.expressions.UnsafeRow;
+import org.apache.spark.sql.catalyst.util.ArrayData;
+import org.apache.spark.sql.types.ArrayType;
+import org.apache.spark.sql.types.BooleanType;
+import org.apache.spark.sql.types.DataType;
+import org.apache.spark.sql.types.DecimalType;
+import org.apache.spark.sql.types.StructField;
+import org.apache.spark.sql.types.StructType;
+import org.apache.spark.sql.vectorized.ColumnVector;
+import org.apache.spark.sql.vectorized.ColumnarArray;
+import org.apache.spark.unsafe.Platform;
+import org.apache.spark.unsafe.bitset.BitSetMethods;
+import org.apache.spark.unsafe.types.UTF8String;
+
+/** Adds values of Spark SQL to a column, as a {@link SqlCodec} describes. It allocates nothing for Spark's usual rows. */
+public final class SqlAppender implements Codec.Appender {
+    private final SqlCodec codec;
+    private final int rank;
+
+    /** Whether innermost arrays can be copied whole. */
+    private final boolean isPlain;
+
+    /** One for each array and struct on the way down, and one for a complex number. */
+    private final UnsafeFormat[] views;
+
+    SqlAppender(SqlCodec codec) {
+        this.codec = codec;
+        this.rank = codec.rank();
+        this.isPlain =
+                codec.storage() == SqlCodec.Storage.VERBATIM && codec.fields().isEmpty();
+        this.views = new UnsafeFormat[rank + codec.fields().size() + 1];
+        Arrays.setAll(views, depth -> new UnsafeFormat());
+    }
+
+    @Override
+    public void append(SpecializedGetters row, int ordinal, ColumnBuilder column) {
+        if (isPlain && rank > 0 && row instanceof UnsafeRow unsafe && !unsafe.isNullAt(ordinal)) {
+            appendUnsafe(unsafe.getBaseObject(), UnsafeFormat.offset(unsafe, ordinal), 0, column);
+        } else {
+            append(row, ordinal, codec.dataType(), 0, 0, column);
+        }
+    }
+
+    /** Adds some rows of one of Spark's column vectors. */
+    public void append(ColumnVector vector, int from, int count, ColumnBuilder column) {
+        appendAll(new ColumnarArray(vector, from, count), codec.dataType(), 0, 0, column);
+    }
+
+    /** The usual case, by address alone. */
+    private void appendUnsafe(Object base, long array, int level, ColumnBuilder column) {
+        int length = (int) Platform.getLong(base, array);
+        long body = array + UnsafeFormat.headerBytes(length);
+        column.addLists(level, length, 1);
+        if (level + 1 < rank) {
+            for (int i = 0; i < length; i++) {
+                if (BitSetMethods.isSet(base, array + Long.BYTES, i)) {
+                    column.addNull(level + 1);
+                } else {
+                    long offset = Platform.getLong(base, body + (long) i * Long.BYTES) >>> Integer.SIZE;
+                    appendUnsafe(base, array + offset, level + 1, column);
+                }
+            }
+            return;
+        }
+        column.copyNumbers(base, body, length);
+        for (long word = array + Long.BYTES, first = 0; word < body; word += Long.BYTES, first += Long.SIZE) {
+            for (long bits = Platform.getLong(base, word); bits != 0; bits &= bits - 1) {
+                column.setNull(length - (int) first - Long.numberOfTrailingZeros(bits));
+            }
+        }
+    }
+
+    private void append(SpecializedGetters from, int index, DataType type, int level, int field, ColumnBuilder column) {
+        if (from.isNullAt(index)) {
+            column.addNull(level);
+        } else if (type instanceof ArrayType array) {
+            ArrayData entries = views[level + field].array(from, index);
+            column.addLists(level, entries.numElements(), 1);
+            appendAll(entries, array.elementType(), level + 1, field, column);
+        } else if (field < codec.fields().size()) {
+            StructField[] all = ((StructType) type).fields();
+            int ordinal = codec.fields().get(field);
+            InternalRow struct = views[level + field].struct(from, index, all.length);
+            append(struct, ordinal, all[ordinal].dataType(), level, field + 1, column);
+        } else {
+            appendLeaf(from, index, level, column);
+        }
+    }
+
+    private void appendAll(ArrayData entries, DataType type, int level, int field, ColumnBuilder column) {
+        boolean isNumeric = !(codec.leaf() instanceof BooleanType || codec.leaf() instanceof DecimalType);
+        if (isPlain && isNumeric && entries instanceof ColumnarArray run) {
+            VectorReader.append(run, level, codec, column);
+            return;
+        }
+        for (int i = 0; i < entries.numElements(); i++) {
+            append(entries, i, type, level, field, column);
+        }
+    }
+
+    private void appendLeaf(SpecializedGetters from, int index, int level, ColumnBuilder column) {
+        ElementType type = codec.elementType();
+        switch (codec.storage()) {
+            case VERBATIM ->
+                SqlElement.putBits(
+                        null, column.addNumbers(1), type.bytes(), SqlElement.bits(from, index, codec.leaf(), type));
+            case OPAQUE -> SqlElement.putBits(null, column.addNumbers(1), type.bytes(), 0);
+            case TEXT -> {
+                UTF8String text = from.getUTF8String(index);
+                column.addLists(level, text.numBytes(), 1);
+                column.copyNumbers(text.getBaseObject(), text.getBaseOffset(), text.numBytes());
+            }
+            case CONVERTED -> {
+                if (codec.leaf() instanceof StructType parts) {
+                    appendComplex(views[views.length - 1].struct(from, index, 2), parts, column);
+                } else {
+                    SqlElement.convert(from, index, codec.leaf(), codec.unsigned(), type, column.addNumbers(1));
+                }
+            }
+        }
+    }
+
+    /** One with a NULL part counts as NULL. */
+    private void appendComplex(InternalRow number, StructType parts, ColumnBuilder column) {
+        if (number.isNullAt(0) || number.isNullAt(1)) {
+            column.addNull(rank);
+            return;
+        }
+        ElementType type = codec.elementType().part();
+        long address = column.addNumbers(1);
+        int re = SqlElement.realField(parts);
+        SqlElement.convert(number, re, parts.apply(re).dataType(), false, type, address);
+        SqlElement.convert(number, 1 - re, parts.apply(1 - re).dataType(), false, type, address + type.bytes());
+    }
+}

@@ -1,0 +1,108 @@
+package dev.gpuops.spark.column;
+
+import dev.gpuops.ElementType;
+import java.util.List;
+import org.apache.spark.sql.catalyst.types.DataTypeUtils;
+import org.apache.spark.sql.types.ArrayType;
+import org.apache.spark.sql.types.BooleanType;
+import org.apache.spark.sql.types.DataType;
+import org.apache.spark.sql.types.DataTypes;
+import org.apache.spark.sql.types.NullType;
+import org.apache.spark.sql.types.StructType;
+
+/**
+ * The codec of Spark SQL's numbers, and of its arrays of any depth. They may be ragged and hold NULLs.
+ *
+ * @param fields which field to take in each struct on the way down
+ * @param leaf the type at which that way ends
+ * @param unsigned whether integers are widened with zeros
+ */
+public record SqlCodec(
+        DataType dataType,
+        List<Integer> fields,
+        int rank,
+        DataType leaf,
+        Storage storage,
+        boolean unsigned,
+        ElementType elementType)
+        implements Codec {
+    /** How a leaf becomes numbers. */
+    enum Storage {
+        /** With the bits that it has in Spark's rows. */
+        VERBATIM,
+        /** Widened to the element type, or made a complex number. */
+        CONVERTED,
+        /** A string, as one more level of lists, of bytes. */
+        TEXT,
+        /** As a zero, so that the column tells only lengths and NULLs. */
+        OPAQUE
+    }
+
+    public static SqlCodec of(DataType type) {
+        return of(type, List.of(), false);
+    }
+
+    /** Keeps the bits of numbers, booleans, dates, timestamps and decimals of up to 18 digits. Other leaves are opaque. */
+    public static SqlCodec of(DataType type, List<Integer> fields, boolean unsigned) {
+        int rank = 0;
+        DataType leaf = type;
+        for (int field = 0; leaf instanceof ArrayType || field < fields.size(); ) {
+            rank += leaf instanceof ArrayType ? 1 : 0;
+            leaf = leaf instanceof ArrayType array
+                    ? array.elementType()
+                    : ((StructType) leaf).apply(fields.get(field++)).dataType();
+        }
+        DataType stored = leaf instanceof BooleanType ? DataTypes.ByteType : SqlElement.storedAs(leaf);
+        if (stored == null) {
+            // An array of NullType has 8 bytes for each element in Spark's rows.
+            ElementType zeros = leaf instanceof NullType ? ElementType.INT64 : ElementType.INT8;
+            return new SqlCodec(type, fields, rank, leaf, Storage.OPAQUE, false, zeros);
+        }
+        return new SqlCodec(
+                type, fields, rank, leaf, Storage.VERBATIM, unsigned, SqlElement.elementType(stored, unsigned, false));
+    }
+
+    /** For arrays of the element type's own SQL type, with no NULL inside. */
+    public static SqlCodec of(int rank, ElementType type) {
+        return converting(rank, SqlElement.sqlType(type), false, type);
+    }
+
+    /** For arrays of numbers or complex numbers that widen to an element type. */
+    public static SqlCodec converting(int rank, DataType leaf, boolean unsigned, ElementType type) {
+        boolean isOwn = DataTypeUtils.sameType(SqlElement.sqlType(type), leaf);
+        DataType element = isOwn ? SqlElement.sqlType(type) : leaf;
+        DataType nested = element;
+        for (int level = 0; level < rank; level++) {
+            nested = DataTypes.createArrayType(nested, false);
+        }
+        Storage storage = isOwn && !type.isComplex() ? Storage.VERBATIM : Storage.CONVERTED;
+        return new SqlCodec(nested, List.of(), rank, element, storage, isOwn ? type.isUnsigned() : unsigned, type);
+    }
+
+    /** For strings, or arrays of them. */
+    public static SqlCodec text(DataType type) {
+        Nesting nesting = Nesting.of(type);
+        return new SqlCodec(
+                type, List.of(), nesting.rank() + 1, nesting.element(), Storage.TEXT, false, ElementType.UINT8);
+    }
+
+    @Override
+    public int firstIndex() {
+        return 1;
+    }
+
+    @Override
+    public boolean reads(Codec result) {
+        return result instanceof SqlCodec written
+                && (storage == Storage.VERBATIM || storage == Storage.CONVERTED)
+                && fields.isEmpty()
+                && written.storage == storage
+                && written.rank == rank
+                && written.elementType == elementType;
+    }
+
+    @Override
+    public SqlAppender newAppender() {
+        return new SqlAppender(this);
+    }
+}

@@ -1,0 +1,81 @@
+package dev.gpuops.spark.column;
+
+import dev.gpuops.ElementType;
+import org.apache.spark.sql.catalyst.InternalRow;
+import org.apache.spark.sql.catalyst.expressions.SpecializedGetters;
+import org.apache.spark.sql.catalyst.expressions.UnsafeArrayData;
+import org.apache.spark.sql.catalyst.expressions.UnsafeRow;
+import org.apache.spark.sql.catalyst.util.ArrayData;
+import org.apache.spark.unsafe.Platform;
+import org.jspecify.annotations.Nullable;
+
+/**
+ * The layout of Spark's {@code UnsafeArrayData}: its length, its NULL bits, then its numbers, or for other elements a word
+ * each with their offset and size. An instance points reusable views at nested values, where Spark would allocate one.
+ */
+final class UnsafeFormat {
+    /** Up to this size, a loop is done before a bulk copy has started. */
+    private static final int SHORT_COPY_BYTES = 128;
+
+    private final UnsafeArrayData array = new UnsafeArrayData();
+    private UnsafeRow struct = new UnsafeRow(0);
+
+    /** An array that is not NULL. It is valid until the next call. */
+    ArrayData array(SpecializedGetters parent, int index) {
+        if (!isUnsafe(parent)) {
+            return parent.getArray(index);
+        }
+        array.pointTo(base(parent), offset(parent, index), (int) parent.getLong(index));
+        return array;
+    }
+
+    /** A struct that is not NULL. It is valid until the next call. */
+    InternalRow struct(SpecializedGetters parent, int index, int fields) {
+        if (!isUnsafe(parent)) {
+            return parent.getStruct(index, fields);
+        }
+        if (struct.numFields() != fields) {
+            struct = new UnsafeRow(fields);
+        }
+        struct.pointTo(base(parent), offset(parent, index), (int) parent.getLong(index));
+        return struct;
+    }
+
+    static boolean isUnsafe(SpecializedGetters parent) {
+        return parent instanceof UnsafeRow || parent instanceof UnsafeArrayData;
+    }
+
+    static Object base(SpecializedGetters parent) {
+        return parent instanceof UnsafeRow row ? row.getBaseObject() : ((UnsafeArrayData) parent).getBaseObject();
+    }
+
+    /** Where a nested value begins. */
+    static long offset(SpecializedGetters parent, int index) {
+        long start = parent instanceof UnsafeRow row ? row.getBaseOffset() : ((UnsafeArrayData) parent).getBaseOffset();
+        return start + (parent.getLong(index) >>> Integer.SIZE);
+    }
+
+    static long headerBytes(int length) {
+        return Long.BYTES + ((length + 63L) >>> 6) * Long.BYTES;
+    }
+
+    /** The size of an array of a shape. A double, since one that is refused may be past any long. */
+    static double bytes(Shape shape, ElementType type) {
+        double bytes = type.isComplex() ? 3 * Long.BYTES : 0;
+        for (int level = shape.rank() - 1; level >= 0; level--) {
+            int length = Math.max(0, shape.size(level));
+            bytes = headerBytes(length) + (double) length * (bytes == 0 ? type.bytes() : Long.BYTES + bytes);
+        }
+        return bytes;
+    }
+
+    static void copy(@Nullable Object base, long source, @Nullable Object targetBase, long target, long bytes) {
+        if (bytes > SHORT_COPY_BYTES || bytes % Long.BYTES != 0) {
+            Platform.copyMemory(base, source, targetBase, target, bytes);
+            return;
+        }
+        for (int at = 0; at < (int) bytes; at += Long.BYTES) {
+            Platform.putLong(targetBase, target + at, Platform.getLong(base, source + at));
+        }
+    }
+}

@@ -1,0 +1,36 @@
+package dev.gpuops.spark.execution;
+
+import java.util.Iterator;
+import java.util.NoSuchElementException;
+import java.util.function.Supplier;
+import org.jspecify.annotations.Nullable;
+
+/** An iterator over what a supplier gives, up to its first null. */
+public final class Cursor<T> implements Iterator<T> {
+    private final Supplier<@Nullable T> supplier;
+    private @Nullable T next;
+    private boolean ended;
+
+    public Cursor(Supplier<@Nullable T> supplier) {
+        this.supplier = supplier;
+    }
+
+    @Override
+    public boolean hasNext() {
+        if (next == null && !ended) {
+            next = supplier.get();
+            ended = next == null;
+        }
+        return !ended;
+    }
+
+    @Override
+    public T next() {
+        T element = hasNext() ? next : null;
+        if (element == null) {
+            throw new NoSuchElementException();
+        }
+        next = null;
+        return element;
+    }
+}

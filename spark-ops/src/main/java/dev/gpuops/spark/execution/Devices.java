@@ -1,0 +1,122 @@
+package dev.gpuops.spark.execution;
+
+import dev.gpuops.Backend;
+import dev.gpuops.Device;
+import dev.gpuops.DeviceOptions;
+import dev.gpuops.DeviceStream;
+import dev.gpuops.ErrorClass;
+import dev.gpuops.GpuOpsException;
+import dev.gpuops.spark.errors.Errors;
+import java.util.Map;
+import java.util.concurrent.ConcurrentHashMap;
+import java.util.function.Predicate;
+import org.apache.spark.SparkEnv;
+import org.apache.spark.TaskContext;
+import org.apache.spark.resource.ResourceInformation;
+import org.slf4j.Logger;
+import org.slf4j.LoggerFactory;
+
+/** The devices of this JVM. Each opens at its first use, and stays open so that tasks share its pools and kernels. */
+public final class Devices {
+    /** The exit code of an executor whose CUDA context is ruined. */
+    public static final int DEVICE_LOST_EXIT_CODE = 20;
+
+    private static final Logger LOG = LoggerFactory.getLogger(Devices.class);
+    private static final DeviceOptions CPU = DeviceOptions.of(Backend.CPU);
+    private static final Map<DeviceOptions, Device> OPEN = new ConcurrentHashMap<>();
+
+    private static boolean closesAtExit;
+
+    private Devices() {}
+
+    /** An open stream, which keeps its device open. */
+    public record Lease(Device device, DeviceStream stream) {}
+
+    static Lease openCpuStream() {
+        Device cpu = OPEN.computeIfAbsent(CPU, Device::open);
+        return new Lease(cpu, cpu.openStream());
+    }
+
+    /** On the device of the running task: the GPU that Spark gave it, else the one in the options. */
+    public static Lease openStream(DeviceOptions options) {
+        if (options.backend() == Backend.CPU) {
+            return openCpuStream();
+        }
+        TaskContext task = TaskContext.get();
+        ResourceInformation gpus = task == null ? null : task.resourcesJMap().get("gpu");
+        boolean assigned = gpus != null && gpus.addresses().length > 0;
+        try {
+            return openGpuStream(
+                    gpus != null && assigned ? options.withOrdinal(ordinal(gpus.addresses()[0])) : options);
+        } catch (GpuOpsException e) {
+            exitIfLost(e);
+            throw e;
+        }
+    }
+
+    private static synchronized Lease openGpuStream(DeviceOptions options) {
+        Device device = OPEN.get(options);
+        if (device == null) {
+            // The pools of a GPU under its old settings would crowd out the new ones.
+            closeIdle(old -> old.ordinal() == options.ordinal());
+            device = Device.open(options);
+            OPEN.put(options, device);
+            if (!closesAtExit) {
+                Runtime.getRuntime().addShutdownHook(new Thread(Devices::closeIdle, "gpuops-shutdown"));
+                closesAtExit = true;
+            }
+        }
+        return new Lease(device, device.openStream());
+    }
+
+    private static int ordinal(String address) {
+        if (!address.matches("[0-9]{1,4}")) {
+            throw ErrorClass.INVALID_SETTING.error(
+                    "Spark gave this task the GPU '%s'. The discovery script must list GPUs by number, as conf/find-gpus does.",
+                    address);
+        }
+        return Integer.parseInt(address);
+    }
+
+    /** The off-heap bytes that this JVM's tasks hold now. */
+    public static long bytesInUse() {
+        return OPEN.values().stream().mapToLong(Device::bytesInUse).sum();
+    }
+
+    /** Closes the devices that no task is using. */
+    public static void closeIdle() {
+        closeIdle(options -> true);
+    }
+
+    private static synchronized void closeIdle(Predicate<DeviceOptions> which) {
+        OPEN.forEach((options, device) -> {
+            if (device.backend() == Backend.CUDA && which.test(options) && device.isIdle()) {
+                OPEN.remove(options);
+                device.close();
+            }
+        });
+    }
+
+    /** An error of the device, as the user of a function should see it. A failed check's is that of Spark. */
+    public static GpuOpsException failure(String function, GpuOpsException error) {
+        exitIfLost(error);
+        if (error.errorClass() == ErrorClass.CHECK_FAILED && error.getCause() != null) {
+            throw Errors.<RuntimeException>rethrow(error.getCause());
+        }
+        return Errors.hasContext(error) ? error : Errors.in(function, error);
+    }
+
+    /**
+     * A ruined context would fail every task that Spark sends here, and so the job. Ending the executor makes Spark run
+     * them elsewhere. In local mode the JVM is the user's, and stays.
+     */
+    private static void exitIfLost(GpuOpsException error) {
+        SparkEnv env = SparkEnv.get();
+        if (error.errorClass() == ErrorClass.DEVICE_LOST
+                && env != null
+                && !env.executorId().equals("driver")) {
+            LOG.error("Ending this executor, whose GPU can no longer be used.", error);
+            System.exit(DEVICE_LOST_EXIT_CODE);
+        }
+    }
+}

@@ -1,0 +1,97 @@
+package dev.gpuops.spark.execution;
+
+import dev.gpuops.ErrorClass;
+import dev.gpuops.GpuOpsException;
+import dev.gpuops.spark.column.Column;
+import dev.gpuops.spark.column.Shape;
+import dev.gpuops.spark.errors.Errors;
+import java.nio.ByteBuffer;
+import java.util.Arrays;
+import org.jspecify.annotations.Nullable;
+
+/**
+ * An {@link Aggregator}'s state for some rows of a group, on the heap.
+ *
+ * <p>As bytes it is a format version and, unless no row has counted yet, the rank and each size, all as
+ * big-endian ints, then the elements. A streaming query stores these bytes in its checkpoint.
+ */
+public final class Partial {
+    private static final int FORMAT_VERSION = 1;
+
+    private @Nullable Shape shape;
+    private byte[] state;
+
+    /** The state of no rows. */
+    public Partial() {
+        this(null, new byte[0]);
+    }
+
+    Partial(@Nullable Shape shape, byte[] state) {
+        this.shape = shape;
+        this.state = state;
+    }
+
+    /** The shape of a group that has both. An empty result adds nothing, and gives way to any other. */
+    static Shape commonShape(@Nullable Shape known, Shape next) {
+        if (known == null || known.equals(next)) {
+            return next;
+        }
+        if (known.elements() > 0 && next.elements() > 0) {
+            throw ErrorClass.SHAPE_MISMATCH.error(
+                    "one row of a group gives a result that is %s, and another one that is %s.", known, next);
+        }
+        return next.elements() == 0 ? known : next;
+    }
+
+    /** Adds the other's rows to this one, and may take over its memory. */
+    public Partial merge(Aggregator aggregator, Partial other) {
+        if (other.shape != null) {
+            try {
+                shape = commonShape(shape, other.shape);
+            } catch (GpuOpsException e) {
+                throw Errors.in(aggregator.name(), e);
+            }
+            if (state.length == 0) {
+                state = other.state;
+            } else if (other.state.length > 0) {
+                aggregator.merge(state, other.state);
+            }
+        }
+        return this;
+    }
+
+    /** The group's result. */
+    public @Nullable Object finish(Aggregator aggregator) {
+        try {
+            return shape == null
+                    ? aggregator.ofNoRows()
+                    : aggregator.result().read(Column.regular(1, shape, aggregator.finish(state)), 0);
+        } catch (GpuOpsException e) {
+            throw Errors.in(aggregator.name(), e);
+        }
+    }
+
+    public byte[] toBytes() {
+        if (shape == null) {
+            return ByteBuffer.allocate(Integer.BYTES).putInt(FORMAT_VERSION).array();
+        }
+        ByteBuffer bytes = ByteBuffer.allocate((2 + shape.rank()) * Integer.BYTES + state.length);
+        bytes.putInt(FORMAT_VERSION).putInt(shape.rank());
+        Arrays.stream(shape.sizes()).forEach(bytes::putInt);
+        return bytes.put(state).array();
+    }
+
+    public static Partial fromBytes(byte[] encoded) {
+        ByteBuffer bytes = ByteBuffer.wrap(encoded);
+        int version = bytes.getInt();
+        if (version != FORMAT_VERSION) {
+            throw new IllegalStateException("A newer GpuOps wrote this aggregate's state, in format " + version);
+        }
+        if (!bytes.hasRemaining()) {
+            return new Partial();
+        }
+        int[] sizes = new int[bytes.getInt()];
+        Arrays.setAll(sizes, level -> bytes.getInt());
+        return new Partial(Shape.of(sizes), Arrays.copyOfRange(encoded, bytes.position(), encoded.length));
+    }
+}

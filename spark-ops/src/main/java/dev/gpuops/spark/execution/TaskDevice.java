@@ -1,0 +1,45 @@
+package dev.gpuops.spark.execution;
+
+import dev.gpuops.Device;
+import dev.gpuops.DeviceStream;
+import dev.gpuops.GpuOpsException;
+import dev.gpuops.spark.settings.Settings;
+import java.util.function.Consumer;
+import org.apache.spark.TaskContext;
+import org.jspecify.annotations.Nullable;
+
+/**
+ * One task's stream on its device. A {@link BatchDriver} closes it.
+ *
+ * @param isHost whether the device is the CPU, which computes on the task's thread and in the columns' own memory
+ * @param batchBytes the size of a batch, inputs and results together
+ * @param task null for a single row, whose caller closes the driver
+ * @param report hears of the work once it is over
+ */
+public record TaskDevice(
+        DeviceStream stream,
+        boolean isHost,
+        long batchBytes,
+        @Nullable TaskContext task,
+        Consumer<Work> report) {
+    /** Batches of an aggregate are larger on the CPU, since each ends with a pass over the whole state. */
+    private static final int HOST_BATCHES_PER_AGGREGATE = 8;
+
+    /** On the device of the running task. */
+    public static TaskDevice open(CallGraph graph, Settings settings, Consumer<Work> report) {
+        try {
+            Devices.Lease lease = Devices.openStream(settings.device());
+            Device device = lease.device();
+            boolean larger = device.isHost() && graph.output(0) instanceof Aggregator;
+            long preferred = device.batchBytes() * (larger ? HOST_BATCHES_PER_AGGREGATE : 1);
+            long batchBytes = settings.batchBytes() > 0 ? settings.batchBytes() : preferred;
+            return new TaskDevice(lease.stream(), device.isHost(), batchBytes, TaskContext.get(), report);
+        } catch (GpuOpsException e) {
+            throw Devices.failure(graph.names(), e);
+        }
+    }
+
+    static TaskDevice forOneRow() {
+        return new TaskDevice(Devices.openCpuStream().stream(), true, 1, null, work -> {});
+    }
+}

@@ -1,0 +1,126 @@
+package dev.gpuops.spark.plan;
+
+import dev.gpuops.spark.errors.Errors;
+import dev.gpuops.spark.execution.Cursor;
+import dev.gpuops.spark.execution.Grouping;
+import dev.gpuops.spark.execution.Projections;
+import java.io.IOException;
+import java.util.Collections;
+import java.util.Iterator;
+import java.util.List;
+import org.apache.spark.SparkEnv;
+import org.apache.spark.sql.catalyst.InternalRow;
+import org.apache.spark.sql.catalyst.expressions.Expression;
+import org.apache.spark.sql.catalyst.expressions.UnsafeProjection;
+import org.apache.spark.sql.catalyst.expressions.UnsafeRow;
+import org.apache.spark.sql.execution.UnsafeExternalRowSorter;
+import org.apache.spark.sql.types.StructType;
+import org.apache.spark.util.collection.unsafe.sort.PrefixComparators;
+import org.apache.spark.util.collection.unsafe.sort.RecordComparator;
+import org.jspecify.annotations.Nullable;
+import scala.jdk.javaapi.CollectionConverters;
+
+/**
+ * Groups the rows of a {@link GpuPartialAggregateExec} by its keys. Only so many groups have a state on the device. The rows
+ * of any further group wait in Spark's sorter, which takes its memory from the task's share and can spill. They come back
+ * after all others, group by group, so that each group still gives one result.
+ */
+final class SpillingGroups implements Grouping<UnsafeRow> {
+    /** Rows are sorted by their prefix alone. Keys with the same hash merely share a turn on the device. */
+    private static final class AllEqual extends RecordComparator {
+        @Override
+        public int compare(
+                Object left, long leftOffset, int leftLength, Object right, long rightOffset, int rightLength) {
+            return 0;
+        }
+    }
+
+    private final @Nullable UnsafeProjection keyOf;
+    private final UnsafeProjection keep;
+    private final StructType inputSchema;
+    private @Nullable UnsafeExternalRowSorter waiting;
+    private @Nullable UnsafeProjection toUnsafe;
+    private @Nullable Iterator<?> secondPass;
+
+    SpillingGroups(List<Expression> keys, UnsafeProjection keep, StructType inputSchema) {
+        this.keyOf = keys.isEmpty() ? null : Projections.unsafe(keys);
+        this.keep = keep;
+        this.inputSchema = inputSchema;
+    }
+
+    /** The input, and then the rows that were set aside from it. */
+    Iterator<?> withSecondPass(Iterator<?> input) {
+        return new Cursor<Object>(() -> {
+            if (secondPass == null) {
+                if (input.hasNext()) {
+                    return input.next();
+                }
+                try {
+                    secondPass =
+                            waiting == null ? Collections.emptyIterator() : CollectionConverters.asJava(waiting.sort());
+                } catch (IOException e) {
+                    throw Errors.rethrow(e);
+                }
+            }
+            return secondPass.hasNext() ? secondPass.next() : null;
+        });
+    }
+
+    @Override
+    public boolean isGlobal() {
+        return keyOf == null;
+    }
+
+    @Override
+    public Object keyOf(InternalRow row) {
+        return keyOf == null ? this : keyOf.apply(row);
+    }
+
+    @Override
+    public Object copyOf(Object key) {
+        return key instanceof UnsafeRow row ? row.copy() : key;
+    }
+
+    @Override
+    public UnsafeRow describe(InternalRow firstRow) {
+        return keep.apply(firstRow).copy();
+    }
+
+    @Override
+    public long bytesOf(UnsafeRow description) {
+        return description.getSizeInBytes();
+    }
+
+    @Override
+    public boolean setAside(InternalRow row) {
+        if (secondPass != null) {
+            return false;
+        }
+        try {
+            if (waiting == null || toUnsafe == null) {
+                toUnsafe = UnsafeProjection.create(inputSchema);
+                waiting = newSorter();
+            }
+            waiting.insertRow(toUnsafe.apply(row));
+            return true;
+        } catch (IOException e) {
+            throw Errors.rethrow(e);
+        }
+    }
+
+    private UnsafeExternalRowSorter newSorter() throws IOException {
+        UnsafeExternalRowSorter.PrefixComputer hashThenArrival = new UnsafeExternalRowSorter.PrefixComputer() {
+            private final Prefix prefix = new Prefix();
+            private int arrival;
+
+            @Override
+            public Prefix computePrefix(InternalRow row) {
+                prefix.value = ((long) keyOf(row).hashCode() << Integer.SIZE) | Integer.toUnsignedLong(arrival++);
+                return prefix;
+            }
+        };
+        long pageBytes = SparkEnv.get().memoryManager().pageSizeBytes();
+        return UnsafeExternalRowSorter.createWithRecordComparator(
+                inputSchema, AllEqual::new, PrefixComparators.LONG, hashThenArrival, pageBytes, true);
+    }
+}

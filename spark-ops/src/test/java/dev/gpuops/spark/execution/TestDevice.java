@@ -1,0 +1,61 @@
+package dev.gpuops.spark.execution;
+
+import static org.assertj.core.api.Assertions.assertThat;
+
+import dev.gpuops.Backend;
+import dev.gpuops.DeviceBuffer;
+import dev.gpuops.DeviceOptions;
+import dev.gpuops.Slices;
+import dev.gpuops.spark.column.Codec;
+import dev.gpuops.spark.column.Column;
+import dev.gpuops.spark.column.SqlCodec;
+import java.util.List;
+import java.util.Locale;
+import java.util.function.Consumer;
+import org.apache.spark.sql.types.DataType;
+
+/** The back end that the build names, with no Spark around it. */
+final class TestDevice {
+    private static final Backend BACKEND =
+            Backend.valueOf(System.getProperty("gpuops.test.backend", "cpu").toUpperCase(Locale.ROOT));
+
+    private TestDevice() {}
+
+    static TaskDevice open(long batchBytes, Consumer<Work> report) {
+        Devices.Lease lease = Devices.openStream(DeviceOptions.of(BACKEND));
+        return new TaskDevice(lease.stream(), lease.device().isHost(), batchBytes, null, report);
+    }
+
+    static void assertNothingIsHeld() {
+        assertThat(Devices.bytesInUse()).isZero();
+    }
+
+    /** An operator that copies its one operand on the device, after {@code check} has seen the call. */
+    static CallGraph copying(DataType type, Consumer<Invocation> check) {
+        return CallGraph.of(new Operator() {
+            @Override
+            public String name() {
+                return "copy";
+            }
+
+            @Override
+            public List<Operand> operands() {
+                return List.of(new Operand("x", result()));
+            }
+
+            @Override
+            public Codec result() {
+                return SqlCodec.of(type);
+            }
+
+            @Override
+            public Column run(Invocation call) {
+                check.accept(call);
+                DeviceBuffer source = call.onDevice(call.operand(0));
+                Column.Numbers copy = call.allocate(source.type(), source.length());
+                call.stream().copy(Slices.of(source), Slices.of(call.onDevice(copy)), source.length());
+                return call.operand(0).withBuffers(buffer -> copy.buffer());
+            }
+        });
+    }
+}
