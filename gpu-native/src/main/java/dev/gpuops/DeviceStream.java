@@ -176,7 +176,7 @@ public final class DeviceStream implements AutoCloseable {
         });
     }
 
-    /** Folds all lists of updates into one state. */
+    /** Applies all lists of updates to one state. */
     public void scatter(Scatter scatter, DeviceBuffer state, Updates updates) {
         update(scatter.op(), Slices.of(state), scatter.size(), updates, null, scatter);
     }
@@ -226,11 +226,10 @@ public final class DeviceStream implements AutoCloseable {
 
     private void update(
             AtomicOp op, Slices target, long size, Updates updates, @Nullable Slices old, @Nullable Scatter scatter) {
-        ElementType type = updates.operands().buffers().stream()
-                .map(DeviceBuffer::type)
-                .filter(op::takes)
-                .findAny()
-                .orElse(ElementType.INT32);
+        List<DeviceBuffer> operands = updates.operands().buffers();
+        ElementType type = !operands.isEmpty() && op.takes(operands.get(0).type())
+                ? operands.get(0).type()
+                : ElementType.INT32;
         submit(new AtomicKnownAnswer(type), () -> {
             AtomicJob job = updates.job(this, op, target, size, old, scatter);
             if (job.count() > 0 && updates.length() > 0) {

@@ -59,7 +59,10 @@ public record KernelCall(
     }
 
     KernelJob job(DeviceStream stream) {
-        List<ElementType> types = buffers.stream().map(DeviceBuffer::type).toList();
+        List<ElementType> types = new ArrayList<>();
+        for (DeviceBuffer buffer : buffers) {
+            types.add(buffer.type());
+        }
         if (lanes < 0 || !types.equals(kernel.buffers()) || parameters.size() != kernel.parameters()) {
             throw ErrorClass.INVALID_ARGUMENT.error(
                     "the kernel takes buffers of %s and %d parameters, but got %s and %d, for %d lanes.",
@@ -73,14 +76,19 @@ public record KernelCall(
                 Operands operands = new Operands(stream, "run", 1);
                 for (int other = 0; other < buffers.size(); other++) {
                     operands.input(
-                            "buffer " + other,
+                            nameOf(other),
                             Slices.of(buffers.get(other)),
                             other == i ? 0 : buffers.get(other).length());
                 }
-                operands.output("buffer " + i, Slices.of(buffer), lanes, "");
+                operands.output(nameOf(i), Slices.of(buffer), lanes, "");
             }
             spans.add(new KernelJob.Span(buffer.address(), buffer.length()));
         }
         return new KernelJob(this, spans);
+    }
+
+    /** Linking the first {@code +} of strings takes a new JVM longer than many launches do. */
+    private static String nameOf(int buffer) {
+        return "buffer ".concat(Integer.toString(buffer));
     }
 }

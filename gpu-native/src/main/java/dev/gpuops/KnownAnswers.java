@@ -23,15 +23,6 @@ final class KnownAnswers {
         void run(DeviceStream stream);
     }
 
-    private static final List<Test> ALL = Stream.of(
-                    Stream.of(new CopyKnownAnswer()),
-                    MatmulKnownAnswer.all(),
-                    Stream.of(1, 2, 4, 8).map(SortKnownAnswer::new),
-                    Stream.of(ElementType.values()).filter(AtomicOp.ADD::takes).map(AtomicKnownAnswer::new),
-                    Stream.of(new KernelKnownAnswer()))
-            .<Test>flatMap(tests -> tests)
-            .toList();
-
     private final Supplier<DeviceStream> streams;
     private final Set<Test> passed = ConcurrentHashMap.newKeySet();
 
@@ -40,9 +31,22 @@ final class KnownAnswers {
         this.streams = streams;
     }
 
+    private static List<Test> all() {
+        return Stream.of(
+                        Stream.of(new CopyKnownAnswer()),
+                        MatmulKnownAnswer.all(),
+                        Stream.of(1, 2, 4, 8).map(SortKnownAnswer::new),
+                        Stream.of(ElementType.values())
+                                .filter(AtomicOp.ADD::takes)
+                                .map(AtomicKnownAnswer::new),
+                        Stream.of(new KernelKnownAnswer()))
+                .<Test>flatMap(tests -> tests)
+                .toList();
+    }
+
     Map<String, String> runAll() {
         Map<String, String> outcomes = new LinkedHashMap<>();
-        for (Test test : ALL) {
+        for (Test test : all()) {
             try {
                 run(test);
                 outcomes.put(test.name(), "ok");

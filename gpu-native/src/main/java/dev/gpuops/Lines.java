@@ -1,9 +1,7 @@
 package dev.gpuops;
 
 import dev.gpuops.Spi.SortJob;
-import java.util.ArrayList;
 import java.util.Arrays;
-import java.util.List;
 import org.jspecify.annotations.Nullable;
 
 /**
@@ -19,14 +17,7 @@ public final class Lines {
     /** An array of {@code outer} by {@code length} by {@code inner} from {@code offset} on, sorted along its middle. */
     public record Part(long offset, long outer, int length, long inner) {
         public Part {
-            if (offset < 0
-                    || outer < 0
-                    || length < 0
-                    || inner < 0
-                    || (double) outer * length * inner + (double) offset > 0x1p52) {
-                throw ErrorClass.INVALID_ARGUMENT.error(
-                        "there is no array of %dx%dx%d at offset %d.", outer, length, inner, offset);
-            }
+            requireArray(offset, outer, length, inner);
         }
 
         public long lines() {
@@ -38,7 +29,7 @@ public final class Lines {
         }
     }
 
-    private final List<Part> parts = new ArrayList<>();
+    private final PartList parts = new PartList();
     private long elements;
     private long end;
 
@@ -65,24 +56,31 @@ public final class Lines {
         return add(offset, (long) outer, dimension < sizes.length ? sizes[dimension] : 1, (long) inner);
     }
 
-    /** Adds a {@link Part}, and returns this object. */
+    /** Adds a {@link Part}, without making an object for it, and returns this object. */
     public Lines add(long offset, long outer, int length, long inner) {
-        Part part = new Part(offset, outer, length, inner);
-        if (part.elements() == 0) {
-            return this;
-        }
-        elements += part.elements();
-        end = Math.max(end, offset + part.elements());
-        Part last = parts.isEmpty() ? null : parts.get(parts.size() - 1);
-        if (last != null
-                && last.length() == length
-                && last.inner() == inner
-                && last.offset() + last.elements() == offset) {
-            parts.set(parts.size() - 1, new Part(last.offset(), last.outer() + outer, length, inner));
-        } else {
-            parts.add(part);
+        requireArray(offset, outer, length, inner);
+        long size = outer * length * inner;
+        if (size > 0) {
+            elements += size;
+            end = Math.max(end, offset + size);
+            parts.add(offset, outer, length, inner);
         }
         return this;
+    }
+
+    /** Removes all lines, but keeps their memory for the next batch. A sort that was queued does not see the change. */
+    public Lines clear() {
+        parts.clear();
+        elements = 0;
+        end = 0;
+        return this;
+    }
+
+    private static void requireArray(long offset, long outer, int length, long inner) {
+        if ((offset | outer | length | inner) < 0 || (double) outer * length * inner + (double) offset > 0x1p52) {
+            throw ErrorClass.INVALID_ARGUMENT.error(
+                    "there is no array of %dx%dx%d at offset %d.", outer, length, inner, offset);
+        }
     }
 
     /** The size of the result. */
@@ -108,7 +106,7 @@ public final class Lines {
         return new SortJob(
                 type,
                 direction == Direction.DESCEND,
-                List.copyOf(parts),
+                parts,
                 operands.input("keys", Slices.of(keys), end).get(0),
                 end,
                 values == null

@@ -7,12 +7,12 @@ import java.util.List;
 
 /** Checks the slices of one request, so that no back end ever sees a wrong type, a bad address or an overlap. */
 final class Operands {
-    private record Input(String name, Addresses addresses, int count, long bytes) {}
+    private record CheckedInput(String name, Addresses addresses, int count, long bytes) {}
 
     private final DeviceStream stream;
     private final String call;
     private final int count;
-    private final List<Input> inputs = new ArrayList<>();
+    private final List<CheckedInput> inputs = new ArrayList<>();
 
     /** For a request named {@code call} on a batch of {@code count}. */
     Operands(DeviceStream stream, String call, int count) {
@@ -44,7 +44,7 @@ final class Operands {
         }
         Addresses addresses = slices.resolve(name, length);
         if (length > 0 && slices.count() > 0) {
-            inputs.add(new Input(name, addresses, slices.count(), bytes(slices, length)));
+            inputs.add(new CheckedInput(name, addresses, slices.count(), bytes(slices, length)));
         }
         return addresses;
     }
@@ -65,7 +65,7 @@ final class Operands {
                         call, name, length, (sorted.get(i) - sorted.get(i - 1)) / (bytes / length), advice);
             }
         }
-        for (Input input : inputs) {
+        for (CheckedInput input : inputs) {
             if (overlaps(input, sorted, slices.count(), bytes)) {
                 throw ErrorClass.OVERLAPPING_OUTPUT.error(
                         "%s: %s overlaps %s. Write to other memory.%s", call, name, input.name(), advice);
@@ -74,7 +74,7 @@ final class Operands {
         return addresses;
     }
 
-    private static boolean overlaps(Input input, Addresses sortedOutputs, int outputs, long outputBytes) {
+    private static boolean overlaps(CheckedInput input, Addresses sortedOutputs, int outputs, long outputBytes) {
         Addresses from = input.addresses();
         if (from.isStrided()
                 && (from.get(0) >= sortedOutputs.get(outputs - 1) + outputBytes

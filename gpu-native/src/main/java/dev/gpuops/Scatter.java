@@ -5,7 +5,7 @@ import java.util.EnumSet;
 import java.util.Set;
 
 /**
- * A reduction into slots, whose state stays on the device while any number of updates are folded into it.
+ * A reduction into slots, whose state stays on the device while any number of updates are applied to it.
  *
  * <pre>{@code
  * Scatter histogram = new Scatter(AtomicOp.ADD, ElementType.INT32, 256);
@@ -67,7 +67,7 @@ public record Scatter(AtomicOp op, ElementType type, int size) implements Serial
         };
     }
 
-    /** A slot's note after a wide operand is folded into it. */
+    /** A slot's note after a wide operand is applied to it. */
     public long note(long note, long old, long operand) {
         if (op != AtomicOp.ADD) {
             return wideType().rank(operand) == wideType().rank(identity()) ? 1 : note;

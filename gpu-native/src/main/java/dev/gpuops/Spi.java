@@ -129,6 +129,22 @@ public final class Spi {
         }
     }
 
+    /** The fields of each {@link Lines.Part} of a sort. They hold only until {@link Queue#sort} returns. */
+    public interface Parts {
+        int count();
+
+        /** The greatest length. */
+        int longest();
+
+        long offset(int part);
+
+        long outer(int part);
+
+        int length(int part);
+
+        long inner(int part);
+    }
+
     /**
      * A checked sort of real keys. No part is empty.
      *
@@ -140,7 +156,7 @@ public final class Spi {
     public record SortJob(
             ElementType type,
             boolean descending,
-            List<Lines.Part> parts,
+            Parts parts,
             long keys,
             long keyCount,
             long values,

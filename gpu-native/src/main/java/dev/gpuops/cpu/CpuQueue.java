@@ -31,6 +31,7 @@ final class CpuQueue implements Queue {
 
     private final BufferAllocator allocator;
     private final TiledProduct tiled = new TiledProduct();
+    private final LineSort sort = new LineSort();
     private long bytesUploaded;
     private long bytesDownloaded;
     private long computeNanos;
@@ -77,7 +78,9 @@ final class CpuQueue implements Queue {
     @Override
     public void gemm(Gemm gemm) {
         timed(() -> {
-            if (Blas.isFasterFor(gemm, 1)) {
+            if (SmallProduct.takes(gemm)) {
+                new SmallProduct(gemm).multiplyEach();
+            } else if (Blas.isFasterFor(gemm, 1)) {
                 new OpenBlas(gemm.type()).multiplyEach(gemm);
             } else {
                 tiled.multiplyEach(gemm);
@@ -98,7 +101,7 @@ final class CpuQueue implements Queue {
 
     @Override
     public void sort(SortJob job) {
-        timed(() -> LineSort.run(job, allocator));
+        timed(() -> sort.run(job, allocator));
     }
 
     @Override
@@ -113,7 +116,7 @@ final class CpuQueue implements Queue {
 
     @Override
     public void run(KernelJob job) {
-        timed(() -> LaneInterpreter.run(job));
+        timed(() -> KernelCache.run(job));
     }
 
     @Override

@@ -46,7 +46,7 @@ final class FusedLoop implements Opcodes {
             Op.XOR,
             "XOR");
     private static final Map<Op, String> COMPARISONS = Map.of(Op.EQUAL, "EQ", Op.LESS, "LT", Op.LESS_OR_EQUAL, "LE");
-    private static final int LANES = LongVector.SPECIES_PREFERRED.length();
+    static final int LANES = LongVector.SPECIES_PREFERRED.length();
 
     // The method's first local variables. Each tile's array follows, and then each vector.
     private static final int TILES = 1;
@@ -64,17 +64,6 @@ final class FusedLoop implements Opcodes {
 
     private FusedLoop(MethodVisitor code) {
         this.code = code;
-    }
-
-    /** Whether a step has a vector instruction on every processor. {@code operands} is the type of its last operand. */
-    static boolean takes(Op op, Type operands) {
-        return switch (op) {
-            case CHECK, SELECT, COPY, AND, OR, XOR, NOT, EQUAL, LESS, LESS_OR_EQUAL, WRAP -> true;
-            case ADD, SUBTRACT, MULTIPLY -> operands != Type.FLOAT;
-            case TO_DOUBLE -> operands == Type.LONG;
-            case DIVIDE, SQRT -> operands == Type.DOUBLE;
-            default -> false;
-        };
     }
 
     /** @param results the tiles that are read after the instructions */

@@ -7,8 +7,6 @@ import dev.gpuops.kernel.Op;
 import dev.gpuops.kernel.Type;
 import dev.gpuops.memory.Raw;
 import java.util.Arrays;
-import java.util.Map;
-import java.util.concurrent.ConcurrentHashMap;
 import java.util.stream.LongStream;
 import java.util.stream.Stream;
 import org.jspecify.annotations.Nullable;
@@ -21,14 +19,12 @@ final class LaneInterpreter {
     /** A prime, so that each block of a body has its turn. */
     private static final int RUNS_PER_TRIAL = 61;
 
-    private static final int MOST_CACHED_PROGRAMS = 256;
-    private static final Map<Kernel, LaneProgram> PROGRAMS = new ConcurrentHashMap<>();
     private static final long[] NONE = new long[TILE];
     private static final long[] LANE_NUMBERS = LongStream.range(0, TILE).toArray();
-    private static final LaneOps.Operation ADD = LaneOps.best().of(Op.ADD, Type.LONG);
-    private static final LaneOps.Operation AND = LaneOps.best().of(Op.AND, Type.LONG);
-    private static final LaneOps.Operation LESS = LaneOps.best().of(Op.LESS, Type.LONG);
-    private static final LaneOps.Operation SELECT = LaneOps.best().of(Op.SELECT, Type.LONG);
+    private static final LaneOps.Operation ADD = LaneOps.of(Op.ADD, Type.LONG);
+    private static final LaneOps.Operation AND = LaneOps.of(Op.AND, Type.LONG);
+    private static final LaneOps.Operation LESS = LaneOps.of(Op.LESS, Type.LONG);
+    private static final LaneOps.Operation SELECT = LaneOps.of(Op.SELECT, Type.LONG);
 
     private final KernelJob job;
     private final LaneProgram program;
@@ -48,12 +44,7 @@ final class LaneInterpreter {
         this.tiles = new long[Math.max(1, program.tiles)][width];
     }
 
-    static void run(KernelJob job) {
-        if (PROGRAMS.size() > MOST_CACHED_PROGRAMS) {
-            PROGRAMS.clear();
-        }
-        LaneProgram program =
-                PROGRAMS.computeIfAbsent(job.call().kernel(), kernel -> new LaneProgram(kernel, LaneOps.best()));
+    static void run(KernelJob job, LaneProgram program) {
         LaneInterpreter machine = new LaneInterpreter(job, program);
         machine.n = machine.width;
         Stream.of(program.setUp).forEach(instruction -> machine.execute(instruction, null));
@@ -68,7 +59,7 @@ final class LaneInterpreter {
         for (int at = from; at < program.body.length; at++) {
             BasicBlock block = program.blocks[at];
             Op op = program.body[at].step().op();
-            if (block != null && op != Op.LOOP && active == null && n == TILE) {
+            if (block != null && op != Op.LOOP && active == null && fits(block)) {
                 run(block);
                 at += block.instructions.size() - 1;
             } else if (op == Op.END) {
@@ -81,10 +72,14 @@ final class LaneInterpreter {
         }
     }
 
-    /** For a whole tile of active lanes. */
+    private boolean fits(BasicBlock block) {
+        return n == TILE || !block.hasCheck;
+    }
+
+    /** For a tile whose lanes are all active. */
     private void run(BasicBlock block) {
         BasicBlock.Loop loop = block.adopted();
-        if (loop == null && --untilTrial == 0) {
+        if (loop == null && n == TILE && --untilTrial == 0) {
             untilTrial = RUNS_PER_TRIAL;
             block.trial(tiles, n);
         }
@@ -154,7 +149,7 @@ final class LaneInterpreter {
         }
         BasicBlock whole = program.blocks[start];
         long turn = 0;
-        for (; whole != null && n == TILE && turn + whole.turns <= least; turn += whole.turns) {
+        for (; whole != null && fits(whole) && turn + whole.turns <= least; turn += whole.turns) {
             run(whole);
         }
         long[] mask = least < most ? new long[width] : null;

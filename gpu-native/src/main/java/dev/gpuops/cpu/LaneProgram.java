@@ -10,13 +10,14 @@ import java.util.HashMap;
 import java.util.List;
 import java.util.Map;
 import java.util.Set;
+import java.util.function.BiFunction;
 import java.util.stream.Collectors;
 import java.util.stream.IntStream;
 import java.util.stream.Stream;
 import org.jspecify.annotations.Nullable;
 
 /**
- * A kernel as the CPU runs it: each instruction does one operation on a tile of lanes. Tiles are reused as soon as their
+ * A kernel as {@link LaneInterpreter} runs it: each instruction does one operation on a tile of lanes. Tiles are reused as soon as their
  * value is dead, so that a loop stays in the first cache.
  */
 final class LaneProgram {
@@ -43,10 +44,10 @@ final class LaneProgram {
     private final List<Kernel.Step> steps;
     private final int[] lastUse;
 
-    LaneProgram(Kernel kernel, LaneOps ops) {
+    LaneProgram(Kernel kernel, BiFunction<Op, Type, LaneOps.Operation> ops) {
         steps = kernel.steps();
         lastUse = lastUses();
-        boolean[] uniform = new boolean[steps.size()];
+        boolean[] uniform = Steps.uniform(steps);
         int[] tileOf = new int[steps.size()];
         Instruction[] all = new Instruction[steps.size()];
         Deque<Integer> free = new ArrayDeque<>();
@@ -55,11 +56,6 @@ final class LaneProgram {
         for (int i = 0; i < steps.size(); i++) {
             Kernel.Step step = steps.get(i);
             List<Integer> operands = step.operands();
-            boolean follows = step.op() == Op.CONSTANT
-                    || step.op() == Op.PARAMETER
-                    || step.op() == Op.LOAD
-                    || (isPure(step) && step.op() != Op.COPY);
-            uniform[i] = follows && operands.stream().allMatch(operand -> uniform[operand]);
             // A result may take the tile of an operand that dies with it.
             dying.getOrDefault(i, List.of()).forEach(free::push);
             if (lastUse[i] > i) {
@@ -73,15 +69,12 @@ final class LaneProgram {
             for (int slot = 0; slot < 4 && !operands.isEmpty(); slot++) {
                 places[slot + 1] = tileOf[operands.get(Math.min(slot, operands.size() - 1))];
             }
-            Type type = operands.isEmpty()
-                    ? step.type()
-                    : steps.get(operands.get(operands.size() - 1)).type();
-            boolean findsRow =
-                    step.op() == Op.DIVIDE && steps.get(operands.get(0)).op() == Op.INDEX && uniform[operands.get(1)];
+            Type type = Steps.operandType(steps, step);
+            boolean findsRow = Steps.dividesLaneNumber(steps, step, uniform);
             all[i] = new Instruction(
                     step,
                     type,
-                    findsRow ? LaneOps::divideLaneNumbers : isPure(step) ? ops.of(step.op(), type) : null,
+                    findsRow ? LaneOps::divideLaneNumbers : Steps.isPure(step) ? ops.apply(step.op(), type) : null,
                     places);
         }
         tiles = count;
@@ -92,10 +85,6 @@ final class LaneProgram {
                 .toArray(Instruction[]::new);
         body = IntStream.of(varying).mapToObj(i -> all[i]).toArray(Instruction[]::new);
         blocks = findBlocks(varying);
-    }
-
-    private static boolean isPure(Kernel.Step step) {
-        return step.op() == Op.SELECT || step.op() == Op.COPY || step.op().compareTo(Op.END) > 0;
     }
 
     private boolean isCounterRead(int loop) {
@@ -110,7 +99,7 @@ final class LaneProgram {
             to = from;
             while (to < body.length
                     && to - from < BasicBlock.MOST_INSTRUCTIONS
-                    && FusedLoop.takes(body[to].step().op(), body[to].operands())) {
+                    && BasicBlock.takes(body[to].step().op(), body[to].operands())) {
                 to++;
             }
             if (to - from > 1) {
@@ -134,7 +123,7 @@ final class LaneProgram {
         List<Instruction> inside = Stream.of(body)
                 .skip(loop + 1L)
                 .takeWhile(next -> next.step().op() == Op.ASSIGN
-                        || FusedLoop.takes(next.step().op(), next.operands()))
+                        || BasicBlock.takes(next.step().op(), next.operands()))
                 .toList();
         Set<Integer> states = inside.stream()
                 .filter(next -> next.step().op() == Op.ASSIGN)

@@ -1,202 +1,266 @@
 package dev.gpuops.cpu;
 
-import dev.gpuops.ElementType;
-import dev.gpuops.Lines;
+import dev.gpuops.Spi.Parts;
 import dev.gpuops.Spi.SortJob;
 import dev.gpuops.memory.Raw;
-import java.util.ArrayList;
-import java.util.List;
+import java.util.Arrays;
 import org.apache.arrow.memory.ArrowBuf;
 import org.apache.arrow.memory.BufferAllocator;
 
-/** One sort: short lines go through the {@link SortingNetwork} side by side, and others through {@link RadixSort}. */
+/**
+ * One stream's sorts. Short lines wait in a bucket for their length until there is one for each lane of the {@link
+ * SortingNetwork}, and go through it side by side. Other lines go through {@link RadixSort}.
+ */
+@SuppressWarnings("NullAway.Init") // run() comes first.
 final class LineSort {
-    /** A grid of such lines fills the first cache. A word of it holds a place, under a key's leading bits. */
-    private static final int PLACE_BITS = 9;
+    /** A grid of such lines fills the first cache. */
+    private static final int LONGEST_SHORT = 512;
 
-    private static final int LONGEST_SHORT = 1 << PLACE_BITS;
-    private static final int LEADING_BITS = Integer.SIZE - 1 - PLACE_BITS;
+    /** The lengths in a bucket differ by less than this, since the network takes as long as its longest line needs. */
+    private static final int BUCKET_WIDTH = 8;
 
     /** The network takes as long for one line as for many. */
     private static final int FEWEST_LINES = 3;
 
-    private static final int LANES = Simd.AVAILABLE ? SortingNetwork.LANES : 0;
+    /** Elements for each call of a loop over a long line. The JIT compiles a method sooner if it is called often. */
+    private static final int CHUNK = 512;
 
-    /** Offsets and the stride count elements. */
-    private record Line(long source, long target, int length, long stride) {}
+    /** A line lies close around its first element if its last is less than this fraction of that away. */
+    private static final double CLOSE = 0x1p-8;
 
-    private final SortJob job;
-    private final long keys;
-    private final RadixSort order;
-    private final List<Line> waiting = new ArrayList<>();
-    private final int[] places = new int[LONGEST_SHORT];
-    private final int[] ties = new int[LONGEST_SHORT];
+    /** Lines that wait for the network. Positions and strides count elements. */
+    private static final class Bucket {
+        /** Asking for this loads the Vector API, which a stream that sorts no short line never needs. */
+        static final int LANES = Simd.AVAILABLE ? SortingNetwork.LANES : 1;
+
+        final long[] sources = new long[LANES];
+        final long[] targets = new long[LANES];
+        final long[] strides = new long[LANES];
+        final int[] lengths = new int[LANES];
+        int count;
+    }
+
+    private final Bucket[] buckets = new Bucket[LONGEST_SHORT / BUCKET_WIDTH];
+    private final RadixSort order = new RadixSort();
     private int[] grid = {};
-    private long least;
+    private int[] ties = {};
+    private LineElements elements;
 
-    private LineSort(SortJob job, long scratch, long longest) {
-        this.job = job;
-        this.order = new RadixSort(scratch, scratch + longest * Long.BYTES);
-        this.keys = scratch + 2 * longest * Long.BYTES;
-    }
+    /** The addresses of a long for each element of one line: its key, and its word in {@link #order}. */
+    private long keys;
 
-    static void run(SortJob job, BufferAllocator allocator) {
-        long longest = job.parts().stream().mapToInt(Lines.Part::length).max().orElse(0);
-        long keys = Math.max(longest, LANES * Math.min(longest, LONGEST_SHORT));
-        try (ArrowBuf scratch = allocator.buffer((2 * longest + keys) * Long.BYTES)) {
-            new LineSort(job, scratch.memoryAddress(), longest).sortAll();
+    private long words;
+
+    void run(SortJob job, BufferAllocator allocator) {
+        long bytes = (long) job.parts().longest() * Long.BYTES;
+        try (ArrowBuf scratch = allocator.buffer(3 * bytes)) {
+            elements = new LineElements(job);
+            words = scratch.memoryAddress();
+            keys = words + 2 * bytes;
+            order.use(words, words + bytes);
+            sortAll(job.parts());
+        } finally {
+            Arrays.fill(buckets, null);
         }
     }
 
-    private void sortAll() {
+    private void sortAll(Parts parts) {
         long target = 0;
-        for (Lines.Part part : job.parts()) {
-            for (long outer = 0; outer < part.outer(); outer++) {
-                for (long inner = 0; inner < part.inner(); inner++) {
-                    long start = outer * part.length() * part.inner() + inner;
-                    take(new Line(part.offset() + start, target + start, part.length(), part.inner()));
-                }
-            }
-            target += part.elements();
+        for (int part = 0; part < parts.count(); part++) {
+            target = takePart(parts, part, target);
         }
-        sortWaiting();
+        // What is left in each bucket shares the network with what is left in the next shorter ones.
+        Bucket rest = null;
+        for (int i = buckets.length - 1; i >= 0; i--) {
+            Bucket bucket = buckets[i];
+            if (rest == null) {
+                rest = bucket;
+                continue;
+            }
+            for (int line = 0; bucket != null && line < bucket.count; line++) {
+                add(rest, bucket.sources[line], bucket.targets[line], bucket.strides[line], bucket.lengths[line]);
+            }
+        }
+        if (rest != null) {
+            sort(rest);
+        }
     }
 
-    private void take(Line line) {
-        if (LANES == 0 || line.length() > LONGEST_SHORT) {
-            sortAlone(line);
+    /** Returns where the next part's results begin. */
+    private long takePart(Parts parts, int part, long target) {
+        int length = parts.length(part);
+        long stride = parts.inner(part);
+        long source = parts.offset(part);
+        for (long outer = parts.outer(part); outer > 0; outer--) {
+            for (long inner = 0; inner < stride; inner++) {
+                take(source + inner, target + inner, stride, length);
+            }
+            source += length * stride;
+            target += length * stride;
+        }
+        return target;
+    }
+
+    private void take(long source, long target, long stride, int length) {
+        if (length > LONGEST_SHORT) {
+            sortAlone(source, target, stride, length);
             return;
         }
-        waiting.add(line);
-        if (waiting.size() == LANES) {
-            sortWaiting();
+        int index = (length - 1) / BUCKET_WIDTH;
+        if (buckets[index] == null) {
+            buckets[index] = new Bucket();
+        }
+        add(buckets[index], source, target, stride, length);
+    }
+
+    private void add(Bucket bucket, long source, long target, long stride, int length) {
+        int line = bucket.count++;
+        bucket.sources[line] = source;
+        bucket.targets[line] = target;
+        bucket.strides[line] = stride;
+        bucket.lengths[line] = length;
+        if (bucket.count == Bucket.LANES) {
+            sort(bucket);
         }
     }
 
-    private void sortAlone(Line line) {
-        loadKeys(line, keys);
-        for (int i = 0; i < line.length(); i++) {
-            order.set(i, i);
+    private void sortAlone(long source, long target, long stride, int length) {
+        long inPlace = elements.keysInPlace(source, stride);
+        for (long from = 0; inPlace == 0 && from < length; from += CHUNK) {
+            int count = (int) Math.min(CHUNK, length - from);
+            elements.loadKeys(source + from * stride, stride, count, 0, keys + from * Long.BYTES);
         }
-        order.sort(keys, 0, line.length());
-        for (int first = 0, count; first < line.length(); first += count) {
-            count = Math.min(places.length, line.length() - first);
-            for (int i = 0; i < count; i++) {
-                places[i] = order.place((long) first + i);
+        order.sortLine(inPlace == 0 ? keys : inPlace, length);
+        for (long from = 0; from < length; from += CHUNK) {
+            int count = (int) Math.min(CHUNK, length - from);
+            elements.store(source, target + from * stride, stride, words + from * Long.BYTES, count);
+        }
+    }
+
+    /** Sorts a bucket's lines, and empties it. */
+    private void sort(Bucket bucket) {
+        int lines = bucket.count;
+        bucket.count = 0;
+        if (lines < FEWEST_LINES) {
+            for (int line = 0; line < lines; line++) {
+                sortAlone(bucket.sources[line], bucket.targets[line], bucket.strides[line], bucket.lengths[line]);
             }
-            store(line, first, count);
-        }
-    }
-
-    private void sortWaiting() {
-        if (waiting.size() < FEWEST_LINES) {
-            waiting.forEach(this::sortAlone);
-            waiting.clear();
             return;
         }
+        int shortest = LONGEST_SHORT;
         int longest = 0;
-        for (Line line : waiting) {
-            longest = Math.max(longest, line.length());
+        for (int line = 0; line < lines; line++) {
+            shortest = Math.min(shortest, bucket.lengths[line]);
+            longest = Math.max(longest, bucket.lengths[line]);
         }
-        // Rounding leaves fewer networks to keep.
-        int rows = longest <= Long.SIZE ? longest : (longest + 15) & -16;
-        if (grid.length <= rows * LANES) {
-            grid = new int[(rows + 1) * LANES];
+        int rows = (longest + BUCKET_WIDTH - 1) & -BUCKET_WIDTH;
+        int placeBits = Integer.SIZE - Integer.numberOfLeadingZeros(rows - 1);
+        if (ties.length < rows) {
+            grid = new int[(rows + 1) * Bucket.LANES];
+            ties = new int[rows];
         }
-        for (int lane = 0; lane < waiting.size(); lane++) {
-            enter(waiting.get(lane), keys + (long) lane * longest * Long.BYTES, lane, rows);
+        Arrays.fill(grid, shortest * Bucket.LANES, rows * Bucket.LANES, Integer.MAX_VALUE);
+        for (int line = 0; line < lines; line++) {
+            if (elements.isReal()) {
+                enterReals(bucket.sources[line], bucket.strides[line], bucket.lengths[line], line, placeBits);
+            } else {
+                enter(bucket.sources[line], bucket.strides[line], bucket.lengths[line], line, placeBits);
+            }
         }
         SortingNetwork.sort(grid, rows);
-        for (int lane = 0; lane < waiting.size(); lane++) {
-            leave(waiting.get(lane), keys + (long) lane * longest * Long.BYTES, lane);
-        }
-        waiting.clear();
-    }
-
-    private void enter(Line line, long lineKeys, int lane, int rows) {
-        int[] words = grid;
-        int length = line.length();
-        int shift = loadKeys(line, lineKeys);
-        long base = least;
-        for (int i = 0; i < length; i++) {
-            words[i * LANES + lane] =
-                    (int) ((Raw.getLong(lineKeys + (long) i * Long.BYTES) - base) >>> shift) << PLACE_BITS | i;
-        }
-        for (int i = length; i < rows; i++) {
-            words[i * LANES + lane] = Integer.MAX_VALUE;
+        for (int line = 0; line < lines; line++) {
+            leave(bucket, line, (1 << placeBits) - 1);
         }
     }
 
-    /** Elements whose leading bits tie are few, and go through the other sort. */
-    private void leave(Line line, long lineKeys, int lane) {
-        int[] words = grid;
-        int length = line.length();
-        int[] found = places;
-        int[] tied = ties;
-        int count = 0;
-        for (int i = 0, last = -1; i < length; i++) {
-            int word = words[i * LANES + lane];
-            found[i] = word & (LONGEST_SHORT - 1);
-            if ((word ^ last) >>> PLACE_BITS == 0) {
-                tied[count++] = i;
-            }
-            last = word;
+    /** Fills a lane of the grid. An int has the leading bits of a key's distance from the first, above its place. */
+    private void enter(long source, long stride, int length, int lane, int placeBits) {
+        long origin = elements.key(source);
+        long spread = elements.loadKeys(source, stride, length, origin, keys);
+        // A distance has one bit more than the spread, and a sign. Cutting each key before subtracting can add a bit.
+        int shift = Math.max(0, Long.SIZE - Long.numberOfLeadingZeros(spread) + 3 - (Integer.SIZE - placeBits));
+        long base = origin >> shift;
+        int[] cells = grid;
+        long key = keys;
+        for (int place = 0; place < length; place++, key += Long.BYTES) {
+            cells[place * Bucket.LANES + lane] = (int) ((Raw.getLong(key) >> shift) - base) << placeBits | place;
         }
-        for (int i = 0; i < count; i++) {
-            int from = tied[i] - 1;
-            while (i + 1 < count && tied[i + 1] == tied[i] + 1) {
+    }
+
+    /**
+     * The same in one pass, with the leading bits of each element as a float. Rounding never reverses two elements, and a
+     * float has the bits where they tell most, unless the line lies close around one number. That is subtracted first.
+     */
+    private void enterReals(long source, long stride, int length, int lane, int placeBits) {
+        int bytes = elements.bytes;
+        long address = elements.keys + source * bytes;
+        long step = stride * bytes;
+        double first = Raw.getReal(bytes, address);
+        double last = Raw.getReal(bytes, address + (length - 1) * step);
+        // Adding 0 makes -0.0 equal to 0.0.
+        double shift = Math.abs(last - first) < Math.abs(first) * CLOSE ? -first : 0;
+        int flip = (int) elements.flip;
+        int leading = -1 << placeBits;
+        int[] cells = grid;
+        for (int place = 0; place < length; place++, address += step) {
+            int bits = Float.floatToIntBits((float) (Raw.getReal(bytes, address) + shift));
+            cells[place * Bucket.LANES + lane] = ((bits ^ (bits >> 31 >>> 1) ^ flip) & leading) | place;
+        }
+    }
+
+    /** Stores a lane's results. Each run of elements whose leading bits tie is then sorted by whole keys, and stored again. */
+    private void leave(Bucket bucket, int lane, int placeMask) {
+        long source = bucket.sources[lane];
+        long stride = bucket.strides[lane];
+        int length = bucket.lengths[lane];
+        int tied = storeValues(source, bucket.targets[lane], stride, length, lane, placeMask);
+        if (elements.indices != 0) {
+            storeIndices(bucket.targets[lane], stride, length, lane, placeMask);
+        }
+        for (int i = 0; i < tied; i++) {
+            int from = ties[i] - 1;
+            while (i + 1 < tied && ties[i + 1] == ties[i] + 1) {
                 i++;
             }
-            int to = tied[i] + 1;
+            int to = ties[i] + 1;
             for (int at = from; at < to; at++) {
-                order.set(at, found[at]);
+                long place = grid[at * Bucket.LANES + lane] & placeMask;
+                Raw.putLong(words + (long) at * Long.BYTES, place);
+                Raw.putLong(keys + place * Long.BYTES, elements.key(source + place * stride));
             }
-            order.sort(lineKeys, from, to);
-            for (int at = from; at < to; at++) {
-                found[at] = order.place(at);
-            }
+            order.sortRange(keys, from, to);
+            elements.store(
+                    source, bucket.targets[lane] + from * stride, stride, words + (long) from * Long.BYTES, to - from);
         }
-        store(line, 0, length);
     }
 
-    /** Notes the least key, and returns the shift that leaves the leading bits of a key's distance from it. */
-    private int loadKeys(Line line, long target) {
-        ElementType type = job.type();
-        int bytes = type.bytes();
-        long source = job.keys() + line.source() * bytes;
-        long step = line.stride() * bytes;
-        long flip = job.descending() ? -1 : 0;
-        long low = Long.MAX_VALUE;
-        long high = Long.MIN_VALUE;
-        for (int i = 0, length = line.length(); i < length; i++, source += step) {
-            long key = type.rank(Raw.getBits(bytes, source)) ^ flip;
-            Raw.putLong(target + (long) i * Long.BYTES, key);
-            low = Math.min(low, key);
-            high = Math.max(high, key);
+    /** Lists the positions that tie with the one before, and returns how many there are. */
+    private int storeValues(long source, long target, long stride, int length, int lane, int placeMask) {
+        int bytes = elements.bytes;
+        boolean isWanted = elements.values != 0;
+        long from = elements.keys + source * bytes;
+        long to = elements.values + target * bytes;
+        long step = stride * bytes;
+        int[] cells = grid;
+        int tied = 0;
+        for (int i = 0, last = ~cells[lane] | placeMask; i < length; i++, to += step) {
+            int cell = cells[i * Bucket.LANES + lane];
+            if (isWanted) {
+                Raw.putBits(bytes, to, Raw.getBits(bytes, from + (cell & placeMask) * step));
+            }
+            if ((cell | placeMask) == last) {
+                ties[tied++] = i;
+            }
+            last = cell | placeMask;
         }
-        least = low;
-        return RadixSort.shift(low, high, LEADING_BITS);
+        return tied;
     }
 
-    /** Stores the elements whose old places are in {@link #places}, from a position of the line on. */
-    private void store(Line line, int first, int count) {
-        int[] found = places;
-        int bytes = job.type().bytes();
-        long position = line.target() + first * line.stride();
-        if (job.values() != 0) {
-            long source = job.keys() + line.source() * bytes;
-            long target = job.values() + position * bytes;
-            long step = line.stride() * bytes;
-            for (int i = 0; i < count; i++, target += step) {
-                Raw.putBits(bytes, target, Raw.getBits(bytes, source + found[i] * step));
-            }
-        }
-        if (job.indices() != 0) {
-            long target = job.indices() + position * Integer.BYTES;
-            long step = line.stride() * Integer.BYTES;
-            for (int i = 0; i < count; i++, target += step) {
-                Raw.putBits(Integer.BYTES, target, found[i]);
-            }
+    private void storeIndices(long target, long stride, int length, int lane, int placeMask) {
+        int[] cells = grid;
+        long to = elements.indices + target * Integer.BYTES;
+        for (int i = 0; i < length; i++, to += stride * Integer.BYTES) {
+            Raw.putInt(to, cells[i * Bucket.LANES + lane] & placeMask);
         }
     }
 }

@@ -22,9 +22,9 @@ import org.bytedeco.openblas.global.openblas_nolapack;
 /** OpenBLAS on raw addresses, for one thread and one type. No other class names JavaCPP, which may be missing. */
 final class OpenBlas {
     /** A row-major operand, as it is stored. */
-    record Operand(boolean transposed, boolean conjugated) {
-        static Operand of(Transpose transpose) {
-            return new Operand(transpose != Transpose.N, transpose == Transpose.C);
+    record Orientation(boolean transposed, boolean conjugated) {
+        static Orientation of(Transpose transpose) {
+            return new Orientation(transpose != Transpose.N, transpose == Transpose.C);
         }
 
         private int code() {
@@ -36,14 +36,16 @@ final class OpenBlas {
     }
 
     private static final class Doubles extends DoublePointer {
-        Doubles(long address) {
+        Doubles at(long address) {
             this.address = address;
+            return this;
         }
     }
 
     private static final class Floats extends FloatPointer {
-        Floats(long address) {
+        Floats at(long address) {
             this.address = address;
+            return this;
         }
     }
 
@@ -51,6 +53,11 @@ final class OpenBlas {
     private static final ThreadLocal<ByteBuffer> FACTORS = ThreadLocal.withInitial(() -> ByteBuffer.allocateDirect(32));
 
     private final ElementType type;
+
+    /** JavaCPP takes each address in an object. These stand for A, B and C, and then for alpha and beta. */
+    private final Doubles[] doubles = {new Doubles(), new Doubles(), new Doubles(), new Doubles(), new Doubles()};
+
+    private final Floats[] floats = {new Floats(), new Floats(), new Floats()};
 
     OpenBlas(ElementType type) {
         this.type = type;
@@ -70,8 +77,8 @@ final class OpenBlas {
 
     void multiplyEach(Gemm gemm) {
         Matmul request = gemm.request();
-        Operand left = Operand.of(request.transposeA());
-        Operand right = Operand.of(request.transposeB());
+        Orientation left = Orientation.of(request.transposeA());
+        Orientation right = Orientation.of(request.transposeB());
         for (int i = 0; i < gemm.count(); i++) {
             multiply(
                     request,
@@ -84,7 +91,7 @@ final class OpenBlas {
     }
 
     /** One product with the shape and the factors of {@code request}. */
-    void multiply(Matmul request, Operand left, long a, Operand right, long b, long c) {
+    void multiply(Matmul request, Orientation left, long a, Orientation right, long b, long c) {
         int m = request.m();
         int n = request.n();
         int k = request.k();
@@ -102,12 +109,12 @@ final class OpenBlas {
                         n,
                         k,
                         (float) alpha,
-                        new Floats(a),
+                        floats[0].at(a),
                         lda,
-                        new Floats(b),
+                        floats[1].at(b),
                         ldb,
                         (float) beta,
-                        new Floats(c),
+                        floats[2].at(c),
                         n);
             case FLOAT64 ->
                 openblas_nolapack.cblas_dgemm(
@@ -118,12 +125,12 @@ final class OpenBlas {
                         n,
                         k,
                         alpha,
-                        new Doubles(a),
+                        doubles[0].at(a),
                         lda,
-                        new Doubles(b),
+                        doubles[1].at(b),
                         ldb,
                         beta,
-                        new Doubles(c),
+                        doubles[2].at(c),
                         n);
             case COMPLEX_FLOAT32 ->
                 openblas_nolapack.cblas_cgemm(
@@ -134,12 +141,12 @@ final class OpenBlas {
                         n,
                         k,
                         factor(0, request.alpha()),
-                        new Floats(a),
+                        floats[0].at(a),
                         lda,
-                        new Floats(b),
+                        floats[1].at(b),
                         ldb,
                         factor(1, request.beta()),
-                        new Floats(c),
+                        floats[2].at(c),
                         n);
             default ->
                 openblas_nolapack.cblas_zgemm(
@@ -150,12 +157,12 @@ final class OpenBlas {
                         n,
                         k,
                         factor(0, request.alpha()),
-                        new Doubles(a),
+                        doubles[0].at(a),
                         lda,
-                        new Doubles(b),
+                        doubles[1].at(b),
                         ldb,
                         factor(1, request.beta()),
-                        new Doubles(c),
+                        doubles[2].at(c),
                         n);
         }
     }
@@ -164,10 +171,10 @@ final class OpenBlas {
     void gram(int n, int k, long x, int beta, long c) {
         if (type == ElementType.FLOAT32) {
             openblas_nolapack.cblas_ssyrk(
-                    CblasRowMajor, CblasUpper, CblasTrans, n, k, 1, new Floats(x), n, beta, new Floats(c), n);
+                    CblasRowMajor, CblasUpper, CblasTrans, n, k, 1, floats[0].at(x), n, beta, floats[2].at(c), n);
         } else {
             openblas_nolapack.cblas_dsyrk(
-                    CblasRowMajor, CblasUpper, CblasTrans, n, k, 1, new Doubles(x), n, beta, new Doubles(c), n);
+                    CblasRowMajor, CblasUpper, CblasTrans, n, k, 1, doubles[0].at(x), n, beta, doubles[2].at(c), n);
         }
     }
 
@@ -175,6 +182,6 @@ final class OpenBlas {
         long address = MemoryUtil.getByteBufferAddress(FACTORS.get()) + (long) slot * type.bytes();
         Raw.putReal(type.part().bytes(), address, value.re());
         Raw.putReal(type.part().bytes(), address + type.part().bytes(), value.im());
-        return new Doubles(address);
+        return doubles[3 + slot].at(address);
     }
 }

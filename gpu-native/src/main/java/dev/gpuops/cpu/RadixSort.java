@@ -4,136 +4,246 @@ import dev.gpuops.memory.Raw;
 import java.util.Arrays;
 
 /**
- * Orders one line by its keys. It moves only words, each the leading bits of a key above the element's place. That
- * orders nearly all elements in two or three passes, and those whose leading bits tie are then sorted in the same way.
+ * Orders one line by its keys. It moves only words, each the leading bits of a key above the element's place. Two passes
+ * order nearly all elements, and those whose leading bits tie are then sorted in the same way. A line that is too long
+ * for the cache is first split by its top digit.
+ *
+ * <p>Each loop over a range takes a chunk at a time, since the JIT compiles a method sooner if it is called often.
  */
 final class RadixSort {
     private static final int LONGEST_INSERTION = 24;
 
+    /** The words of such a range, twice over, fit a core's second cache. */
+    private static final int LONGEST_UNSPLIT = 1 << 16;
+
+    private static final int SPLIT_BITS = 6;
+
     /** The counts of one digit, and the cache lines that a pass writes to, must stay in the first caches. */
     private static final int MOST_DIGIT_BITS = 11;
 
-    /** With eight values of the leading bits for each element, few tie. */
-    private static final int SPARE_BITS = 3;
+    /** With 64 values of the leading bits for each element, few tie. */
+    private static final int SPARE_BITS = 6;
 
-    private final int[] counts = new int[3 << MOST_DIGIT_BITS];
-    private final long words;
-    private final long spare;
+    /** A word stays positive, so that words compare as their keys do. */
+    private static final int LEADING_BITS = Integer.SIZE - 1;
 
-    /** Both addresses have room for a long for each element. */
-    RadixSort(long words, long spare) {
+    private static final int CHUNK = 512;
+
+    private int[] counts = {};
+    private long words;
+    private long spare;
+    private long keys;
+    private long least;
+    private long greatest;
+
+    /** Both addresses have room for a long for each element. A sort leaves each old place in a word's low half. */
+    void use(long words, long spare) {
         this.words = words;
         this.spare = spare;
     }
 
-    /** How far to shift a key's distance from the least, to leave at most {@code bits}. */
-    static int shift(long least, long greatest, int bits) {
-        return Math.max(0, Long.SIZE - Long.numberOfLeadingZeros(greatest - least) - bits);
+    /** Sorts a whole line. {@code keys} is the address of a signed long for each place. */
+    void sortLine(long keys, int length) {
+        for (long from = 0; from < length; from += CHUNK) {
+            number(from, Math.min(length, from + CHUNK));
+        }
+        sortRange(keys, 0, length);
     }
 
-    void set(long at, int place) {
-        Raw.putLong(words + at * Long.BYTES, place);
-    }
-
-    /** The old place of the element that is now at a position. */
-    int place(long at) {
-        return (int) word(at);
-    }
-
-    /** Sorts a range whose places ascend. {@code keys} is the address of a signed long for each place. */
-    void sort(long keys, int from, int to) {
+    /** Sorts a range of words, in which those of equal keys are in the order of their places. */
+    void sortRange(long keys, int from, int to) {
+        this.keys = keys;
         if (to - from <= LONGEST_INSERTION) {
-            insert(keys, from, to);
-            return;
-        }
-        long least = Long.MAX_VALUE;
-        long greatest = Long.MIN_VALUE;
-        for (int i = from; i < to; i++) {
-            long key = keyAt(keys, i);
-            least = Math.min(least, key);
-            greatest = Math.max(greatest, key);
-        }
-        int wanted = Math.min(Integer.SIZE, Integer.SIZE - Integer.numberOfLeadingZeros(to - from) + SPARE_BITS);
-        int shift = shift(least, greatest, wanted);
-        int bits = shift(least, greatest, 0) - shift;
-        if (bits == 0) {
-            return;
-        }
-        int passes = (bits + MOST_DIGIT_BITS - 1) / MOST_DIGIT_BITS;
-        int digitBits = (bits + passes - 1) / passes;
-        // An odd number of passes begins in the spare memory, so that the last one ends in the words.
-        long source = passes % 2 == 0 ? words : spare;
-        count(keys, from, to, least, shift, digitBits, passes == 3, source);
-        for (int pass = 0; pass < passes; pass++) {
-            long target = words + spare - source;
-            distribute(source, target, from, to, pass, digitBits);
-            source = target;
-        }
-        if (shift > 0) {
-            sortTies(keys, from, to);
+            insert(from, to);
+        } else {
+            sortByKeys(from, to);
         }
     }
 
-    /** Finishes a range that is in the order of its leading bits. */
-    private void sortTies(long keys, int from, int to) {
-        for (int i = from + 1; i < to; i++) {
-            long leading = word(i) >>> Integer.SIZE;
-            if (leading == word(i - 1L) >>> Integer.SIZE) {
-                int start = i - 1;
-                while (i < to && word(i) >>> Integer.SIZE == leading) {
-                    i++;
+    private void sortByKeys(int from, int to) {
+        least = Long.MAX_VALUE;
+        greatest = Long.MIN_VALUE;
+        for (long at = from; at < to; at += CHUNK) {
+            measure(at, Math.min(to, at + CHUNK));
+        }
+        int bits = Long.SIZE - Long.numberOfLeadingZeros(greatest - least);
+        if (bits > 0) {
+            int shift = Math.max(0, bits - LEADING_BITS);
+            for (long at = from; at < to; at += CHUNK) {
+                setLeadingBits(at, Math.min(to, at + CHUNK), shift);
+            }
+            sortWords(words, from, to, bits - shift, shift == 0);
+        }
+    }
+
+    /**
+     * Sorts a range into {@link #words}.
+     *
+     * @param source where the range is now
+     * @param bits how many of the leading bits, from the lowest, may differ
+     * @param isExact whether the leading bits are all that the keys have
+     */
+    private void sortWords(long source, int from, int to, int bits, boolean isExact) {
+        int length = to - from;
+        if (length > LONGEST_UNSPLIT && bits > MOST_DIGIT_BITS) {
+            split(source, from, to, bits, isExact);
+            return;
+        }
+        int wanted = Integer.SIZE - Integer.numberOfLeadingZeros(length) + SPARE_BITS;
+        int used = Math.min(bits, Math.min(wanted, 2 * MOST_DIGIT_BITS));
+        int lowest = Integer.SIZE + bits - used;
+        int digitBits = used <= Math.min(MOST_DIGIT_BITS, wanted - SPARE_BITS) ? used : (used + 1) / 2;
+        if (counts.length < 2 << digitBits) {
+            counts = new int[2 << digitBits];
+        }
+        Arrays.fill(counts, 0, 2 << digitBits, 0);
+        for (long at = from; at < to; at += CHUNK) {
+            count(source, at, Math.min(to, at + CHUNK), counts, lowest, digitBits);
+        }
+        for (int pass = 0; pass * digitBits < used; pass++) {
+            distribute(source, from, to, counts, pass << digitBits, lowest + pass * digitBits, digitBits);
+            source = other(source);
+        }
+        if (source != words) {
+            Raw.copy(source + (long) from * Long.BYTES, words + (long) from * Long.BYTES, (long) length * Long.BYTES);
+        }
+        if (used < bits || !isExact) {
+            sortTies(from, to, lowest);
+        }
+    }
+
+    private void split(long source, int from, int to, int bits, boolean isExact) {
+        int[] ends = new int[1 << SPLIT_BITS];
+        int lowest = Integer.SIZE + bits - SPLIT_BITS;
+        for (long at = from; at < to; at += CHUNK) {
+            countOneDigit(source, at, Math.min(to, at + CHUNK), ends, lowest);
+        }
+        distribute(source, from, to, ends, 0, lowest, SPLIT_BITS);
+        for (int digit = 0, start = from; digit < 1 << SPLIT_BITS; start = ends[digit++]) {
+            if (ends[digit] > start) {
+                sortWords(other(source), start, ends[digit], bits - SPLIT_BITS, isExact);
+            }
+        }
+    }
+
+    /** Finishes a range that is in the order of its words' bits from {@code lowest} up. */
+    private void sortTies(int from, int to, int lowest) {
+        for (long at = from + 1L; at < to; ) {
+            long end = Math.min(to, at + CHUNK);
+            at = nextTie(at, end, lowest);
+            if (at < end) {
+                long start = at - 1;
+                long leading = word(start) >>> lowest;
+                while (at < to && word(at) >>> lowest == leading) {
+                    at++;
                 }
-                sort(keys, start, i);
+                sortRange(keys, (int) start, (int) at);
+                // The next word ties with none of those, whose leading bits the sort may have replaced.
+                at++;
             }
         }
     }
 
-    private void count(long keys, int from, int to, long least, int shift, int digitBits, boolean three, long target) {
-        int mask = (1 << digitBits) - 1;
-        Arrays.fill(counts, 0, 3 << digitBits, 0);
-        for (int i = from; i < to; i++) {
-            long leading = (keyAt(keys, i) - least) >>> shift;
-            Raw.putLong(target + (long) i * Long.BYTES, leading << Integer.SIZE | place(i));
-            counts[(int) leading & mask]++;
-            counts[mask + 1 + ((int) (leading >>> digitBits) & mask)]++;
-            if (three) {
-                counts[2 * (mask + 1) + (int) (leading >>> (2 * digitBits))]++;
+    private long nextTie(long from, long to, int lowest) {
+        long last = word(from - 1);
+        for (long at = from; at < to; at++) {
+            long word = word(at);
+            if ((word ^ last) >>> lowest == 0) {
+                return at;
             }
+            last = word;
+        }
+        return to;
+    }
+
+    private void number(long from, long to) {
+        long base = words;
+        for (long at = from; at < to; at++) {
+            Raw.putLong(base + at * Long.BYTES, at);
         }
     }
 
-    private void distribute(long source, long target, int from, int to, int pass, int digitBits) {
+    private void measure(long from, long to) {
+        long low = least;
+        long high = greatest;
+        for (long at = from; at < to; at++) {
+            long key = keyOf(word(at));
+            low = Math.min(low, key);
+            high = Math.max(high, key);
+        }
+        least = low;
+        greatest = high;
+    }
+
+    private void setLeadingBits(long from, long to, int shift) {
+        for (long at = from; at < to; at++) {
+            long word = word(at);
+            Raw.putLong(words + at * Long.BYTES, (keyOf(word) - least) >>> shift << Integer.SIZE | (int) word);
+        }
+    }
+
+    private static void countOneDigit(long source, long from, long to, int[] counts, int lowest) {
+        for (long at = from; at < to; at++) {
+            counts[(int) (Raw.getLong(source + at * Long.BYTES) >>> lowest) & ((1 << SPLIT_BITS) - 1)]++;
+        }
+    }
+
+    /** Counts two neighbouring digits, each in its half of {@code counts}. */
+    private static void count(long source, long from, long to, int[] counts, int lowest, int digitBits) {
         int mask = (1 << digitBits) - 1;
-        int first = pass << digitBits;
+        for (long at = from; at < to; at++) {
+            int digits = (int) (Raw.getLong(source + at * Long.BYTES) >>> lowest);
+            counts[digits & mask]++;
+            counts[mask + 1 + (digits >>> digitBits & mask)]++;
+        }
+    }
+
+    /** One stable pass into the other memory. The counts, from {@code first} on, become where each digit's words end. */
+    private void distribute(long source, int from, int to, int[] counts, int first, int lowest, int digitBits) {
+        int mask = (1 << digitBits) - 1;
         for (int digit = first, next = from; digit <= first + mask; digit++) {
             int count = counts[digit];
             counts[digit] = next;
             next += count;
         }
-        int shift = Integer.SIZE + pass * digitBits;
-        for (int i = from; i < to; i++) {
-            long word = Raw.getLong(source + (long) i * Long.BYTES);
-            Raw.putLong(target + (long) counts[first + ((int) (word >>> shift) & mask)]++ * Long.BYTES, word);
+        for (long at = from; at < to; at += CHUNK) {
+            move(source, other(source), at, Math.min(to, at + CHUNK), counts, first, lowest, mask);
         }
     }
 
-    private void insert(long keys, int from, int to) {
-        for (int i = from + 1; i < to; i++) {
+    private static void move(
+            long source, long target, long from, long to, int[] next, int first, int lowest, int mask) {
+        for (long at = from; at < to; at++) {
+            long word = Raw.getLong(source + at * Long.BYTES);
+            Raw.putLong(target + (long) next[first + ((int) (word >>> lowest) & mask)]++ * Long.BYTES, word);
+        }
+    }
+
+    private void insert(int from, int to) {
+        for (long i = from + 1L; i < to; i++) {
             long word = word(i);
-            long key = keyAt(keys, i);
             long at = i;
-            for (; at > from && keyAt(keys, at - 1) > key; at--) {
+            for (; at > from && isAfter(word(at - 1), word); at--) {
                 Raw.putLong(words + at * Long.BYTES, word(at - 1));
             }
             Raw.putLong(words + at * Long.BYTES, word);
         }
     }
 
+    /** Looks the keys up only if it must, since those of a long line are far from the cache. */
+    private boolean isAfter(long word, long other) {
+        return (word ^ other) >>> Integer.SIZE != 0 ? word > other : keyOf(word) > keyOf(other);
+    }
+
+    private long other(long memory) {
+        return words + spare - memory;
+    }
+
     private long word(long at) {
         return Raw.getLong(words + at * Long.BYTES);
     }
 
-    private long keyAt(long keys, long at) {
-        return Raw.getLong(keys + (long) place(at) * Long.BYTES);
+    private long keyOf(long word) {
+        return Raw.getLong(keys + (long) (int) word * Long.BYTES);
     }
 }

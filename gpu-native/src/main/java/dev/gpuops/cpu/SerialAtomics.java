@@ -1,7 +1,5 @@
 package dev.gpuops.cpu;
 
-import dev.gpuops.AtomicOp;
-import dev.gpuops.ElementType;
 import dev.gpuops.Scatter;
 import dev.gpuops.Spi.AtomicJob;
 import dev.gpuops.Updates;
@@ -47,29 +45,9 @@ final class SerialAtomics {
     }
 
     static void scatter(Scatter scatter, AtomicJob job) {
-        AtomicOp op = scatter.op();
-        ElementType wide = scatter.wideType();
-        int bytes = job.type().bytes();
-        long step = job.updates().oneOperand() ? 0 : bytes;
-        long length = job.updates().length();
-        long state = job.target().get(0);
-        long identity = wide.rank(scatter.identity());
+        SerialScatter loops = new SerialScatter(scatter, job);
         for (int list = 0; list < job.count(); list++) {
-            long operands = job.operands().get(list);
-            long indices = addressOf(job.indices(), list);
-            for (long i = 0; i < length; i++) {
-                long slot = state + slotOf(job, indices, i) * Long.BYTES;
-                long operand = scatter.widen(Raw.getBits(bytes, operands + i * step));
-                long old = Raw.getLong(slot);
-                Raw.putLong(slot, op.apply(wide, old, operand, 0));
-                // Notes seldom change, and reading them would double the memory in use.
-                long change =
-                        op == AtomicOp.ADD ? scatter.note(0, old, operand) : wide.rank(operand) == identity ? 1 : 0;
-                if (change != 0) {
-                    long note = slot + job.size() * Long.BYTES;
-                    Raw.putLong(note, scatter.note(Raw.getLong(note), old, operand));
-                }
-            }
+            loops.apply(job.operands().get(list), addressOf(job.indices(), list));
         }
     }
 

@@ -6,7 +6,7 @@ import dev.gpuops.Matmul;
 import dev.gpuops.Scalar;
 import dev.gpuops.Spi.Gemm;
 import dev.gpuops.Transpose;
-import dev.gpuops.cpu.OpenBlas.Operand;
+import dev.gpuops.cpu.OpenBlas.Orientation;
 import dev.gpuops.memory.Addresses;
 import dev.gpuops.memory.Raw;
 import org.apache.arrow.memory.ArrowBuf;
@@ -46,12 +46,14 @@ final class StackedSum {
             termByTerm();
             return;
         }
+        if (aInPlace && bInPlace && !half && (long) count * k <= Integer.MAX_VALUE) {
+            multiplyStacks(0, count, gemm.a().get(0), gemm.b().get(0));
+            return;
+        }
         int step = Math.min(count, (aInPlace && bInPlace ? Integer.MAX_VALUE : FULL_SPEED_K) / k);
         try (ArrowBuf aStack = allocator.buffer(aInPlace ? 0 : step * gemm.bytesOfA());
                 ArrowBuf bStack = allocator.buffer(bInPlace || half ? 0 : step * gemm.bytesOfB());
                 ArrowBuf triangle = allocator.buffer(half ? (long) request.n() * request.n() * type.bytes() : 0)) {
-            Operand left = new Operand(true, request.transposeA() == Transpose.C);
-            Operand right = new Operand(false, request.transposeB() == Transpose.C);
             for (int from = 0, terms; from < count; from += terms) {
                 terms = Math.min(step, count - from);
                 long a = aInPlace
@@ -63,7 +65,7 @@ final class StackedSum {
                     long b = bInPlace
                             ? gemm.b().get(from)
                             : stack(gemm.b(), from, terms, request.n(), gemm.bHasKRows(), bStack);
-                    blas.multiply(part(from, terms), left, a, right, b, gemm.c().get(0));
+                    multiplyStacks(from, terms, a, b);
                 }
             }
             if (half) {
@@ -74,9 +76,16 @@ final class StackedSum {
         }
     }
 
+    /** Adds some terms to the output, given their operands as k rows each, under each other. */
+    private void multiplyStacks(int from, int terms, long a, long b) {
+        Orientation left = new Orientation(true, request.transposeA() == Transpose.C);
+        Orientation right = new Orientation(false, request.transposeB() == Transpose.C);
+        blas.multiply(part(from, terms), left, a, right, b, gemm.c().get(0));
+    }
+
     private void termByTerm() {
-        Operand left = Operand.of(request.transposeA());
-        Operand right = Operand.of(request.transposeB());
+        Orientation left = Orientation.of(request.transposeA());
+        Orientation right = Orientation.of(request.transposeB());
         for (int i = 0; i < gemm.count(); i++) {
             blas.multiply(
                     part(i, 1),

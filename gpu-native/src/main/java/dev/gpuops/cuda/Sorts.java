@@ -1,6 +1,6 @@
 package dev.gpuops.cuda;
 
-import dev.gpuops.Lines;
+import dev.gpuops.Spi.Parts;
 import dev.gpuops.Spi.SortJob;
 import dev.gpuops.memory.DeviceMemory;
 import java.util.ArrayList;
@@ -24,10 +24,11 @@ final class Sorts implements AutoCloseable {
         long items;
         int longest;
 
-        void add(Lines.Part part, long target, long itemsPerLine) {
-            builder.add(items).add(part.offset()).add(target).add(part.length()).add(part.inner());
-            items += part.lines() * itemsPerLine;
-            longest = Math.max(longest, part.length());
+        void add(Parts parts, int part, long target) {
+            int length = parts.length(part);
+            builder.add(items).add(parts.offset(part)).add(target).add(length).add(parts.inner(part));
+            items += parts.outer(part) * parts.inner(part) * ((length + TILE - 1L) / TILE);
+            longest = Math.max(longest, length);
         }
     }
 
@@ -51,9 +52,11 @@ final class Sorts implements AutoCloseable {
         PartTable shortLines = new PartTable();
         PartTable longLines = new PartTable();
         long target = 0;
-        for (Lines.Part part : job.parts()) {
-            (part.length() <= TILE ? shortLines : longLines).add(part, target, (part.length() + TILE - 1L) / TILE);
-            target += part.elements();
+        Parts parts = job.parts();
+        for (int part = 0; part < parts.count(); part++) {
+            int length = parts.length(part);
+            (length <= TILE ? shortLines : longLines).add(parts, part, target);
+            target += parts.outer(part) * length * parts.inner(part);
         }
         for (PartTable table : List.of(shortLines, longLines)) {
             table.words = table.builder.build().toArray();

@@ -2,7 +2,9 @@ package dev.gpuops.kernel;
 
 import dev.gpuops.ElementType;
 import java.io.Serializable;
+import java.util.Arrays;
 import java.util.List;
+import java.util.stream.LongStream;
 import org.jspecify.annotations.Nullable;
 
 /**
@@ -23,7 +25,9 @@ public final class Kernel implements Serializable {
     private final List<Step> steps;
     private final List<ElementType> buffers;
     private final int parameters;
-    private transient int hash;
+
+    /** The steps as plain numbers. Each launch looks its kernel up, and these compare far faster than records. */
+    private transient volatile long @Nullable [] numbers;
 
     Kernel(List<Step> steps, List<ElementType> buffers, int parameters) {
         this.steps = List.copyOf(steps);
@@ -47,23 +51,45 @@ public final class Kernel implements Serializable {
     }
 
     public boolean writes(int buffer) {
-        return steps.stream().anyMatch(step -> step.op() == Op.STORE && step.number() == buffer);
+        for (Step step : steps) {
+            if (step.op() == Op.STORE && step.number() == buffer) {
+                return true;
+            }
+        }
+        return false;
     }
 
     @Override
     public boolean equals(@Nullable Object other) {
         return this == other
                 || (other instanceof Kernel that
-                        && steps.equals(that.steps)
+                        && Arrays.equals(numbers(), that.numbers())
                         && buffers.equals(that.buffers)
                         && parameters == that.parameters);
     }
 
     @Override
     public int hashCode() {
-        if (hash == 0) {
-            hash = steps.hashCode();
+        return Arrays.hashCode(numbers());
+    }
+
+    @SuppressWarnings("EnumOrdinal") // The numbers never leave this JVM.
+    private long[] numbers() {
+        long[] known = numbers;
+        if (known == null) {
+            LongStream.Builder all = LongStream.builder();
+            for (Step step : steps) {
+                all.add(step.op().ordinal() << 16
+                        | step.type().ordinal() << 8
+                        | step.operands().size());
+                all.add(step.number());
+                for (int operand : step.operands()) {
+                    all.add(operand);
+                }
+            }
+            known = all.build().toArray();
+            numbers = known;
         }
-        return hash;
+        return known;
     }
 }

@@ -37,6 +37,14 @@ public final class Raw {
         UNSAFE.putLong(address, value);
     }
 
+    public static int getInt(long address) {
+        return UNSAFE.getInt(address);
+    }
+
+    public static void putInt(long address, int value) {
+        UNSAFE.putInt(address, value);
+    }
+
     /** Reads a float of 4 bytes, or a double of 8. */
     public static double getReal(int bytes, long address) {
         return bytes == Double.BYTES ? UNSAFE.getDouble(address) : UNSAFE.getFloat(address);

@@ -21,7 +21,7 @@ import net.jqwik.api.ForAll;
 import net.jqwik.api.Property;
 import net.jqwik.api.ShrinkingMode;
 
-/** Generated loops, and the SIMD operations, against their scalar twins. When a loop is adopted depends on the JIT. */
+/** Generated SIMD loops, and their scalar twins, against each operation's definition. When a loop is adopted depends on the JIT. */
 class FusedLoopTest {
     private static final int LANES = 64;
     private static final List<Op> OPS = List.of(
@@ -46,8 +46,8 @@ class FusedLoopTest {
     void aBlockGivesTheSameBitsAllThreeWays(@ForAll long seed) {
         Random random = new Random(seed);
         Kernel kernel = randomKernel(random);
-        LaneProgram simd = new LaneProgram(kernel, LaneOps.best());
-        LaneProgram scalar = new LaneProgram(kernel, new LaneOps());
+        LaneProgram simd = new LaneProgram(kernel, LaneOps::of);
+        LaneProgram scalar = new LaneProgram(kernel, LaneOps::byDefinition);
         List<long[]> expected = run(scalar, false, seed);
         assertThat(Stream.of(simd.blocks).filter(Objects::nonNull)).isNotEmpty();
         assertThat(run(simd, false, seed)).containsExactlyElementsOf(expected);
@@ -84,7 +84,7 @@ class FusedLoopTest {
         Value next = builder.index().plus(builder.constant(1));
         builder.failIf(builder.index().equalTo(builder.constant(40)), 0);
         builder.store(builder.buffer(ElementType.INT64), next);
-        LaneProgram program = new LaneProgram(builder.build(), LaneOps.best());
+        LaneProgram program = new LaneProgram(builder.build(), LaneOps::of);
         long[][] tiles = new long[program.tiles][LANES];
         Stream.of(program.setUp)
                 .forEach(constant ->
@@ -106,7 +106,7 @@ class FusedLoopTest {
                         state.get(2).select(state.get(0).plus(state.get(1)), state.get(0)),
                         state.get(2).not()));
         builder.store(builder.buffer(ElementType.INT64), last.get(0).plus(last.get(1)));
-        LaneProgram program = new LaneProgram(builder.build(), LaneOps.best());
+        LaneProgram program = new LaneProgram(builder.build(), LaneOps::of);
         long[][] tiles = new long[program.tiles][LANES];
         int[] states = Stream.of(program.body)
                 .filter(next -> next.step().op() == Op.STATE)

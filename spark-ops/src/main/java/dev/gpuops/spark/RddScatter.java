@@ -15,7 +15,7 @@ import org.apache.spark.api.java.JavaPairRDD;
 import scala.Tuple2;
 
 /**
- * Folds (index, value) pairs into one array of slots, as {@code gpu_scatter} does. Indices count from 0. Each option
+ * Reduces (index, value) pairs into one array of slots, as {@code gpu_scatter} does. Indices count from 0. Each option
  * returns a new instance.
  *
  * <pre>{@code
@@ -84,7 +84,7 @@ public final class RddScatter<T> {
         return CallGraph.of(AtomicFunctions.scatterForJava(op, type, size, unsigned, initial, bound));
     }
 
-    private <I extends Number, V extends Number> Rdds.Operands<Tuple2<I, V>> operands() {
+    private <I extends Number, V extends Number> Rdds.ToOperands<Tuple2<I, V>> operands() {
         boolean reals = type == double[].class;
         boolean counts = bound.isPresent();
         return (update, operands) -> {

@@ -109,12 +109,12 @@ class ArchitectureTest {
     }
 
     @Test
-    void noTwoClassesOfGpuNativeShareAName() {
+    void noTwoClassesShareAName() {
         assertThat(CLASSES.stream()
-                        .filter(type -> isOurs(type) && !type.getPackageName().startsWith("dev.gpuops.spark"))
+                        .filter(ArchitectureTest::isOurs)
                         .map(JavaClass::getSimpleName)
                         .filter(name -> name.matches("[A-Z].*")))
-                .contains("Device", "CpuQueue", "CudaQueue")
+                .contains("Device", "CpuQueue", "CudaQueue", "Column")
                 .doesNotHaveDuplicates();
     }
 

@@ -40,10 +40,12 @@ public final class SqlAppender implements Codec.Appender {
 
     @Override
     public void append(SpecializedGetters row, int ordinal, ColumnBuilder column) {
-        if (isPlain && rank > 0 && row instanceof UnsafeRow unsafe && !unsafe.isNullAt(ordinal)) {
-            appendUnsafe(unsafe.getBaseObject(), UnsafeFormat.offset(unsafe, ordinal), 0, column);
-        } else {
+        if (!isPlain || !(row instanceof UnsafeRow unsafe) || unsafe.isNullAt(ordinal)) {
             append(row, ordinal, codec.dataType(), 0, 0, column);
+        } else if (rank == 0) {
+            SqlElement.putBits(null, column.addNumbers(1), codec.elementType().bytes(), unsafe.getLong(ordinal));
+        } else {
+            appendUnsafe(unsafe.getBaseObject(), UnsafeFormat.offset(unsafe, ordinal), 0, column);
         }
     }
 

@@ -23,6 +23,9 @@ public final class Aggregation<T, P extends PassThrough> implements BatchDriver.
     /** A group's partial result for each output. */
     public record Result<T>(T description, List<Partial> partials) {}
 
+    private static final long CACHED_BYTES = 1 << 20;
+    private static final int STATES_PER_BATCH = 4;
+
     private final CallGraph graph;
     private final GroupTable<T> table;
     private final BatchDriver<GroupedRows<T, P>> driver;
@@ -130,6 +133,13 @@ public final class Aggregation<T, P extends PassThrough> implements BatchDriver.
         RowSelection all = new RowSelection();
         all.add(0, batch.rows());
         return batch.passThrough().divide(all, batch.firstRow()).keySet();
+    }
+
+    /** Each batch ends with a pass over its groups' states. On the CPU, it is worth leaving the cache only for large ones. */
+    @Override
+    public long batchBytes(TaskDevice device) {
+        long wanted = Math.max(CACHED_BYTES, STATES_PER_BATCH * table.largestGroup());
+        return device.isHost() ? Math.min(wanted, device.batchBytes()) : device.batchBytes();
     }
 
     @Override

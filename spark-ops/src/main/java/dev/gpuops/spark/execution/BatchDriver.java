@@ -31,6 +31,11 @@ public final class BatchDriver<P extends PassThrough> implements AutoCloseable {
         /** Whether the batch's rows can be submitted again after this error, and fewer of them may succeed. */
         boolean canRetry(GpuOpsException error);
 
+        /** The size of the next batch, which is at most the device's. */
+        default long batchBytes(TaskDevice device) {
+            return device.batchBytes();
+        }
+
         /** Frees what it can on the device, where even one row did not fit. */
         default void makeRoom(ColumnBatch<P> batch) {}
 
@@ -46,6 +51,9 @@ public final class BatchDriver<P extends PassThrough> implements AutoCloseable {
         final ColumnBatch<P> batch;
         final boolean isRetry;
         boolean isSubmitted;
+
+        /** Whether it is one row for which the stage has freed all that it can. */
+        boolean isLast;
 
         @Nullable
         Fence fence;
@@ -168,7 +176,7 @@ public final class BatchDriver<P extends PassThrough> implements AutoCloseable {
                 break;
             }
             if (i == queue.size()) {
-                ColumnBatch<P> batch = packer.next(Math.max(1, (long) (inputShare * device.batchBytes())));
+                ColumnBatch<P> batch = packer.next(Math.max(1, (long) (inputShare * stage.batchBytes(device))));
                 if (batch == null) {
                     break;
                 }
@@ -222,7 +230,7 @@ public final class BatchDriver<P extends PassThrough> implements AutoCloseable {
 
     private void retry(Attempt head, GpuOpsException error) {
         ColumnBatch<P> failed = head.batch;
-        if (failed.rows() == 1 && (head.isRetry || error.errorClass() != ErrorClass.OUT_OF_MEMORY)) {
+        if (failed.rows() == 1 && (head.isLast || error.errorClass() != ErrorClass.OUT_OF_MEMORY)) {
             throw failure(error);
         }
         // The batch behind it gives its memory back too.
@@ -241,6 +249,7 @@ public final class BatchDriver<P extends PassThrough> implements AutoCloseable {
         }
         failed.close();
         if (half == 0) {
+            queue.get(0).isLast = true;
             try {
                 stage.makeRoom(queue.get(0).batch);
             } catch (GpuOpsException e) {
@@ -273,7 +282,7 @@ public final class BatchDriver<P extends PassThrough> implements AutoCloseable {
             queue.forEach(attempt -> attempt.batch.close());
             queue.clear();
             long peak = stream.hostAllocator().getPeakMemoryAllocation();
-            device.report().accept(new Work(packer.rows(), batches, packer.nanos(), peak, stream.statistics()));
+            device.report().accept(new TaskWork(packer.rows(), batches, packer.nanos(), peak, stream.statistics()));
         }
     }
 }

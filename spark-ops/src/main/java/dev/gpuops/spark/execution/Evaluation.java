@@ -14,11 +14,11 @@ import java.util.Map;
  * nothing needs, because another operand of its reader is NULL there.
  */
 final class Evaluation {
-    private record Key(int slot, BitSet skipped) {}
+    private record CallKey(int slot, BitSet skipped) {}
 
     private final CallGraph graph;
     private final ColumnBatch<?> batch;
-    private final Map<Key, Column> results = new HashMap<>();
+    private final Map<CallKey, Column> results = new HashMap<>();
 
     Evaluation(CallGraph graph, ColumnBatch<?> batch) {
         this.graph = graph;
@@ -39,7 +39,7 @@ final class Evaluation {
         if (slot < graph.inputs().size()) {
             return batch.inputs().get(slot);
         }
-        Key key = new Key(slot, unneeded);
+        CallKey key = new CallKey(slot, unneeded);
         Column result = results.get(key);
         if (result == null) {
             Invocation call = invocation(slot, unneeded);

@@ -99,6 +99,10 @@ final class GroupTable<T> {
         knowsStateSize |= bytes > group.heapBytes;
     }
 
+    long largestGroup() {
+        return largestGroup;
+    }
+
     boolean isFull() {
         return activeBytes > KEPT_BATCHES * device.batchBytes();
     }

@@ -177,7 +177,9 @@ final class Packer<P extends PassThrough> implements AutoCloseable {
             take(row);
         }
         if (vectors == null ? passThrough.add(row) : passThrough.add(vectors, position, position + 1) == 1) {
-            packConstants();
+            if (rows == 0) {
+                packConstants();
+            }
             for (int i = 0; i < packers.length; i++) {
                 if (!packers[i].append(isComputed[i] ? computedRow : row, ordinals[i], rows, mayRepeat)) {
                     return false;

@@ -25,13 +25,13 @@ import scala.reflect.ClassTag$;
 public final class Rdds {
     /** Writes a value's operands at the start of an array. */
     @FunctionalInterface
-    public interface Operands<V> extends Serializable {
+    public interface ToOperands<V> extends Serializable {
         void read(V value, @Nullable Object[] operands);
     }
 
     /** Makes a Java value of a result that is not NULL. */
     @FunctionalInterface
-    public interface Reader<R> extends Serializable {
+    public interface ResultReader<R> extends Serializable {
         @Nullable
         R read(Column result, int row);
     }
@@ -39,7 +39,7 @@ public final class Rdds {
     private Rdds() {}
 
     /** For values that are tuples of the operands. Any further element is ignored. */
-    public static <V extends Product> Operands<V> tuples() {
+    public static <V extends Product> ToOperands<V> tuples() {
         return (tuple, operands) -> {
             for (int i = 0; i < operands.length - 1; i++) {
                 operands[i] = tuple.productElement(i);
@@ -48,14 +48,14 @@ public final class Rdds {
     }
 
     /** For results that are values of a class. */
-    public static <R> Reader<R> reader(CallGraph graph, Class<R> type) {
+    public static <R> ResultReader<R> reader(CallGraph graph, Class<R> type) {
         Codec codec = graph.output(0).result();
         return (result, row) -> type.cast(codec.read(result, row));
     }
 
     /** For results that are structs of two arrays. */
     @SuppressWarnings("unchecked")
-    public static <A, B> Reader<Tuple2<A, B>> pairs(Codec first, Codec second) {
+    public static <A, B> ResultReader<Tuple2<A, B>> pairs(Codec first, Codec second) {
         return (result, row) -> {
             List<Column> fields = ((Column.Structs) result).fields();
             return new Tuple2<>((A) first.read(fields.get(0), row), (B) second.read(fields.get(1), row));
@@ -63,12 +63,13 @@ public final class Rdds {
     }
 
     /** Each value's result, in order. */
-    public static <V, R> JavaRDD<R> map(JavaRDD<V> values, CallGraph graph, Operands<V> operands, Reader<R> reader) {
+    public static <V, R> JavaRDD<R> map(
+            JavaRDD<V> values, CallGraph graph, ToOperands<V> operands, ResultReader<R> reader) {
         return mapValues(values.keyBy(value -> 0), graph, operands, reader).values();
     }
 
     /** The same for an operator that gives arrays of a class, so that Scala's {@code collect} gives an array of those. */
-    public static <V, R> JavaRDD<R> map(JavaRDD<V> values, CallGraph graph, Operands<V> operands, Class<R> type) {
+    public static <V, R> JavaRDD<R> map(JavaRDD<V> values, CallGraph graph, ToOperands<V> operands, Class<R> type) {
         JavaRDD<R> results = map(values, graph, operands, reader(graph, type));
         return JavaRDD.fromRDD(results.rdd().retag(type), ClassTag$.MODULE$.apply(type));
     }
@@ -76,7 +77,7 @@ public final class Rdds {
     /** The same for keyed values, which keep their keys and their partitioner. */
     @SuppressWarnings("unchecked")
     public static <K, V, R> JavaPairRDD<K, R> mapValues(
-            JavaPairRDD<K, V> pairs, CallGraph graph, Operands<V> operands, Reader<R> reader) {
+            JavaPairRDD<K, V> pairs, CallGraph graph, ToOperands<V> operands, ResultReader<R> reader) {
         Settings settings = Settings.of(pairs.context().conf());
         return pairs.mapPartitionsToPair(
                 partition -> BatchDriver.mapping(
@@ -95,7 +96,7 @@ public final class Rdds {
     /** Partial results by key. A key whose values are adjacent in a partition gives exactly one there. */
     @SuppressWarnings("unchecked")
     public static <K, V> JavaPairRDD<K, Partial> partials(
-            JavaPairRDD<K, V> pairs, CallGraph graph, Operands<V> operands) {
+            JavaPairRDD<K, V> pairs, CallGraph graph, ToOperands<V> operands) {
         Settings settings = Settings.of(pairs.context().conf());
         return pairs.mapPartitionsToPair(
                 partition -> {
@@ -119,7 +120,7 @@ public final class Rdds {
 
     /** The result for each key. Only partial results are shuffled. */
     public static <K, V, R> JavaPairRDD<K, R> aggregateByKey(
-            JavaPairRDD<K, V> pairs, CallGraph graph, Operands<V> operands, Class<R> type) {
+            JavaPairRDD<K, V> pairs, CallGraph graph, ToOperands<V> operands, Class<R> type) {
         Aggregator aggregator = (Aggregator) graph.output(0);
         Partitioner partitioner = Partitioner.defaultPartitioner(
                 pairs.rdd(), CollectionConverters.asScala(List.<RDD<?>>of()).toList());
@@ -128,7 +129,7 @@ public final class Rdds {
     }
 
     /** The result of all values. Partial results merge on the executors, and only the last reaches the driver. */
-    public static <V> @Nullable Object aggregate(JavaRDD<V> values, CallGraph graph, Operands<V> operands) {
+    public static <V> @Nullable Object aggregate(JavaRDD<V> values, CallGraph graph, ToOperands<V> operands) {
         Aggregator aggregator = (Aggregator) graph.output(0);
         Function2<byte[], byte[], byte[]> merge = (left, right) -> merge(aggregator, left, right);
         byte[] total = partials(values.keyBy(value -> 0), graph, operands)
@@ -167,7 +168,7 @@ public final class Rdds {
 
     /** One row, used again for each pair: the operands that are not constants, then the key. */
     private static <K, V> Iterator<InternalRow> rows(
-            Iterator<Tuple2<K, V>> pairs, CallGraph graph, Operands<V> operands) {
+            Iterator<Tuple2<K, V>> pairs, CallGraph graph, ToOperands<V> operands) {
         long varying =
                 graph.inputs().stream().filter(input -> !input.isConstant()).count();
         @Nullable Object[] fields = new Object[(int) varying + 1];

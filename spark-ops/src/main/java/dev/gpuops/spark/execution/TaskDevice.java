@@ -21,12 +21,12 @@ public record TaskDevice(
         boolean isHost,
         long batchBytes,
         @Nullable TaskContext task,
-        Consumer<Work> report) {
-    /** Batches of an aggregate are larger on the CPU, since each ends with a pass over the whole state. */
+        Consumer<TaskWork> report) {
+    /** On the CPU, an aggregate gets more room than the cache has, for its states. */
     private static final int HOST_BATCHES_PER_AGGREGATE = 8;
 
     /** On the device of the running task. */
-    public static TaskDevice open(CallGraph graph, Settings settings, Consumer<Work> report) {
+    public static TaskDevice open(CallGraph graph, Settings settings, Consumer<TaskWork> report) {
         try {
             Devices.Lease lease = Devices.openStream(settings.device());
             Device device = lease.device();

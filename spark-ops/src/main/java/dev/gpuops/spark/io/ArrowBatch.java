@@ -35,7 +35,7 @@ final class ArrowBatch implements Closeable {
         this.body = body;
         this.dictionaries = dictionaries;
         if (rows() < 0 || rows() > Math.max(Integer.MAX_VALUE, body.size() * Byte.SIZE)) {
-            throw Reading.corrupt("a batch of %d bytes claims %d rows", body.size(), rows());
+            throw ReadErrors.corrupt("a batch of %d bytes claims %d rows", body.size(), rows());
         }
     }
 
@@ -60,18 +60,18 @@ final class ArrowBatch implements Closeable {
     void beginColumn() {
         long length = header.nodes(require(nodes, header.nodesLength())).length();
         if (length != rows()) {
-            throw Reading.corrupt("it has %d entries in a batch of %d rows", length, rows());
+            throw ReadErrors.corrupt("it has %d entries in a batch of %d rows", length, rows());
         }
     }
 
     /** Takes a node and its bitmap. {@code values} takes the rest of the field, and gets slices that know their NULLs. */
-    ColumnReader nullable(Reading.Step<ColumnReader> values) throws IOException {
+    ColumnReader nullable(ReadErrors.Read<ColumnReader> values) throws IOException {
         FieldNode node = node();
         Region validity = buffer();
         ColumnReader reader = values.run();
         return slice -> {
             if (slice.from() > node.length() - slice.count()) {
-                throw Reading.corrupt("%d entries are needed of %d", slice.from() + slice.count(), node.length());
+                throw ReadErrors.corrupt("%d entries are needed of %d", slice.from() + slice.count(), node.length());
             }
             return reader.read(node.nullCount() == 0 ? slice : slice.withValidity(validity));
         };
@@ -134,14 +134,14 @@ final class ArrowBatch implements Closeable {
             return data;
         }
         if (size < 0 || size / MOST_EXPANSION > data.size()) {
-            throw Reading.corrupt("it claims that %d compressed bytes hold %d", data.size(), size);
+            throw ReadErrors.corrupt("it claims that %d compressed bytes hold %d", data.size(), size);
         }
         byte codec = header.compression().codec();
         // lz4-java cannot read the linked blocks that Arrow's C++ library writes.
         Inflated region = new Inflated(size, () -> switch (codec) {
             case CompressionType.LZ4_FRAME -> new FramedLZ4CompressorInputStream(data.stream());
             case CompressionType.ZSTD -> new ZstdInputStreamNoFinalizer(data.stream());
-            default -> throw Reading.corrupt("it has the unknown compression %d", codec);
+            default -> throw ReadErrors.corrupt("it has the unknown compression %d", codec);
         });
         inflated.add(region);
         return region;
@@ -155,7 +155,7 @@ final class ArrowBatch implements Closeable {
     }
 
     private static GpuOpsException mismatch() {
-        return Reading.corrupt("a batch does not fit the schema");
+        return ReadErrors.corrupt("a batch does not fit the schema");
     }
 
     @Override

@@ -47,7 +47,7 @@ record ArrowDecoder(DataType type, Opener opener) {
         ArrowType type = storageOf(field);
         // A stream could replace the inner one while the outer still points into it.
         if (field.getDictionary() != null && holdsDictionary(field)) {
-            throw Reading.unsupported("dictionary of dictionaries");
+            throw ReadErrors.unsupported("dictionary of dictionaries");
         }
         Function<DataType, ArrowDecoder> entries =
                 inner -> of(field.getChildren().get(0), inner, widenUnsigned);
@@ -85,7 +85,8 @@ record ArrowDecoder(DataType type, Opener opener) {
             return slice -> {
                 ArrowBuf indices = slice.read(data, width);
                 List<FileVector> dictionary = batch.dictionaries().values(encoding.getId(), values);
-                return Picked.from(values.type(), slice, dictionary, i -> Numbers.get(indices, i, width) & mask);
+                return GatheredVector.from(
+                        values.type(), slice, dictionary, i -> NumberVector.get(indices, i, width) & mask);
             };
         });
     }
@@ -97,7 +98,7 @@ record ArrowDecoder(DataType type, Opener opener) {
             return slice -> {
                 long[] offsets = slice.offsets(stored, offsetWidth);
                 Slice inner = slice.inner(offsets[0], offsets[slice.count()] - offsets[0]);
-                return new Vectors.Lists(type, slice, offsets, reader.read(inner));
+                return new Vectors.FileListVector(type, slice, offsets, reader.read(inner));
             };
         });
     }
@@ -108,7 +109,7 @@ record ArrowDecoder(DataType type, Opener opener) {
         List<String> names = stored.stream().map(ArrowDecoder::nameOf).toList();
         List<String> given = wanted instanceof StructType struct ? List.of(struct.fieldNames()) : names;
         int[] sources = IntStream.range(0, given.size())
-                .map(i -> given.equals(names) ? i : Table.find(names, given.get(i)))
+                .map(i -> given.equals(names) ? i : FileTable.find(names, given.get(i)))
                 .toArray();
         Map<Integer, ArrowDecoder> children = new HashMap<>();
         StructField[] fields = new StructField[sources.length];
@@ -140,7 +141,7 @@ record ArrowDecoder(DataType type, Opener opener) {
                     Slice inner = slice.inner(slice.from(), slice.count());
                     vectors.add(reader == null ? new Vectors.Nulls(fields[i].dataType(), inner) : reader.read(inner));
                 }
-                return new Vectors.Structs(type, slice, vectors);
+                return new Vectors.FileStructVector(type, slice, vectors);
             };
         });
     }

@@ -11,22 +11,23 @@ import org.apache.arrow.flatbuf.RecordBatch;
 
 /** The dictionaries of a file, as of the message last seen. One is read when a column first needs it. */
 final class ArrowDictionaries implements AutoCloseable {
-    private record Part(RecordBatch header, Region body) {}
+    private record DictionaryPart(RecordBatch header, Region body) {}
 
     /** A dictionary and its deltas. Fields may share one, and each decodes it for itself. */
-    private record Dictionary(List<Part> parts, Map<ArrowDecoder, List<FileVector>> decoded, Memory memory) {}
+    private record Dictionary(
+            List<DictionaryPart> parts, Map<ArrowDecoder, List<FileVector>> decoded, BufferOwner memory) {}
 
     private final Map<Long, Dictionary> byId = new HashMap<>();
 
     void add(DictionaryBatch batch, Region body) {
         Dictionary dictionary = byId.computeIfAbsent(
-                batch.id(), id -> new Dictionary(new ArrayList<>(), new IdentityHashMap<>(), new Memory()));
+                batch.id(), id -> new Dictionary(new ArrayList<>(), new IdentityHashMap<>(), new BufferOwner()));
         if (!batch.isDelta()) {
             dictionary.parts().clear();
             dictionary.decoded().clear();
             dictionary.memory().close();
         }
-        dictionary.parts().add(new Part(batch.data(), body));
+        dictionary.parts().add(new DictionaryPart(batch.data(), body));
     }
 
     /** Valid until the next {@link #add}. None has come yet if all indices so far are NULL. */
@@ -37,7 +38,7 @@ final class ArrowDictionaries implements AutoCloseable {
         }
         List<FileVector> vectors = dictionary.decoded().computeIfAbsent(decoder, unused -> new ArrayList<>());
         while (vectors.size() < dictionary.parts().size()) {
-            Part part = dictionary.parts().get(vectors.size());
+            DictionaryPart part = dictionary.parts().get(vectors.size());
             try (ArrowBatch batch = new ArrowBatch(part.header(), part.body(), this)) {
                 batch.beginColumn();
                 ColumnReader values = decoder.opener().open(batch);

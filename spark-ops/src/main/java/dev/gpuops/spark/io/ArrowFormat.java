@@ -35,7 +35,7 @@ public final class ArrowFormat extends TableFormat {
     }
 
     @Override
-    Table open(Region file, List<String> wanted, boolean widenUnsigned) throws IOException {
+    FileTable open(Region file, List<String> wanted, boolean widenUnsigned) throws IOException {
         return new ArrowTable(file, widenUnsigned);
     }
 

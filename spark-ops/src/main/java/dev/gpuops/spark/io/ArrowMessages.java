@@ -39,7 +39,7 @@ final class ArrowMessages {
         requireWholeStream();
         Located first = at(0);
         if (first == null || first.message().headerType() != MessageHeader.Schema) {
-            throw Reading.corrupt("it does not begin with a schema");
+            throw ReadErrors.corrupt("it does not begin with a schema");
         }
         schema = parse((org.apache.arrow.flatbuf.Schema) first.message().header(new org.apache.arrow.flatbuf.Schema()));
         footer = null;
@@ -52,14 +52,14 @@ final class ArrowMessages {
 
     /** The next message, or null if none is left that the split could need. */
     @Nullable
-    Located next(Table.Split split) throws IOException {
+    Located next(FileTable.Split split) throws IOException {
         return footer == null ? nextInStream(split.end()) : nextListed(footer, split);
     }
 
-    private @Nullable Located nextListed(Footer index, Table.Split split) throws IOException {
+    private @Nullable Located nextListed(Footer index, FileTable.Split split) throws IOException {
         int dictionaries = index.dictionariesLength();
         if (dictionaries < 0 || index.recordBatchesLength() < 0) {
-            throw Reading.corrupt("its footer lists a negative number of batches");
+            throw ReadErrors.corrupt("its footer lists a negative number of batches");
         }
         while (position < (long) dictionaries + index.recordBatchesLength()) {
             int entry = (int) position++;
@@ -69,7 +69,7 @@ final class ArrowMessages {
             if (entry < dictionaries || (block.offset() < split.end() && end >= split.start())) {
                 Located listed = at(block.offset());
                 if (listed == null || listed.end() != end) {
-                    throw Reading.corrupt("its footer does not agree with the batch at byte %d", block.offset());
+                    throw ReadErrors.corrupt("its footer does not agree with the batch at byte %d", block.offset());
                 }
                 return listed;
             }
@@ -80,7 +80,7 @@ final class ArrowMessages {
     private @Nullable Located nextInStream(long end) throws IOException {
         Located next = position < end ? at(position) : null;
         if (next == null && position < Math.min(end, file.size() - Long.BYTES)) {
-            throw Reading.corrupt("the stream ends at byte %d of %d", position, file.size());
+            throw ReadErrors.corrupt("the stream ends at byte %d of %d", position, file.size());
         }
         position = next == null ? end : next.end();
         return next;
@@ -89,7 +89,7 @@ final class ArrowMessages {
     private Footer footer() throws IOException {
         long end = file.size() - MAGIC.length() - Integer.BYTES;
         if (end < MAGIC.length() || !file.hasAt(end + Integer.BYTES, MAGIC)) {
-            throw Reading.corrupt("it does not end with Arrow's footer");
+            throw ReadErrors.corrupt("it does not end with Arrow's footer");
         }
         int length = file.bytes(end, Integer.BYTES).getInt();
         return Footer.getRootAsFooter(header(end - length, length));
@@ -104,7 +104,7 @@ final class ArrowMessages {
             throw ErrorClass.INVALID_FILE.error(" is not an Arrow file or stream: it does not begin as one.");
         }
         if (!file.hasAt(file.size() - Long.BYTES, "\377\377\377\377\0\0\0\0")) {
-            throw Reading.corrupt("the stream has no end marker, which its writer adds on closing");
+            throw ReadErrors.corrupt("the stream has no end marker, which its writer adds on closing");
         }
     }
 
@@ -112,7 +112,7 @@ final class ArrowMessages {
     private @Nullable Located at(long start) throws IOException {
         ByteBuffer prefix = file.bytes(start, Long.BYTES);
         if (prefix.getInt() != CONTINUATION) {
-            throw Reading.corrupt("no message of Arrow 0.15 or newer begins at byte %d", start);
+            throw ReadErrors.corrupt("no message of Arrow 0.15 or newer begins at byte %d", start);
         }
         int length = prefix.getInt();
         if (length == 0) {
@@ -146,7 +146,7 @@ final class ArrowMessages {
     /** Arrow's parser would follow fields that hold themselves until the stack or the heap ran out. */
     private static int spend(org.apache.arrow.flatbuf.Field field, int depth, int budget) {
         if (budget == 0 || depth > MOST_DEPTH) {
-            throw Reading.corrupt("its schema holds itself, or is more than %d levels deep", MOST_DEPTH);
+            throw ReadErrors.corrupt("its schema holds itself, or is more than %d levels deep", MOST_DEPTH);
         }
         int left = budget - 1;
         for (int i = 0; i < field.childrenLength(); i++) {

@@ -1,7 +1,7 @@
 package dev.gpuops.spark.io;
 
 import dev.gpuops.ErrorClass;
-import dev.gpuops.spark.io.Vectors.Span;
+import dev.gpuops.spark.io.Vectors.EntryRange;
 import java.io.IOException;
 import java.util.HashMap;
 import java.util.List;
@@ -51,7 +51,7 @@ final class ArrowScalars {
         if (type instanceof ArrowType.Bool) {
             return new NumberType(DataTypes.BooleanType, data -> slice -> {
                 ArrowBuf bits = slice.bits(data);
-                return Numbers.computed(DataTypes.BooleanType, slice, i -> slice.bit(bits, i) ? 1 : 0);
+                return NumberVector.computed(DataTypes.BooleanType, slice, i -> slice.bit(bits, i) ? 1 : 0);
             });
         } else if (type instanceof ArrowType.Int integer) {
             return NumberType.integer(integer.getBitWidth() / Byte.SIZE, widenUnsigned && !integer.getIsSigned());
@@ -75,10 +75,10 @@ final class ArrowScalars {
             long width = binary.getByteWidth();
             return new NumberType(DataTypes.BinaryType, data -> slice -> {
                 ArrowBuf values = slice.read(data, width);
-                return new Vectors.Bytes(DataTypes.BinaryType, slice, i -> new Span(values, i * width, width));
+                return new Vectors.Bytes(DataTypes.BinaryType, slice, i -> new EntryRange(values, i * width, width));
             });
         }
-        throw Reading.unsupported(type.toString());
+        throw ReadErrors.unsupported(type.toString());
     }
 
     private static boolean fitsSpark(ArrowType.Decimal decimal) {
@@ -122,7 +122,7 @@ final class ArrowScalars {
                 long[] offsets = slice.offsets(stored, offsetWidth);
                 ArrowBuf values = data.read(offsets[0], offsets[slice.count()] - offsets[0], slice.memory());
                 return new Vectors.Bytes(
-                        type, slice, i -> new Span(values, offsets[i] - offsets[0], offsets[i + 1] - offsets[i]));
+                        type, slice, i -> new EntryRange(values, offsets[i] - offsets[0], offsets[i + 1] - offsets[i]));
             };
         });
     }
@@ -143,7 +143,7 @@ final class ArrowScalars {
             View view = View.at(views, i);
             if (!slice.isNull(i) && !view.isInline()) {
                 if (view.length() < 0 || view.buffer() < 0 || view.buffer() >= data.size()) {
-                    throw Reading.corrupt("a view has %d bytes in buffer %d", view.length(), view.buffer());
+                    throw ReadErrors.corrupt("a view has %d bytes in buffer %d", view.length(), view.buffer());
                 }
                 LongSummaryStatistics range =
                         used.computeIfAbsent(view.buffer(), unused -> new LongSummaryStatistics());
@@ -162,8 +162,8 @@ final class ArrowScalars {
         return new Vectors.Bytes(type, slice, i -> {
             View view = View.at(views, i);
             return view.isInline()
-                    ? new Span(views, (long) i * VIEW_BYTES + Integer.BYTES, view.length())
-                    : new Span(parts[view.buffer()], view.start() - starts[view.buffer()], view.length());
+                    ? new EntryRange(views, (long) i * VIEW_BYTES + Integer.BYTES, view.length())
+                    : new EntryRange(parts[view.buffer()], view.start() - starts[view.buffer()], view.length());
         });
     }
 

@@ -15,7 +15,7 @@ import org.apache.spark.sql.types.DataTypes;
 import org.jspecify.annotations.Nullable;
 
 /** An Arrow IPC file or stream. Tasks share an uncompressed batch by rows, and a compressed one goes to one task. */
-final class ArrowTable implements Table {
+final class ArrowTable implements FileTable {
     private final ArrowMessages messages;
     private final List<Field> fields;
     private final boolean widenUnsigned;
@@ -52,7 +52,7 @@ final class ArrowTable implements Table {
         Field field = fields.get(column);
         return decoders.computeIfAbsent(
                 column,
-                unused -> Reading.ofColumn(field.getName(), () -> ArrowDecoder.of(field, wanted, widenUnsigned)));
+                unused -> ReadErrors.ofColumn(field.getName(), () -> ArrowDecoder.of(field, wanted, widenUnsigned)));
     }
 
     @Override
@@ -63,7 +63,7 @@ final class ArrowTable implements Table {
             if (message.headerType() == MessageHeader.DictionaryBatch) {
                 dictionaries.add((DictionaryBatch) message.header(new DictionaryBatch()), next.body());
             } else if (message.headerType() != MessageHeader.RecordBatch) {
-                throw Reading.corrupt("the message at byte %d is not a batch", next.start());
+                throw ReadErrors.corrupt("the message at byte %d is not a batch", next.start());
             } else if (next.end() > split.start()) {
                 batch = new ArrowBatch((RecordBatch) message.header(new RecordBatch()), next.body(), dictionaries);
                 long bytes = batch.isCompressed() ? 1 : next.end() - next.start();
@@ -81,7 +81,7 @@ final class ArrowTable implements Table {
         Set<Integer> wanted = Set.copyOf(columns);
         for (int i = 0; i < fields.size(); i++) {
             int column = i;
-            Reading.ofColumn(fields.get(column).getName(), () -> {
+            ReadErrors.ofColumn(fields.get(column).getName(), () -> {
                 source.beginColumn();
                 if (wanted.contains(column)) {
                     readers.put(column, decoder(column).opener().open(source));

@@ -38,7 +38,7 @@ abstract class FileVector extends ColumnVector {
         return slice.isNull(row);
     }
 
-    /** The slice's {@link Memory} owns the buffers. */
+    /** The slice's {@link BufferOwner} owns the buffers. */
     @Override
     public final void close() {}
 

@@ -12,17 +12,17 @@ final class Inflated extends Region implements Closeable {
     /** Neighbouring slices share an offset, or a byte of a bitmap. Going back further starts the stream again. */
     private static final int OVERLAP = Long.BYTES;
 
-    private final Reading.Step<InputStream> opener;
+    private final ReadErrors.Read<InputStream> opener;
     private @Nullable PushbackInputStream stream;
     private long position;
 
-    Inflated(long size, Reading.Step<InputStream> opener) {
+    Inflated(long size, ReadErrors.Read<InputStream> opener) {
         super(size);
         this.opener = opener;
     }
 
     @Override
-    ArrowBuf fetch(long offset, long bytes, Memory memory) throws IOException {
+    ArrowBuf fetch(long offset, long bytes, BufferOwner memory) throws IOException {
         ArrowBuf buffer = memory.allocate(bytes);
         try {
             if (stream == null || offset < position) {
@@ -35,14 +35,14 @@ final class Inflated extends Region implements Closeable {
             position = offset + bytes;
             // Reading past the end also makes the decompressor compare its checksum.
             if (position == size() && stream.read() >= 0) {
-                throw Reading.corrupt("its compressed data is longer than the %d bytes that it claims", size());
+                throw ReadErrors.corrupt("its compressed data is longer than the %d bytes that it claims", size());
             }
             for (long back = 1; back <= Math.min(OVERLAP, bytes); back++, position--) {
                 stream.unread(buffer.getByte(bytes - back));
             }
             return buffer;
         } catch (IOException e) {
-            throw Reading.corrupt(e, "its data cannot be decompressed");
+            throw ReadErrors.corrupt(e, "its data cannot be decompressed");
         }
     }
 

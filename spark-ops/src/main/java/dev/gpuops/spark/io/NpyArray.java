@@ -38,7 +38,7 @@ final class NpyArray {
         int version = start.get(0);
         long length = version == 1 ? Short.toUnsignedInt(start.getShort(2)) : Integer.toUnsignedLong(start.getInt(2));
         if (version < 1 || version > 3 || length > MOST_HEADER_BYTES) {
-            throw Reading.corrupt("it claims version %d and a header of %d bytes", version, length);
+            throw ReadErrors.corrupt("it claims version %d and a header of %d bytes", version, length);
         }
         long headerStart = MAGIC.length() + 2L + (version == 1 ? Short.BYTES : Integer.BYTES);
         String header = StandardCharsets.UTF_8
@@ -64,7 +64,7 @@ final class NpyArray {
         Region stored = file.part(headerStart + length, file.size() - headerStart - length);
         BigInteger claimed = BigInteger.valueOf(rows).multiply(BigInteger.valueOf(rowBytes));
         if (!claimed.equals(BigInteger.valueOf(stored.size())) || (rowBytes == 0 && rows > Integer.MAX_VALUE)) {
-            throw Reading.corrupt(
+            throw ReadErrors.corrupt(
                     "its shape %s takes %d bytes, but it holds %d", Arrays.toString(shape), claimed, stored.size());
         }
         Region ordered = transposed ? Reordered.fromFortran(stored, rows, tensor, width) : stored;
@@ -79,7 +79,7 @@ final class NpyArray {
     private static String find(Pattern entry, String header, String what) {
         Matcher matcher = entry.matcher(header);
         if (!matcher.find()) {
-            throw Reading.corrupt("its header gives no %s", what);
+            throw ReadErrors.corrupt("its header gives no %s", what);
         }
         return matcher.group(1);
     }
@@ -93,7 +93,7 @@ final class NpyArray {
         }
         Matcher numbers = NUMBERS.matcher(code);
         if (!numbers.matches()) {
-            throw Reading.unsupported(described.equals("[") ? "of a structured array" : code);
+            throw ReadErrors.unsupported(described.equals("[") ? "of a structured array" : code);
         }
         return numbers;
     }
@@ -107,7 +107,7 @@ final class NpyArray {
             case "f2", "f4", "f8" -> NumberType.floating(width);
             case "c8" -> NumberType.complex(DataTypes.FloatType);
             case "c16" -> NumberType.complex(DataTypes.DoubleType);
-            default -> throw Reading.unsupported(kind + "" + width);
+            default -> throw ReadErrors.unsupported(kind + "" + width);
         };
     }
 
@@ -120,7 +120,7 @@ final class NpyArray {
             throw ErrorClass.UNSUPPORTED_TYPE.error(" is a single value, with no axis to make rows of.");
         }
         if (sizes.stream().anyMatch(size -> size.length() > 18)) {
-            throw Reading.corrupt("it claims the shape (%s)", tuple);
+            throw ReadErrors.corrupt("it claims the shape (%s)", tuple);
         }
         return sizes.stream().mapToLong(Long::parseLong).toArray();
     }

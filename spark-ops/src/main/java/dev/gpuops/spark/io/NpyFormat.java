@@ -26,7 +26,7 @@ public final class NpyFormat extends TableFormat implements CreatableRelationPro
     }
 
     @Override
-    Table open(Region file, List<String> wanted, boolean widenUnsigned) throws IOException {
+    FileTable open(Region file, List<String> wanted, boolean widenUnsigned) throws IOException {
         return new NpyTable(file, wanted, widenUnsigned);
     }
 

@@ -20,7 +20,7 @@ import org.apache.spark.sql.types.DataType;
 import org.jspecify.annotations.Nullable;
 
 /** An .npy file, or the arrays of an .npz. Tasks share its rows, unless it is compressed. */
-final class NpyTable implements Table {
+final class NpyTable implements FileTable {
     private static final String SUFFIX = ".npy";
     /** Each slice of a compressed array in Fortran's order inflates all of it, so those slices are larger. */
     private static final int LARGER_SLICES = 16;
@@ -57,7 +57,7 @@ final class NpyTable implements Table {
         try {
             return ZipFile.builder().setSeekableByteChannel(file.channel()).get();
         } catch (IOException e) {
-            throw Reading.corrupt(e, "its zip directory cannot be read");
+            throw ReadErrors.corrupt(e, "its zip directory cannot be read");
         }
     }
 
@@ -69,7 +69,7 @@ final class NpyTable implements Table {
     /** The one array of an .npy file has no name of its own, so any other name for it is a mistake. */
     @Override
     public boolean lacks(String name) {
-        return zip != null && Table.super.lacks(name);
+        return zip != null && FileTable.super.lacks(name);
     }
 
     @Override
@@ -88,9 +88,11 @@ final class NpyTable implements Table {
     }
 
     private NpyArray array(int column) {
-        Reading.Step<NpyArray> parse = () -> new NpyArray(zip == null ? file : contents(member(column)), widenUnsigned);
+        ReadErrors.Read<NpyArray> parse =
+                () -> new NpyArray(zip == null ? file : contents(member(column)), widenUnsigned);
         return arrays.computeIfAbsent(
-                column, unused -> zip == null ? Reading.of("", parse) : Reading.ofColumn(names().get(column), parse));
+                column,
+                unused -> zip == null ? ReadErrors.of("", parse) : ReadErrors.ofColumn(names().get(column), parse));
     }
 
     private ZipArchiveEntry member(int column) {
@@ -147,11 +149,11 @@ final class NpyTable implements Table {
 
     /** No task reads all of a stored member, so the first makes a pass for its checksum. */
     private void verify(int column) {
-        Reading.ofColumn(names().get(column), () -> {
+        ReadErrors.ofColumn(names().get(column), () -> {
             try (InputStream contents = checked(member(column))) {
                 return contents.transferTo(OutputStream.nullOutputStream());
             } catch (IOException e) {
-                throw Reading.corrupt(e, "it does not have its checksum");
+                throw ReadErrors.corrupt(e, "it does not have its checksum");
             }
         });
     }

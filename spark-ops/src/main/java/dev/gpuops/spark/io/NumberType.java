@@ -22,21 +22,21 @@ record NumberType(DataType type, Function<Region, ColumnReader> reader) {
     /** Values that are used where they lie. */
     static NumberType plain(DataType type) {
         int width = type.defaultSize();
-        return new NumberType(type, data -> slice -> new Numbers(type, slice, slice.read(data, width), 0, width));
+        return new NumberType(type, data -> slice -> new NumberVector(type, slice, slice.read(data, width), 0, width));
     }
 
     /** Values that are computed from signed integers of {@code width} bytes. */
     static NumberType converted(DataType type, int width, LongUnaryOperator convert) {
         return new NumberType(type, data -> slice -> {
             ArrowBuf stored = slice.read(data, width);
-            return Numbers.computed(type, slice, i -> convert.applyAsLong(Numbers.get(stored, i, width)));
+            return NumberVector.computed(type, slice, i -> convert.applyAsLong(NumberVector.get(stored, i, width)));
         });
     }
 
     /** With {@code widen}, unsigned integers take the next larger type, as Spark's reader of Parquet has it. */
     static NumberType integer(int width, boolean widen) {
         if (Integer.bitCount(width) != 1 || width > Long.BYTES) {
-            throw Reading.unsupported("integer of " + width + " bytes");
+            throw ReadErrors.unsupported("integer of " + width + " bytes");
         }
         DataType type = INTEGERS.get(Integer.numberOfTrailingZeros(width) + (widen ? 1 : 0));
         if (type instanceof DecimalType decimal) {
@@ -51,7 +51,7 @@ record NumberType(DataType type, Function<Region, ColumnReader> reader) {
                 converted(DataTypes.FloatType, width, bits -> Float.floatToRawIntBits(Float16.toFloat((short) bits)));
             case Float.BYTES -> plain(DataTypes.FloatType);
             case Double.BYTES -> plain(DataTypes.DoubleType);
-            default -> throw Reading.unsupported("float of " + width + " bytes");
+            default -> throw ReadErrors.unsupported("float of " + width + " bytes");
         };
     }
 
@@ -61,12 +61,12 @@ record NumberType(DataType type, Function<Region, ColumnReader> reader) {
         int half = part.defaultSize();
         return new NumberType(type, data -> slice -> {
             ArrowBuf pairs = slice.read(data, 2L * half);
-            return new Vectors.Structs(
+            return new Vectors.FileStructVector(
                     type,
                     slice,
                     List.of(
-                            new Numbers(part, slice, pairs, 0, 2 * half),
-                            new Numbers(part, slice, pairs, half, 2 * half)));
+                            new NumberVector(part, slice, pairs, 0, 2 * half),
+                            new NumberVector(part, slice, pairs, half, 2 * half)));
         });
     }
 

@@ -23,16 +23,16 @@ abstract class Region {
     }
 
     /** Gives bytes that are known to be inside. */
-    abstract ArrowBuf fetch(long offset, long bytes, Memory memory) throws IOException;
+    abstract ArrowBuf fetch(long offset, long bytes, BufferOwner memory) throws IOException;
 
-    final ArrowBuf read(long offset, long bytes, Memory memory) throws IOException {
+    final ArrowBuf read(long offset, long bytes, BufferOwner memory) throws IOException {
         requireInside(offset, bytes);
         return bytes == 0 ? memory.allocate(0) : fetch(offset, bytes, memory);
     }
 
     /** A few bytes on the heap, for headers. */
     final ByteBuffer bytes(long offset, int count) throws IOException {
-        try (Memory memory = new Memory()) {
+        try (BufferOwner memory = new BufferOwner()) {
             ArrowBuf source = read(offset, count, memory);
             byte[] copy = new byte[count];
             source.getBytes(0, copy);
@@ -51,7 +51,7 @@ abstract class Region {
         Region whole = this;
         return new Region(length) {
             @Override
-            ArrowBuf fetch(long offset, long bytes, Memory memory) throws IOException {
+            ArrowBuf fetch(long offset, long bytes, BufferOwner memory) throws IOException {
                 return whole.fetch(start + offset, bytes, memory);
             }
         };
@@ -68,7 +68,7 @@ abstract class Region {
 
     final void requireInside(long offset, long bytes) {
         if (offset < 0 || bytes < 0 || offset > size || bytes > size - offset) {
-            throw Reading.corrupt("it claims %d bytes at position %d of a part that has %d", bytes, offset, size);
+            throw ReadErrors.corrupt("it claims %d bytes at position %d of a part that has %d", bytes, offset, size);
         }
     }
 
@@ -78,7 +78,7 @@ abstract class Region {
         for (long done = 0; done < buffer.capacity(); done += chunk.length) {
             int count = (int) Math.min(chunk.length, buffer.capacity() - done);
             if (in.readNBytes(chunk, 0, count) < count) {
-                throw Reading.corrupt("its data ends before the size that it claims");
+                throw ReadErrors.corrupt("its data ends before the size that it claims");
             }
             buffer.setBytes(done, chunk, 0, count);
         }

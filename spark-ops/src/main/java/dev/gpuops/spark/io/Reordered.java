@@ -15,13 +15,13 @@ final class Reordered {
     static Region fromBigEndian(Region stored, int width) {
         return new Region(stored.size()) {
             @Override
-            ArrowBuf fetch(long offset, long bytes, Memory memory) throws IOException {
+            ArrowBuf fetch(long offset, long bytes, BufferOwner memory) throws IOException {
                 ArrowBuf target = memory.allocate(bytes);
-                try (Memory scratch = new Memory()) {
+                try (BufferOwner scratch = new BufferOwner()) {
                     ArrowBuf source = stored.read(offset, bytes, scratch);
                     for (long i = 0; i < bytes / width; i++) {
-                        long bits =
-                                Long.reverseBytes(Numbers.get(source, i, width)) >>> (Long.SIZE - Byte.SIZE * width);
+                        long bits = Long.reverseBytes(NumberVector.get(source, i, width))
+                                >>> (Long.SIZE - Byte.SIZE * width);
                         SqlElement.putBits(null, target.memoryAddress() + i * width, width, bits);
                     }
                 }
@@ -36,7 +36,7 @@ final class Reordered {
         long runBytes = rows * width;
         return new Region(stored.size()) {
             @Override
-            ArrowBuf fetch(long offset, long bytes, Memory memory) throws IOException {
+            ArrowBuf fetch(long offset, long bytes, BufferOwner memory) throws IOException {
                 ArrowBuf target = memory.allocate(bytes);
                 int[] elementOfRun = new int[tensor.elements()];
                 for (int element = 0; element < elementOfRun.length; element++) {
@@ -46,7 +46,7 @@ final class Reordered {
                 long count = bytes / rowBytes;
                 for (int run = 0, runs; run < elementOfRun.length; run += runs) {
                     runs = (int) Math.max(1, Math.min(elementOfRun.length - run, WINDOW_BYTES / runBytes));
-                    try (Memory scratch = new Memory()) {
+                    try (BufferOwner scratch = new BufferOwner()) {
                         long window = stored.read(
                                         run * runBytes + first * width, (runs - 1) * runBytes + count * width, scratch)
                                 .memoryAddress();

@@ -10,8 +10,9 @@ import org.jspecify.annotations.Nullable;
  *
  * @param validity Arrow's bitmap, from the byte that holds the bit of entry {@code from}; null if no entry is NULL
  */
-record Slice(long from, int count, Memory memory, @Nullable ArrowBuf validity) {
-    Slice(long from, int count, Memory memory) {
+record Slice(
+        long from, int count, BufferOwner memory, @Nullable ArrowBuf validity) {
+    Slice(long from, int count, BufferOwner memory) {
         this(from, count, memory, null);
     }
 
@@ -55,9 +56,9 @@ record Slice(long from, int count, Memory memory, @Nullable ArrowBuf validity) {
         ArrowBuf stored = region.read(Math.multiplyExact(from, width), (count + 1L) * width, memory);
         long[] offsets = new long[count + 1];
         for (int i = 0; i <= count; i++) {
-            offsets[i] = Numbers.get(stored, i, width);
+            offsets[i] = NumberVector.get(stored, i, width);
             if (offsets[i] < (i == 0 ? 0 : offsets[i - 1])) {
-                throw Reading.corrupt("its offset %d is negative or out of order", offsets[i]);
+                throw ReadErrors.corrupt("its offset %d is negative or out of order", offsets[i]);
             }
         }
         return offsets;

@@ -29,15 +29,15 @@ import scala.collection.AbstractIterator;
 final class SplitReader extends AbstractIterator<Object> implements Closeable {
     private final TableFormat.Scan scan;
     private final PartitionedFile file;
-    private final Table.Split split;
-    private final Memory memory = new Memory();
+    private final FileTable.Split split;
+    private final BufferOwner memory = new BufferOwner();
     private final List<Integer> columns = new ArrayList<>();
     private final Set<String> absent = new HashSet<>();
     private final @Nullable UnsafeProjection toRow;
 
     private @Nullable InputFile input;
-    private @Nullable Table table;
-    private Table.@Nullable Section section;
+    private @Nullable FileTable table;
+    private FileTable.@Nullable Section section;
     private long nextRow;
     private Iterator<?> ready = Collections.emptyIterator();
     private boolean closed;
@@ -45,7 +45,7 @@ final class SplitReader extends AbstractIterator<Object> implements Closeable {
     SplitReader(TableFormat.Scan scan, PartitionedFile file) {
         this.scan = scan;
         this.file = file;
-        this.split = new Table.Split(file.start(), file.start() + file.length());
+        this.split = new FileTable.Split(file.start(), file.start() + file.length());
         DataType[] types = Stream.of(scan.required().fields(), scan.partitions().fields())
                 .flatMap(Arrays::stream)
                 .map(StructField::dataType)
@@ -55,7 +55,7 @@ final class SplitReader extends AbstractIterator<Object> implements Closeable {
 
     @Override
     public boolean hasNext() {
-        return ready.hasNext() || (!closed && Reading.of(file.toPath(), this::advance));
+        return ready.hasNext() || (!closed && ReadErrors.of(file.toPath(), this::advance));
     }
 
     @Override
@@ -68,7 +68,7 @@ final class SplitReader extends AbstractIterator<Object> implements Closeable {
 
     private boolean advance() throws IOException {
         memory.close();
-        Table source = table == null ? open() : table;
+        FileTable source = table == null ? open() : table;
         while (section == null || nextRow >= section.endRow()) {
             section = source.next(split, columns);
             if (section == null) {
@@ -85,7 +85,7 @@ final class SplitReader extends AbstractIterator<Object> implements Closeable {
             vectors.add(
                     absent.contains(field.name())
                             ? new Vectors.Nulls(ArrowOutput.asStored(field.dataType()), slice)
-                            : Reading.ofColumn(
+                            : ReadErrors.ofColumn(
                                     field.name(), () -> readers.next().read(slice)));
         }
         for (int i = 0; i < scan.partitions().size(); i++) {
@@ -99,7 +99,7 @@ final class SplitReader extends AbstractIterator<Object> implements Closeable {
         return true;
     }
 
-    private Table open() throws IOException {
+    private FileTable open() throws IOException {
         input = InputFile.open(
                 file.toPath(), file.fileSize(), scan.hadoop().value().value());
         table = scan.format().open(input, scan.known(), scan.widenUnsigned());
@@ -125,7 +125,7 @@ final class SplitReader extends AbstractIterator<Object> implements Closeable {
         closed = true;
         ready = Collections.emptyIterator();
         try (InputFile openInput = input;
-                Table openTable = table) {
+                FileTable openTable = table) {
             input = null;
             table = null;
             memory.close();

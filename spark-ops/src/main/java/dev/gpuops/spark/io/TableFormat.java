@@ -38,7 +38,7 @@ abstract class TableFormat implements FileFormat, DataSourceRegister, Serializab
     private static final long serialVersionUID = 1L;
 
     /** {@code wanted} names the columns that the query knows of, or is empty for all. */
-    abstract Table open(Region file, List<String> wanted, boolean widenUnsigned) throws IOException;
+    abstract FileTable open(Region file, List<String> wanted, boolean widenUnsigned) throws IOException;
 
     @Override
     public final Option<StructType> inferSchema(SparkSession spark, Map<String, String> given, Seq<FileStatus> files) {
@@ -52,7 +52,7 @@ abstract class TableFormat implements FileFormat, DataSourceRegister, Serializab
                 .toList();
         for (FileStatus file : ordered) {
             try {
-                return Option.apply(Reading.of(file.getPath(), () -> schemaOf(file, hadoop, options)));
+                return Option.apply(ReadErrors.of(file.getPath(), () -> schemaOf(file, hadoop, options)));
             } catch (GpuOpsException e) {
                 if (!lenient || e.errorClass() != ErrorClass.INVALID_FILE) {
                     throw Errors.throwAtAnalysis(e);
@@ -64,10 +64,10 @@ abstract class TableFormat implements FileFormat, DataSourceRegister, Serializab
 
     private StructType schemaOf(FileStatus status, Configuration hadoop, Options options) throws IOException {
         if (status.getLen() == 0) {
-            throw Reading.corrupt("it is empty");
+            throw ReadErrors.corrupt("it is empty");
         }
         try (InputFile file = InputFile.open(status.getPath(), status.getLen(), hadoop);
-                Table table = open(file, options.columns(), options.widensUnsigned())) {
+                FileTable table = open(file, options.columns(), options.widensUnsigned())) {
             List<String> names = options.columns().isEmpty() ? table.names() : options.columns();
             return new StructType(names.stream()
                     .map(name -> DataTypes.createStructField(name, table.type(table.indexOf(name)), true))

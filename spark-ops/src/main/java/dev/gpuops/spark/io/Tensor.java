@@ -30,7 +30,7 @@ final class Tensor {
     /** Dimension i of the tensor is dimension {@code order[i]} of an array in C's order, whose shape is {@code stored}. */
     Tensor(long[] stored, int[] order) {
         if (stored.length > MOST_DIMENSIONS || LongStream.of(stored).anyMatch(size -> size < 0)) {
-            throw Reading.corrupt("it has a negative size, or more than %d dimensions", MOST_DIMENSIONS);
+            throw ReadErrors.corrupt("it has a negative size, or more than %d dimensions", MOST_DIMENSIONS);
         }
         // Spark spends bytes on empty lists too.
         double entries =
@@ -67,11 +67,11 @@ final class Tensor {
                     : plain;
             if (!Arrays.equals(IntStream.of(order).sorted().toArray(), plain)
                     || new Tensor(shape).elements != listSize) {
-                throw Reading.corrupt("the tensor %s does not describe lists of %d", tensor, listSize);
+                throw ReadErrors.corrupt("the tensor %s does not describe lists of %d", tensor, listSize);
             }
             return shape.length == 0 ? new Tensor(listSize) : new Tensor(shape, order);
         } catch (IOException e) {
-            throw Reading.corrupt(e, "the shape of its tensor cannot be parsed");
+            throw ReadErrors.corrupt(e, "the shape of its tensor cannot be parsed");
         }
     }
 
@@ -113,7 +113,7 @@ final class Tensor {
             return nest(
                     isInOrder()
                             ? stored
-                            : slice -> Picked.from(
+                            : slice -> GatheredVector.from(
                                     element.type(),
                                     slice,
                                     List.of(stored.read(slice)),

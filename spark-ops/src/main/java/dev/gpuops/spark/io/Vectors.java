@@ -16,12 +16,12 @@ import org.apache.spark.sql.vectorized.ColumnarMap;
 import org.apache.spark.unsafe.types.UTF8String;
 import org.jspecify.annotations.Nullable;
 
-/** The vectors of all types but {@link Numbers}. */
+/** The vectors of all types but {@link NumberVector}. */
 final class Vectors {
     private Vectors() {}
 
     /** Where one string or binary value is. */
-    record Span(ArrowBuf buffer, long start, long bytes) {}
+    record EntryRange(ArrowBuf buffer, long start, long bytes) {}
 
     static final class Nulls extends FileVector {
         Nulls(DataType type, Slice slice) {
@@ -58,7 +58,7 @@ final class Vectors {
             BigInteger limit = BigInteger.TEN.pow(type.precision());
             for (int row = 0; signed && row < slice.count(); row++) {
                 if (!slice.isNull(row) && unscaled(row).abs().compareTo(limit) >= 0) {
-                    throw Reading.corrupt("a value has more digits than %s", type.simpleString());
+                    throw ReadErrors.corrupt("a value has more digits than %s", type.simpleString());
                 }
             }
         }
@@ -79,9 +79,9 @@ final class Vectors {
 
     /** Strings or binary values. They are given as copies, since Spark may keep one after the file is unmapped. */
     static final class Bytes extends FileVector {
-        private final IntFunction<Span> values;
+        private final IntFunction<EntryRange> values;
 
-        Bytes(DataType type, Slice slice, IntFunction<Span> values) {
+        Bytes(DataType type, Slice slice, IntFunction<EntryRange> values) {
             super(type, slice);
             this.values = values;
         }
@@ -96,7 +96,7 @@ final class Vectors {
             if (isNullAt(row)) {
                 return null;
             }
-            Span value = values.apply(row);
+            EntryRange value = values.apply(row);
             byte[] copy = new byte[(int) value.bytes()];
             value.buffer().getBytes(value.start(), copy);
             return copy;
@@ -104,11 +104,11 @@ final class Vectors {
     }
 
     /** Lists or, over structs of key and value, maps. {@code entries} begins at the first offset. */
-    static final class Lists extends FileVector implements ArrowLayout.OfLists {
+    static final class FileListVector extends FileVector implements ArrowLayout.OfLists {
         private final long[] offsets;
         private final FileVector entries;
 
-        Lists(DataType type, Slice slice, long[] offsets, FileVector entries) {
+        FileListVector(DataType type, Slice slice, long[] offsets, FileVector entries) {
             super(type, slice);
             this.offsets = offsets;
             this.entries = entries;
@@ -164,10 +164,10 @@ final class Vectors {
         }
     }
 
-    static final class Structs extends FileVector {
+    static final class FileStructVector extends FileVector {
         private final List<FileVector> fields;
 
-        Structs(DataType type, Slice slice, List<FileVector> fields) {
+        FileStructVector(DataType type, Slice slice, List<FileVector> fields) {
             super(type, slice);
             this.fields = fields;
         }

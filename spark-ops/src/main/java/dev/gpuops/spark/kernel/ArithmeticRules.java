@@ -63,26 +63,27 @@ final class ArithmeticRules {
     }
 
     /** Both operands of a node that is NULL if either is. Spark skips the right one if the left is NULL. */
-    record Operands(Value isNull, Value a, Value b) {
-        static Operands of(Translator t, BinaryExpression node, Scope scope) {
+    record BothSides(Value isNull, Value a, Value b) {
+        static BothSides of(Translator t, BinaryExpression node, TranslationScope scope) {
             Term.Atom left = t.atom(node.left(), scope);
             Term.Atom right = t.atom(node.right(), scope.when(left.isNull().not()));
-            return new Operands(left.isNull().or(right.isNull()), left.value(), right.value());
+            return new BothSides(left.isNull().or(right.isNull()), left.value(), right.value());
         }
     }
 
-    static Term.Atom unary(Translator t, UnaryExpression node, Scope scope, UnaryOperator<Value> function) {
+    static Term.Atom unary(Translator t, UnaryExpression node, TranslationScope scope, UnaryOperator<Value> function) {
         Term.Atom child = t.atom(node.child(), scope);
         return new Term.Atom(child.isNull(), function.apply(child.value()));
     }
 
-    static Term.Atom binary(Translator t, BinaryExpression node, Scope scope, BinaryOperator<Value> function) {
-        Operands both = Operands.of(t, node, scope);
+    static Term.Atom binary(
+            Translator t, BinaryExpression node, TranslationScope scope, BinaryOperator<Value> function) {
+        BothSides both = BothSides.of(t, node, scope);
         return new Term.Atom(both.isNull(), function.apply(both.a(), both.b()));
     }
 
-    private static Term arithmetic(Translator t, BinaryArithmetic node, Scope scope, Op op) {
-        Operands both = Operands.of(t, node, scope);
+    private static Term arithmetic(Translator t, BinaryArithmetic node, TranslationScope scope, Op op) {
+        BothSides both = BothSides.of(t, node, scope);
         Value a = both.a();
         Value b = both.b();
         Value result = a.apply(op, b);
@@ -112,7 +113,8 @@ final class ArithmeticRules {
     }
 
     /** Here Spark evaluates the right operand first. */
-    private static Term division(Translator t, BinaryArithmetic node, Scope scope, BinaryOperator<Value> function) {
+    private static Term division(
+            Translator t, BinaryArithmetic node, TranslationScope scope, BinaryOperator<Value> function) {
         Term.Atom right = t.atom(node.right(), scope);
         Value byZero = right.value().equalTo(t.zero(right.value().type()));
         Value skipsLeft = node.failOnError() ? right.isNull() : right.isNull().or(byZero);
@@ -135,7 +137,7 @@ final class ArithmeticRules {
         return remainder.lessThan(t.zero(a.type())).select(shifted.apply(Op.REMAINDER, b), remainder);
     }
 
-    private static Term sign(Translator t, UnaryExpression node, Scope scope, Op op, boolean failOnError) {
+    private static Term sign(Translator t, UnaryExpression node, TranslationScope scope, Op op, boolean failOnError) {
         Term.Atom child = t.atom(node.child(), scope);
         Value result = child.value().apply(op);
         if (result.type().isReal()) {
@@ -148,7 +150,7 @@ final class ArithmeticRules {
         return new Term.Atom(child.isNull(), t.wrap(result, node.dataType()));
     }
 
-    private static Term shift(Translator t, BinaryExpression node, Scope scope, Op op) {
+    private static Term shift(Translator t, BinaryExpression node, TranslationScope scope, Op op) {
         return binary(t, node, scope, (a, b) -> {
             if (node.dataType() instanceof LongType) {
                 return a.apply(op, b);
@@ -158,8 +160,8 @@ final class ArithmeticRules {
         });
     }
 
-    private static Term bit(Translator t, BitwiseGet node, Scope scope) {
-        Operands both = Operands.of(t, node, scope);
+    private static Term bit(Translator t, BitwiseGet node, TranslationScope scope) {
+        BothSides both = BothSides.of(t, node, scope);
         Value outside = both.b()
                 .lessThan(t.whole(0))
                 .or(t.whole((long) Byte.SIZE * node.left().dataType().defaultSize())

@@ -61,12 +61,12 @@ final class ArrayRules {
     }
 
     /** Translates a lambda's body. Its arguments are checked for errors in full, since the body may read only a part. */
-    private static Term apply(Translator t, Expression function, Scope scope, Term... arguments) {
+    private static Term apply(Translator t, Expression function, TranslationScope scope, Term... arguments) {
         if (!(function instanceof LambdaFunction lambda)) {
             // Spark has replaced a lambda that only gives NULL by a literal.
             return t.lazy(function, scope);
         }
-        Scope inner = scope;
+        TranslationScope inner = scope;
         for (int i = 0; i < lambda.arguments().size(); i++) {
             NamedLambdaVariable variable =
                     (NamedLambdaVariable) lambda.arguments().apply(i);
@@ -75,7 +75,7 @@ final class ArrayRules {
         return t.lazy(lambda.function(), inner);
     }
 
-    private static Term transform(Translator t, ArrayTransform node, Scope scope) {
+    private static Term transform(Translator t, ArrayTransform node, TranslationScope scope) {
         Term.Array source = (Term.Array) t.lazy(node.argument(), scope);
         return new Term.Array(
                 source.isNull(),
@@ -85,7 +85,7 @@ final class ArrayRules {
                 true);
     }
 
-    private static Term zip(Translator t, ZipWith node, Scope scope) {
+    private static Term zip(Translator t, ZipWith node, TranslationScope scope) {
         Term.Array left = (Term.Array) t.lazy(node.left(), scope);
         Term.Array right =
                 (Term.Array) t.lazy(node.right(), scope.when(left.isNull().not()));
@@ -113,9 +113,9 @@ final class ArrayRules {
         return array.get(index, guard.and(inside)).orNull(inside.not());
     }
 
-    private static Term aggregate(Translator t, ArrayAggregate node, Scope scope) {
+    private static Term aggregate(Translator t, ArrayAggregate node, TranslationScope scope) {
         Term.Array array = (Term.Array) t.lazy(node.argument(), scope);
-        Scope present = scope.when(array.isNull().not());
+        TranslationScope present = scope.when(array.isNull().not());
         DataType type = node.zero().dataType();
         List<Value> last = t.builder.loop(
                 t.count(array, scope.guard()),
@@ -163,7 +163,12 @@ final class ArrayRules {
 
     /** Looks for an element for which the lambda gives {@code wanted}. Spark stops at the first. */
     private static Term search(
-            Translator t, Expression argument, Expression function, Scope scope, boolean wanted, boolean heedsNull) {
+            Translator t,
+            Expression argument,
+            Expression function,
+            TranslationScope scope,
+            boolean wanted,
+            boolean heedsNull) {
         Term.Array array = (Term.Array) t.term(argument, scope);
         List<Value> last = t.builder.loop(t.count(array, scope.guard()), List.of(t.no(), t.no()), (index, state) -> {
             Value open = state.get(0).not();
@@ -175,7 +180,7 @@ final class ArrayRules {
                 array.isNull().or(heedsNull ? last.get(1).and(found.not()) : t.no()), wanted ? found : found.not());
     }
 
-    private static Term sequence(Translator t, Sequence node, Scope scope) {
+    private static Term sequence(Translator t, Sequence node, TranslationScope scope) {
         Term.Atom start = t.atom(node.start(), scope);
         Term.Atom stop = t.atom(node.stop(), scope.when(start.isNull().not()));
         Value from = start.value();
@@ -204,7 +209,7 @@ final class ArrayRules {
                 false);
     }
 
-    private static Term create(Translator t, CreateArray node, Scope scope) {
+    private static Term create(Translator t, CreateArray node, TranslationScope scope) {
         List<Term> elements = Scala.list(node.children()).stream()
                 .map(child -> t.lazy(child, scope))
                 .toList();
@@ -225,7 +230,7 @@ final class ArrayRules {
 
     /** {@code element_at} counts from 1, or from the end if negative, and always refuses 0. */
     private static Term element(
-            Translator t, BinaryExpression node, Scope scope, boolean fromOne, boolean failOnError) {
+            Translator t, BinaryExpression node, TranslationScope scope, boolean fromOne, boolean failOnError) {
         if (node instanceof ElementAt at && at.defaultValueOutOfBound().isDefined()) {
             throw Translator.unsupported(node, "has a default value, which is not compiled");
         }

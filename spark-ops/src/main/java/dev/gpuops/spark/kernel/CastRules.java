@@ -27,12 +27,12 @@ final class CastRules {
         this.node = node;
     }
 
-    static Term cast(Translator translator, Cast node, Scope scope) {
+    static Term cast(Translator translator, Cast node, TranslationScope scope) {
         return new CastRules(translator, node)
                 .cast(translator.lazy(node.child(), scope), node.child().dataType(), node.dataType(), scope);
     }
 
-    private Term cast(Term term, DataType from, DataType to, Scope scope) {
+    private Term cast(Term term, DataType from, DataType to, TranslationScope scope) {
         if (DataTypeUtils.sameType(from, to) || from instanceof NullType) {
             return from instanceof NullType ? t.nullOf(to) : term;
         }
@@ -71,7 +71,7 @@ final class CastRules {
                 : narrow(atom, from, to, scope);
     }
 
-    private Term narrow(Term.Atom atom, DataType from, DataType to, Scope scope) {
+    private Term narrow(Term.Atom atom, DataType from, DataType to, TranslationScope scope) {
         Value value = atom.value();
         long least = -1L << (Byte.SIZE * to.defaultSize() - 1);
         Value whole = value.to(Type.LONG);

@@ -27,7 +27,7 @@ import scala.Tuple2;
  */
 final class KernelCompiler {
     private final Expression expression;
-    private final Inputs.Operands operands = new Inputs.Operands();
+    private final KernelInputs.OperandList operands = new KernelInputs.OperandList();
     private final Checks checks = new Checks();
 
     private KernelCompiler(Expression expression) {
@@ -66,9 +66,9 @@ final class KernelCompiler {
     /** The size of each level of the result, or -1 for NULL, where all rows are regular. */
     private BoundKernel sizes(int rank) {
         BoundKernel.Builder arguments = new BoundKernel.Builder();
-        Translator translator =
-                new Translator(arguments.kernel, new Inputs(operands, arguments, arguments.kernel.index(), true), null);
-        Term term = translator.lazy(expression, new Scope(translator.yes(), Map.of()));
+        Translator translator = new Translator(
+                arguments.kernel, new KernelInputs(operands, arguments, arguments.kernel.index(), true), null);
+        Term term = translator.lazy(expression, new TranslationScope(translator.yes(), Map.of()));
         for (int level = 0; level < rank; level++) {
             Term.Array array = (Term.Array) term;
             arguments.store(ElementType.INT32, array.isNull().select(translator.whole(-1), array.length()));
@@ -95,14 +95,14 @@ final class KernelCompiler {
             lane = parent;
         }
         Translator translator =
-                new Translator(arguments.kernel, new Inputs(operands, arguments, lane, regular), checks);
+                new Translator(arguments.kernel, new KernelInputs(operands, arguments, lane, regular), checks);
         // Skipped rows have no elements, so only the lanes of rows need to ask.
         Value reached = regular || !path.isEmpty()
                 ? translator.yes()
                 : arguments
                         .load(new Binding(Binding.Kind.SKIPPED, 0, 0), ElementType.INT8, lane)
                         .equalTo(translator.whole(0));
-        Term term = translator.lazy(expression, new Scope(reached, Map.of()));
+        Term term = translator.lazy(expression, new TranslationScope(reached, Map.of()));
         for (List<Integer> fields : path) {
             for (int ordinal : fields) {
                 term = ((Term.Struct) term).field().apply(ordinal);
@@ -127,7 +127,7 @@ final class KernelCompiler {
                     lengths,
                     LevelKernel.NONE,
                     List.of(),
-                    level(Inputs.plus(path, fields), ((ArrayType) type).elementType(), false));
+                    level(KernelInputs.plus(path, fields), ((ArrayType) type).elementType(), false));
         }
         int nulls = term.isNull().is(false) ? LevelKernel.NONE : arguments.store(ElementType.INT8, term.isNull());
         if (term instanceof Term.Struct struct && type instanceof StructType schema) {
@@ -136,7 +136,7 @@ final class KernelCompiler {
                             struct.get(i),
                             schema.apply(i).dataType(),
                             path,
-                            Inputs.plus(fields, i),
+                            KernelInputs.plus(fields, i),
                             translator,
                             arguments))
                     .toList();

@@ -185,6 +185,6 @@ final class KernelRun {
         }
         ResultLevel level =
                 new ResultLevel(call.upload(ElementType.INT32, parents), call.upload(ElementType.INT32, starts));
-        return Column.Lists.at(starts, lengths.length, nulls, launch(inside, lanes, Inputs.plus(above, level)));
+        return Column.Lists.at(starts, lengths.length, nulls, launch(inside, lanes, KernelInputs.plus(above, level)));
     }
 }

@@ -99,14 +99,14 @@ final class LogicRules {
         return a.type() == Type.BOOLEAN ? a.not().or(b) : a.atMost(b).or(isNan(b));
     }
 
-    private static Term same(Translator t, EqualNullSafe node, Scope scope) {
+    private static Term same(Translator t, EqualNullSafe node, TranslationScope scope) {
         Term.Atom a = t.atom(node.left(), scope);
         Term.Atom b = t.atom(node.right(), scope);
         return new Term.Atom(
                 t.no(), a.isNull().or(b.isNull()).select(a.isNull().and(b.isNull()), equal(a.value(), b.value())));
     }
 
-    private static Term in(Translator t, In node, Scope scope) {
+    private static Term in(Translator t, In node, TranslationScope scope) {
         Term.Atom value = t.atom(node.value(), scope);
         Value found = t.no();
         Value anyNull = t.no();
@@ -120,23 +120,23 @@ final class LogicRules {
     }
 
     /** AND is decided by a false, and OR by a true. */
-    private static Term logic(Translator t, BinaryExpression node, Scope scope, boolean deciding) {
+    private static Term logic(Translator t, BinaryExpression node, TranslationScope scope, boolean deciding) {
         Term.Atom left = t.atom(node.left(), scope);
         Term.Atom right = t.atom(node.right(), scope.when(left.is(deciding).not()));
         Value decided = left.is(deciding).or(right.is(deciding));
         return new Term.Atom(left.isNull().or(right.isNull()).and(decided.not()), deciding ? decided : decided.not());
     }
 
-    private static Term unlessNan(Translator t, NaNvl node, Scope scope) {
+    private static Term unlessNan(Translator t, NaNvl node, TranslationScope scope) {
         Term.Atom left = t.atom(node.left(), scope);
         Value replaces = left.isNull().not().and(isNan(left.value()));
         return Term.select(replaces, t.atom(node.right(), scope.when(replaces)), left);
     }
 
     /** Conditions and their values in turn, and then maybe the value for no condition. */
-    private static Term branches(Translator t, List<Expression> parts, DataType type, Scope scope) {
+    private static Term branches(Translator t, List<Expression> parts, DataType type, TranslationScope scope) {
         Deque<UnaryOperator<Term>> earlier = new ArrayDeque<>();
-        Scope undecided = scope;
+        TranslationScope undecided = scope;
         for (int i = 0; i + 1 < parts.size(); i += 2) {
             Value taken = t.atom(parts.get(i), undecided).is(true);
             Term value = t.lazy(parts.get(i + 1), undecided.when(taken));
@@ -150,7 +150,7 @@ final class LogicRules {
         return result;
     }
 
-    private static Term coalesce(Translator t, Coalesce node, Scope scope) {
+    private static Term coalesce(Translator t, Coalesce node, TranslationScope scope) {
         Term result = t.nullOf(node.dataType());
         for (Expression child : Scala.list(node.children())) {
             result = Term.select(result.isNull(), t.lazy(child, scope.when(result.isNull())), result);
@@ -158,7 +158,8 @@ final class LogicRules {
         return result;
     }
 
-    private static Term extreme(Translator t, Expression node, Scope scope, BiFunction<Value, Value, Value> beats) {
+    private static Term extreme(
+            Translator t, Expression node, TranslationScope scope, BiFunction<Value, Value, Value> beats) {
         Term.Atom best = t.atom(node.children().head(), scope);
         for (Expression child :
                 Scala.list(node.children()).subList(1, node.children().size())) {
@@ -170,8 +171,8 @@ final class LogicRules {
     }
 
     /** How Spark writes BETWEEN and NULLIF, so that their first operand is evaluated once. */
-    private static Term with(Translator t, With node, Scope scope) {
-        Scope inner = scope;
+    private static Term with(Translator t, With node, TranslationScope scope) {
+        TranslationScope inner = scope;
         for (CommonExpressionDef common : Scala.list(node.defs())) {
             inner = inner.with(common.id(), t.term(common.child(), scope));
         }

@@ -101,7 +101,7 @@ final class MathRules {
             return new Term.Atom(natural.isNull(), natural.value().dividedBy(number(t, StrictMath.log(2))));
         });
         rules.add(Logarithm.class, (t, e, s) -> {
-            ArithmeticRules.Operands both = ArithmeticRules.Operands.of(t, e, s);
+            ArithmeticRules.BothSides both = ArithmeticRules.BothSides.of(t, e, s);
             return new Term.Atom(
                     both.isNull().or(both.a().atMost(number(t, 0))).or(both.b().atMost(number(t, 0))),
                     both.b().apply(Op.LOG).dividedBy(both.a().apply(Op.LOG)));
@@ -129,13 +129,14 @@ final class MathRules {
         return t.real(value, Type.DOUBLE);
     }
 
-    private static Term.Atom logarithm(Translator t, Expression child, Scope scope, double asymptote, Op op) {
+    private static Term.Atom logarithm(
+            Translator t, Expression child, TranslationScope scope, double asymptote, Op op) {
         Term.Atom x = t.atom(child, scope);
         return new Term.Atom(
                 x.isNull().or(x.value().atMost(number(t, asymptote))), x.value().apply(op));
     }
 
-    private static Term round(Translator t, RoundBase node, Scope scope, UnaryOperator<Value> toWhole) {
+    private static Term round(Translator t, RoundBase node, TranslationScope scope, UnaryOperator<Value> toWhole) {
         Term.Atom x = t.atom(node.left(), scope);
         Type type = x.value().type();
         if (!(Constants.evaluate(node.right()) instanceof Integer scale) || (type.isReal() ? scale != 0 : scale < 0)) {
@@ -156,7 +157,7 @@ final class MathRules {
         return x.lessThan(number(t, 0)).select(magnitude.apply(Op.NEGATE), magnitude);
     }
 
-    private static Term factorial(Translator t, Factorial node, Scope scope) {
+    private static Term factorial(Translator t, Factorial node, TranslationScope scope) {
         Term.Atom n = t.atom(node.child(), scope);
         Value product = t.whole(1);
         for (int factor = 2; factor <= LARGEST_FACTORIAL; factor++) {

@@ -50,7 +50,7 @@ final class Translator {
 
     @FunctionalInterface
     interface Rule<E extends Expression> {
-        Term translate(Translator translator, E expression, Scope scope);
+        Term translate(Translator translator, E expression, TranslationScope scope);
     }
 
     /** The rule for each class of expression. */
@@ -74,20 +74,20 @@ final class Translator {
     }
 
     final KernelBuilder builder;
-    private final Inputs inputs;
+    private final KernelInputs inputs;
     private final @Nullable Checks checks;
     private int depth;
     private int visits;
 
     /** Without {@code checks}, nothing fails. */
-    Translator(KernelBuilder builder, Inputs inputs, @Nullable Checks checks) {
+    Translator(KernelBuilder builder, KernelInputs inputs, @Nullable Checks checks) {
         this.builder = builder;
         this.inputs = inputs;
         this.checks = checks;
     }
 
     /** Translates an expression, leaving its arrays' elements unchecked for errors. The caller must read them all. */
-    Term lazy(Expression expression, Scope scope) {
+    Term lazy(Expression expression, TranslationScope scope) {
         if (++depth > DEEPEST || ++visits > MOST_VISITS) {
             throw ErrorClass.TOO_LARGE.error(
                     "the expression is more than %d deep, or has more than %d parts, at %s.",
@@ -100,11 +100,11 @@ final class Translator {
         }
     }
 
-    Term term(Expression expression, Scope scope) {
+    Term term(Expression expression, TranslationScope scope) {
         return force(lazy(expression, scope), expression.dataType(), scope.guard());
     }
 
-    Term.Atom atom(Expression expression, Scope scope) {
+    Term.Atom atom(Expression expression, TranslationScope scope) {
         if (lazy(expression, scope) instanceof Term.Atom atom) {
             return atom;
         }
@@ -139,14 +139,14 @@ final class Translator {
     }
 
     /** Raises Spark's own error for this node where the condition holds. {@code children} are its operands, or their lengths. */
-    void failIf(Value condition, Scope scope, Expression node, Value... children) {
+    void failIf(Value condition, TranslationScope scope, Expression node, Value... children) {
         Value reached = scope.guard().and(condition);
         if (checks != null && !reached.is(false)) {
             builder.failIf(reached, checks.codeOf(node), children);
         }
     }
 
-    private Term dispatch(Expression expression, Scope scope) {
+    private Term dispatch(Expression expression, TranslationScope scope) {
         Term variable = scope.variables()
                 .get(
                         expression instanceof NamedLambdaVariable named
@@ -171,7 +171,7 @@ final class Translator {
                 return value == null ? nullOf(type) : isAtom ? constant(value, type) : inputs.read(expression);
             }
         }
-        if ((Inputs.isInput(expression) || expression instanceof Grouping || expression instanceof GroupingID)
+        if ((KernelInputs.isInput(expression) || expression instanceof Grouping || expression instanceof GroupingID)
                 && !Scala.anywhere(
                         expression,
                         part -> part instanceof NamedLambdaVariable named

@@ -18,7 +18,7 @@ sealed interface Geometry extends Serializable permits NestedGeometry, StridedGe
      * @param all the shape of all {@code count} of them
      * @param a the element of a at which the matrix of each product begins; likewise {@code b} and {@code c}
      */
-    record Products(
+    record RowProducts(
             Matmul request,
             Shape single,
             Shape all,
@@ -28,7 +28,7 @@ sealed interface Geometry extends Serializable permits NestedGeometry, StridedGe
             LongUnaryOperator c) {}
 
     /** Refuses shapes that do not fit. */
-    Products products(Matmul options, ShapeGroup group, @Nullable Shape c);
+    RowProducts products(Matmul options, ShapeGroup group, @Nullable Shape c);
 
     /** A c is one matrix that all products share, or one for each. */
     static LongUnaryOperator offsetsOfC(@Nullable Shape c, Shape single, Shape all) {

@@ -114,12 +114,12 @@ record Multiplication(String name, Matmul options, Geometry geometry, List<Opera
     }
 
     /** The products of each row of a group. It refuses shapes that do not fit. */
-    Geometry.Products products(ShapeGroup group) {
+    Geometry.RowProducts products(ShapeGroup group) {
         return geometry.products(options, group, hasC() ? group.shapes().get(operands.size() - 1) : null);
     }
 
     /** Lists the products of some rows, row after row. If there are none, {@code request} gets one empty batch. */
-    void forEachRequest(Invocation call, RowSelection rows, Geometry.Products products, Request request) {
+    void forEachRequest(Invocation call, RowSelection rows, Geometry.RowProducts products, Request request) {
         long perRow = products.count();
         long total = rows.count() * perRow;
         long first = 0;

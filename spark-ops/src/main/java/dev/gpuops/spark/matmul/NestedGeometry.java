@@ -21,7 +21,7 @@ record NestedGeometry(boolean aFlipped, boolean bFlipped) implements Geometry {
     }
 
     @Override
-    public Products products(Matmul options, ShapeGroup group, @Nullable Shape c) {
+    public RowProducts products(Matmul options, ShapeGroup group, @Nullable Shape c) {
         Shape a = group.shapes().get(0);
         Shape b = group.shapes().get(1);
         int m = a.rank() == 1 ? 1 : side(a, options.transposeA(), 0);
@@ -43,7 +43,7 @@ record NestedGeometry(boolean aFlipped, boolean bFlipped) implements Geometry {
         Shape all = Shape.of(sizes);
         Matmul request = options.withShape(Math.max(0, m), Math.max(0, n), Math.max(0, Math.min(k, otherK)))
                 .withTranspose(flip(options.transposeA(), aFlipped), flip(options.transposeB(), bFlipped));
-        return new Products(
+        return new RowProducts(
                 request,
                 single,
                 all,

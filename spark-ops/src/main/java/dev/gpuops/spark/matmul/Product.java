@@ -30,10 +30,12 @@ record Product(Multiplication multiplication) implements Operator {
     @Override
     public Column run(Invocation call) {
         List<ShapeGroup> groups = call.shapeGroups();
-        List<Geometry.Products> products =
+        List<Geometry.RowProducts> products =
                 groups.stream().map(multiplication::products).toList();
         Column result = call.allocate(
-                result(), groups, products.stream().map(Geometry.Products::all).toList());
+                result(),
+                groups,
+                products.stream().map(Geometry.RowProducts::all).toList());
         for (int i = 0; i < groups.size(); i++) {
             if (products.get(i).all().elements() > 0) {
                 multiply(call, groups.get(i).rows(), products.get(i), result);
@@ -42,7 +44,7 @@ record Product(Multiplication multiplication) implements Operator {
         return result;
     }
 
-    private void multiply(Invocation call, RowSelection rows, Geometry.Products products, Column result) {
+    private void multiply(Invocation call, RowSelection rows, Geometry.RowProducts products, Column result) {
         multiplication.forEachRequest(call, rows, products, (request, a, b, c, first) -> {
             long size = (long) request.m() * request.n();
             Slices target = Multiplication.slices(

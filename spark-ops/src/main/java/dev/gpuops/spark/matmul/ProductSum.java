@@ -49,7 +49,7 @@ record ProductSum(Multiplication multiplication) implements Aggregator {
 
     @Override
     public Accumulator prepare(Invocation call, ShapeGroup group) {
-        Geometry.Products products = multiplication.products(group);
+        Geometry.RowProducts products = multiplication.products(group);
         DeviceBuffer one = multiplication.hasC() ? call.upload(type(), one()) : null;
         return new Accumulator(
                 products.single(),

@@ -35,7 +35,7 @@ record StridedGeometry(boolean hasStrideA, boolean hasStrideB) implements Geomet
     }
 
     @Override
-    public Products products(Matmul options, ShapeGroup group, @Nullable Shape c) {
+    public RowProducts products(Matmul options, ShapeGroup group, @Nullable Shape c) {
         List<String> names = parameters();
         int[] given = new int[names.size()];
         for (int i = 0; i < given.length; i++) {
@@ -61,7 +61,7 @@ record StridedGeometry(boolean hasStrideA, boolean hasStrideB) implements Geomet
         Shape single = Shape.of(m * n);
         // A sum may add up more products than an array holds. Where they are kept, this size is refused later.
         Shape all = Shape.of((int) Math.min(Integer.MAX_VALUE, count * m * n));
-        return new Products(
+        return new RowProducts(
                 options.withShape(m, n, k),
                 single,
                 all,

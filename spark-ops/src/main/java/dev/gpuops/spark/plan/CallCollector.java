@@ -76,9 +76,9 @@ public final class CallCollector {
             return Scala.isSame(deeper, call) ? reference(call, guard) : deeper;
         }
         if (expression instanceof AggregateExpression aggregate
-                && LiftAggregates.canFold(aggregate)
+                && LiftAggregates.runsInBatches(aggregate)
                 && !hasCall(aggregate.filter())) {
-            // The node that folds these rows can chain with the calls that feed it.
+            // The node that adds up these rows can chain with the calls that feed it.
             GpuAggregate function = (GpuAggregate) aggregate.aggregateFunction();
             Expression rest = collectFromOperands((GpuCall) function.partial(), guardOf(aggregate));
             List<Expression> children = new ArrayList<>(Scala.list(aggregate.children()));

@@ -17,15 +17,15 @@ import scala.collection.immutable.Seq;
 
 /**
  * A call of any {@link Aggregator}, as one of Spark's own aggregates, so that Spark shuffles and merges its states.
- * {@link LiftAggregates} has a batched node fold the rows first where it can. Elsewhere, as in a window, each row is
- * folded on the CPU.
+ * {@link LiftAggregates} has a batched node add up the rows first where it can. Elsewhere, as in a window, each row is
+ * added on the CPU.
  */
 public final class GpuAggregate extends TypedImperativeAggregate<Partial> implements CaseClass, Serializable {
     private static final long serialVersionUID = 1L;
 
     private final Aggregator aggregator;
     private final Seq<Expression> operands;
-    /** Whether the one operand is a folded {@link Partial}, or NULL, in place of the aggregator's own. */
+    /** Whether the one operand is a serialized {@link Partial}, or NULL, in place of the aggregator's own. */
     private final boolean merges;
 
     private final int mutableOffset;

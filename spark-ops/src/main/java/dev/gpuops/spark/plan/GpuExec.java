@@ -26,7 +26,7 @@ public abstract class GpuExec extends UnaryExec {
 
     /** What a node does with one partition of rows or columnar batches. It must not capture the plan. */
     @FunctionalInterface
-    interface Task<T> extends Serializable {
+    interface NodeTask<T> extends Serializable {
         Iterator<T> run(Bound node, Iterator<?> input);
     }
 
@@ -59,7 +59,7 @@ public abstract class GpuExec extends UnaryExec {
         this.calls = calls;
     }
 
-    private record Partition<T>(Bound node, Task<T> task)
+    private record Partition<T>(Bound node, NodeTask<T> task)
             implements scala.Function1<scala.collection.Iterator<Object>, scala.collection.Iterator<T>>, Serializable {
         @Override
         public scala.collection.Iterator<T> apply(scala.collection.Iterator<Object> input) {
@@ -67,7 +67,7 @@ public abstract class GpuExec extends UnaryExec {
         }
     }
 
-    final <T> RDD<T> run(Class<T> type, Task<T> task) {
+    final <T> RDD<T> run(Class<T> type, NodeTask<T> task) {
         Bound node = new Bound(
                 CallGraphBuilder.build(calls, child.output()),
                 CallGraphBuilder.bind(kept, child.output()),

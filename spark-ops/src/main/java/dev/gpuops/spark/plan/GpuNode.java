@@ -19,7 +19,7 @@ public final class GpuNode extends UnaryPlan {
     private static final long serialVersionUID = 1L;
 
     /** Which rows come out. */
-    public enum Rows {
+    public enum Emits {
         /** Each row, with its results. */
         EACH,
         /** Only partial results of groups. */
@@ -28,7 +28,7 @@ public final class GpuNode extends UnaryPlan {
         EACH_AND_PARTIALS
     }
 
-    final Rows rows;
+    final Emits rows;
     final Seq<Attribute> kept;
     final Seq<Expression> calls;
     /** The column of each call. They are no aliases, which the analyzer strips when a recursive CTE runs it again. */
@@ -37,7 +37,7 @@ public final class GpuNode extends UnaryPlan {
     final Seq<Expression> keys;
 
     public GpuNode(
-            Rows rows,
+            Emits rows,
             Seq<Attribute> kept,
             Seq<Expression> calls,
             Seq<Attribute> results,
@@ -51,8 +51,8 @@ public final class GpuNode extends UnaryPlan {
         this.keys = keys;
     }
 
-    /** A node that keeps all of its child's columns, until {@link Columns#prune} drops those that nothing reads. */
-    static GpuNode over(LogicalPlan child, Rows rows, List<Alias> calls, Seq<Expression> keys) {
+    /** A node that keeps all of its child's columns, until {@link ColumnPruner#prune} drops those that nothing reads. */
+    static GpuNode over(LogicalPlan child, Emits rows, List<Alias> calls, Seq<Expression> keys) {
         return new GpuNode(
                 rows,
                 child.output(),

@@ -51,12 +51,12 @@ public final class GpuPartialAggregateExec extends GpuExec {
                     groups.withSecondPass(input),
                     groups,
                     () -> passes ? new KeptColumns(node.kept(), keep, false) : null);
-            return new Cursor<>(new Output(node, aggregation)::next);
+            return new Cursor<>(new OutputRows(node, aggregation)::next);
         });
     }
 
     /** The partial results as they come, and between them each batch's own rows if those pass. */
-    private static final class Output {
+    private static final class OutputRows {
         private final Aggregation<UnsafeRow, KeptColumns> aggregation;
         private final UnsafeRowJoiner joiner;
         private final UnsafeProjection toUnsafe;
@@ -66,7 +66,7 @@ public final class GpuPartialAggregateExec extends GpuExec {
         private int end;
         private boolean ended;
 
-        Output(Bound node, Aggregation<UnsafeRow, KeptColumns> aggregation) {
+        OutputRows(Bound node, Aggregation<UnsafeRow, KeptColumns> aggregation) {
             this.aggregation = aggregation;
             this.joiner = node.joiner();
             this.toUnsafe = UnsafeProjection.create(node.resultSchema());

@@ -57,7 +57,7 @@ final class LiftAggregates {
      * A partial result travels in a copy of its group's first row, so the keys need no rewriting. Other aggregates get a
      * filter that skips that copy.
      */
-    static LogicalPlan fold(Aggregate aggregate) {
+    static LogicalPlan addPartialNode(Aggregate aggregate) {
         List<AggregateExpression> all = new ArrayList<>();
         aggregate
                 .aggregateExpressions()
@@ -67,13 +67,14 @@ final class LiftAggregates {
                     }
                     return expression;
                 }));
-        if (all.stream().noneMatch(LiftAggregates::canFold) || !all.stream().allMatch(LiftAggregates::canSkipRows)) {
+        if (all.stream().noneMatch(LiftAggregates::runsInBatches)
+                || !all.stream().allMatch(LiftAggregates::canSkipRows)) {
             return aggregate;
         }
         CallCollector collector = new CallCollector();
         Map<Expression, Expression> replacements = new HashMap<>();
         for (AggregateExpression call : all) {
-            if (canFold(call)) {
+            if (runsInBatches(call)) {
                 GpuAggregate function = (GpuAggregate) call.aggregateFunction();
                 Expression guard = CallCollector.guardOf(call);
                 replacements.put(
@@ -84,7 +85,7 @@ final class LiftAggregates {
         Expression isInputRow = new IsNull(collector.calls().get(0).toAttribute());
         for (AggregateExpression call : all) {
             // To a distinct aggregate, the copy of a row changes nothing.
-            if (!canFold(call) && !call.isDistinct()) {
+            if (!runsInBatches(call) && !call.isDistinct()) {
                 Expression filter = call.filter().isEmpty()
                         ? isInputRow
                         : new And(isInputRow, call.filter().get());
@@ -93,13 +94,14 @@ final class LiftAggregates {
         }
         LogicalPlan merging =
                 aggregate.mapExpressions(tree -> Scala.replace(tree, node -> replacements.getOrDefault(node, node)));
-        GpuNode.Rows rows =
-                all.stream().allMatch(LiftAggregates::canFold) ? GpuNode.Rows.PARTIALS : GpuNode.Rows.EACH_AND_PARTIALS;
+        GpuNode.Emits rows = all.stream().allMatch(LiftAggregates::runsInBatches)
+                ? GpuNode.Emits.PARTIALS
+                : GpuNode.Emits.EACH_AND_PARTIALS;
         return LiftCalls.withChild(
                 merging, GpuNode.over(aggregate.child(), rows, collector.calls(), aggregate.groupingExpressions()));
     }
 
-    static boolean canFold(AggregateExpression call) {
+    static boolean runsInBatches(AggregateExpression call) {
         return call.aggregateFunction() instanceof GpuAggregate function
                 && !function.merges()
                 && !call.isDistinct()

@@ -31,7 +31,7 @@ final class LiftCalls extends Rule<LogicalPlan> {
     public LogicalPlan apply(LogicalPlan plan) {
         // A correlated subquery passes through here again, as a join in its outer query.
         LogicalPlan lifted = plan instanceof Subquery subquery && subquery.correlated() ? plan : lift(plan);
-        return Scala.isSame(lifted, plan) ? plan : Columns.prune(lifted, plan.outputSet());
+        return Scala.isSame(lifted, plan) ? plan : ColumnPruner.prune(lifted, plan.outputSet());
     }
 
     /** A plan with the same rows and columns, whose calls run in batches. */
@@ -53,15 +53,15 @@ final class LiftCalls extends Rule<LogicalPlan> {
             return lift(prepared);
         }
         LogicalPlan lifted = plan.mapChildren(LiftCalls::lift);
-        if (Columns.passesThrough(plan)
+        if (ColumnPruner.passesThrough(plan)
                 || plan instanceof Project
                 || plan instanceof Aggregate
                 || plan instanceof Expand) {
             lifted = liftOwnCalls(lifted);
         }
         return lifted instanceof Aggregate aggregate
-                ? LiftAggregates.fold(aggregate)
-                : Scala.isSame(lifted, plan) ? plan : Columns.only(plan.outputSet(), lifted);
+                ? LiftAggregates.addPartialNode(aggregate)
+                : Scala.isSame(lifted, plan) ? plan : ColumnPruner.only(plan.outputSet(), lifted);
     }
 
     /**
@@ -102,10 +102,10 @@ final class LiftCalls extends Rule<LogicalPlan> {
                 ReuseCalls.in(plan).mapExpressions(expression -> collector.collect(expression, CallCollector.ALWAYS));
         return collector.calls().isEmpty()
                 ? rewritten
-                : liftOwnCalls(Columns.mapChildren(
+                : liftOwnCalls(ColumnPruner.mapChildren(
                         rewritten,
                         plan.outputSet(),
-                        child -> GpuNode.over(child, GpuNode.Rows.EACH, collector.calls(), Scala.seq(List.of()))));
+                        child -> GpuNode.over(child, GpuNode.Emits.EACH, collector.calls(), Scala.seq(List.of()))));
     }
 
     private static LogicalPlan liftOverFileNames(Project project) {

@@ -1,6 +1,6 @@
 package dev.gpuops.spark.plan;
 
-import dev.gpuops.spark.execution.Work;
+import dev.gpuops.spark.execution.TaskWork;
 import java.io.Serializable;
 import java.util.HashMap;
 import java.util.List;
@@ -22,11 +22,11 @@ public final class Metrics implements Serializable {
         NANOS
     }
 
-    private record Definition(String key, String label, Unit unit, ToLongFunction<Work> value) {}
+    private record Definition(String key, String label, Unit unit, ToLongFunction<TaskWork> value) {}
 
     private static final List<Definition> ALL = List.of(
-            new Definition("numInputRows", "number of input rows", Unit.COUNT, Work::rows),
-            new Definition("numBatches", "number of batches", Unit.COUNT, Work::batches),
+            new Definition("numInputRows", "number of input rows", Unit.COUNT, TaskWork::rows),
+            new Definition("numBatches", "number of batches", Unit.COUNT, TaskWork::batches),
             new Definition(
                     "bytesToDevice",
                     "bytes to the device",
@@ -37,8 +37,8 @@ public final class Metrics implements Serializable {
                     "bytes from the device",
                     Unit.BYTES,
                     work -> work.stream().bytesDownloaded()),
-            new Definition("peakOffHeap", "peak off-heap memory", Unit.BYTES, Work::peakHostBytes),
-            new Definition("packTime", "time packing", Unit.NANOS, Work::packNanos),
+            new Definition("peakOffHeap", "peak off-heap memory", Unit.BYTES, TaskWork::peakHostBytes),
+            new Definition("packTime", "time packing", Unit.NANOS, TaskWork::packNanos),
             new Definition(
                     "copyTime",
                     "time copying",
@@ -73,7 +73,7 @@ public final class Metrics implements Serializable {
         return scala.collection.immutable.Map.from(CollectionConverters.asScala(byKey));
     }
 
-    public void add(Work work) {
+    public void add(TaskWork work) {
         ALL.forEach(metric -> Objects.requireNonNull(byKey.get(metric.key()))
                 .add(metric.value().applyAsLong(work)));
     }

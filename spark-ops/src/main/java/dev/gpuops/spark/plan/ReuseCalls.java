@@ -31,7 +31,7 @@ final class ReuseCalls {
     static LogicalPlan in(LogicalPlan plan) {
         ReuseCalls reuse = new ReuseCalls(plan.children().head());
         LogicalPlan rewritten = plan.mapExpressions(reuse::replace);
-        return Columns.mapChildren(rewritten, plan.outputSet(), unused -> reuse.child);
+        return ColumnPruner.mapChildren(rewritten, plan.outputSet(), unused -> reuse.child);
     }
 
     private Expression replace(Expression tree) {
@@ -49,7 +49,7 @@ final class ReuseCalls {
     }
 
     private static @Nullable Found find(LogicalPlan plan, Expression call) {
-        if (plan instanceof GpuNode node && node.rows == GpuNode.Rows.EACH) {
+        if (plan instanceof GpuNode node && node.rows == GpuNode.Emits.EACH) {
             int same = node.calls.indexWhere(call::semanticEquals);
             if (same >= 0) {
                 return new Found(plan, node.results.apply(same));
@@ -83,8 +83,8 @@ final class ReuseCalls {
                             && !List.of(RightOuter$.MODULE$, FullOuter$.MODULE$).contains(join.joinType()));
         }
         return plan instanceof Project
-                || (plan instanceof GpuNode node && node.rows == GpuNode.Rows.EACH)
-                || (Columns.passesThrough(plan) && !(plan instanceof Generate));
+                || (plan instanceof GpuNode node && node.rows == GpuNode.Emits.EACH)
+                || (ColumnPruner.passesThrough(plan) && !(plan instanceof Generate));
     }
 
     private static LogicalPlan withColumn(LogicalPlan plan, Attribute column) {

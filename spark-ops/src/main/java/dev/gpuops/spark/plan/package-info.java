@@ -1,2 +1,2 @@
-/** Internal: the expressions, the optimizer rule and the plan nodes that all operators share. */
+/** Internal: the expressions, the optimizer rules and the plan nodes that all operators share. */
 package dev.gpuops.spark.plan;

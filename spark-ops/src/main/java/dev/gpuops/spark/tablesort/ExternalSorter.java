@@ -4,7 +4,7 @@ import dev.gpuops.DeviceStream;
 import dev.gpuops.ErrorClass;
 import dev.gpuops.GpuOpsException;
 import dev.gpuops.spark.execution.Devices;
-import dev.gpuops.spark.execution.Work;
+import dev.gpuops.spark.execution.TaskWork;
 import dev.gpuops.spark.plan.Metrics;
 import dev.gpuops.spark.settings.Settings;
 import java.util.ArrayList;
@@ -95,7 +95,7 @@ final class ExternalSorter extends MemoryConsumer implements RowSupplier {
             }
             if (metrics != null) {
                 long peak = stream.hostAllocator().getPeakMemoryAllocation();
-                metrics.add(new Work(rows, batches, gatherNanos, peak, stream.statistics()));
+                metrics.add(new TaskWork(rows, batches, gatherNanos, peak, stream.statistics()));
             }
         }
     }

@@ -70,7 +70,7 @@ public final class PairSorts {
      * A column for values of the class that is expected, and one for the serialized form of any other. Only that restores
      * a string with half a surrogate pair.
      */
-    private record Columns(Class<?> expected, int ordinal) implements Serializable {
+    private record ValueColumns(Class<?> expected, int ordinal) implements Serializable {
         DataType type() {
             return TYPES.getOrDefault(expected, DataTypes.NullType);
         }
@@ -98,7 +98,7 @@ public final class PairSorts {
     }
 
     @FunctionalInterface
-    private interface Reader<V, R> extends Serializable {
+    private interface PairReader<V, R> extends Serializable {
         R read(V value, InternalRow row);
     }
 
@@ -122,10 +122,10 @@ public final class PairSorts {
             Direction direction,
             boolean global,
             OptionalLong firstIndex,
-            Reader<V, R> reader) {
+            PairReader<V, R> reader) {
         List<String> classes = classesOfFirstPair(pairs);
-        Columns key = new Columns(known(classes.get(0)), 0);
-        Columns value = new Columns(known(classes.get(1)), 2);
+        ValueColumns key = new ValueColumns(known(classes.get(0)), 0);
+        ValueColumns value = new ValueColumns(known(classes.get(1)), 2);
         boolean isTime = TIMES.containsKey(key.expected());
         if (!isTime && !TYPES.containsKey(key.expected())) {
             throw unsupported("the keys are of " + classes.get(0)
@@ -211,7 +211,7 @@ public final class PairSorts {
     }
 
     @SuppressWarnings({"unchecked", "TypeParameterUnusedInFormals"}) // It is of the class that write() was given.
-    private static <K> K readKey(Columns key, InternalRow row, SerializerInstance serializer) {
+    private static <K> K readKey(ValueColumns key, InternalRow row, SerializerInstance serializer) {
         Function<Instant, Object> time = TIMES.get(key.expected());
         return time == null || row.isNullAt(SECONDS)
                 ? key.read(row, serializer)
@@ -219,7 +219,11 @@ public final class PairSorts {
     }
 
     private static InternalRow write(
-            Tuple2<?, ?> pair, Columns key, Columns value, GenericInternalRow row, SerializerInstance serializer) {
+            Tuple2<?, ?> pair,
+            ValueColumns key,
+            ValueColumns value,
+            GenericInternalRow row,
+            SerializerInstance serializer) {
         Object given = pair._1();
         if (given != null && given.getClass() != key.expected()) {
             throw unsupported("the keys must be of one class, but there are "

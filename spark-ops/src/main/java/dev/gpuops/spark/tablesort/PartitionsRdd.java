@@ -23,14 +23,14 @@ final class PartitionsRdd<T> extends RDD<T> {
 
     /** The work on one partition. */
     @FunctionalInterface
-    interface Task<T> extends Serializable {
+    interface PartitionMapper<T> extends Serializable {
         scala.collection.Iterator<T> run(int partition, scala.collection.Iterator<?> input);
     }
 
     private final Repeats repeats;
-    private final Task<T> task;
+    private final PartitionMapper<T> task;
 
-    PartitionsRdd(RDD<?> input, Class<? super T> type, Repeats repeats, Task<T> task) {
+    PartitionsRdd(RDD<?> input, Class<? super T> type, Repeats repeats, PartitionMapper<T> task) {
         super(input, Scala.tag(type));
         this.repeats = repeats;
         this.task = task;

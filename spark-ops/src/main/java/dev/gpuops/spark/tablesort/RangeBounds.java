@@ -16,6 +16,8 @@ final class RangeBounds implements Serializable {
     private static final int SAMPLES_PER_RANGE = 200;
     private static final int LEAST_SAMPLES_PER_PARTITION = 20;
     private static final int MOST_SAMPLES = 1_000_000;
+    private static final int BUCKET_BITS = 12;
+    private static final int BUCKETS = 1 << BUCKET_BITS;
 
     /** A stored row of keys, and how many rows of the table it stands for. */
     @SuppressWarnings("ArrayRecordComponent")
@@ -29,6 +31,11 @@ final class RangeBounds implements Serializable {
 
     /** The first word of each bound, and then the greatest word. */
     private final long[] words;
+
+    /** The words from the first bound's on are cut into buckets of one width. This has how many bounds precede each. */
+    private final int[] boundsBefore = new int[BUCKETS + 1];
+
+    private final int bucketShift;
 
     /** Runs a job that samples the input, which is rows or column batches. It may make fewer ranges than wanted. */
     RangeBounds(RDD<?> input, SortSchema schema, int wanted) {
@@ -54,6 +61,19 @@ final class RangeBounds implements Serializable {
         this.words = new long[bounds.length + 1];
         Arrays.setAll(
                 words, i -> i < bounds.length ? boundKeys[0].word(bounds[i], RowBuffer.START, 0) : Long.MAX_VALUE);
+        long span = words[Math.max(0, bounds.length - 1)] - words[0];
+        this.bucketShift = Math.max(0, Long.SIZE - Long.numberOfLeadingZeros(span) - BUCKET_BITS);
+        for (int bucket = 0, bound = 0; bucket < BUCKETS; bucket++) {
+            while (bound < bounds.length && bucketOf(words[bound]) == bucket) {
+                bound++;
+            }
+            boundsBefore[bucket + 1] = bound;
+        }
+    }
+
+    private int bucketOf(long word) {
+        long bucket = (word - words[0]) >>> bucketShift;
+        return word < words[0] ? 0 : bucket >>> BUCKET_BITS != 0 ? BUCKETS - 1 : (int) bucket;
     }
 
     /** A task's result is plain bytes, which every serializer takes without being told of a class. */
@@ -109,11 +129,12 @@ final class RangeBounds implements Serializable {
         return words.length;
     }
 
-    /** The range of a stored row. A search without branches finds it by the first word, unless a bound has that too. */
+    /** The range of a stored row. A search of its bucket finds it by the first word, unless a bound has that too. */
     int rangeOf(byte[] base, long row) {
         long word = rowKeys[0].word(base, row, 0);
-        int low = 0;
-        for (int length = words.length; length > 1; length -= length >> 1) {
+        int bucket = bucketOf(word);
+        int low = boundsBefore[bucket];
+        for (int length = boundsBefore[bucket + 1] - low + 1; length > 1; length -= length >> 1) {
             low += (length >> 1) & (int) SortKey.isLess(words[low + (length >> 1) - 1], word);
         }
         return words[low] == word ? searchByWholeKeys(low, base, row) : low;

@@ -24,14 +24,15 @@ import org.jspecify.annotations.Nullable;
  * @param field where in a stored row the column is
  * @param flip all ones for a descending key
  */
-record SortKey(int column, int header, int field, Kind kind, long flip, boolean nullsFirst) implements Serializable {
+record SortKey(int column, int header, int field, Encoding kind, long flip, boolean nullsFirst)
+        implements Serializable {
     private static final int STRING_BYTES = 7;
 
     /** The last byte of a string's word counts its bytes, plus one. This many means that more follow. */
     private static final int STRING_HAS_MORE = STRING_BYTES + 2;
 
     /** How a key is stored in an {@code UnsafeRow}. */
-    enum Kind {
+    enum Encoding {
         BYTE,
         SHORT,
         INT,
@@ -42,7 +43,7 @@ record SortKey(int column, int header, int field, Kind kind, long flip, boolean 
         WIDE_DECIMAL;
 
         /** Null for a type that stays with Spark's sort. */
-        static @Nullable Kind of(DataType type) {
+        static @Nullable Encoding of(DataType type) {
             DataType stored = SqlElement.storedAs(type);
             if (stored != null) {
                 return switch (SqlElement.elementType(stored, false, false)) {
@@ -68,7 +69,7 @@ record SortKey(int column, int header, int field, Kind kind, long flip, boolean 
                 column,
                 format.headerBytes(),
                 format.fieldOffset(column),
-                Objects.requireNonNull(Kind.of(order.dataType())),
+                Objects.requireNonNull(Encoding.of(order.dataType())),
                 order.isAscending() ? 0 : -1,
                 order.nullOrdering().equals(NullsFirst$.MODULE$));
     }
@@ -83,7 +84,7 @@ record SortKey(int column, int header, int field, Kind kind, long flip, boolean 
             return nullWord();
         }
         long bits = Platform.getLong(base, row + field);
-        return flip ^ (kind == Kind.LONG ? (depth == 0 ? bits : 0) : otherWord(bits, base, row, depth));
+        return flip ^ (kind == Encoding.LONG ? (depth == 0 ? bits : 0) : otherWord(bits, base, row, depth));
     }
 
     /** All ones if one word is less than another, else 0. It takes no branch, since none could be predicted. */

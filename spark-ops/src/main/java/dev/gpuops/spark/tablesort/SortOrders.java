@@ -53,7 +53,7 @@ final class SortOrders {
 
     static boolean areSupported(Seq<SortOrder> order) {
         for (SortOrder key : Scala.list(order)) {
-            if (SortKey.Kind.of(key.dataType()) == null) {
+            if (SortKey.Encoding.of(key.dataType()) == null) {
                 if (LOGGED.add(key.dataType().typeName())) {
                     LOG.warn(
                             "Spark's own sort runs, because GpuOps has no order for a key of {}.",

@@ -5,6 +5,7 @@ import static org.assertj.core.api.Assertions.assertThatThrownBy;
 
 import dev.gpuops.AtomicOp;
 import dev.gpuops.ErrorClass;
+import dev.gpuops.GpuOpsException;
 import dev.gpuops.spark.atomics.AtomicFunctions;
 import dev.gpuops.spark.column.TestValues;
 import java.util.ArrayList;
@@ -17,6 +18,7 @@ import java.util.stream.LongStream;
 import java.util.stream.Stream;
 import net.jqwik.api.ForAll;
 import net.jqwik.api.Property;
+import net.jqwik.api.constraints.IntRange;
 import org.apache.spark.sql.catalyst.InternalRow;
 import org.apache.spark.sql.catalyst.expressions.GenericInternalRow;
 import org.apache.spark.sql.catalyst.expressions.UnsafeRow;
@@ -120,6 +122,39 @@ class BatchDriverTest {
         assertThatThrownBy(() -> run(graph, numbers(8).iterator(), 1000, new ArrayList<>()))
                 .hasMessage("[GPUOPS_DEVICE_FAILURE] copy: broken.");
         assertThat(attempts).containsExactly(8);
+    }
+
+    /** The device is full of other groups' states, however few rows a batch has. */
+    @Property(tries = 20, seed = "7")
+    void aStageMakesRoomBeforeOneRowFails(@ForAll @IntRange(min = 1, max = 20) int rows) {
+        List<Integer> done = new ArrayList<>();
+        BatchDriver.Stage<PassThrough> stage = new BatchDriver.Stage<>() {
+            private boolean hasRoom;
+
+            @Override
+            public void submit(ColumnBatch<PassThrough> batch) {
+                if (!hasRoom) {
+                    throw ErrorClass.OUT_OF_MEMORY.error("no room.");
+                }
+                done.add(batch.rows());
+            }
+
+            @Override
+            public boolean canRetry(GpuOpsException error) {
+                return true;
+            }
+
+            @Override
+            public void makeRoom(ColumnBatch<PassThrough> batch) {
+                hasRoom = true;
+            }
+        };
+        CallGraph graph = TestDevice.copying(DataTypes.LongType, call -> {});
+        TaskDevice device = TestDevice.open(1000, work -> {});
+        try (var driver = new BatchDriver<>(graph, device, numbers(rows).iterator(), () -> NOTHING, stage)) {
+            driver.rows(batch -> row -> row).forEachRemaining(row -> {});
+        }
+        assertThat(done.stream().mapToInt(count -> count).sum()).isEqualTo(rows);
     }
 
     @Property(tries = 40, seed = "6")

@@ -85,7 +85,7 @@ public final class Fuzzer {
                                 + reader.submit(() -> fuzzer.read(file, format)).get(MOST_SECONDS, TimeUnit.SECONDS),
                         1,
                         Integer::sum);
-                if (Memory.bytesInUse() != 0) {
+                if (BufferOwner.bytesInUse() != 0) {
                     throw new IllegalStateException("Memory leaked");
                 }
             }
@@ -129,26 +129,26 @@ public final class Fuzzer {
         }
     }
 
-    /** As in a task, values are visited outside {@link Reading}, so any exception from that is a finding. */
+    /** As in a task, values are visited outside {@link ReadErrors}, so any exception from that is a finding. */
     private void read(TableFormat format, Path path) throws IOException {
-        Table.Split all = new Table.Split(0, Files.size(path));
+        FileTable.Split all = new FileTable.Split(0, Files.size(path));
         try (InputFile file = InputFile.open(new org.apache.hadoop.fs.Path(path.toUri()), all.end(), hadoop);
-                Table table = Reading.of(path, () -> format.open(file, List.of(), true));
-                Memory memory = new Memory()) {
-            List<Integer> columns = Reading.of(
+                FileTable table = ReadErrors.of(path, () -> format.open(file, List.of(), true));
+                BufferOwner memory = new BufferOwner()) {
+            List<Integer> columns = ReadErrors.of(
                     path, () -> IntStream.range(0, table.names().size()).boxed().toList());
             List<DataType> types =
-                    Reading.of(path, () -> columns.stream().map(table::type).toList());
+                    ReadErrors.of(path, () -> columns.stream().map(table::type).toList());
             while (values < MOST_VALUES) {
-                Table.Section section = Reading.of(path, () -> Optional.ofNullable(table.next(all, columns)))
+                FileTable.Section section = ReadErrors.of(path, () -> Optional.ofNullable(table.next(all, columns)))
                         .orElse(null);
                 if (section == null) {
                     return;
                 }
                 Slice slice = new Slice(0, (int) Math.min(section.rowsAtOnce(), section.endRow()), memory);
                 for (int column : columns) {
-                    FileVector vector =
-                            Reading.of(path, () -> section.columns().get(column).read(slice));
+                    FileVector vector = ReadErrors.of(
+                            path, () -> section.columns().get(column).read(slice));
                     visitAll(new ColumnarArray(vector, 0, slice.count()), types.get(column));
                 }
             }

@@ -2,7 +2,7 @@ package dev.gpuops.tests.cluster;
 
 import dev.gpuops.simulator.SimulatedDevice;
 import dev.gpuops.spark.execution.Devices;
-import dev.gpuops.spark.io.Memory;
+import dev.gpuops.spark.io.BufferOwner;
 import dev.gpuops.spark.plan.Scala;
 import java.io.IOException;
 import java.io.Serializable;
@@ -60,7 +60,7 @@ public record Vitals(String executor, List<String> held, Map<String, Long> level
         List<String> held = new ArrayList<>(SimulatedDevice.violations());
         Map.of(
                         "bytes of batches", Devices.bytesInUse(),
-                        "bytes of files", Memory.bytesInUse(),
+                        "bytes of files", BufferOwner.bytesInUse(),
                         "bytes of Spark's execution memory",
                                 SparkEnv.get().memoryManager().executionMemoryUsed(),
                         "spill files",

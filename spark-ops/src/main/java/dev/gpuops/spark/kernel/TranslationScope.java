@@ -10,18 +10,18 @@ import java.util.Map;
  * @param guard whether Spark would evaluate it at all. A kernel computes both sides of a branch, but checks and loops heed this.
  * @param variables those of the lambdas around it, by their ids
  */
-record Scope(Value guard, Map<Object, Term> variables) {
-    Scope when(Value condition) {
-        return new Scope(guard.and(condition), variables);
+record TranslationScope(Value guard, Map<Object, Term> variables) {
+    TranslationScope when(Value condition) {
+        return new TranslationScope(guard.and(condition), variables);
     }
 
-    Scope under(Value otherGuard) {
-        return new Scope(otherGuard, variables);
+    TranslationScope under(Value otherGuard) {
+        return new TranslationScope(otherGuard, variables);
     }
 
-    Scope with(Object id, Term value) {
+    TranslationScope with(Object id, Term value) {
         Map<Object, Term> more = new HashMap<>(variables);
         more.put(id, value);
-        return new Scope(guard, more);
+        return new TranslationScope(guard, more);
     }
 }

@@ -22,8 +22,8 @@ import org.apache.spark.sql.catalyst.plans.logical.Window;
 import scala.collection.immutable.Seq;
 
 /** Tracks which columns flow through a plan with {@link GpuNode}s, whose columns Spark's own pruning cannot drop. */
-final class Columns {
-    private Columns() {}
+final class ColumnPruner {
+    private ColumnPruner() {}
 
     /** Whether a node has one child, whose columns it outputs whatever they are. */
     static boolean passesThrough(LogicalPlan plan) {

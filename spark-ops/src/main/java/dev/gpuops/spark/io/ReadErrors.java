@@ -5,17 +5,17 @@ import dev.gpuops.GpuOpsException;
 import dev.gpuops.spark.errors.Errors;
 import java.io.IOException;
 
-/** Words the errors of reading a file. Their details continue the name of the file, or of its column. */
-final class Reading {
+/** Builds the errors of reading a file. Their details continue the name of the file, or of its column. */
+final class ReadErrors {
     @FunctionalInterface
-    interface Step<T> {
+    interface Read<T> {
         T run() throws IOException;
     }
 
-    private Reading() {}
+    private ReadErrors() {}
 
     /** Runs a step, and puts {@code subject} before its errors. A failure of the file system stays what it is. */
-    static <T> T of(Object subject, Step<T> step) {
+    static <T> T of(Object subject, Read<T> step) {
         try {
             return step.run();
         } catch (GpuOpsException e) {
@@ -28,7 +28,7 @@ final class Reading {
         }
     }
 
-    static <T> T ofColumn(String name, Step<T> step) {
+    static <T> T ofColumn(String name, Read<T> step) {
         return of(", column '" + name + "',", step);
     }
 

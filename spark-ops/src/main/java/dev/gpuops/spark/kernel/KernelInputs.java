@@ -26,9 +26,9 @@ import org.apache.spark.sql.types.DataType;
 import org.apache.spark.sql.types.StructType;
 
 /** Reads a kernel's inputs. Each field of an input that is used is an operand of its own, with its own flat buffer. */
-final class Inputs {
+final class KernelInputs {
     /** The operands of all kernels for one call. */
-    static final class Operands {
+    static final class OperandList {
         final List<Expression> expressions = new ArrayList<>();
         final List<SqlCodec> codecs = new ArrayList<>();
 
@@ -46,14 +46,14 @@ final class Inputs {
         }
     }
 
-    private final Operands operands;
+    private final OperandList operands;
     private final BoundKernel.Builder arguments;
     private final KernelBuilder builder;
     private final Value row;
     private final boolean regular;
 
     /** @param regular whether all rows have the same shapes, and no NULL */
-    Inputs(Operands operands, BoundKernel.Builder arguments, Value row, boolean regular) {
+    KernelInputs(OperandList operands, BoundKernel.Builder arguments, Value row, boolean regular) {
         this.operands = operands;
         this.arguments = arguments;
         this.builder = arguments.kernel;

@@ -9,12 +9,12 @@ import org.apache.spark.unsafe.Platform;
 import org.jspecify.annotations.Nullable;
 
 /** Values that lie in a buffer as Spark holds them: numbers, booleans as bytes, and times as their counts. */
-final class Numbers extends FileVector implements ArrowLayout.OfNumbers {
+final class NumberVector extends FileVector implements ArrowLayout.OfNumbers {
     private final ArrowBuf buffer;
     private final long address;
     private final long stride;
 
-    Numbers(DataType type, Slice slice, ArrowBuf buffer, int start, int stride) {
+    NumberVector(DataType type, Slice slice, ArrowBuf buffer, int start, int stride) {
         super(type, slice);
         this.buffer = buffer;
         this.address = buffer.memoryAddress() + start;
@@ -22,14 +22,14 @@ final class Numbers extends FileVector implements ArrowLayout.OfNumbers {
     }
 
     /** Makes each value that is not NULL from its place in the slice. */
-    static Numbers computed(DataType type, Slice slice, IntToLongFunction bits) {
+    static NumberVector computed(DataType type, Slice slice, IntToLongFunction bits) {
         int width = type.defaultSize();
         ArrowBuf buffer = slice.memory().allocate((long) slice.count() * width);
         for (int i = 0; i < slice.count(); i++) {
             long value = slice.isNull(i) ? 0 : bits.applyAsLong(i);
             SqlElement.putBits(null, buffer.memoryAddress() + (long) i * width, width, value);
         }
-        return new Numbers(type, slice, buffer, 0, width);
+        return new NumberVector(type, slice, buffer, 0, width);
     }
 
     /** A signed integer of {@code width} bytes. */

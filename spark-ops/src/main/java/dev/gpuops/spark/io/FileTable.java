@@ -10,7 +10,7 @@ import org.apache.spark.sql.types.DataType;
 import org.jspecify.annotations.Nullable;
 
 /** A file whose header has been read. */
-interface Table extends Closeable {
+interface FileTable extends Closeable {
     /** The bytes of a slice. A few, so that a task's memory does not depend on how the file was written. */
     long SLICE_BYTES = 16 << 20;
 

@@ -14,13 +14,13 @@ import org.apache.spark.unsafe.types.UTF8String;
 import org.jspecify.annotations.Nullable;
 
 /** Entries picked from other vectors by number: those of a dictionary's batches, or of a tensor in another order. */
-final class Picked extends FileVector {
+final class GatheredVector extends FileVector {
     private final List<FileVector> sources;
     private final int[] source;
     private final int[] index;
     private final Map<Integer, FileVector> children = new HashMap<>();
 
-    private Picked(DataType type, Slice slice, List<FileVector> sources, int[] source, int[] index) {
+    private GatheredVector(DataType type, Slice slice, List<FileVector> sources, int[] source, int[] index) {
         super(type, slice);
         this.sources = sources;
         this.source = source;
@@ -28,7 +28,7 @@ final class Picked extends FileVector {
     }
 
     /** {@code pick} gives each entry's place among those of all sources, laid end to end. */
-    static Picked from(DataType type, Slice slice, List<FileVector> sources, IntToLongFunction pick) {
+    static GatheredVector from(DataType type, Slice slice, List<FileVector> sources, IntToLongFunction pick) {
         TreeMap<Long, Integer> byStart = new TreeMap<>();
         long total = 0;
         for (int i = 0; i < sources.size(); i++) {
@@ -41,14 +41,14 @@ final class Picked extends FileVector {
             if (!slice.isNull(row)) {
                 long place = pick.applyAsLong(row);
                 if (place < 0 || place >= total) {
-                    throw Reading.corrupt("it has the index %d into a dictionary of %d", place, total);
+                    throw ReadErrors.corrupt("it has the index %d into a dictionary of %d", place, total);
                 }
                 Map.Entry<Long, Integer> holder = byStart.floorEntry(place);
                 source[row] = holder.getValue();
                 index[row] = (int) (place - holder.getKey());
             }
         }
-        return new Picked(type, slice, sources, source, index);
+        return new GatheredVector(type, slice, sources, source, index);
     }
 
     private FileVector of(int row) {
@@ -130,7 +130,7 @@ final class Picked extends FileVector {
         return children.computeIfAbsent(ordinal, unused -> {
             List<FileVector> fields =
                     sources.stream().map(struct -> struct.getChild(ordinal)).toList();
-            return new Picked(((StructType) type).apply(ordinal).dataType(), slice, fields, source, index);
+            return new GatheredVector(((StructType) type).apply(ordinal).dataType(), slice, fields, source, index);
         });
     }
 }

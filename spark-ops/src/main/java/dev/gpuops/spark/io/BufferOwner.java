@@ -16,13 +16,13 @@ import org.apache.spark.storage.StorageUtils;
 import org.apache.spark.unsafe.Platform;
 
 /** Owns the buffers behind some vectors. An operator that borrows one keeps it alive by its reference count. */
-public final class Memory implements AutoCloseable {
+public final class BufferOwner implements AutoCloseable {
     private static final BufferAllocator ALLOCATOR =
             ArrowUtils.rootAllocator().newChildAllocator("gpuops-files", 0, Long.MAX_VALUE);
 
     private final List<ArrowBuf> buffers = new ArrayList<>();
 
-    Memory() {}
+    BufferOwner() {}
 
     /** The bytes that this JVM's readers have allocated or mapped now. */
     public static long bytesInUse() {

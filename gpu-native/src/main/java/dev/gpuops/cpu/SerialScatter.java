@@ -1,0 +1,108 @@
+package dev.gpuops.cpu;
+
+import dev.gpuops.AtomicOp;
+import dev.gpuops.ElementType;
+import dev.gpuops.Scatter;
+import dev.gpuops.Spi.AtomicJob;
+import dev.gpuops.memory.Raw;
+
+/** Applies lists of updates to a scatter's state, in order. The most common operations have loops of their own. */
+final class SerialScatter {
+    /** Updates for each call of a loop. The JIT compiles a method that is called often sooner than one that runs long. */
+    private static final int CHUNK = 128;
+
+    private final Scatter scatter;
+    private final AtomicJob job;
+    private final long state;
+    private final long size;
+    private final long firstIndex;
+    private final long identity;
+    private final int indexBytes;
+    private final int bytes;
+    private final long step;
+
+    SerialScatter(Scatter scatter, AtomicJob job) {
+        this.scatter = scatter;
+        this.job = job;
+        state = job.target().get(0);
+        size = job.size();
+        firstIndex = job.updates().firstIndex();
+        identity = scatter.wideType().rank(scatter.identity());
+        indexBytes = job.indexBytes();
+        bytes = job.type().bytes();
+        step = job.updates().oneOperand() ? 0 : bytes;
+    }
+
+    /** Applies one list. With {@code indices} of 0, update i goes to slot i. */
+    void apply(long operands, long indices) {
+        AtomicOp op = scatter.op();
+        ElementType wide = scatter.wideType();
+        long length = job.updates().length();
+        for (long from = 0; from < length; from += CHUNK) {
+            long to = Math.min(length, from + CHUNK);
+            if (wide == ElementType.INT64 && (op == AtomicOp.MAX || op == AtomicOp.MIN)) {
+                integerExtremes(operands, indices, from, to, op == AtomicOp.MAX ? 0 : -1);
+            } else if (wide == ElementType.FLOAT64 && op == AtomicOp.ADD) {
+                realSums(operands, indices, from, to);
+            } else {
+                any(operands, indices, from, to);
+            }
+        }
+    }
+
+    /** Keeps the greatest of each slot, or with a {@code flip} of -1, which reverses the order, the least. */
+    private void integerExtremes(long operands, long indices, long from, long to, long flip) {
+        for (long i = from; i < to; i++) {
+            long slot = slot(indices, i);
+            long operand = Raw.getBits(bytes, operands + i * step);
+            long old = Raw.getLong(slot);
+            if ((operand ^ flip) > (old ^ flip)) {
+                Raw.putLong(slot, operand);
+            } else if (operand == identity) {
+                note(slot, old, operand);
+            }
+        }
+    }
+
+    private void realSums(long operands, long indices, long from, long to) {
+        for (long i = from; i < to; i++) {
+            long slot = slot(indices, i);
+            Raw.putReal(Double.BYTES, slot, Raw.getReal(Double.BYTES, slot) + Raw.getReal(bytes, operands + i * step));
+        }
+    }
+
+    private void any(long operands, long indices, long from, long to) {
+        AtomicOp op = scatter.op();
+        ElementType wide = scatter.wideType();
+        for (long i = from; i < to; i++) {
+            long slot = slot(indices, i);
+            long operand = scatter.widen(Raw.getBits(bytes, operands + i * step));
+            long old = Raw.getLong(slot);
+            Raw.putLong(slot, op.apply(wide, old, operand, 0));
+            if (op == AtomicOp.ADD ? scatter.note(0, old, operand) != 0 : wide.rank(operand) == identity) {
+                note(slot, old, operand);
+            }
+        }
+    }
+
+    /** Only for a note that changes. Few do, and reading them all would double the memory in use. */
+    private void note(long slot, long old, long operand) {
+        long note = slot + size * Long.BYTES;
+        Raw.putLong(note, scatter.note(Raw.getLong(note), old, operand));
+    }
+
+    /** The address of an update's slot. */
+    private long slot(long indices, long update) {
+        if (indices == 0) {
+            return state + update * Long.BYTES;
+        }
+        long index = indexBytes == Long.BYTES
+                ? Raw.getLong(indices + update * Long.BYTES)
+                : Raw.getInt(indices + update * Integer.BYTES);
+        long slot = index - firstIndex;
+        if (slot < 0 || slot >= size) {
+            throw job.outOfBounds(index);
+        }
+        return state + slot * Long.BYTES;
+    }
+}
