@@ -29,15 +29,23 @@ class KernelPropertiesTest {
         }
     }
 
+    /** The same value, if asked after so many steps that the CPU has no room for the kernel in one method. */
+    private static Value lengthened(Value value, boolean isLong, KernelBuilder builder) {
+        for (int step = 0; isLong && step < 600; step++) {
+            value = value.plus(builder.index()).minus(builder.index());
+        }
+        return value;
+    }
+
     /** Each lane has counts of its own, the states swap, and loads reach outside the buffer. */
     @Property(tries = 25, seed = "1", shrinking = ShrinkingMode.OFF)
-    void nestedLoopsMatchJava(@ForAll @IntRange(max = 700) int lanes, @ForAll long seed, @ForAll boolean even) {
+    void nestedLoopsMatchJava(@ForAll @IntRange(max = 700) int lanes, @ForAll long seed, @ForAll boolean even, @ForAll boolean isLong) {
         long[] input =
                 new Random(seed).longs(lanes, even ? 4 : -2, even ? 5 : 7).toArray();
         KernelBuilder builder = new KernelBuilder();
         int source = builder.buffer(ElementType.INT64);
         Value factor = builder.parameter(Type.LONG);
-        Value count = builder.load(source, builder.index());
+        Value count = lengthened(builder.load(source, builder.index()), isLong, builder);
         List<Value> last =
                 builder.loop(count, List.of(builder.index(), factor, builder.constant(false)), (i, state) -> {
                     Value inner = builder.loop(
@@ -75,10 +83,10 @@ class KernelPropertiesTest {
         assertThat(run(builder, input, seed)).isEqualTo(expected);
     }
 
-    @Example
-    void aCheckFailsOnlyInALaneThatReachesIt() {
+    @Property
+    void aCheckFailsOnlyInALaneThatReachesIt(@ForAll boolean isLong) {
         KernelBuilder builder = new KernelBuilder();
-        Value count = builder.load(builder.buffer(ElementType.INT64), builder.index());
+        Value count = lengthened(builder.load(builder.buffer(ElementType.INT64), builder.index()), isLong, builder);
         builder.loop(count, List.of(), (i, state) -> {
             builder.failIf(
                     i.plus(builder.index()).equalTo(builder.constant(3)), 7, builder.index(), builder.constant(0.5));

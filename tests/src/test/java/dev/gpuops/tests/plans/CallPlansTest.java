@@ -2,9 +2,15 @@ package dev.gpuops.tests.plans;
 
 import static org.assertj.core.api.Assertions.assertThat;
 
+import dev.gpuops.AtomicOp;
+import dev.gpuops.spark.RddMatmul;
+import dev.gpuops.spark.RddScatter;
 import dev.gpuops.tests.spark.TestSpark;
 import java.nio.file.Path;
 import java.util.List;
+import java.util.Map;
+import java.util.stream.LongStream;
+import org.apache.spark.api.java.JavaRDD;
 import org.apache.spark.sql.Dataset;
 import org.apache.spark.sql.Row;
 import org.apache.spark.sql.SparkSession;
@@ -14,6 +20,7 @@ import org.junit.jupiter.api.Test;
 import org.junit.jupiter.api.io.TempDir;
 import org.junit.jupiter.params.ParameterizedTest;
 import org.junit.jupiter.params.provider.ValueSource;
+import scala.Tuple2;
 
 /** Calls and aggregates among Spark's operators, on two executors. */
 class CallPlansTest {
@@ -74,6 +81,22 @@ class CallPlansTest {
         assertThat(spark.sql(sql.formatted("gpu_scatter('add', 1, b.id, 2)")).collectAsList())
                 .isEqualTo(spark.sql(sql.formatted("array(coalesce(sum(b.id), 0), 0L)"))
                         .collectAsList());
+    }
+
+    @Test
+    void aggregatesOfRddsNeedNoRegistrationWithKryo() {
+        JavaRDD<Long> numbers = spark.table("k").javaRDD().map(row -> row.getLong(0));
+        long[] expected = new long[3];
+        LongStream.range(0, ROWS).forEach(k -> expected[(int) (k % 3)] += k);
+
+        assertThat(RddScatter.ofLongs(AtomicOp.ADD, 3).reduce(numbers.keyBy(k -> k % 3)))
+                .isEqualTo(expected);
+        Map<Long, long[]> sums = RddMatmul.of(long[].class)
+                .strided(1, 1, 1)
+                .sumByKey(numbers.mapToPair(k -> new Tuple2<>(k % 3, new Tuple2<>(new long[] {k}, new long[] {1}))))
+                .collectAsMap();
+        assertThat(LongStream.range(0, 3).map(key -> sums.get(key)[0]).toArray())
+                .isEqualTo(expected);
     }
 
     @Test
