@@ -39,7 +39,8 @@ class KernelPropertiesTest {
 
     /** Each lane has counts of its own, the states swap, and loads reach outside the buffer. */
     @Property(tries = 25, seed = "1", shrinking = ShrinkingMode.OFF)
-    void nestedLoopsMatchJava(@ForAll @IntRange(max = 700) int lanes, @ForAll long seed, @ForAll boolean even, @ForAll boolean isLong) {
+    void nestedLoopsMatchJava(
+            @ForAll @IntRange(max = 700) int lanes, @ForAll long seed, @ForAll boolean even, @ForAll boolean isLong) {
         long[] input =
                 new Random(seed).longs(lanes, even ? 4 : -2, even ? 5 : 7).toArray();
         KernelBuilder builder = new KernelBuilder();

@@ -9,7 +9,11 @@ import java.util.List;
  * equal results. Its name is put before its errors.
  */
 public sealed interface Computation extends Serializable permits Operator, Aggregator {
-    /** @param isParameter whether it is a whole number that shapes depend on, such as a matrix's size, and stays on the host */
+    /**
+     * One of its arguments that has a value for each row.
+     *
+     * @param isParameter whether it is a whole number that shapes depend on, such as a matrix's size, and stays on the host
+     */
     record Operand(String name, Codec codec, boolean isParameter) implements Serializable {
         public Operand(String name, Codec codec) {
             this(name, codec, false);
