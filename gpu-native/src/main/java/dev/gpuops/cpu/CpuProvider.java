@@ -1,13 +1,12 @@
 package dev.gpuops.cpu;
 
 import dev.gpuops.DeviceOptions;
-import dev.gpuops.Spi.Engine;
-import dev.gpuops.Spi.Provider;
+import dev.gpuops.Spi;
 
 /** The way into the CPU back end. */
-public final class CpuProvider implements Provider {
+public final class CpuProvider implements Spi.Provider {
     @Override
-    public Engine open(DeviceOptions options) {
+    public Spi.Engine open(DeviceOptions options) {
         return new CpuEngine();
     }
 }

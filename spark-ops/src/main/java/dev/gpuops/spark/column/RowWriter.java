@@ -76,7 +76,7 @@ public final class RowWriter {
             words[start + 1] = bits(complex, entry, 0);
             words[start + 2] = bits(complex, entry, 1);
         }
-        return ((long) (start - parent) * Long.BYTES << Integer.SIZE)
+        return (((long) (start - parent) * Long.BYTES) << Integer.SIZE)
                 | (bytes < 0 ? (long) (end - start) * Long.BYTES : bytes);
     }
 

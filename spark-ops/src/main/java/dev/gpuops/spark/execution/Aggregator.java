@@ -14,7 +14,7 @@ public non-sealed interface Aggregator extends Computation {
     /** Queues the work that adds rows to a state. That cannot be undone or repeated, so it must not allocate. */
     @FunctionalInterface
     interface Addition {
-        /** @param isNew whether the state's contents are still undefined */
+        /** With {@code isNew}, the state's contents are still undefined. */
         void add(RowSelection rows, DeviceBuffer state, boolean isNew);
     }
 

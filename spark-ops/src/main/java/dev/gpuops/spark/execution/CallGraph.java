@@ -36,7 +36,7 @@ public record CallGraph(List<Input> inputs, List<Call> calls, List<Integer> outp
         }
     }
 
-    /** @param arguments the slot of each operand */
+    /** A computation, and the slot of each of its operands. */
     public record Call(Computation computation, List<Integer> arguments) implements Serializable {}
 
     /** One call. Its operands are the row's fields in order, but for those that are given as constants. */
