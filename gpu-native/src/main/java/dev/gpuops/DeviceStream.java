@@ -145,11 +145,46 @@ public final class DeviceStream implements AutoCloseable {
             @Nullable DeviceBuffer values,
             @Nullable DeviceBuffer indices) {
         submit(new SortKnownAnswer(Math.min(Long.BYTES, keys.type().bytes())), () -> {
-            SortJob job = lines.job(this, direction, keys, values, indices);
+            SortJob job = lines.job(this, direction, keys, values, indices, lines.elements());
             if (job.elements() > 0) {
                 queue.sort(job);
             }
         });
+    }
+
+    /** Gives the first k of each line that {@link #sort} would give, or all of a shorter one, without sorting the rest. */
+    public void select(
+            Direction direction,
+            Lines lines,
+            int k,
+            DeviceBuffer keys,
+            @Nullable DeviceBuffer values,
+            @Nullable DeviceBuffer indices) {
+        submit(new SelectKnownAnswer(Math.min(Long.BYTES, keys.type().bytes())), () -> {
+            SortJob job = lines.job(this, direction, keys, values, indices, lines.elements(k));
+            if (job.elements() > 0) {
+                queue.select(job, k);
+            }
+        });
+    }
+
+    /**
+     * Finds each query's k nearest vectors, exactly: they are those that scoring every pair would give, and ties keep the
+     * base's order. Vectors are of FLOAT32 or FLOAT64, back to back. If it runs out of memory, the results are as before.
+     *
+     * @param scores of the vectors' type. It gets k for each query, nearest first, merged with those of earlier blocks.
+     * @param rows of INT64. It gets the row of each in the base, from 0, or {@link Nearest#NO_ROW}.
+     */
+    public void nearest(
+            Nearest request, DeviceBuffer queries, DeviceBuffer base, DeviceBuffer scores, DeviceBuffer rows) {
+        submit(
+                new NearestKnownAnswer(queries.type() == ElementType.FLOAT64 ? queries.type() : ElementType.FLOAT32),
+                () -> {
+                    Spi.NearestJob job = request.job(this, queries, base, scores, rows);
+                    if (request.queries() > 0) {
+                        queue.nearest(job);
+                    }
+                });
     }
 
     /**

@@ -36,6 +36,8 @@ final class KnownAnswers {
                         Stream.of(new CopyKnownAnswer()),
                         MatmulKnownAnswer.all(),
                         Stream.of(1, 2, 4, 8).map(SortKnownAnswer::new),
+                        Stream.of(1, 2, 4, 8).map(SelectKnownAnswer::new),
+                        Stream.of(ElementType.FLOAT32, ElementType.FLOAT64).map(NearestKnownAnswer::new),
                         Stream.of(ElementType.values())
                                 .filter(AtomicOp.ADD::takes)
                                 .map(AtomicKnownAnswer::new),

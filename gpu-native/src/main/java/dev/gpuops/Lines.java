@@ -88,13 +88,26 @@ public final class Lines {
         return elements;
     }
 
-    /** Checks a sort of these lines. */
+    /** The size of the result of {@link DeviceStream#select}. */
+    public long elements(int k) {
+        if (k < 0) {
+            throw ErrorClass.INVALID_ARGUMENT.error("k cannot be negative, but is %d.", k);
+        }
+        long sum = 0;
+        for (int part = 0; part < parts.count(); part++) {
+            sum += parts.outer(part) * Math.min(k, parts.length(part)) * parts.inner(part);
+        }
+        return sum;
+    }
+
+    /** Checks a sort of these lines, whose result has so many elements. */
     SortJob job(
             DeviceStream stream,
             Direction direction,
             DeviceBuffer keys,
             @Nullable DeviceBuffer values,
-            @Nullable DeviceBuffer indices) {
+            @Nullable DeviceBuffer indices,
+            long elements) {
         Operands operands = new Operands(stream, "sort", 1);
         ElementType type = operands.commonType(Slices.of(keys), Slices.of(values == null ? keys : values));
         if (type.isComplex() || type == ElementType.INT256) {

@@ -76,6 +76,12 @@ public final class Spi {
 
         void sort(SortJob job);
 
+        /** A sort that gives only the first k of each line. The job's {@code elements} count those. */
+        void select(SortJob job, int k);
+
+        /** If it runs out of memory, it must leave the scores and rows as they were. */
+        void nearest(NearestJob job);
+
         /** With a {@code scatter}, the job's target is its state. Like a sum, this must succeed with no memory to spare. */
         void atomic(AtomicJob job, @Nullable Scatter scatter);
 
@@ -185,6 +191,31 @@ public final class Spi {
             return ErrorClass.OUT_OF_BOUNDS.error(
                     "the index %d is out of range for the size %d (indices count from %d).",
                     index, size, updates.firstIndex());
+        }
+    }
+
+    /** A checked search with at least one query, and the addresses of its buffers. */
+    public record NearestJob(Nearest request, ElementType type, long queries, long base, long scores, long rows) {
+        public long vectorBytes() {
+            return (long) request.width() * type.bytes();
+        }
+
+        public long queryVector(int index) {
+            return queries + index * vectorBytes();
+        }
+
+        public long baseVector(int index) {
+            return base + index * vectorBytes();
+        }
+
+        /** The floats that stand for a vector in the product: its elements, and two terms of the bound. */
+        public int factorWidth() {
+            return Math.addExact(request.width(), 2);
+        }
+
+        /** The product of so many queries and vectors of the base. */
+        public Matmul product(int rows, int columns) {
+            return Matmul.of(rows, columns, factorWidth()).withTranspose(Transpose.N, Transpose.T);
         }
     }
 

@@ -23,6 +23,7 @@ import net.jqwik.api.ShrinkingMode;
 
 /** Sorts against the JDK's stable sort, at lengths around every size where a back end changes its algorithm. */
 class SortPropertiesTest {
+    private static final int WHOLE = Integer.MAX_VALUE;
     private static final int[] LENGTHS = {
         0, 1, 2, 3, 23, 24, 25, 26, 63, 64, 65, 255, 256, 257, 511, 512, 513, 1024, 1025, 2047, 2048, 2049, 4096, 4097
     };
@@ -55,6 +56,17 @@ class SortPropertiesTest {
         check(type, direction, parts, random);
     }
 
+    @Property(tries = 60, seed = "2", shrinking = ShrinkingMode.OFF)
+    void theFirstKOfEachLine(@ForAll("types") ElementType type, @ForAll Direction direction, @ForAll long seed) {
+        Random random = new Random(seed + type.ordinal());
+        List<Lines.Part> parts = new ArrayList<>();
+        for (int i = random.nextInt(3); i >= 0; i--) {
+            int length = LENGTHS[random.nextInt(LENGTHS.length - 3)];
+            parts.add(new Lines.Part(random.nextInt(50), 1 + random.nextInt(2), length, 1 + random.nextInt(2)));
+        }
+        check(type, direction, parts, new int[] {0, 1, 1, 2, 5, 25, 64, 300, 700}[random.nextInt(9)], random);
+    }
+
     /** The CPU takes a third pass from 2^19 elements on, and a GPU's warp sums the counts of 32 tiles at a time. */
     @Example
     void aVeryLongLine() {
@@ -84,6 +96,10 @@ class SortPropertiesTest {
     }
 
     private static void check(ElementType type, Direction direction, List<Lines.Part> parts, Random random) {
+        check(type, direction, parts, WHOLE, random);
+    }
+
+    private static void check(ElementType type, Direction direction, List<Lines.Part> parts, int k, Random random) {
         long[] keys = keys(
                 type,
                 (int) parts.stream()
@@ -93,11 +109,15 @@ class SortPropertiesTest {
                 random);
         Lines lines = new Lines();
         parts.forEach(part -> lines.add(part.offset(), part.outer(), part.length(), part.inner()));
-        long[] values = new long[(int) lines.elements()];
+        long[] values = new long
+                [(int) parts.stream()
+                        .mapToLong(part -> part.lines() * Math.min(k, part.length()))
+                        .sum()];
         long[] indices = new long[values.length];
         int target = 0;
         for (Lines.Part part : parts) {
             int inner = (int) part.inner();
+            int kept = Math.min(k, part.length());
             for (int line = 0; line < part.lines(); line++) {
                 int start = line / inner * part.length() * inner + line % inner;
                 IntToLongFunction key = i -> keys[(int) part.offset() + start + i * inner];
@@ -106,19 +126,24 @@ class SortPropertiesTest {
                         .boxed()
                         .sorted(direction == Direction.ASCEND ? ascending : ascending.reversed())
                         .toList();
-                for (int i = 0; i < part.length(); i++) {
-                    indices[target + start + i * inner] = order.get(i);
-                    values[target + start + i * inner] = key.applyAsLong(order.get(i));
+                int first = target + line / inner * kept * inner + line % inner;
+                for (int i = 0; i < kept; i++) {
+                    indices[first + i * inner] = order.get(i);
+                    values[first + i * inner] = key.applyAsLong(order.get(i));
                 }
             }
-            target += (int) part.elements();
+            target += (int) part.lines() * kept;
         }
         int wanted = random.nextInt(4);
         try (DeviceStream stream = TestDevice.DEVICE.openStream();
                 DeviceBuffer source = KnownAnswers.upload(stream, type, keys);
                 DeviceBuffer sorted = stream.allocate(type, values.length);
                 DeviceBuffer places = stream.allocate(ElementType.INT32, values.length)) {
-            stream.sort(direction, lines, source, wanted == 0 ? null : sorted, wanted == 1 ? null : places);
+            if (k == WHOLE) {
+                stream.sort(direction, lines, source, wanted == 0 ? null : sorted, wanted == 1 ? null : places);
+            } else {
+                stream.select(direction, lines, k, source, wanted == 0 ? null : sorted, wanted == 1 ? null : places);
+            }
             assertThat(wanted == 0 ? -1 : Arrays.mismatch(KnownAnswers.read(stream, sorted), values))
                     .as("values of %s", parts)
                     .isEqualTo(-1);

@@ -2,6 +2,7 @@ package dev.gpuops.cpu;
 
 import dev.gpuops.Fence;
 import dev.gpuops.Scatter;
+import dev.gpuops.Spi;
 import dev.gpuops.Spi.AtomicJob;
 import dev.gpuops.Spi.Gemm;
 import dev.gpuops.Spi.KernelJob;
@@ -102,6 +103,16 @@ final class CpuQueue implements Queue {
     @Override
     public void sort(SortJob job) {
         timed(() -> sort.run(job, allocator));
+    }
+
+    @Override
+    public void select(SortJob job, int k) {
+        timed(() -> LineSelection.run(job, k));
+    }
+
+    @Override
+    public void nearest(Spi.NearestJob job) {
+        timed(() -> NearestSearch.run(job, allocator, tiled));
     }
 
     @Override

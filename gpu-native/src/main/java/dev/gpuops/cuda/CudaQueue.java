@@ -5,6 +5,7 @@ import dev.gpuops.Scatter;
 import dev.gpuops.Spi.AtomicJob;
 import dev.gpuops.Spi.Gemm;
 import dev.gpuops.Spi.KernelJob;
+import dev.gpuops.Spi.NearestJob;
 import dev.gpuops.Spi.Queue;
 import dev.gpuops.Spi.SortJob;
 import dev.gpuops.StreamStatistics;
@@ -134,7 +135,17 @@ final class CudaQueue implements Queue {
 
     @Override
     public void sort(SortJob job) {
-        compute(() -> Sorts.sort(launcher, job), checks -> checks.sort(job));
+        compute(() -> Sorts.sort(launcher, job), checks -> checks.sort(job, Queue::sort));
+    }
+
+    @Override
+    public void select(SortJob job, int k) {
+        compute(() -> Sorts.select(launcher, job, k), checks -> checks.sort(job, (cpu, copy) -> cpu.select(copy, k)));
+    }
+
+    @Override
+    public void nearest(NearestJob job) {
+        compute(() -> new NearestKernels(launcher, job).run(), checks -> checks.nearest(job));
     }
 
     @Override

@@ -16,7 +16,8 @@ import jcuda.nvrtc.nvrtcResult;
 final class Nvrtc {
     private record Target(CudaProgram program, int architecture) {}
 
-    private static final String[] HEADER_NAMES = {"runtime.cuh", "wide.cuh", "order.cuh", "sort.cuh", "elementwise.cuh"
+    private static final String[] HEADER_NAMES = {
+        "runtime.cuh", "wide.cuh", "order.cuh", "block_sort.cuh", "sort.cuh", "elementwise.cuh"
     };
     private static final int MOST_CUBINS = 512;
     private static final Map<Target, ByteBuffer> CUBINS = new ConcurrentHashMap<>();

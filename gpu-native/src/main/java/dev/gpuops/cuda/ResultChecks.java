@@ -4,9 +4,12 @@ import dev.gpuops.AtomicOp;
 import dev.gpuops.ElementType;
 import dev.gpuops.GpuOpsException;
 import dev.gpuops.Launch;
+import dev.gpuops.Nearest;
 import dev.gpuops.Scatter;
 import dev.gpuops.Spi.AtomicJob;
 import dev.gpuops.Spi.KernelJob;
+import dev.gpuops.Spi.NearestJob;
+import dev.gpuops.Spi.Queue;
 import dev.gpuops.Spi.SortJob;
 import dev.gpuops.Updates;
 import dev.gpuops.kernel.Kernel;
@@ -16,9 +19,10 @@ import java.util.ArrayList;
 import java.util.EnumSet;
 import java.util.List;
 import java.util.Set;
+import java.util.function.BiConsumer;
 import org.jspecify.annotations.Nullable;
 
-/** Repeats sorts, atomics and kernels on the CPU, where their results are defined to the bit. */
+/** Repeats sorts, searches, atomics and kernels on the CPU, where their results are defined to the bit. */
 final class ResultChecks {
     private static final Set<AtomicOp> IN_ANY_ORDER =
             EnumSet.of(AtomicOp.ADD, AtomicOp.SUB, AtomicOp.MIN, AtomicOp.MAX, AtomicOp.AND, AtomicOp.OR, AtomicOp.XOR);
@@ -31,15 +35,16 @@ final class ResultChecks {
         this.onGpu = onGpu;
     }
 
-    void sort(SortJob job) {
+    void sort(SortJob job, BiConsumer<Queue, SortJob> request) {
         long valueBytes = job.values() == 0 ? 0 : job.elements() * job.type().bytes();
         long indexBytes = job.indices() == 0 ? 0 : job.elements() * Integer.BYTES;
         long values = valueBytes == 0 ? 0 : verifier.allocate(valueBytes);
         long indices = indexBytes == 0 ? 0 : verifier.allocate(indexBytes);
         long keys = fetch(job.keys(), job.keyCount() * job.type().bytes());
         onGpu.run();
-        verifier.cpu()
-                .sort(new SortJob(
+        request.accept(
+                verifier.cpu(),
+                new SortJob(
                         job.type(),
                         job.descending(),
                         job.parts(),
@@ -50,6 +55,23 @@ final class ResultChecks {
                         job.elements()));
         requireSame("sort", ElementType.INT8, fetch(job.values(), valueBytes), values, valueBytes);
         requireSame("sort", ElementType.INT32, fetch(job.indices(), indexBytes), indices, indexBytes / Integer.BYTES);
+    }
+
+    void nearest(NearestJob job) {
+        Nearest request = job.request();
+        long slots = (long) request.queries() * request.k();
+        long scoreBytes = slots * job.type().bytes();
+        NearestJob onHost = new NearestJob(
+                request,
+                job.type(),
+                fetch(job.queries(), request.queries() * job.vectorBytes()),
+                fetch(job.base(), request.base() * job.vectorBytes()),
+                fetch(job.scores(), scoreBytes),
+                fetch(job.rows(), slots * Long.BYTES));
+        onGpu.run();
+        verifier.cpu().nearest(onHost);
+        requireSame("nearest", job.type(), fetch(job.scores(), scoreBytes), onHost.scores(), slots);
+        requireSame("nearest", ElementType.INT64, fetch(job.rows(), slots * Long.BYTES), onHost.rows(), slots);
     }
 
     /** Compares the targets, unless the order of updates to one slot could show in them. */

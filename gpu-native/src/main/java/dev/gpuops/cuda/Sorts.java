@@ -8,7 +8,7 @@ import java.util.Arrays;
 import java.util.List;
 import java.util.stream.LongStream;
 
-/** Queues the kernels of {@code short_sort.cu} and {@code long_sort.cu}, each for the lines that are its own. */
+/** Queues the kernels of {@code short_sort.cu} and {@code long_sort.cu}, each for its own lines, or of {@code select.cu}. */
 final class Sorts implements AutoCloseable {
     /** The longest line that a block sorts by itself, and the tile of a longer one. */
     private static final int TILE = 2048;
@@ -24,10 +24,10 @@ final class Sorts implements AutoCloseable {
         long items;
         int longest;
 
-        void add(Parts parts, int part, long target) {
+        void add(Parts parts, int part, long target, long itemsPerLine) {
             int length = parts.length(part);
             builder.add(items).add(parts.offset(part)).add(target).add(length).add(parts.inner(part));
-            items += parts.outer(part) * parts.inner(part) * ((length + TILE - 1L) / TILE);
+            items += parts.outer(part) * parts.inner(part) * itemsPerLine;
             longest = Math.max(longest, length);
         }
     }
@@ -47,6 +47,35 @@ final class Sorts implements AutoCloseable {
         }
     }
 
+    static void select(Launcher launcher, SortJob job, int k) {
+        try (Sorts sorts = new Sorts(launcher, job)) {
+            sorts.select(k);
+        }
+    }
+
+    private void select(int k) {
+        PartTable lines = new PartTable();
+        long target = 0;
+        Parts parts = job.parts();
+        for (int part = 0; part < parts.count(); part++) {
+            lines.add(parts, part, target, 1);
+            target += parts.outer(part) * Math.min(k, parts.length(part)) * parts.inner(part);
+        }
+        finish(lines);
+        long places = job.indices() != 0 ? job.indices() : allocate(job.elements() * Integer.BYTES);
+        launcher.launch(
+                lines.items,
+                Launcher.BLOCK_THREADS,
+                program("select.cu"),
+                "selectFirst",
+                arguments(lines).and(k, places));
+    }
+
+    private void finish(PartTable table) {
+        table.words = table.builder.build().toArray();
+        table.address = table.words.length > PART_WORDS ? allocate((long) table.words.length * Long.BYTES) : 0;
+    }
+
     /** Takes all memory before it queues anything, since the pool may make room and call again. */
     private void run() {
         PartTable shortLines = new PartTable();
@@ -55,13 +84,11 @@ final class Sorts implements AutoCloseable {
         Parts parts = job.parts();
         for (int part = 0; part < parts.count(); part++) {
             int length = parts.length(part);
-            (length <= TILE ? shortLines : longLines).add(parts, part, target);
+            (length <= TILE ? shortLines : longLines).add(parts, part, target, (length + TILE - 1L) / TILE);
             target += parts.outer(part) * length * parts.inner(part);
         }
-        for (PartTable table : List.of(shortLines, longLines)) {
-            table.words = table.builder.build().toArray();
-            table.address = table.words.length > PART_WORDS ? allocate((long) table.words.length * Long.BYTES) : 0;
-        }
+        finish(shortLines);
+        finish(longLines);
         if (longLines.items > 0) {
             sortLong(longLines);
         }

@@ -1,0 +1,55 @@
+package dev.gpuops;
+
+import dev.gpuops.Spi.NearestJob;
+import java.util.Objects;
+
+/**
+ * The request of {@link DeviceStream#nearest}: for each query, the k nearest vectors of a base. A base that is too large
+ * for the device is searched in blocks, in order, with one request for each.
+ *
+ * <pre>{@code
+ * stream.nearest(new Nearest(Metric.L2, 10, 384, 100, 5000, 0), queries, firstBlock, scores, rows);
+ * stream.nearest(new Nearest(Metric.L2, 10, 384, 100, 3000, 5000), queries, secondBlock, scores, rows);
+ * }</pre>
+ *
+ * @param width the length of each vector
+ * @param queries the number of queries
+ * @param base the number of vectors in this block of the base
+ * @param firstRow how many vectors the earlier blocks had. At 0 a new search begins.
+ */
+public record Nearest(Metric metric, int k, int width, int queries, int base, long firstRow) {
+    /** Stands for a row where a query has fewer than k neighbours. */
+    public static final long NO_ROW = -1;
+
+    public Nearest {
+        Objects.requireNonNull(metric, "metric");
+        if (k < 1 || width < 0 || queries < 0 || base < 0 || firstRow < 0) {
+            throw ErrorClass.INVALID_ARGUMENT.error(
+                    "nearest: k must be at least 1 and no size can be negative, but k is %d, width %d, queries %d, base %d"
+                            + " and firstRow %d.",
+                    k, width, queries, base, firstRow);
+        }
+    }
+
+    /** Checks this request on these buffers. */
+    NearestJob job(
+            DeviceStream stream, DeviceBuffer query, DeviceBuffer block, DeviceBuffer scores, DeviceBuffer rows) {
+        Operands operands = new Operands(stream, "nearest", 1);
+        ElementType type = operands.commonType(Slices.of(query), Slices.of(block), Slices.of(scores));
+        if ((type != ElementType.FLOAT32 && type != ElementType.FLOAT64)
+                || operands.commonType(Slices.of(rows)) != ElementType.INT64) {
+            throw ErrorClass.UNSUPPORTED_TYPE.error(
+                    "nearest: vectors must be FLOAT32 or FLOAT64 and rows INT64, but are %s and %s.",
+                    type, rows.type());
+        }
+        long results = (long) queries * k;
+        return new NearestJob(
+                this,
+                type,
+                operands.input("queries", Slices.of(query), (long) queries * width)
+                        .get(0),
+                operands.input("base", Slices.of(block), (long) base * width).get(0),
+                operands.output("scores", Slices.of(scores), results, "").get(0),
+                operands.output("rows", Slices.of(rows), results, "").get(0));
+    }
+}

@@ -1,0 +1,60 @@
+package dev.gpuops.cpu;
+
+import dev.gpuops.Spi.NearestJob;
+import dev.gpuops.memory.Raw;
+import java.util.SplittableRandom;
+
+/**
+ * Finds vectors of the base that have k copies before them, and so are nobody's neighbour. No bound can tell copies
+ * apart, so each would be scored. It keeps one vector for each hash. Missing a copy costs only time.
+ */
+final class Duplicates {
+    private static final int MOST_SLOTS = 1 << 12;
+
+    private final NearestJob job;
+    private final FloatLoops loops;
+    private final float[] weights;
+    private final int[] hashes;
+    private final int[] originals;
+    private final int[] copies;
+
+    Duplicates(NearestJob job, FloatLoops loops) {
+        this.job = job;
+        this.loops = loops;
+        int slots =
+                4 * Integer.highestOneBit(Math.min(MOST_SLOTS / 4, job.request().base()));
+        hashes = new int[slots];
+        originals = new int[slots];
+        copies = new int[slots];
+        weights = new float[job.request().width() + FloatLoops.PADDING];
+        SplittableRandom random = new SplittableRandom(0);
+        for (int i = 0; i < job.request().width(); i++) {
+            weights[i] = random.nextFloat();
+        }
+    }
+
+    /** Takes each vector in order, with floats that are equal for equal vectors. */
+    boolean hasKCopiesBefore(int index, float[] digest) {
+        int hash = Float.floatToIntBits(loops.dot(digest, weights, job.request().width())) * 0x9E3779B9;
+        int slot = hash >>> Integer.numberOfLeadingZeros(hashes.length - 1);
+        if (copies[slot] > 0 && hashes[slot] == hash && areEqual(originals[slot], index)) {
+            return copies[slot]++ >= job.request().k();
+        }
+        hashes[slot] = hash;
+        originals[slot] = index;
+        copies[slot] = 1;
+        return false;
+    }
+
+    private boolean areEqual(int first, int second) {
+        long a = job.baseVector(first);
+        long b = job.baseVector(second);
+        long end = job.vectorBytes();
+        for (long at = 0; at < end; at += Integer.BYTES) {
+            if (Raw.getBits(Integer.BYTES, a + at) != Raw.getBits(Integer.BYTES, b + at)) {
+                return false;
+            }
+        }
+        return true;
+    }
+}

@@ -1,0 +1,90 @@
+package dev.gpuops.cpu;
+
+import dev.gpuops.Metric;
+import dev.gpuops.Spi.NearestJob;
+import dev.gpuops.memory.Raw;
+
+/** The score of one pair of vectors, with the very roundings of Spark's functions. {@code nearest.cu} has its twin. */
+final class ExactScore {
+    /** Spark adds up this many terms before it adds them to the total, and then the last few one by one. */
+    private static final int GROUP = 8;
+
+    /** What the cosine of a zero vector gives. No other cosine is infinite. */
+    private static final double NONE = Double.NEGATIVE_INFINITY;
+
+    private final Metric metric;
+    private final int bytes;
+    private final int width;
+
+    ExactScore(NearestJob job) {
+        this.metric = job.request().metric();
+        this.bytes = job.type().bytes();
+        this.width = job.request().width();
+    }
+
+    /** For the vectors at two addresses. */
+    double of(long a, long b) {
+        double score =
+                switch (metric) {
+                    case L2 -> Math.sqrt(squaredDistance(a, b));
+                    case INNER_PRODUCT -> product(a, b);
+                    case COSINE -> {
+                        double norms = Math.sqrt(product(a, a) * product(b, b));
+                        yield norms == 0 ? NONE : product(a, b) / norms;
+                    }
+                };
+        return Double.isNaN(score) ? Double.NaN : bytes == Float.BYTES ? (float) score : score;
+    }
+
+    /** Whether a result of {@link #of} is a score, where Spark would not give NULL. */
+    boolean exists(double score) {
+        return metric != Metric.COSINE || score != NONE;
+    }
+
+    private double squaredDistance(long a, long b) {
+        double sum = 0;
+        int i = 0;
+        for (; i + GROUP <= width; i += GROUP) {
+            sum += square(a, b, i)
+                    + square(a, b, i + 1)
+                    + square(a, b, i + 2)
+                    + square(a, b, i + 3)
+                    + square(a, b, i + 4)
+                    + square(a, b, i + 5)
+                    + square(a, b, i + 6)
+                    + square(a, b, i + 7);
+        }
+        for (; i < width; i++) {
+            sum += square(a, b, i);
+        }
+        return sum;
+    }
+
+    private double product(long a, long b) {
+        double sum = 0;
+        int i = 0;
+        for (; i + GROUP <= width; i += GROUP) {
+            sum += term(a, b, i)
+                    + term(a, b, i + 1)
+                    + term(a, b, i + 2)
+                    + term(a, b, i + 3)
+                    + term(a, b, i + 4)
+                    + term(a, b, i + 5)
+                    + term(a, b, i + 6)
+                    + term(a, b, i + 7);
+        }
+        for (; i < width; i++) {
+            sum += term(a, b, i);
+        }
+        return sum;
+    }
+
+    private double square(long a, long b, long index) {
+        double difference = Raw.getReal(bytes, a + index * bytes) - Raw.getReal(bytes, b + index * bytes);
+        return difference * difference;
+    }
+
+    private double term(long a, long b, long index) {
+        return Raw.getReal(bytes, a + index * bytes) * Raw.getReal(bytes, b + index * bytes);
+    }
+}

@@ -1,0 +1,209 @@
+package dev.gpuops;
+
+import static org.assertj.core.api.Assertions.assertThat;
+import static org.assertj.core.api.Assertions.assertThatThrownBy;
+
+import java.util.Arrays;
+import java.util.Comparator;
+import java.util.List;
+import java.util.Random;
+import java.util.function.IntToDoubleFunction;
+import java.util.stream.IntStream;
+import java.util.stream.Stream;
+import net.jqwik.api.Example;
+import net.jqwik.api.ForAll;
+import net.jqwik.api.GenerationMode;
+import net.jqwik.api.Property;
+
+/** Searches against a loop that scores every pair, on data that a product in floats gets wrong. */
+class NearestPropertiesTest {
+    enum Data {
+        GAUSSIAN,
+        FAR_FROM_THE_ORIGIN,
+        TWO_FAR_CLUSTERS,
+        FEW_DISTINCT,
+        /** Scores tie, or differ in their last bits. */
+        NEARLY_EQUAL,
+        SMALL_INTEGERS,
+        EVERY_SCALE,
+        NOT_FINITE,
+        /** Each vector of the base is nearer than all before it. */
+        APPROACHING;
+
+        double[][] vectors(int count, int width, ElementType type, long sharedSeed, Random random) {
+            Random shared = new Random(sharedSeed);
+            double[][] pool = new double[3][width];
+            Stream.of(pool).forEach(vector -> Arrays.setAll(vector, i -> shared.nextGaussian()));
+            int range = type == ElementType.FLOAT32 ? 150 : 1080;
+            int commonScale = shared.nextBoolean() ? shared.nextInt(2 * range) - range : shared.nextInt(160) - 80;
+            double[] odd = {Double.NaN, Double.POSITIVE_INFINITY, Double.NEGATIVE_INFINITY, Float.MAX_VALUE};
+            double[][] vectors = new double[count][width];
+            for (int row = 0; row < count; row++) {
+                double[] pick = pool[random.nextInt(pool.length)];
+                int scale = random.nextInt(8) == 0 ? random.nextInt(2 * range) - range : commonScale;
+                int kind = random.nextInt(12);
+                for (int i = 0; i < width; i++) {
+                    double noise = random.nextGaussian();
+                    double element =
+                            switch (this) {
+                                case GAUSSIAN -> noise;
+                                case FAR_FROM_THE_ORIGIN -> 10_000 + noise;
+                                case TWO_FAR_CLUSTERS -> (kind < 6 ? 10_000 : -10_000) + noise;
+                                case FEW_DISTINCT -> pick[i];
+                                case NEARLY_EQUAL ->
+                                    pick[i] * (1 + noise * (type == ElementType.FLOAT32 ? 1e-7 : 1e-16));
+                                case SMALL_INTEGERS -> random.nextInt(3) - 1;
+                                case EVERY_SCALE -> Math.scalb(noise, scale);
+                                case NOT_FINITE ->
+                                    kind == 0 ? 0 : kind == 1 && i == 0 ? odd[random.nextInt(odd.length)] : noise;
+                                case APPROACHING -> pool[0][i] * (count - row);
+                            };
+                    vectors[row][i] = type == ElementType.FLOAT32 ? (float) element : element;
+                }
+            }
+            return vectors;
+        }
+    }
+
+    private static final boolean IS_CPU = TestDevice.BACKEND == Backend.CPU;
+
+    @Property(generation = GenerationMode.EXHAUSTIVE)
+    void everyMetricOnEveryKindOfData(@ForAll Metric metric, @ForAll Data data, @ForAll boolean floats) {
+        ElementType type = floats ? ElementType.FLOAT32 : ElementType.FLOAT64;
+        Random random = new Random(100L * data.ordinal() + 10L * metric.ordinal() + type.bytes());
+        for (int round = 0; round < Integer.getInteger("gpuops.test.rounds", IS_CPU ? 8 : 1); round++) {
+            int width =
+                    new int[] {0, 1, 2, 7, 8, 9, 17, 33, 70}[random.nextInt(round == 0 ? 8 : 9) + (round == 0 ? 1 : 0)];
+            long shared = random.nextLong();
+            Data ofQueries = random.nextInt(4) == 0 ? Data.GAUSSIAN : data;
+            check(
+                    metric,
+                    type,
+                    new int[] {1, 1, 2, 5, 10, 40, 400}[random.nextInt(7)],
+                    ofQueries.vectors(1 + random.nextInt(IS_CPU ? 20 : 6), width, type, shared, random),
+                    data.vectors(random.nextInt(IS_CPU ? 1500 : 300), width, type, shared, random),
+                    1 + random.nextInt(3));
+        }
+    }
+
+    /** Past a tile on both sides, and past the k that fits a block's shared memory. */
+    @Example
+    void largeSizes() {
+        Random random = new Random(1);
+        ElementType type = ElementType.FLOAT32;
+        double[][] base = Data.GAUSSIAN.vectors(4100, 3, type, 0, random);
+        check(Metric.L2, type, 3000, Data.GAUSSIAN.vectors(2, 3, type, 0, random), base, 2);
+        check(
+                Metric.COSINE,
+                type,
+                2,
+                Data.GAUSSIAN.vectors(IS_CPU ? 2100 : 40, 3, type, 0, random),
+                Arrays.copyOf(base, 1100),
+                1);
+    }
+
+    @Example
+    void emptyVectorsAndAnEmptyBase() {
+        for (Metric metric : Metric.values()) {
+            check(metric, ElementType.FLOAT32, 2, new double[2][0], new double[3][0], 1);
+            check(metric, ElementType.FLOAT64, 2, new double[2][3], new double[0][3], 1);
+        }
+    }
+
+    @Example
+    void badRequestsAreNamed() {
+        Nearest request = new Nearest(Metric.L2, 2, 2, 2, 2, 0);
+        try (DeviceStream stream = TestDevice.DEVICE.openStream();
+                DeviceBuffer floats = stream.allocate(ElementType.FLOAT32, 4);
+                DeviceBuffer scores = stream.allocate(ElementType.FLOAT32, 3);
+                DeviceBuffer longs = stream.allocate(ElementType.INT64, 4)) {
+            assertThatThrownBy(() -> stream.nearest(request, longs, longs, longs, longs))
+                    .hasMessageContaining("vectors must be FLOAT32 or FLOAT64");
+            assertThatThrownBy(() -> stream.nearest(request, floats, floats, scores, longs))
+                    .hasMessageStartingWith("[GPUOPS_OUT_OF_BOUNDS]");
+            assertThatThrownBy(() -> stream.nearest(request, floats, floats, floats, longs))
+                    .hasMessageStartingWith("[GPUOPS_OVERLAPPING_OUTPUT]");
+            assertThatThrownBy(() -> new Nearest(Metric.L2, 0, 2, 2, 2, 0)).hasMessageContaining("k is 0");
+        }
+    }
+
+    private static void check(Metric metric, ElementType type, int k, double[][] queries, double[][] base, int blocks) {
+        int width = queries[0].length;
+        long[] foundRows;
+        long[] foundScores;
+        try (DeviceStream stream = TestDevice.DEVICE.openStream();
+                DeviceBuffer onDevice = upload(stream, type, queries);
+                DeviceBuffer scores = stream.allocate(type, (long) queries.length * k);
+                DeviceBuffer rows = stream.allocate(ElementType.INT64, (long) queries.length * k)) {
+            for (int i = 0; i < blocks; i++) {
+                int from = base.length * i / blocks;
+                int to = base.length * (i + 1) / blocks;
+                try (DeviceBuffer block = upload(stream, type, Arrays.copyOfRange(base, from, to))) {
+                    stream.nearest(
+                            new Nearest(metric, k, width, queries.length, to - from, from),
+                            onDevice,
+                            block,
+                            scores,
+                            rows);
+                }
+            }
+            foundRows = KnownAnswers.read(stream, rows);
+            foundScores = KnownAnswers.read(stream, scores);
+        }
+        for (int query = 0; query < queries.length; query++) {
+            double[] vector = queries[query];
+            List<Double> scores = Stream.of(base)
+                    .map(other -> score(metric, type, vector, other))
+                    .toList();
+            Comparator<Integer> ascending = Comparator.comparing(row -> scores.get(row) + 0.0);
+            List<String> expected = IntStream.range(0, base.length)
+                    .filter(row -> scores.get(row) != null)
+                    .boxed()
+                    .sorted(metric == Metric.L2 ? ascending : ascending.reversed())
+                    .limit(k)
+                    .map(row -> row + " at " + scores.get(row))
+                    .toList();
+            assertThat(IntStream.range(query * k, (query + 1) * k)
+                            .filter(slot -> foundRows[slot] != Nearest.NO_ROW)
+                            .mapToObj(slot -> foundRows[slot] + " at " + Bits.real(type, foundScores[slot]))
+                            .toList())
+                    .as("query %d, k %d, width %d, %d vectors in %d blocks", query, k, width, base.length, blocks)
+                    .isEqualTo(expected);
+        }
+    }
+
+    private static Double score(Metric metric, ElementType type, double[] a, double[] b) {
+        double norms = Math.sqrt(sum(a.length, i -> a[i] * a[i]) * sum(a.length, i -> b[i] * b[i]));
+        if (metric == Metric.COSINE && norms == 0) {
+            return null;
+        }
+        double score = metric == Metric.L2
+                ? Math.sqrt(sum(a.length, i -> (a[i] - b[i]) * (a[i] - b[i])))
+                : sum(a.length, i -> a[i] * b[i]) / (metric == Metric.COSINE ? norms : 1);
+        return type == ElementType.FLOAT32 ? (float) score : score;
+    }
+
+    /** In Spark's order: whole groups of eight, and then single terms. */
+    private static double sum(int count, IntToDoubleFunction term) {
+        double total = 0;
+        double group = 0;
+        for (int i = 0; i < count; i++) {
+            group += term.applyAsDouble(i);
+            if (i % 8 == 7 || i >= count / 8 * 8) {
+                total += group;
+                group = 0;
+            }
+        }
+        return total;
+    }
+
+    private static DeviceBuffer upload(DeviceStream stream, ElementType type, double[][] vectors) {
+        return KnownAnswers.upload(
+                stream,
+                type,
+                Stream.of(vectors)
+                        .flatMapToDouble(Arrays::stream)
+                        .mapToLong(x -> Bits.of(type, x))
+                        .toArray());
+    }
+}
