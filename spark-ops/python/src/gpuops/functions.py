@@ -25,15 +25,15 @@ __all__ = [
 ]
 
 _WORDS = {"op", "transpose", "overflow", "layout", "direction"}
-_REQUIRED = {"op", "a", "b", "m", "n", "k", "target", "operands", "index", "value", "size", "expr"}
 
 
 def _call(function: str, arguments: dict[str, Data | None]) -> Column:
-    """``arguments`` are the caller's ``locals()``, which are in the order of its parameters."""
+    """``arguments`` are the caller's ``locals()``, which are in the order of its parameters. Keywords are options."""
     columns = []
-    for name, value in arguments.items():
+    required = globals()[function].__code__.co_argcount
+    for place, (name, value) in enumerate(arguments.items()):
         column = lit(value) if value is None or name in _WORDS else data(value)
-        if name in _REQUIRED:
+        if place < required:
             columns.append(column)
         elif value is not None:
             columns.append(named(name, column))
@@ -112,13 +112,15 @@ def gpu_matmul_strided_sum(
     return _call("gpu_matmul_strided_sum", locals())
 
 
-def gpu_sort(a: Data, *, dim: int | None = None, direction: str | None = None, unsigned: bool | None = None) -> Column:
-    """Sorts an array of any depth along one dimension, stably."""
+def gpu_sort(
+    a: Data, *, dim: int | None = None, direction: str | None = None, k: int | None = None, unsigned: bool | None = None
+) -> Column:
+    """Sorts an array of any depth along one dimension, stably. With ``k``, it gives the first k of each line."""
     return _call("gpu_sort", locals())
 
 
 def gpu_sort_with_indices(
-    a: Data, *, dim: int | None = None, direction: str | None = None, unsigned: bool | None = None
+    a: Data, *, dim: int | None = None, direction: str | None = None, k: int | None = None, unsigned: bool | None = None
 ) -> Column:
     """The same as ``struct<values, indices>``, with each value's old place."""
     return _call("gpu_sort_with_indices", locals())

@@ -73,3 +73,28 @@ SELECT gpu_sort(array(struct(1d AS re, 2d AS im)))
 -- case: strings with a collation
 SELECT gpu_sort(array('a' COLLATE UTF8_LCASE))
 -- fails at analysis: UNSUPPORTED_TYPE collate UTF8_LCASE
+
+-- case: k gives the first of each line, or all of a shorter one
+SELECT gpu_sort(x, k => 2), gpu_sort_with_indices(x, k => 3, direction => 'desc'), gpu_sort(x, k => 9)
+FROM (SELECT array(4, 1, 7, 4, 4) AS x)
+-- same as
+SELECT array(1, 4), struct(array(7, 4, 4), array(3, 1, 4)), array(1, 4, 4, 4, 7)
+
+-- case: k along each dimension of a matrix, and past them
+SELECT gpu_sort(m, k => 1), gpu_sort_with_indices(m, k => 2, dim => 2), gpu_sort(m, k => 1, dim => 3),
+  gpu_sort(array(array(3, 1, 2)), k => 2)
+FROM (SELECT array(array(5, 1, 3), array(2, 6, 0)) AS m)
+-- same as
+SELECT array(array(2, 1, 0)), struct(array(array(1, 3), array(0, 2)), array(array(2, 3), array(3, 1))),
+  array(array(5, 1, 3), array(2, 6, 0)), array(array(1, 2))
+
+-- case: k with NULLs, strings, characters and ragged rows
+SELECT gpu_sort_with_indices(array(3, NULL, 1), k => 2), gpu_sort(array('b', 'ab', NULL, 'c'), k => 2, direction => 'desc'),
+  gpu_sort_with_indices('héllo', k => 2, direction => 'desc'), gpu_sort(array(array(3, 1, 2), NULL, array(5), array()), dim => 2, k => 2)
+-- same as
+SELECT struct(array(NULL, 1), array(2, 3)), array('c', 'b'), struct('éo', array(2, 5)),
+  array(array(1, 2), NULL, array(5), array())
+
+-- case: k is at least 1
+SELECT gpu_sort(array(1), k => 0)
+-- fails at analysis: INVALID_ARGUMENT k is 0, but must be from 1

@@ -26,17 +26,19 @@ public final class RddSort<T> {
     private final int dimension;
     private final Direction direction;
     private final boolean unsigned;
+    private final int k;
 
-    private RddSort(Class<T> type, int dimension, Direction direction, boolean unsigned) {
+    private RddSort(Class<T> type, int dimension, Direction direction, boolean unsigned, int k) {
         this.type = type;
         this.dimension = dimension;
         this.direction = direction;
         this.unsigned = unsigned;
+        this.k = k;
     }
 
     /** Ascending, along the first dimension whose size is not 1. */
     public static <T> RddSort<T> of(Class<T> type) {
-        return new RddSort<>(type, -1, Direction.ASCEND, false);
+        return new RddSort<>(type, -1, Direction.ASCEND, false, Integer.MAX_VALUE);
     }
 
     /** From 0, which sorts a matrix's columns. */
@@ -44,16 +46,24 @@ public final class RddSort<T> {
         if (dimension < 0) {
             throw ErrorClass.INVALID_ARGUMENT.error("RddSort: dim counts from 0, but is %d.", dimension);
         }
-        return new RddSort<>(type, dimension, direction, unsigned);
+        return new RddSort<>(type, dimension, direction, unsigned, k);
     }
 
     public RddSort<T> direction(Direction direction) {
-        return new RddSort<>(type, dimension, direction, unsigned);
+        return new RddSort<>(type, dimension, direction, unsigned, k);
+    }
+
+    /** Gives only the first k of each sorted line, without sorting the rest. */
+    public RddSort<T> k(int k) {
+        if (k < 1) {
+            throw ErrorClass.INVALID_ARGUMENT.error("RddSort: k is %d, but must be at least 1.", k);
+        }
+        return new RddSort<>(type, dimension, direction, unsigned, k);
     }
 
     /** Reads the bits of integers as unsigned. */
     public RddSort<T> unsigned() {
-        return new RddSort<>(type, dimension, direction, true);
+        return new RddSort<>(type, dimension, direction, true, k);
     }
 
     public JavaRDD<T> sort(JavaRDD<T> arrays) {
@@ -73,6 +83,6 @@ public final class RddSort<T> {
     }
 
     private CallGraph graph(boolean withIndices) {
-        return CallGraph.of(SortFunctions.forJava(type, unsigned, dimension, direction, withIndices));
+        return CallGraph.of(SortFunctions.forJava(type, unsigned, dimension, direction, k, withIndices));
     }
 }

@@ -48,7 +48,7 @@ record ArrayLines(Column arrays, int rank, int dimension, BitSet skipped) {
         }
     }
 
-    private boolean isAlong(Column.Lists lists, int level, int first) {
+    boolean isAlong(Column.Lists lists, int level, int first) {
         return dimension == FIRST_LONGER_THAN_ONE ? lists.length(first) != 1 : level == dimension;
     }
 

@@ -14,10 +14,12 @@ import dev.gpuops.spark.column.ColumnBuffer;
 import dev.gpuops.spark.column.JavaCodec;
 import dev.gpuops.spark.column.ListsBuilder;
 import dev.gpuops.spark.column.Nesting;
+import dev.gpuops.spark.execution.Computation.Operand;
 import dev.gpuops.spark.execution.Invocation;
 import dev.gpuops.spark.execution.Operator;
 import java.util.List;
 import java.util.function.UnaryOperator;
+import java.util.stream.IntStream;
 import org.apache.spark.sql.types.StringType;
 import org.apache.spark.unsafe.Platform;
 import org.apache.spark.unsafe.types.UTF8String;
@@ -27,11 +29,13 @@ import org.apache.spark.unsafe.types.UTF8String;
  * a string as eight of its bytes, so a batch that has those gets its {@link ExactOrder} on the host.
  *
  * @param dimension from 0, or {@link ArrayLines#FIRST_LONGER_THAN_ONE}
+ * @param k how many elements of each sorted line to give, or {@link #ALL}
  * @param firstIndex what indices count from: 0 or 1, or {@link #NO_INDICES}
  */
-record ArraySort(String name, Codec keys, Codec result, int dimension, Direction direction, int firstIndex)
+record ArraySort(String name, Codec keys, Codec result, int dimension, Direction direction, int k, int firstIndex)
         implements Operator {
     static final int NO_INDICES = -1;
+    static final int ALL = Integer.MAX_VALUE;
     private static final Kernel PLUS_ONE = plusOne();
 
     private static Kernel plusOne() {
@@ -60,14 +64,20 @@ record ArraySort(String name, Codec keys, Codec result, int dimension, Direction
         if (a.rank() > 1) {
             return sort(call, a, a.rank() - 1, ArraySort::asStrings);
         }
-        // A string is sorted as an array of its characters, after which it has as many bytes as before.
-        Column.Lists strings = (Column.Lists) a;
-        Column sorted = sort(call, characters(call, strings), 1, UnaryOperator.identity());
+        // A string is sorted as an array of its characters.
+        Column sorted = sort(call, characters(call, (Column.Lists) a), 1, UnaryOperator.identity());
         if (sorted instanceof Column.Structs pair) {
-            Column values = asStrings(strings.withChild(pair.fields().get(0).numbers()));
-            return withIndices(values, pair.fields().get(1));
+            return withIndices(joined(pair.fields().get(0)), pair.fields().get(1));
         }
-        return asStrings(strings.withChild(sorted.numbers()));
+        return joined(sorted);
+    }
+
+    /** Makes a string of each list of characters. */
+    private static Column joined(Column characters) {
+        int[] offsets = IntStream.rangeClosed(0, characters.count())
+                .map(characters::firstNumber)
+                .toArray();
+        return asStrings(Column.Lists.at(offsets, characters.count(), characters.nulls(), characters.numbers()));
     }
 
     /** @param rank the levels above the elements, which are numbers or lists of bytes */
@@ -76,24 +86,33 @@ record ArraySort(String name, Codec keys, Codec result, int dimension, Direction
         Column elements = a.level(rank);
         Lines request = new Lines();
         lines.forEachPart(request::add);
+        int count = k == ALL ? elements.count() : (int) request.elements(k);
+        CutLines cut = k == ALL ? null : new CutLines(lines, k);
         Column values;
         Column indices;
         if (elements instanceof Column.Numbers numbers && numbers.nulls().isEmpty()) {
-            values = call.allocate(numbers.buffer().type(), numbers.count());
-            indices = firstIndex == NO_INDICES ? null : call.allocate(ElementType.INT32, numbers.count());
+            values = call.allocate(numbers.buffer().type(), count);
+            indices = firstIndex == NO_INDICES ? null : call.allocate(ElementType.INT32, count);
             DeviceBuffer places = indices == null ? null : call.onDevice(indices);
-            call.stream().sort(direction, request, call.onDevice(numbers), call.onDevice(values), places);
+            if (count == numbers.count()) {
+                call.stream().sort(direction, request, call.onDevice(numbers), call.onDevice(values), places);
+            } else {
+                call.stream().select(direction, request, k, call.onDevice(numbers), call.onDevice(values), places);
+            }
             if (places != null && firstIndex == 1) {
-                indices = call.allocate(ElementType.INT32, numbers.count());
-                call.stream().run(KernelCall.of(PLUS_ONE, numbers.count(), places, call.onDevice(indices)));
+                indices = call.allocate(ElementType.INT32, count);
+                call.stream().run(KernelCall.of(PLUS_ONE, count, places, call.onDevice(indices)));
             }
         } else {
             ExactOrder order = new ExactOrder(call, elements, direction, lines, request);
+            if (cut != null) {
+                order.keep(cut.elements());
+            }
             values = finish.apply(order.values());
             indices = firstIndex == NO_INDICES ? null : order.indices(firstIndex);
         }
-        Column sorted = withElements(a, rank, values);
-        return indices == null ? sorted : withIndices(sorted, withElements(a, rank, indices));
+        UnaryOperator<Column> nest = cut == null ? inner -> withElements(a, rank, inner) : cut::around;
+        return indices == null ? nest.apply(values) : withIndices(nest.apply(values), nest.apply(indices));
     }
 
     private static Column withIndices(Column values, Column indices) {

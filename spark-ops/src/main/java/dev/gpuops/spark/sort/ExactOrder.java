@@ -26,10 +26,10 @@ final class ExactOrder {
     private final ColumnBuffer keys;
 
     /** For each element of the result, its old place in its line. */
-    private final int[] places;
+    private int[] places;
 
     /** The same, among all elements. */
-    private final int[] sources;
+    private int[] sources;
 
     /** @param elements numbers, or strings as lists of bytes */
     ExactOrder(Invocation call, Column elements, Direction direction, ArrayLines lines, Lines request) {
@@ -134,6 +134,12 @@ final class ExactOrder {
 
     private long keyOf(int position) {
         return Platform.getLong(null, keys.address(sources[position]));
+    }
+
+    /** Drops all elements of the result but those at some places. */
+    void keep(int[] kept) {
+        places = IntStream.of(kept).map(at -> places[at]).toArray();
+        sources = IntStream.of(kept).map(at -> sources[at]).toArray();
     }
 
     Column values() {

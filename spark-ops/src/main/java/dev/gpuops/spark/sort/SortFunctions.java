@@ -24,14 +24,15 @@ import org.apache.spark.sql.types.StructType;
 
 /** The sorts of arrays: two SQL functions, and the same for Java's arrays. */
 public final class SortFunctions {
-    private static final List<String> OPTIONS = List.of("dim", "direction", "unsigned");
+    private static final List<String> OPTIONS = List.of("dim", "direction", "k", "unsigned");
 
     public static final List<SqlFunction> ALL = List.of(
             new SqlFunction(
                     "gpu_sort",
                     List.of("a"),
                     OPTIONS,
-                    "Sorts an array of any depth along one dimension, stably. dim => 1 sorts a matrix's columns, and 2 its rows.",
+                    "Sorts an array of any depth along one dimension, stably. dim => 1 sorts a matrix's columns, and 2 its rows."
+                            + " k => 5 gives only the first five of each line.",
                     "SELECT gpu_sort(array(array(1, 4), array(3, 2)), direction => 'descend')",
                     "[[3,4],[1,2]]",
                     arguments -> build(arguments, ArraySort.NO_INDICES)),
@@ -48,9 +49,9 @@ public final class SortFunctions {
 
     /** For primitive arrays. With indices, a result is a struct of the two. A negative dimension is the default. */
     public static Operator forJava(
-            Class<?> type, boolean unsigned, int dimension, Direction direction, boolean withIndices) {
+            Class<?> type, boolean unsigned, int dimension, Direction direction, int k, boolean withIndices) {
         Codec keys = JavaCodec.of(type, unsigned, false);
-        return new ArraySort("RddSort", keys, keys, dimension, direction, withIndices ? 0 : ArraySort.NO_INDICES);
+        return new ArraySort("RddSort", keys, keys, dimension, direction, k, withIndices ? 0 : ArraySort.NO_INDICES);
     }
 
     private static Expression build(Arguments arguments, int firstIndex) {
@@ -67,6 +68,7 @@ public final class SortFunctions {
                                 new StructType().add("values", type, false).add("indices", indices, false)),
                 (int) arguments.whole("dim", 0, 1, Integer.MAX_VALUE) - 1,
                 direction(arguments.text("direction", "ascend")),
+                (int) arguments.whole("k", ArraySort.ALL, 1, Integer.MAX_VALUE),
                 firstIndex);
         return SqlFunction.call(sort, List.of(a));
     }

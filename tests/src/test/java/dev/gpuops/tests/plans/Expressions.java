@@ -141,6 +141,15 @@ final class Expressions {
             grammar.add(kind, name, 2, "gpu_sort({" + kind + "})", "sort_array($1)");
             grammar.add(kind, name, 2, "gpu_sort({" + kind + "}, direction => 'descend')", "sort_array($1, false)");
         }
+        for (Kind kind : List.of(LIST, STRINGS)) {
+            grammar.add(kind, name, 2, "gpu_sort({" + kind + "}, k => 2)", "slice(sort_array($1), 1, 2)");
+        }
+        grammar.add(
+                RAGGED,
+                name,
+                2,
+                "gpu_sort({RAGGED}, dim => 2, k => 1)",
+                "transform($1, e -> slice(sort_array(e), 1, 1))");
         for (Kind kind : List.of(MATRIX, FLOATS, RAGGED)) {
             grammar.add(kind, name, 3, "gpu_sort({" + kind + "}, dim => 2)", "transform($1, e -> sort_array(e))");
         }

@@ -143,6 +143,8 @@ class SortArraysTest {
         assertThat(results.get(0)._1()).isDeepEqualTo(new byte[][] {{-1, 1, 1}, {5, 2, 0}});
         assertThat(results.get(0)._2()).isDeepEqualTo(new int[][] {{1, 0, 2}, {1, 2, 0}});
         assertThat(results.get(1)).isNull();
+        assertThat(sort.k(2).sort(matrices).first()).isDeepEqualTo(new byte[][] {{-1, 1}, {5, 2}});
+        assertThatThrownBy(() -> sort.k(0)).hasMessageContaining("k is 0");
         assertThatThrownBy(() -> sort.dim(-1)).hasMessageContaining("dim counts from 0");
     }
 }
