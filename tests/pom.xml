@@ -159,6 +159,7 @@
                 <include>**/spark/LinkageTest.java</include>
                 <include>**/spark/ArrowTest.java</include>
                 <include>**/spark/Sort*Test.java</include>
+                <include>**/spark/NearestTest.java</include>
                 <include>**/spark/KernelTest.java</include>
                 <include>**/compatibility/StoredDataTest.java</include>
               </includes>

@@ -48,7 +48,7 @@ def main() -> None:
     notes = ("  (target missed)" if slow / fast < TARGET else "") + (
         "  (slower first run)" if first_fast > first_slow else ""
     )
-    print(f"matmul16-python  {figures} {first_slow:10.3f} {first_fast:12.3f}  NumPy in an Arrow UDF{notes}")
+    print(f"matmul16-python   {figures} {first_slow:10.3f} {first_fast:12.3f}  NumPy in an Arrow UDF{notes}")
 
 
 if __name__ == "__main__":

@@ -44,6 +44,44 @@ def test_the_back_end_is_the_chosen_one(spark):
     assert spark.range(1).select(gpu.gpu_backend()).first()[0] == spark.conf.get("spark.gpuops.backend")
 
 
+def test_the_first_k_of_a_sort(spark):
+    first = gpu.gpu_sort_with_indices("x", k=2)["indices"]
+    assert_array_equal(to_numpy(from_numpy(spark, x=A.reshape(9, 9)), first), np.argsort(A.reshape(9, 9))[:, :2] + 1)
+
+
+def test_nearest(spark):
+    queries, base = RANDOM.normal(size=(6, 9)).astype("f4"), RANDOM.normal(size=(40, 9)).astype("f4")
+    left = from_numpy(spark, q=np.arange(6), tenant=np.arange(6) % 3, v=queries)
+    right = from_numpy(spark, b=np.arange(40), tenant=np.arange(40) % 2, w=base)
+    joined = gpuops.nearest(left, right, "v", right.w, 3)
+    assert "GpuNearestJoin" in plan_of(joined)
+    assert joined.dtypes[-2:] == [("score", "float"), ("rank", "int")]
+    distances = np.linalg.norm(queries[:, None].astype("f8") - base, axis=2)
+    rows = joined.sort("q", "rank").select(right.b, "score").collect()
+    assert_array_equal([row.b for row in rows], np.argsort(distances)[:, :3].ravel())
+    assert_allclose([row.score for row in rows], np.sort(distances)[:, :3].ravel(), rtol=1e-7)
+
+    ranking = sql.vector_l2_distance("v", "w")
+    sparks = left.nearestByJoin(right, ranking, 3, "exact", "distance")
+    assert "GpuNearestJoin" in plan_of(sparks)
+    assert sparks.sort("q", ranking).select("b", ranking.alias("score")).collect() == rows
+
+    wide = sql.col("w").cast("array<double>")
+    best = gpuops.nearest(left, right, "v", wide, 1, "inner_product", by="tenant", how="left", score="s", rank="r")
+    assert best.columns == ["tenant", "q", "v", "b", "w", "s", "r"]
+    expected = [2 * (base[q % 3 :: 2] @ queries[q]).argmax() + q % 3 if q % 3 < 2 else None for q in range(6)]
+    assert [row.b for row in best.sort("q").collect()] == expected
+
+
+def test_nearest_in_one_table(session):
+    points = session.sql("SELECT id, array(double(id * id)) AS v FROM range(3)")
+    joined = gpuops.nearest(points.alias("q"), points.alias("b"), "v", "v", 2).where("rank = 2")
+    assert sorted(map(tuple, joined.select("q.id", "b.id", "score").collect())) == [(0, 1, 1), (1, 0, 1), (2, 1, 3)]
+    for k, metric, message in [(0, "l2", "k is 0"), (2**40, "l2", f"k is {2**40}"), (1, "l1", "metric is 'l1'")]:
+        with pytest.raises(AnalysisException, match=f"GPUOPS_INVALID_ARGUMENT.*{message}"):
+            gpuops.nearest(points, points, "v", "v", k, metric).collect()
+
+
 def test_products(spark):
     df = from_numpy(spark, a=A, b=B, c=C, x=A.reshape(9, 9), y=B.reshape(9, 9))
     product = gpu.gpu_matmul("a", df.b, transpose="TN", alpha=2, c="c", beta=-0.5)
@@ -151,6 +189,9 @@ def test_a_large_array_is_spread_and_keeps_its_order(session):
         (lambda spark: gpuops.sort(spark.range(1)), "no key"),
         (lambda spark: gpuops.sort(spark.range(1), ["id"]), "a column or its name"),
         (lambda spark: gpuops.sort_with_index(spark.range(1), "id", index="ID"), "already a column ID"),
+        (lambda spark: gpuops.nearest(spark.range(1), spark.range(1), "id", "id", 1, how="full"), "how is 'full'"),
+        (lambda spark: gpuops.nearest(spark.range(1), spark.range(1), "id", "id", 1.5), "k is 1.5"),
+        (lambda spark: gpuops.nearest(spark.range(1), spark.range(1), "id", [1.0], 1), "base_vector must be a column"),
         (lambda spark: gpuops.session("local", remote="local"), "not both"),
     ],
 )

@@ -47,6 +47,17 @@ def test_the_job_on_dataframes(tmp_path, backend):
     assert matplotlib.image.imread(tmp_path / "digits.png").std() > 0
 
 
+def test_nearest(tmp_path):
+    lines = submit(tmp_path, "DigitNeighbours", CSV, "nearest.png", CUDA_VISIBLE_DEVICES="").stdout.splitlines()
+    is_query = np.arange(1, len(X) + 1) % 5 == 0
+    squares = ((X[is_query, None] - X[None, ~is_query]) ** 2).sum(2)
+    votes = LABELS[~is_query][np.argsort(squares, kind="stable")[:, :5]]
+    right = np.array([np.bincount(vote).argmax() for vote in votes]) == LABELS[is_query]
+    assert f"Accuracy: {right.sum()} of {len(right)}, {right.mean():.4f}" in lines
+    assert "Plan: GpuNearestJoin Inner, l2, k=5, BASE" in lines
+    assert matplotlib.image.imread(tmp_path / "nearest.png").shape[:2] == (440, 440)
+
+
 def test_the_job_on_rdds(tmp_path):
     assert submit(tmp_path, "DigitsRdd", CSV, options=ON_CUDA).stdout.splitlines() == [
         f"X'X: sum of all entries {(X.T @ X).sum()}",

@@ -1,4 +1,4 @@
-"""Batched matrix multiply, stable sort, atomics and compiled kernels for PySpark.
+"""Nearest neighbours, batched matrix multiply, stable sort, atomics and compiled kernels for PySpark.
 
 spark = gpuops.session()
 pairs = gpuops.from_numpy(spark, a=a, b=b)
@@ -7,6 +7,7 @@ products = gpuops.to_numpy(pairs, gpuops.functions.gpu_matmul("a", "b"))
 
 from gpuops import functions
 from gpuops._arrays import from_numpy, to_numpy
+from gpuops._nearest import nearest
 from gpuops._session import jar_path, session
 from gpuops._sorts import sort, sort_with_index, sort_within_partitions
 
@@ -14,6 +15,7 @@ __all__ = [
     "from_numpy",
     "functions",
     "jar_path",
+    "nearest",
     "session",
     "sort",
     "sort_with_index",

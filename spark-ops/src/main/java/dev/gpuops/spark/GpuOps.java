@@ -1,12 +1,15 @@
 package dev.gpuops.spark;
 
 import dev.gpuops.Direction;
+import dev.gpuops.Metric;
 import dev.gpuops.spark.matmul.BlockProduct;
+import dev.gpuops.spark.nearest.MarkedJoin;
 import dev.gpuops.spark.plan.Installer;
 import dev.gpuops.spark.settings.Deployment;
 import dev.gpuops.spark.settings.Settings;
 import dev.gpuops.spark.tablesort.DatasetSorts;
 import dev.gpuops.spark.tablesort.PairSorts;
+import java.util.List;
 import org.apache.spark.api.java.JavaPairRDD;
 import org.apache.spark.mllib.linalg.distributed.BlockMatrix;
 import org.apache.spark.sql.Column;
@@ -18,7 +21,7 @@ import scala.Tuple2;
 
 /**
  * Switches GpuOps on, and holds the operators on whole data sets. See also {@link functions}, and for RDDs of
- * arrays {@link RddMatmul}, {@link RddSort}, {@link RddAtomics}, {@link RddScatter} and {@link RddKernel}.
+ * arrays {@link RddMatmul}, {@link RddSort}, {@link RddNearest}, {@link RddAtomics}, {@link RddScatter} and {@link RddKernel}.
  *
  * <pre>{@code
  * GpuOps.enable(spark);
@@ -90,6 +93,34 @@ public final class GpuOps {
     /** Sorts pairs, and gives each value with its position in the input, from 0. */
     public static <K, V> JavaPairRDD<K, Tuple2<V, Long>> sortWithIndex(JavaPairRDD<K, V> pairs, Direction direction) {
         return PairSorts.sortWithIndex(pairs, direction);
+    }
+
+    /**
+     * Joins each query with its k nearest rows of the base by Euclidean distance, exactly. The result has every column of both
+     * sides, then {@code score} and {@code rank}, from 1. Ties keep the base's order. Vectors are arrays of floats or doubles,
+     * or MLlib vectors.
+     *
+     * <pre>{@code
+     * GpuOps.nearest(questions, documents, col("question_vector"), col("document_vector"), 10);
+     * }</pre>
+     */
+    public static Dataset<Row> nearest(
+            Dataset<?> queries, Dataset<?> base, Column queryVector, Column baseVector, int k) {
+        return nearest(queries, base, queryVector, baseVector, k, NearestOptions.of(Metric.L2));
+    }
+
+    /** The same with another metric, equality keys, a left join or other names. */
+    public static Dataset<Row> nearest(
+            Dataset<?> queries, Dataset<?> base, Column queryVector, Column baseVector, int k, NearestOptions options) {
+        enable(queries.sparkSession());
+        return MarkedJoin.join(
+                queries,
+                base,
+                List.of(queryVector, baseVector),
+                MarkedJoin.marker(options.metric(), k),
+                options.by(),
+                options.isLeftJoin(),
+                List.of(options.score(), options.rank()));
     }
 
     private static Dataset<Row> sort(Dataset<?> input, Column[] keys, boolean global, @Nullable String indexName) {

@@ -4,6 +4,8 @@ import dev.gpuops.spark.atomics.AtomicFunctions;
 import dev.gpuops.spark.io.ArrowFormat;
 import dev.gpuops.spark.kernel.KernelFunctions;
 import dev.gpuops.spark.matmul.MatmulFunctions;
+import dev.gpuops.spark.nearest.NearestRule;
+import dev.gpuops.spark.nearest.NearestStrategy;
 import dev.gpuops.spark.plan.GpuBackend;
 import dev.gpuops.spark.plan.Installer;
 import dev.gpuops.spark.plan.SqlFunction;
@@ -29,12 +31,14 @@ public final class GpuOpsExtensions implements Function1<SparkSessionExtensions,
             .toList();
 
     static final Installer.Planning PLANNING = new Installer.Planning(
-            List.of(new StableSorts()), List.of(SortPlanning.STRATEGY, ArrowFormat.CHECK_WRITES));
+            List.of(new StableSorts()),
+            List.of(SortPlanning.STRATEGY, new NearestStrategy(), ArrowFormat.CHECK_WRITES));
 
     @Override
     public BoxedUnit apply(SparkSessionExtensions extensions) {
         Installer.install(extensions, FUNCTIONS, PLANNING);
         extensions.injectPostHocResolutionRule(session -> new MarkedSorts());
+        extensions.injectPostHocResolutionRule(session -> new NearestRule());
         extensions.injectColumnar(session -> SortPlanning.ADDED_SORTS);
         return BoxedUnit.UNIT;
     }

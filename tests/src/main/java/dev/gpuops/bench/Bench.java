@@ -13,7 +13,11 @@ import org.apache.spark.sql.SparkSession;
 /** Times one workload and prints its line of the table. {@code tests/bench} starts a new JVM for each. */
 public final class Bench {
     private static final List<Workload> ALL = Stream.of(
-                    MatmulWorkloads.ALL, ArrayWorkloads.ALL, TableWorkloads.ALL, SmallWorkloads.ALL)
+                    MatmulWorkloads.ALL,
+                    ArrayWorkloads.ALL,
+                    TableWorkloads.ALL,
+                    NearestWorkloads.ALL,
+                    SmallWorkloads.ALL)
             .flatMap(List::stream)
             .toList();
     private static final int ROUNDS = 8;
@@ -63,7 +67,7 @@ public final class Bench {
         boolean missed = isSmall ? median(ours) - median(peer) > workload.target() : ratio < workload.target();
         System.out.printf(
                 Locale.ROOT,
-                "%-16s %7.3f %7.3f %7.3f %6.2fx " + (isSmall ? "%+6.2fs" : "%6.2fx") + " %10.3f %12.3f  %s%s%s%n",
+                "%-17s %7.3f %7.3f %7.3f %6.2fx " + (isSmall ? "%+6.2fs" : "%6.2fx") + " %10.3f %12.3f  %s%s%s%n",
                 workload.name(),
                 median(scan),
                 median(peer),

@@ -23,6 +23,7 @@ class ArchitectureTest {
     private static final String[] OPERATORS = {
         "dev.gpuops.spark.matmul..",
         "dev.gpuops.spark.sort..",
+        "dev.gpuops.spark.nearest..",
         "dev.gpuops.spark.tablesort..",
         "dev.gpuops.spark.atomics..",
         "dev.gpuops.spark.kernel.."

@@ -51,6 +51,13 @@ public record Settings(DeviceOptions device, long batchBytes, Precision precisio
             "Uses our sort for `ORDER BY` and `SORT BY` and, with the plugin, under joins and windows.",
             Setting::parseFlag,
             flag -> true);
+    private static final Setting<Boolean> SQL_NEAREST = Setting.of(
+            "sql.nearest",
+            "true",
+            "true or false",
+            "With the plugin, runs Spark's `JOIN ... NEAREST` as a [`GpuNearestJoin`](nearest.md).",
+            Setting::parseFlag,
+            flag -> true);
     private static final Setting<List<String>> COMPILER_FLAGS = Setting.of(
             "kernel.compilerFlags",
             "",
@@ -92,6 +99,7 @@ public record Settings(DeviceOptions device, long batchBytes, Precision precisio
             VERIFY,
             PRECISION,
             SQL_SORT,
+            SQL_NEAREST,
             COMPILER_FLAGS,
             CONCURRENT_TASKS,
             DEVICE_MEMORY,
@@ -115,7 +123,15 @@ public record Settings(DeviceOptions device, long batchBytes, Precision precisio
 
     /** Asked of every sort in a plan, so it reads no other setting. */
     public static boolean sortsSql(SQLConf conf) {
-        return SQL_SORT.from(Map.of(SQL_SORT.key(), conf.getConfString(SQL_SORT.key(), SQL_SORT.defaultValue())));
+        return read(SQL_SORT, conf);
+    }
+
+    public static boolean takesNearest(SQLConf conf) {
+        return read(SQL_NEAREST, conf);
+    }
+
+    private static boolean read(Setting<Boolean> flag, SQLConf conf) {
+        return flag.from(Map.of(flag.key(), conf.getConfString(flag.key(), flag.defaultValue())));
     }
 
     private static Settings parse(Map<String, String> values) {
@@ -130,6 +146,7 @@ public record Settings(DeviceOptions device, long batchBytes, Precision precisio
                 .withPinnedBytes(PINNED_MEMORY.from(values))
                 .withLibraryPath(LIBRARY_PATH.from(values));
         SQL_SORT.from(values);
+        SQL_NEAREST.from(values);
         return new Settings(device, BATCH_SIZE.from(values), PRECISION.from(values), COMPILER_FLAGS.from(values));
     }
 

@@ -1,5 +1,6 @@
 package dev.gpuops.tests.cluster;
 
+import static org.apache.spark.sql.functions.broadcast;
 import static org.apache.spark.sql.functions.col;
 import static org.apache.spark.sql.functions.expr;
 import static org.apache.spark.sql.functions.udf;
@@ -8,6 +9,7 @@ import dev.gpuops.spark.GpuOps;
 import java.util.Arrays;
 import java.util.List;
 import java.util.stream.LongStream;
+import java.util.stream.Stream;
 import org.apache.spark.api.java.JavaRDD;
 import org.apache.spark.mllib.linalg.Matrices;
 import org.apache.spark.mllib.linalg.Matrix;
@@ -29,6 +31,9 @@ enum Job {
     TABLE_SORT_MERGING(null),
     ATOMIC("gpu_atomic('add', x, id)"),
     SCATTER(null),
+    NEAREST_HOLDING_THE_BASE(null),
+    NEAREST_HOLDING_QUERIES(null),
+    NEAREST_MERGING(null),
     KERNEL("gpu_kernel(transform(x, (v, i) -> v * v + i))");
 
     private static final int TASKS = 4;
@@ -45,7 +50,8 @@ enum Job {
         }
         UserDefinedFunction trapped = udf(trap, DataTypes.LongType).asNondeterministic();
         Dataset<Row> input = spark.range(0, 2000 * TASKS, 1, TASKS)
-                .select((this == TABLE_SORT_MERGING ? col("id") : trapped.apply(col("id"))).as("id"))
+                .select((this == TABLE_SORT_MERGING || this == NEAREST_MERGING ? col("id") : trapped.apply(col("id")))
+                        .as("id"))
                 .selectExpr("id", "array(id % 7, id % 5, id % 3, id % 11) AS x", "id * 7919 % 13 AS key")
                 .selectExpr("*", "cast(x AS array<double>) AS d");
         Dataset<Row> result =
@@ -64,9 +70,31 @@ enum Job {
                         trap.atCall(500);
                         yield GpuOps.sort(input, col("key")).select(trapped.apply(col("id")));
                     }
+                    case NEAREST_HOLDING_THE_BASE -> nearest(input, broadcast(points(spark)), 2);
+                    case NEAREST_HOLDING_QUERIES -> nearest(broadcast(points(spark)), input, 30);
+                    case NEAREST_MERGING -> {
+                        trap.atCall(100);
+                        // Spark knows no RDD's size, so both sides are shuffled.
+                        yield nearest(asRdd(input.where("id % 4 = 0").repartition(3)), asRdd(points(spark)), 2)
+                                .withColumn("id", trapped.apply(col("id")));
+                    }
                     default -> input.selectExpr(call);
                 };
-        return result.collectAsList().stream().map(Row::toString).toList();
+        Stream<String> rows = result.collectAsList().stream().map(Row::toString);
+        // A join's rows come in no order.
+        return (name().startsWith("NEAREST") ? rows.sorted() : rows).toList();
+    }
+
+    private static Dataset<Row> asRdd(Dataset<Row> table) {
+        return table.sparkSession().createDataFrame(table.toJavaRDD(), table.schema());
+    }
+
+    private static Dataset<Row> points(SparkSession spark) {
+        return spark.range(0, 24, 1, 2).selectExpr("id AS point", "array(id % 6, id % 4, 1d, id % 9) AS d");
+    }
+
+    private static Dataset<Row> nearest(Dataset<Row> queries, Dataset<Row> base, int k) {
+        return GpuOps.nearest(queries, base, col("d"), col("d"), k).select("id", "point", "score", "rank");
     }
 
     private static List<String> blocks(SparkSession spark, Trap trap) {

@@ -54,7 +54,7 @@ class ScaleRun {
         }
     }
 
-    private record Cost(double seconds, long peakMib) {}
+    record Cost(double seconds, long peakMib) {}
 
     @BeforeAll
     static void start() throws IOException {
@@ -121,8 +121,8 @@ class ScaleRun {
         Command.of(folder, "sync").run().success();
         workload.job().accept(small);
         workload.job().accept(small);
-        Cost before = measure(() -> workload.job().accept(small));
-        Cost after = measure(() -> workload.job().accept(large));
+        Cost before = measure(cluster, () -> workload.job().accept(small));
+        Cost after = measure(cluster, () -> workload.job().accept(large));
         double growth = after.seconds() / before.seconds();
         System.out.printf(
                 "%-12s %6.2f s, %6.2f s: %4.1f times. Peak MiB: %d, %d%n",
@@ -220,7 +220,7 @@ class ScaleRun {
     }
 
     /** The memory is that of the larger executor's process. */
-    private static Cost measure(Runnable job) throws IOException {
+    static Cost measure(Standalone cluster, Runnable job) throws IOException {
         List<ProcessHandle> executors = cluster.executors();
         long peak = 0;
         long start = System.nanoTime();

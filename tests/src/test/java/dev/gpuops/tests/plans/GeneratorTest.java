@@ -39,6 +39,7 @@ class GeneratorTest {
                 Script.text(query).contains(" OFFSET ") && query.settings().containsKey("spark.gpuops.sql.sort");
         Query large = QUERIES.stream()
                 .filter(query -> isFaulty.test(query) && query.tree().size() > 30)
+                .filter(query -> !Script.text(query).contains("GpuOps.sort"))
                 .findFirst()
                 .orElseThrow();
 

@@ -22,6 +22,7 @@ final class Grammar {
         Aggregates.addTo(this);
         Operators.addTo(this);
         Sorts.addTo(this);
+        NearestJoins.addTo(this);
     }
 
     void add(Construct construct) {

@@ -31,6 +31,7 @@ class ManualTest {
             import org.apache.spark.api.java.JavaRDD;
             import org.apache.spark.sql.*;
             import scala.Tuple2;
+            import scala.Tuple3;
             class AllSnippets extends Snippet { void run() { %s } }""";
 
     private static List<String> snippets(String language) throws IOException {
@@ -56,8 +57,8 @@ class ManualTest {
         SparkSession spark = TestSpark.session();
         Dataset<Row> table = spark.range(1, 2)
                 .selectExpr("id", "array(array(id, 2), array(3, 4)) AS a", "array_repeat(double(id), 512) AS x")
-                .selectExpr("*", "a AS b", "x AS scores", "id AS sensor", "id AS reading");
-        List.of("pairs", "vectors", "t", "events").forEach(table::createOrReplaceTempView);
+                .selectExpr("*", "a AS b", "x AS scores", "array(1f, 2f) AS v", "id AS sensor", "id AS reading");
+        List.of("pairs", "vectors", "t", "events", "queries", "base").forEach(table::createOrReplaceTempView);
         assertThat(snippets("sql"))
                 .hasSizeGreaterThan(5)
                 .allSatisfy(snippet -> assertThat(matches("(?m)^(SELECT [^;\n]*).*\n(?:-- (.*))?", snippet))
@@ -120,6 +121,8 @@ class ManualTest {
                         Map.entry("daily", "[[N,7,1],[N,5,2],[E,1,3]]"),
                         Map.entry("indexed", "[[E,1,3,2],[N,5,2,1],[N,7,1,3]]"),
                         Map.entry("byKey", "[[2,1],[2,1],[0,1]]"),
+                        Map.entry("answers", "[[acme,[1.0,0.0],[0.0,2.0],0.0,1]]"),
+                        Map.entry("assigned", "[[7,(origin,5.0,0)]]"),
                         Map.entry("valuesAndOld", "[[[5,9],[1,9]]]"),
                         Map.entry("histogram", "[1,0,2" + ",0".repeat(253) + "]"),
                         Map.entry("squares", "[[4.0,9.0]]"));

@@ -23,6 +23,11 @@ abstract class Snippet {
             .selectExpr("a", "a AS b", "a AS bias");
     final Dataset<Row> sales = spark.sql("FROM VALUES ('N', 5, 2), ('E', 1, 3), ('N', 7, 1) AS t(region, amount, day)")
             .coalesce(1);
+    final Dataset<Row> questions = spark.sql("SELECT 'acme' AS tenant, array(1f, 0f) AS asked");
+    final Dataset<Row> documents =
+            spark.sql("FROM VALUES ('acme', array(0f, 2f)), ('other', array(1f, 0f)) AS t(tenant, text)");
+    final JavaPairRDD<Long, float[]> points = pair(7L, new float[] {3, 4});
+    final JavaPairRDD<String, float[]> centres = pair("origin", new float[] {0, 0});
     final JavaRDD<double[]> vectors = context.parallelize(List.of(new double[] {2, 3}));
     final JavaRDD<double[][]> matrices = context.parallelize(List.<double[][]>of(new double[][] {{1, 2}, {3, 4}}));
     final JavaPairRDD<double[][], double[][]> pairs = matrices.zip(matrices);

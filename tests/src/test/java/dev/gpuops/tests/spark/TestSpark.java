@@ -4,6 +4,7 @@ import static org.assertj.core.api.Assertions.assertThat;
 
 import dev.gpuops.simulator.SimulatedDevice;
 import dev.gpuops.spark.GpuOps;
+import dev.gpuops.spark.GpuOpsExtensions;
 import dev.gpuops.spark.execution.Devices;
 import java.nio.file.Path;
 import java.util.Arrays;
@@ -11,6 +12,7 @@ import java.util.List;
 import java.util.concurrent.locks.LockSupport;
 import java.util.function.Supplier;
 import java.util.stream.Stream;
+import org.apache.spark.SparkContext;
 import org.apache.spark.api.java.JavaSparkContext;
 import org.apache.spark.sql.Dataset;
 import org.apache.spark.sql.Row;
@@ -49,6 +51,17 @@ public final class TestSpark {
     public static SparkSession session(Object... settings) {
         return configure(
                 GpuOps.enable(application("local", builder()::getOrCreate).newSession()), settings);
+    }
+
+    /** A session with all that the plugin adds, in the application of {@link #session}. */
+    public static SparkSession sessionWithExtensions() {
+        SparkContext context = session().sparkContext();
+        context.conf().set("spark.sql.extensions", GpuOpsExtensions.class.getName());
+        try {
+            return configure(new org.apache.spark.sql.classic.SparkSession(context));
+        } finally {
+            context.conf().remove("spark.sql.extensions");
+        }
     }
 
     /** The application that {@code key} names. A JVM can run only one, so any other is stopped first. */

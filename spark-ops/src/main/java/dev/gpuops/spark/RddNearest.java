@@ -1,0 +1,70 @@
+package dev.gpuops.spark;
+
+import dev.gpuops.Metric;
+import dev.gpuops.spark.nearest.BroadcastSide;
+import dev.gpuops.spark.nearest.NearestSpec;
+import dev.gpuops.spark.nearest.PairJoin;
+import java.util.Objects;
+import org.apache.spark.api.java.JavaPairRDD;
+import org.apache.spark.api.java.function.Function;
+import scala.Tuple3;
+
+/**
+ * Joins each labelled vector of an RDD with its k nearest of another, as {@link GpuOps#nearest} does. Each option returns a
+ * new instance.
+ *
+ * <pre>{@code
+ * // (query, (neighbour, score, rank from 0))
+ * JavaPairRDD<Long, Tuple3<String, Double, Integer>> matches =
+ *         RddNearest.of(float[].class, 10).metric(Metric.COSINE).join(queries, documents);
+ * }</pre>
+ *
+ * @param <T> {@code float[]}, {@code double[]} or a class of MLlib's vectors. A null vector matches nothing.
+ */
+public final class RddNearest<T> {
+    private final PairJoin join;
+
+    private RddNearest(NearestSpec spec, boolean floats, BroadcastSide broadcast) {
+        this.join = new PairJoin(spec, floats, broadcast);
+    }
+
+    /** By {@link Metric#L2}. Spark knows no RDD's size, so neither side is broadcast. */
+    public static <T> RddNearest<T> of(Class<T> type, int k) {
+        return new RddNearest<>(new NearestSpec(Metric.L2, k, false), PairJoin.isOfFloats(type), BroadcastSide.NEITHER);
+    }
+
+    public RddNearest<T> metric(Metric metric) {
+        return new RddNearest<>(
+                new NearestSpec(metric, join.spec().k(), join.spec().isLeft()), join.floats(), join.broadcast());
+    }
+
+    /** Keeps a query that has no neighbour, with a null value. */
+    public RddNearest<T> left() {
+        return new RddNearest<>(
+                new NearestSpec(join.spec().metric(), join.spec().k(), true), join.floats(), join.broadcast());
+    }
+
+    /** Has a join without keys collect the base at once, and send it to every executor. Then nothing is shuffled. */
+    public RddNearest<T> broadcastBase() {
+        return new RddNearest<>(join.spec(), join.floats(), BroadcastSide.BASE);
+    }
+
+    /** The same for the queries. Then only candidates are shuffled. */
+    public RddNearest<T> broadcastQueries() {
+        return new RddNearest<>(join.spec(), join.floats(), BroadcastSide.QUERIES);
+    }
+
+    /** For each query and each of its neighbours: the query's label, then the neighbour's, the score and the rank from 0. */
+    public <Q, B> JavaPairRDD<Q, Tuple3<B, Double, Integer>> join(JavaPairRDD<Q, T> queries, JavaPairRDD<B, T> base) {
+        return join.join(queries, null, base, null);
+    }
+
+    /** The same among vectors whose labels give equal keys, such as a tenant. A null key equals nothing. */
+    public <Q, B> JavaPairRDD<Q, Tuple3<B, Double, Integer>> joinBy(
+            JavaPairRDD<Q, T> queries,
+            JavaPairRDD<B, T> base,
+            Function<Q, String> queryKey,
+            Function<B, String> baseKey) {
+        return join.join(queries, Objects.requireNonNull(queryKey), base, Objects.requireNonNull(baseKey));
+    }
+}

@@ -1,0 +1,92 @@
+package dev.gpuops.spark.nearest;
+
+import dev.gpuops.spark.plan.CaseClass;
+import dev.gpuops.spark.plan.Scala;
+import java.io.Serializable;
+import java.util.List;
+import org.apache.spark.sql.catalyst.expressions.Attribute;
+import org.apache.spark.sql.catalyst.expressions.AttributeSet;
+import org.apache.spark.sql.catalyst.expressions.Expression;
+import org.apache.spark.sql.catalyst.plans.logical.LogicalPlan;
+import org.jspecify.annotations.Nullable;
+import scala.collection.immutable.IndexedSeq;
+import scala.collection.immutable.Seq;
+
+/**
+ * The nearest join in a logical plan. It gives all columns of the queries and of the base, then the score and the rank. As
+ * in Spark's own, all are nullable. The optimizer prunes its children's columns, but moves no filter through it.
+ */
+public final class GpuNearestJoin extends LogicalPlan implements CaseClass, Serializable {
+    private static final long serialVersionUID = 1L;
+
+    final NearestSpec spec;
+    final BroadcastSide hint;
+
+    /** A column of the queries and one of the base. */
+    final Seq<Attribute> vectors;
+
+    /** The same, or none. */
+    final Seq<Attribute> keys;
+
+    final Seq<Attribute> results;
+    final LogicalPlan queries;
+    final LogicalPlan base;
+
+    public GpuNearestJoin(
+            NearestSpec spec,
+            BroadcastSide hint,
+            Seq<Attribute> vectors,
+            Seq<Attribute> keys,
+            Seq<Attribute> results,
+            LogicalPlan queries,
+            LogicalPlan base) {
+        this.spec = spec;
+        this.hint = hint;
+        this.vectors = vectors;
+        this.keys = keys;
+        this.results = results;
+        this.queries = queries;
+        this.base = base;
+    }
+
+    static Seq<Attribute> nullable(Seq<Attribute> columns) {
+        return Scala.seq(Scala.list(columns).stream()
+                .map(column -> column.withNullability(true))
+                .toList());
+    }
+
+    @Override
+    public Seq<Attribute> output() {
+        return Scala.concat(nullable(Scala.concat(queries.output(), base.output())), results);
+    }
+
+    @Override
+    public AttributeSet producedAttributes() {
+        return AttributeSet.apply(Scala.<Expression>cast(results));
+    }
+
+    @Override
+    public Seq<LogicalPlan> children() {
+        return Scala.seq(List.of(queries, base));
+    }
+
+    @Override
+    public LogicalPlan withNewChildrenInternal(IndexedSeq<LogicalPlan> children) {
+        return new GpuNearestJoin(spec, hint, vectors, keys, results, children.head(), children.last());
+    }
+
+    @Override
+    public List<Object> fields() {
+        return List.of(spec, hint, vectors, keys, results, queries, base);
+    }
+
+    @Override
+    public boolean equals(@Nullable Object other) {
+        return hasSameFields(other);
+    }
+
+    @Override
+    public int hashCode() {
+        return fields().hashCode();
+    }
+}

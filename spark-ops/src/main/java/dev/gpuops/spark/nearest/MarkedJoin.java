@@ -1,0 +1,184 @@
+package dev.gpuops.spark.nearest;
+
+import dev.gpuops.ErrorClass;
+import dev.gpuops.GpuOpsException;
+import dev.gpuops.Metric;
+import dev.gpuops.spark.plan.Scala;
+import java.util.ArrayList;
+import java.util.List;
+import java.util.stream.Stream;
+import org.apache.spark.sql.Column;
+import org.apache.spark.sql.Dataset;
+import org.apache.spark.sql.Row;
+import org.apache.spark.sql.catalyst.expressions.Alias;
+import org.apache.spark.sql.catalyst.expressions.Attribute;
+import org.apache.spark.sql.catalyst.expressions.AttributeSet;
+import org.apache.spark.sql.catalyst.expressions.Cast;
+import org.apache.spark.sql.catalyst.expressions.Expression;
+import org.apache.spark.sql.catalyst.expressions.Literal;
+import org.apache.spark.sql.catalyst.expressions.NamedExpression;
+import org.apache.spark.sql.catalyst.plans.LeftOuter$;
+import org.apache.spark.sql.catalyst.plans.logical.Join;
+import org.apache.spark.sql.catalyst.plans.logical.LogicalPlan;
+import org.apache.spark.sql.catalyst.plans.logical.Project;
+import org.apache.spark.sql.functions;
+import scala.Option;
+
+/**
+ * The nearest join of DataFrames. It is written as Spark's own join by the equality keys, so that Spark resolves names and
+ * self-joins, and a client of Spark Connect can send it. Each side ends in a column with its vector. The base then has
+ * stand-ins for the score and the rank, and a marker with the metric and k. A projection above drops the vectors and
+ * the marker. The Python package writes the same.
+ */
+public final class MarkedJoin {
+    private static final String QUERY_VECTOR = "__gpuops_query_vector";
+    private static final String BASE_VECTOR = "__gpuops_base_vector";
+    private static final String MARKER = "__gpuops_nearest";
+
+    private MarkedJoin() {}
+
+    /** Takes the vectors of the queries and of the base, and the names of the score and the rank. */
+    public static Dataset<Row> join(
+            Dataset<?> queries,
+            Dataset<?> base,
+            List<Column> vectors,
+            String marker,
+            List<String> by,
+            boolean isLeft,
+            List<String> names) {
+        boolean floats = JoinSide.isOfFloats(
+                        queries.select(vectors.get(0)).schema().apply(0).dataType())
+                && JoinSide.isOfFloats(
+                        base.select(vectors.get(1)).schema().apply(0).dataType());
+        Dataset<Row> left = queries.select(functions.col("*"), vectors.get(0).as(QUERY_VECTOR));
+        Dataset<Row> right = base.select(
+                functions.col("*"),
+                vectors.get(1).as(BASE_VECTOR),
+                functions.lit(null).cast(floats ? "float" : "double").as(names.get(0)),
+                functions.lit(null).cast("int").as(names.get(1)),
+                functions.lit(marker).as(MARKER));
+        return resolve(
+                left.join(right, Scala.seq(by), isLeft ? "left" : "inner").drop(QUERY_VECTOR, BASE_VECTOR, MARKER));
+    }
+
+    public static String marker(Metric metric, int k) {
+        return k + " " + metric;
+    }
+
+    /** Does the work of {@link NearestRule} on a marked join, for a session without the plugin. */
+    public static Dataset<Row> resolve(Dataset<Row> joined) {
+        return org.apache.spark.sql.classic.Dataset.ofRows(
+                (org.apache.spark.sql.classic.SparkSession) joined.sparkSession(),
+                resolve(joined.queryExecution().analyzed()));
+    }
+
+    /**
+     * Acts on the projection that drops the marker, and returns any other node as it is. The join alone must stay Spark's,
+     * since {@code Dataset.join} takes its analyzed plan apart again.
+     */
+    static LogicalPlan resolve(LogicalPlan node) {
+        return node instanceof Project project && hasMarker(project.child()) && !hasMarker(project)
+                ? replaceJoin(project)
+                : node;
+    }
+
+    private static boolean hasMarker(LogicalPlan plan) {
+        return plan.output().exists(column -> column.name().equals(MARKER));
+    }
+
+    private static LogicalPlan replaceJoin(LogicalPlan node) {
+        if (node instanceof Project) {
+            return node.mapChildren(MarkedJoin::replaceJoin);
+        }
+        if (!(node instanceof Join join
+                && join.left() instanceof Project left
+                && join.right() instanceof Project right
+                && right.projectList().size() >= 4
+                && fromEnd(right, 0) instanceof Alias marker
+                && marker.name().equals(MARKER)
+                && marker.child() instanceof Literal text)) {
+            return node;
+        }
+        if (join.isStreaming()) {
+            throw JoinInput.refuse(
+                    ErrorClass.INVALID_ARGUMENT.error("it cannot join a stream. Use it inside foreachBatch."));
+        }
+        List<Expression> queryKeys = new ArrayList<>();
+        List<Expression> baseKeys = new ArrayList<>();
+        if (join.condition().isDefined()) {
+            for (Expression equality :
+                    Scala.list(join.splitConjunctivePredicates(join.condition().get()))) {
+                queryKeys.add(equality.children().head());
+                baseKeys.add(equality.children().last());
+            }
+        }
+        GpuNearestJoin ours = JoinInput.join(
+                spec(String.valueOf(text.value()), join.joinType().equals(LeftOuter$.MODULE$)),
+                new JoinInput(left, vectorOf(left, 0), queryKeys),
+                new JoinInput(right, vectorOf(right, 3), baseKeys));
+        List<NamedExpression> columns = new ArrayList<>(Scala.list(join.output()));
+        for (int result = 0; result < 2; result++) {
+            NamedExpression standIn = fromEnd(right, 2 - result);
+            if (columns.stream()
+                            .filter(column -> column.name().equalsIgnoreCase(standIn.name()))
+                            .count()
+                    > 1) {
+                throw JoinInput.refuse(ErrorClass.INVALID_ARGUMENT.error(
+                        "there is already a column %s. Give the %s another name.",
+                        standIn.name(), result == 0 ? "score" : "rank"));
+            }
+            Expression value =
+                    new Cast(ours.results.apply(result), standIn.toAttribute().dataType(), Option.empty());
+            columns.set(columns.size() - 3 + result, JoinInput.alias(value, standIn.name(), standIn.exprId()));
+        }
+        // The stand-ins give up their identity to the results.
+        LogicalPlan base = withoutStandIns(
+                ours.base,
+                AttributeSet.apply(Scala.<Expression>seq(List.of(
+                        fromEnd(right, 1).toAttribute(), fromEnd(right, 2).toAttribute()))));
+        LogicalPlan result =
+                new Project(Scala.seq(columns), ours.withNewChildren(Scala.seq(List.of(ours.queries, base))));
+        result.copyTagsFrom(join);
+        return result;
+    }
+
+    private static LogicalPlan withoutStandIns(LogicalPlan plan, AttributeSet standIns) {
+        if (!(plan instanceof Project project)
+                || project.outputSet().intersect(standIns).isEmpty()) {
+            return plan;
+        }
+        return new Project(
+                Scala.seq(Scala.list(project.projectList()).stream()
+                        .filter(column -> !standIns.contains(column))
+                        .toList()),
+                withoutStandIns(project.child(), standIns));
+    }
+
+    private static NamedExpression fromEnd(Project project, int index) {
+        return project.projectList().apply(project.projectList().size() - 1 - index);
+    }
+
+    /** A vector that is just a column is read from there, so that it travels once if the output has it too. */
+    private static Expression vectorOf(Project side, int fromEnd) {
+        NamedExpression vector = fromEnd(side, fromEnd);
+        return vector instanceof Alias alias
+                        && alias.child() instanceof Attribute column
+                        && side.outputSet().contains(column)
+                ? column
+                : vector.toAttribute();
+    }
+
+    private static NearestSpec spec(String marker, boolean isLeft) {
+        String[] words = marker.split(" ", 2);
+        Metric metric = Stream.of(Metric.values())
+                .filter(known -> known.name().equalsIgnoreCase(words[words.length - 1]))
+                .findAny()
+                .orElseThrow(() -> JoinInput.refuse(ErrorClass.INVALID_ARGUMENT.error(
+                        "metric is '%s', but must be 'l2', 'cosine' or 'inner_product'.", words[words.length - 1])));
+        try {
+            return new NearestSpec(metric, Integer.parseInt(words[0]), isLeft);
+        } catch (NumberFormatException | GpuOpsException e) {
+            throw JoinInput.refuse(NearestSpec.kOutOfRange(words[0]));
+        }
+    }
+}

@@ -1,0 +1,66 @@
+package dev.gpuops.spark.nearest;
+
+import dev.gpuops.spark.plan.Scala;
+import java.util.List;
+import org.apache.spark.sql.catalyst.expressions.Attribute;
+import org.apache.spark.sql.catalyst.expressions.AttributeSet;
+import org.apache.spark.sql.catalyst.plans.logical.Filter;
+import org.apache.spark.sql.catalyst.plans.logical.LogicalPlan;
+import org.apache.spark.sql.catalyst.plans.logical.Project;
+import org.apache.spark.sql.execution.FilterExec;
+import org.apache.spark.sql.execution.ProjectExec;
+import org.apache.spark.sql.execution.SparkPlan;
+import org.apache.spark.sql.execution.SparkStrategy;
+import org.apache.spark.sql.internal.SQLConf;
+import scala.collection.immutable.Seq;
+
+/** Plans a {@link GpuNearestJoin}, with the projection above it, so that it carries no column that is dropped there. */
+public final class NearestStrategy extends SparkStrategy {
+    @Override
+    public Seq<SparkPlan> apply(LogicalPlan plan) {
+        if (plan instanceof GpuNearestJoin join) {
+            return Scala.seq(List.of(plan(join, join.outputSet())));
+        }
+        if (plan instanceof Project project && project.child() instanceof GpuNearestJoin join) {
+            return Scala.seq(List.of(new ProjectExec(project.projectList(), plan(join, project.references()))));
+        }
+        if (plan instanceof Project project
+                && project.child() instanceof Filter filter
+                && filter.child() instanceof GpuNearestJoin join) {
+            SparkPlan below = plan(join, project.references().$plus$plus(filter.references()));
+            return Scala.seq(
+                    List.of(new ProjectExec(project.projectList(), new FilterExec(filter.condition(), below))));
+        }
+        return Scala.seq(List.of());
+    }
+
+    private SparkPlan plan(GpuNearestJoin join, AttributeSet needed) {
+        Seq<Attribute> columns = GpuNearestJoin.nullable(Scala.concat(join.queries.output(), join.base.output()));
+        return new GpuNearestJoinExec(
+                join.spec,
+                broadcast(join),
+                join.vectors,
+                join.keys,
+                Scala.seq(Scala.list(columns).stream().filter(needed::contains).toList()),
+                join.results,
+                planLater(join.queries),
+                planLater(join.base));
+    }
+
+    /** If both fit, it is the base, which saves the shuffle of candidates. */
+    private static BroadcastSide broadcast(GpuNearestJoin join) {
+        if (join.keys.nonEmpty()) {
+            return BroadcastSide.NEITHER;
+        }
+        if (join.hint != BroadcastSide.NEITHER) {
+            return join.hint;
+        }
+        return fits(join.base)
+                ? BroadcastSide.BASE
+                : fits(join.queries) ? BroadcastSide.QUERIES : BroadcastSide.NEITHER;
+    }
+
+    private static boolean fits(LogicalPlan side) {
+        return side.stats().sizeInBytes().toDouble() <= (double) SQLConf.get().autoBroadcastJoinThreshold();
+    }
+}

@@ -1,0 +1,150 @@
+package dev.gpuops.spark.nearest;
+
+import dev.gpuops.ErrorClass;
+import dev.gpuops.spark.column.MllibCodec;
+import dev.gpuops.spark.errors.Errors;
+import dev.gpuops.spark.execution.Cursor;
+import dev.gpuops.spark.plan.Scala;
+import dev.gpuops.spark.settings.Settings;
+import java.io.Serializable;
+import java.nio.ByteBuffer;
+import java.util.ArrayList;
+import java.util.List;
+import org.apache.spark.SparkEnv;
+import org.apache.spark.api.java.JavaPairRDD;
+import org.apache.spark.api.java.JavaRDD;
+import org.apache.spark.api.java.JavaSparkContext;
+import org.apache.spark.api.java.function.Function;
+import org.apache.spark.broadcast.Broadcast;
+import org.apache.spark.network.util.JavaUtils;
+import org.apache.spark.serializer.SerializerInstance;
+import org.apache.spark.sql.catalyst.InternalRow;
+import org.apache.spark.sql.catalyst.expressions.GenericInternalRow;
+import org.apache.spark.sql.catalyst.expressions.UnsafeArrayData;
+import org.apache.spark.sql.catalyst.expressions.UnsafeProjection;
+import org.apache.spark.sql.types.DataTypes;
+import org.apache.spark.sql.types.StructType;
+import org.apache.spark.unsafe.types.UTF8String;
+import org.jspecify.annotations.Nullable;
+import scala.Tuple2;
+import scala.Tuple3;
+
+/**
+ * The nearest join of RDDs of labelled vectors. A pair becomes a row of its label, as Spark's serializer writes it, its
+ * vector and its equality key.
+ *
+ * @param floats whether the vectors are arrays of floats. Any others become arrays of doubles.
+ */
+public record PairJoin(NearestSpec spec, boolean floats, BroadcastSide broadcast) implements Serializable {
+    private static final int LABEL = 0;
+    private static final int VECTOR = 1;
+    private static final int KEY = 2;
+
+    /** Refuses a class that is no vector. */
+    public static boolean isOfFloats(Class<?> type) {
+        if (type != float[].class
+                && type != double[].class
+                && !(MllibCodec.isMllib(type) && type.getSimpleName().endsWith("Vector"))) {
+            throw Errors.in(
+                    NearestSpec.NAME,
+                    ErrorClass.UNSUPPORTED_TYPE.error(
+                            "vectors are %s, but must be float[], double[] or MLlib's vectors.", type.getSimpleName()));
+        }
+        return type == float[].class;
+    }
+
+    /** The two functions give the equality keys, or are both null. */
+    public <Q, B, T> JavaPairRDD<Q, Tuple3<B, Double, Integer>> join(
+            JavaPairRDD<Q, T> queries,
+            @Nullable Function<Q, String> queryKey,
+            JavaPairRDD<B, T> base,
+            @Nullable Function<B, String> baseKey) {
+        JoinSide side = new JoinSide(
+                schema(), VECTOR, queryKey == null ? JoinSide.ABSENT : KEY, List.of(LABEL), JoinSide.ABSENT);
+        JoinStages stages =
+                new JoinStages(spec, side, side, Settings.of(queries.context().conf()), work -> {});
+        JavaRDD<Object> queryRows = rows(queries, queryKey);
+        JavaRDD<Object> baseRows = rows(base, baseKey);
+        JavaRDD<InternalRow> joined =
+                switch (side.hasKey() ? BroadcastSide.NEITHER : broadcast) {
+                    case BASE -> stages.withBroadcastBase(queryRows.rdd(), broadcast(baseRows));
+                    case QUERIES -> stages.withBroadcastQueries(broadcast(queryRows), baseRows.rdd());
+                    case NEITHER ->
+                        stages.withShuffle(
+                                queryRows.rdd(),
+                                baseRows.rdd(),
+                                JoinStages.ratioOfPartitions(queryRows.rdd(), baseRows.rdd()));
+                };
+        return joined.mapPartitionsToPair(rows -> {
+            SerializerInstance serializer = SparkEnv.get().serializer().newInstance();
+            return new Cursor<>(() -> rows.hasNext() ? this.<Q, B>pair(rows.next(), serializer) : null);
+        });
+    }
+
+    private StructType schema() {
+        return new StructType()
+                .add("label", DataTypes.BinaryType)
+                .add("vector", DataTypes.createArrayType(floats ? DataTypes.FloatType : DataTypes.DoubleType))
+                .add("key", DataTypes.StringType);
+    }
+
+    private <L, T> JavaRDD<Object> rows(JavaPairRDD<L, T> pairs, @Nullable Function<L, String> keyOf) {
+        return pairs.mapPartitions(partition -> {
+            SerializerInstance serializer = SparkEnv.get().serializer().newInstance();
+            return new Cursor<>(() -> partition.hasNext() ? row(partition.next(), keyOf, serializer) : null);
+        });
+    }
+
+    private static <L> InternalRow row(
+            Tuple2<L, ?> pair, @Nullable Function<L, String> keyOf, SerializerInstance serializer) {
+        @Nullable Object[] fields = new Object[KEY + 1];
+        fields[LABEL] = JavaUtils.bufferToArray(serializer.serialize(pair._1(), Scala.<Object>tag(Object.class)));
+        fields[VECTOR] = pair._2() == null ? null : array(pair._2());
+        try {
+            String key = keyOf == null ? null : keyOf.call(pair._1());
+            // Only a NULL key may be empty.
+            fields[KEY] = key == null ? null : UTF8String.fromString("=" + key);
+        } catch (Exception e) {
+            throw Errors.<RuntimeException>rethrow(e);
+        }
+        return new GenericInternalRow(fields);
+    }
+
+    private static UnsafeArrayData array(Object vector) {
+        if (vector instanceof float[] elements) {
+            return UnsafeArrayData.fromPrimitiveArray(elements);
+        }
+        return UnsafeArrayData.fromPrimitiveArray(
+                vector instanceof double[] elements
+                        ? elements
+                        : vector instanceof org.apache.spark.mllib.linalg.Vector old
+                                ? old.toArray()
+                                : ((org.apache.spark.ml.linalg.Vector) vector).toArray());
+    }
+
+    private Broadcast<InternalRow[]> broadcast(JavaRDD<Object> side) {
+        List<byte[]> records = side.mapPartitions(rows -> {
+                    UnsafeProjection toUnsafe = UnsafeProjection.create(schema());
+                    return new Cursor<>(() -> rows.hasNext()
+                            ? toUnsafe.apply((InternalRow) rows.next()).copy().getBytes()
+                            : null);
+                })
+                .rdd()
+                .retag(byte[].class)
+                .toJavaRDD()
+                .collect();
+        List<InternalRow> rows = new ArrayList<>();
+        RowExchange.rows(records.iterator(), schema()).forEachRemaining(row -> rows.add(row.copy()));
+        return JavaSparkContext.fromSparkContext(side.context()).broadcast(rows.toArray(InternalRow[]::new));
+    }
+
+    private <Q, B> Tuple2<Q, Tuple3<B, Double, Integer>> pair(InternalRow row, SerializerInstance serializer) {
+        Q query = serializer.deserialize(ByteBuffer.wrap(row.getBinary(0)), Scala.<Q>tag(Object.class));
+        if (row.isNullAt(1)) {
+            return new Tuple2<>(query, null);
+        }
+        B neighbour = serializer.deserialize(ByteBuffer.wrap(row.getBinary(1)), Scala.<B>tag(Object.class));
+        return new Tuple2<>(
+                query, new Tuple3<>(neighbour, floats ? row.getFloat(2) : row.getDouble(2), row.getInt(3) - 1));
+    }
+}

@@ -1,0 +1,80 @@
+package dev.gpuops.tests.plans;
+
+import static org.apache.spark.sql.functions.broadcast;
+import static org.apache.spark.sql.functions.col;
+import static org.apache.spark.sql.functions.expr;
+
+import dev.gpuops.Metric;
+import dev.gpuops.spark.GpuOps;
+import dev.gpuops.spark.NearestOptions;
+import java.util.List;
+import java.util.stream.Stream;
+import org.apache.spark.sql.Dataset;
+import org.apache.spark.sql.Row;
+
+/**
+ * The nearest join in generated queries. Its base has a defined order, which decides ties. The twin ranks all pairs with a
+ * window. Each result's {@code id} is a hash of both ids, the score and the rank.
+ */
+final class NearestJoins {
+    private static final String RESULT = "xxhash64(id, r_id, rank, score) AS id";
+    private static final String EITHER = "if(r_id % 2 = 0, r_@, @) AS @";
+
+    private NearestJoins() {}
+
+    static void addTo(Grammar grammar) {
+        add(grammar, "broadcast base", NearestOptions.of(Metric.L2));
+        add(grammar, "broadcast queries", NearestOptions.of(Metric.COSINE).withLeftJoin());
+        add(grammar, "no hint", NearestOptions.of(Metric.INNER_PRODUCT).withLeftJoin());
+        add(grammar, "by key", NearestOptions.of(Metric.L2).withBy("k").withLeftJoin());
+    }
+
+    private static void add(Grammar grammar, String way, NearestOptions options) {
+        String call = "GpuOps.nearest({ROWS}, {ORDERED}, {VECTOR}, {VECTOR}, 2), " + options.metric() + ", " + way;
+        grammar.add(new Construct(Kind.ROWS, "GpuOps.nearest", 2, call, twin(options), (queries, words, script) -> {
+            List<String> columns = Stream.of(queries.columns())
+                    .filter(name -> !name.equals("id"))
+                    .toList();
+            Dataset<Row> base = queries.sparkSession()
+                    .sql(words.get(0))
+                    .selectExpr(each(columns, "@ AS r_@", "id AS r_id", words.get(2) + " AS r_vector", "k AS key"))
+                    .withColumnRenamed("key", options.by().isEmpty() ? "key" : "k");
+            return GpuOps.nearest(
+                            way.equals("broadcast queries") ? broadcast(queries) : queries,
+                            way.equals("broadcast base") ? broadcast(base) : base,
+                            expr(words.get(1)),
+                            col("r_vector"),
+                            2,
+                            options)
+                    .selectExpr(each(columns, EITHER, RESULT));
+        }));
+    }
+
+    private static String[] each(List<String> columns, String template, String... before) {
+        return Stream.concat(Stream.of(before), columns.stream().map(name -> template.replace("@", name)))
+                .toArray(String[]::new);
+    }
+
+    private static String twin(NearestOptions options) {
+        String score =
+                switch (options.metric()) {
+                    case L2 -> "sqrt(" + sum("(one - two) * (one - two)") + ")";
+                    case COSINE ->
+                        "try_divide(%s, sqrt(%s * %s))".formatted(sum("one * two"), sum("one * one"), sum("two * two"));
+                    case INNER_PRODUCT -> sum("one * two");
+                };
+        String pairs = "SELECT *, " + score
+                + " AS score FROM (SELECT id AS l_id, k AS l_k, $3 AS l_vector FROM ($1)) CROSS JOIN"
+                + " (SELECT id AS r_id, [[@ AS r_@]], $4 AS r_vector FROM ($2))"
+                + (options.by().isEmpty() ? "" : " WHERE l_k = r_k");
+        String ranked = "SELECT *, row_number() OVER (PARTITION BY l_id ORDER BY score "
+                + (options.metric() == Metric.L2 ? "ASC" : "DESC") + ", r_pos) AS rank FROM (" + pairs
+                + ") WHERE score IS NOT NULL";
+        return "SELECT " + RESULT + ", [[" + EITHER + "]] FROM ($1) " + (options.isLeftJoin() ? "LEFT" : "INNER")
+                + " JOIN (" + ranked + ") ON id = l_id AND rank <= 2";
+    }
+
+    private static String sum(String term) {
+        return "aggregate(zip_with(l_vector, r_vector, (one, two) -> " + term + "), 0d, (total, term) -> total + term)";
+    }
+}
