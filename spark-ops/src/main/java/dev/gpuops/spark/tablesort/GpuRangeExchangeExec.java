@@ -87,6 +87,11 @@ public final class GpuRangeExchangeExec extends ShuffleExchangeBase {
         return ExchangeFactory.createForTask(order, ranges, position, numbered, child);
     }
 
+    /** The plan may hold it where only an {@code Exchange} will do, as a reused exchange does. */
+    private Object readResolve() {
+        return ExchangeFactory.create(order, ranges, position, numbered, child);
+    }
+
     @Override
     public String nodeName() {
         return "GpuRangeExchange";
