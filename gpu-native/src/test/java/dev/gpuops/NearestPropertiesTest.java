@@ -97,9 +97,18 @@ class NearestPropertiesTest {
                 Metric.COSINE,
                 type,
                 2,
-                Data.GAUSSIAN.vectors(IS_CPU ? 2100 : 40, 3, type, 0, random),
+                Data.GAUSSIAN.vectors(IS_CPU ? 1100 : 40, 3, type, 0, random),
                 Arrays.copyOf(base, 1100),
                 1);
+    }
+
+    /** The CPU changes to a product in doubles in the middle of a tile, and keeps to that for the next ones. */
+    @Property(generation = GenerationMode.EXHAUSTIVE)
+    void farClustersAcrossTiles(@ForAll Metric metric) {
+        Random random = new Random(2);
+        ElementType type = ElementType.FLOAT32;
+        double[][] queries = Data.TWO_FAR_CLUSTERS.vectors(IS_CPU ? 40 : 1, 12, type, 0, random);
+        check(metric, type, 3, queries, Data.TWO_FAR_CLUSTERS.vectors(IS_CPU ? 4500 : 1100, 12, type, 0, random), 1);
     }
 
     @Example

@@ -45,14 +45,16 @@ final class ExactScore {
         double sum = 0;
         int i = 0;
         for (; i + GROUP <= width; i += GROUP) {
-            sum += square(a, b, i)
-                    + square(a, b, i + 1)
-                    + square(a, b, i + 2)
-                    + square(a, b, i + 3)
-                    + square(a, b, i + 4)
-                    + square(a, b, i + 5)
-                    + square(a, b, i + 6)
-                    + square(a, b, i + 7);
+            long x = a + (long) i * bytes;
+            long y = b + (long) i * bytes;
+            sum += square(x, y, 0)
+                    + square(x, y, 1)
+                    + square(x, y, 2)
+                    + square(x, y, 3)
+                    + square(x, y, 4)
+                    + square(x, y, 5)
+                    + square(x, y, 6)
+                    + square(x, y, 7);
         }
         for (; i < width; i++) {
             sum += square(a, b, i);
@@ -64,14 +66,16 @@ final class ExactScore {
         double sum = 0;
         int i = 0;
         for (; i + GROUP <= width; i += GROUP) {
-            sum += term(a, b, i)
-                    + term(a, b, i + 1)
-                    + term(a, b, i + 2)
-                    + term(a, b, i + 3)
-                    + term(a, b, i + 4)
-                    + term(a, b, i + 5)
-                    + term(a, b, i + 6)
-                    + term(a, b, i + 7);
+            long x = a + (long) i * bytes;
+            long y = b + (long) i * bytes;
+            sum += term(x, y, 0)
+                    + term(x, y, 1)
+                    + term(x, y, 2)
+                    + term(x, y, 3)
+                    + term(x, y, 4)
+                    + term(x, y, 5)
+                    + term(x, y, 6)
+                    + term(x, y, 7);
         }
         for (; i < width; i++) {
             sum += term(a, b, i);
@@ -79,12 +83,19 @@ final class ExactScore {
         return sum;
     }
 
-    private double square(long a, long b, long index) {
-        double difference = Raw.getReal(bytes, a + index * bytes) - Raw.getReal(bytes, b + index * bytes);
+    private double square(long a, long b, int index) {
+        double difference = element(a, index) - element(b, index);
         return difference * difference;
     }
 
-    private double term(long a, long b, long index) {
-        return Raw.getReal(bytes, a + index * bytes) * Raw.getReal(bytes, b + index * bytes);
+    private double term(long a, long b, int index) {
+        return element(a, index) * element(b, index);
+    }
+
+    /** With constant sizes, the JIT folds each address into its load. */
+    private double element(long vector, int index) {
+        return bytes == Float.BYTES
+                ? Raw.getReal(Float.BYTES, vector + (long) index * Float.BYTES)
+                : Raw.getReal(Double.BYTES, vector + (long) index * Double.BYTES);
     }
 }

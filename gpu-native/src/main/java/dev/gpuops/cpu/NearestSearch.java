@@ -17,8 +17,8 @@ import org.apache.arrow.memory.BufferAllocator;
  * Where floats rule out too few, as in tight clusters far from each other, it goes on with factors in doubles.
  */
 final class NearestSearch {
-    private static final int TILE_QUERIES = 2048;
-    private static final int TILE_BASE = 1024;
+    private static final int TILE_QUERIES = 1024;
+    private static final int TILE_BASE = 2048;
 
     /** A score costs about as much as this many products, and a product in doubles twice one in floats. */
     private static final int PRODUCTS_PER_SCORE = 16;

@@ -29,6 +29,10 @@ public final class GpuNearestJoinExec extends SparkPlan implements CaseClass {
 
     private final NearestSpec spec;
     private final BroadcastSide broadcast;
+
+    /** See {@link JoinStages#withShuffle}. */
+    private final double baseToQueries;
+
     private final Seq<Attribute> vectors;
     private final Seq<Attribute> keys;
 
@@ -43,6 +47,7 @@ public final class GpuNearestJoinExec extends SparkPlan implements CaseClass {
     public GpuNearestJoinExec(
             NearestSpec spec,
             BroadcastSide broadcast,
+            double baseToQueries,
             Seq<Attribute> vectors,
             Seq<Attribute> keys,
             Seq<Attribute> kept,
@@ -51,6 +56,7 @@ public final class GpuNearestJoinExec extends SparkPlan implements CaseClass {
             SparkPlan base) {
         this.spec = spec;
         this.broadcast = broadcast;
+        this.baseToQueries = baseToQueries;
         this.vectors = vectors;
         this.keys = keys;
         this.kept = kept;
@@ -67,26 +73,11 @@ public final class GpuNearestJoinExec extends SparkPlan implements CaseClass {
                     case BASE -> stages.withBroadcastBase(UnaryExec.rowsOrBatches(queries), base.executeBroadcast());
                     case QUERIES ->
                         stages.withBroadcastQueries(queries.executeBroadcast(), UnaryExec.rowsOrBatches(base));
-                    case NEITHER -> {
-                        RDD<Object> queryRows = UnaryExec.rowsOrBatches(queries);
-                        RDD<Object> baseRows = UnaryExec.rowsOrBatches(base);
-                        double ratio = estimatedBytes(base) / estimatedBytes(queries);
-                        yield stages.withShuffle(
-                                queryRows,
-                                baseRows,
-                                Double.isNaN(ratio) ? JoinStages.ratioOfPartitions(queryRows, baseRows) : ratio);
-                    }
+                    case NEITHER ->
+                        stages.withShuffle(
+                                UnaryExec.rowsOrBatches(queries), UnaryExec.rowsOrBatches(base), baseToQueries);
                 };
         return rows.rdd().retag(InternalRow.class);
-    }
-
-    /** NaN where Spark has no idea. */
-    private double estimatedBytes(SparkPlan side) {
-        double bytes = side.logicalLink().isEmpty()
-                ? Double.NaN
-                : side.logicalLink().get().stats().sizeInBytes().toDouble();
-        // Projections scale down the size that stands for an unknown one.
-        return bytes < Long.MAX_VALUE / 1e4 ? bytes + 1 : Double.NaN;
     }
 
     private JoinSide side(int index) {
@@ -143,12 +134,18 @@ public final class GpuNearestJoinExec extends SparkPlan implements CaseClass {
 
     @Override
     public SparkPlan withNewChildrenInternal(IndexedSeq<SparkPlan> children) {
-        return new GpuNearestJoinExec(spec, broadcast, vectors, keys, kept, results, children.head(), children.last());
+        return new GpuNearestJoinExec(
+                spec, broadcast, baseToQueries, vectors, keys, kept, results, children.head(), children.last());
+    }
+
+    @Override
+    public scala.collection.Iterator<Object> stringArgs() {
+        return Scala.<Object>seq(List.of(spec, broadcast, vectors, keys, kept)).iterator();
     }
 
     @Override
     public List<Object> fields() {
-        return List.of(spec, broadcast, vectors, keys, kept, results, queries, base);
+        return List.of(spec, broadcast, baseToQueries, vectors, keys, kept, results, queries, base);
     }
 
     @Override

@@ -60,7 +60,7 @@ record JoinStages(NearestSpec spec, JoinSide queries, JoinSide base, Settings se
      * With neither. Keys spread both sides over the tasks. Without keys each side is cut into shares, and a task takes one
      * pair of them. The cuts are those at which the tasks read least.
      *
-     * @param baseToQueries the estimated ratio of their sizes
+     * @param baseToQueries the estimated ratio of their sizes. If it is NaN, that of their partitions stands in.
      */
     JavaRDD<InternalRow> withShuffle(RDD<Object> queryRows, RDD<Object> baseRows, double baseToQueries) {
         int cores = queryRows.context().defaultParallelism();
@@ -73,7 +73,10 @@ record JoinStages(NearestSpec spec, JoinSide queries, JoinSide base, Settings se
                         return Candidates.merge(this, search(queries.numbered(), sorted, base.numbered(), share));
                     });
         }
-        int queryShares = (int) Math.max(1, Math.min(tasks, Math.round(Math.sqrt(tasks / baseToQueries))));
+        double ratio = Double.isNaN(baseToQueries)
+                ? (baseRows.getNumPartitions() + 1.0) / (queryRows.getNumPartitions() + 1.0)
+                : baseToQueries;
+        int queryShares = (int) Math.max(1, Math.min(tasks, Math.round(Math.sqrt(tasks / ratio))));
         JoinSide numbered = queries.numbered();
         JavaRDD<Share<byte[]>> someQueries = shares(RowExchange.scatter(queryRows, queries, queryShares, false));
         if (queryShares == 1 && baseRows.getNumPartitions() >= cores) {
@@ -93,11 +96,6 @@ record JoinStages(NearestSpec spec, JoinSide queries, JoinSide base, Settings se
                         new Share<>(
                                 pair._2().partition(),
                                 RowExchange.inOrder(pair._2().rows(), base.numbered())))));
-    }
-
-    /** Stands for the ratio of the sizes where those are unknown. */
-    static double ratioOfPartitions(RDD<Object> queryRows, RDD<Object> baseRows) {
-        return (baseRows.getNumPartitions() + 1.0) / (queryRows.getNumPartitions() + 1.0);
     }
 
     private static <T> JavaRDD<Share<T>> shares(JavaRDD<T> input) {

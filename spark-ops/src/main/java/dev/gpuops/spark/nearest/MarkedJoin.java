@@ -46,11 +46,10 @@ public final class MarkedJoin {
             List<String> by,
             boolean isLeft,
             List<String> names) {
-        boolean floats = JoinSide.isOfFloats(
-                        queries.select(vectors.get(0)).schema().apply(0).dataType())
+        Dataset<Row> left = queries.select(functions.col("*"), vectors.get(0).as(QUERY_VECTOR));
+        boolean floats = JoinSide.isOfFloats(left.schema().apply(QUERY_VECTOR).dataType())
                 && JoinSide.isOfFloats(
                         base.select(vectors.get(1)).schema().apply(0).dataType());
-        Dataset<Row> left = queries.select(functions.col("*"), vectors.get(0).as(QUERY_VECTOR));
         Dataset<Row> right = base.select(
                 functions.col("*"),
                 vectors.get(1).as(BASE_VECTOR),

@@ -39,6 +39,7 @@ public final class NearestStrategy extends SparkStrategy {
         return new GpuNearestJoinExec(
                 join.spec,
                 broadcast(join),
+                knownBytes(join.base) / knownBytes(join.queries),
                 join.vectors,
                 join.keys,
                 Scala.seq(Scala.list(columns).stream().filter(needed::contains).toList()),
@@ -58,6 +59,12 @@ public final class NearestStrategy extends SparkStrategy {
         return fits(join.base)
                 ? BroadcastSide.BASE
                 : fits(join.queries) ? BroadcastSide.QUERIES : BroadcastSide.NEITHER;
+    }
+
+    /** NaN where Spark has no estimate. It then gives the greatest long, which projections scale down. */
+    private static double knownBytes(LogicalPlan side) {
+        double bytes = side.stats().sizeInBytes().toDouble();
+        return bytes < Long.MAX_VALUE / 1e4 ? bytes + 1 : Double.NaN;
     }
 
     private static boolean fits(LogicalPlan side) {

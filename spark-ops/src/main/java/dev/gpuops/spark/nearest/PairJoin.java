@@ -69,11 +69,7 @@ public record PairJoin(NearestSpec spec, boolean floats, BroadcastSide broadcast
                 switch (side.hasKey() ? BroadcastSide.NEITHER : broadcast) {
                     case BASE -> stages.withBroadcastBase(queryRows.rdd(), broadcast(baseRows));
                     case QUERIES -> stages.withBroadcastQueries(broadcast(queryRows), baseRows.rdd());
-                    case NEITHER ->
-                        stages.withShuffle(
-                                queryRows.rdd(),
-                                baseRows.rdd(),
-                                JoinStages.ratioOfPartitions(queryRows.rdd(), baseRows.rdd()));
+                    case NEITHER -> stages.withShuffle(queryRows.rdd(), baseRows.rdd(), Double.NaN);
                 };
         return joined.mapPartitionsToPair(rows -> {
             SerializerInstance serializer = SparkEnv.get().serializer().newInstance();

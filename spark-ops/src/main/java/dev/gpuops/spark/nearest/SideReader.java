@@ -86,8 +86,8 @@ final class SideReader {
                     addRow(current(), vectors);
                 }
             }
-            // The next batch of a long input is as large, so its buffer need not grow step by step.
-            lastBytes = side.hasKey() ? 0 : vectors.bytes();
+            // The next batch of a long input is about as large, so its buffer need not grow step by step.
+            lastBytes = side.hasKey() ? 0 : vectors.bytes() + vectors.bytes() / 16;
             device.countRows(page.count());
             return VectorBatch.of((Column.Lists) vectors.build(page.count()), page, allocator);
         }
