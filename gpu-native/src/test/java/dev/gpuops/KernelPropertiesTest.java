@@ -9,6 +9,7 @@ import dev.gpuops.kernel.Value;
 import java.util.ArrayList;
 import java.util.List;
 import java.util.Random;
+import java.util.concurrent.FutureTask;
 import net.jqwik.api.Example;
 import net.jqwik.api.ForAll;
 import net.jqwik.api.Property;
@@ -98,6 +99,17 @@ class KernelPropertiesTest {
         assertThatThrownBy(() -> run(builder, new long[] {3, 3, 1, 0}))
                 .hasMessageStartingWith("[GPUOPS_CHECK_FAILED]")
                 .hasRootCauseMessage("7 1 0.5");
+    }
+
+    @Example
+    void aLongChainOfOperationsCompilesOnAThreadWithASmallStack() throws Exception {
+        KernelBuilder builder = new KernelBuilder();
+        Value input = builder.load(builder.buffer(ElementType.INT64), builder.index());
+        Value chain = lengthened(input, true, builder);
+        builder.store(builder.buffer(ElementType.INT64), chain.plus(chain));
+        FutureTask<long[]> task = new FutureTask<>(() -> run(builder, new long[] {5, 7}));
+        new Thread(null, task, "small", 256 << 10).start();
+        assertThat(task.get()).containsExactly(10, 14);
     }
 
     @Example

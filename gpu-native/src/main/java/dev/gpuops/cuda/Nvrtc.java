@@ -5,6 +5,7 @@ import java.nio.ByteBuffer;
 import java.util.ArrayList;
 import java.util.List;
 import java.util.Map;
+import java.util.concurrent.CompletableFuture;
 import java.util.concurrent.ConcurrentHashMap;
 import java.util.function.Function;
 import java.util.stream.Stream;
@@ -20,6 +21,10 @@ final class Nvrtc {
         "runtime.cuh", "wide.cuh", "order.cuh", "block_sort.cuh", "sort.cuh", "elementwise.cuh"
     };
     private static final int MOST_CUBINS = 512;
+
+    /** NVRTC recurses along a chain of operations, and a few hundred overflow a Java thread's stack, which kills the JVM. */
+    private static final long COMPILER_STACK_BYTES = 512L << 20;
+
     private static final Map<Target, ByteBuffer> CUBINS = new ConcurrentHashMap<>();
 
     private Nvrtc() {}
@@ -63,7 +68,10 @@ final class Nvrtc {
                                     "--generate-line-info"),
                             program.flags().stream())
                     .toArray(String[]::new);
-            int status = JNvrtc.nvrtcCompileProgram(handle, options.length, options);
+            int status = CompletableFuture.supplyAsync(
+                            () -> JNvrtc.nvrtcCompileProgram(handle, options.length, options),
+                            task -> new Thread(null, task, "gpuops-nvrtc", COMPILER_STACK_BYTES).start())
+                    .join();
             if (status != nvrtcResult.NVRTC_SUCCESS) {
                 throw ErrorClass.DEVICE_FAILURE.error("%s", explain(status, handle, target));
             }
