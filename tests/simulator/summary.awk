@@ -30,11 +30,11 @@ END {
         print "simulated device: no process used it"
         exit 0
     }
-    printf "simulated device: counts of %d process%s\n  %-20s %15s", processes, processes == 1 ? "" : "es", "", "total"
+    printf "simulated device: counts of %d process%s\n  %-24s %15s", processes, processes == 1 ? "" : "es", "", "total"
     for (device = 0; device < 8; device++) if (device in used) printf " %15s", "device " device
     print ""
     for (row = 1; row <= nameCount; row++) {
-        printf "  %-20s %15.0f", names[row], total[names[row]]
+        printf "  %-24s %15.0f", names[row], total[names[row]]
         for (device = 0; device < 8; device++) if (device in used) printf " %15.0f", byDevice[device, names[row]]
         print ""
     }

@@ -12,10 +12,11 @@ std::optional<int> takeInjectedError(const char* name, Device* current) {
     const Settings& settings = state.settings;
     if (settings.failAt == 0 || std::strncmp(name, settings.failIn.c_str(), settings.failIn.size()) != 0)
         return std::nullopt;
-    if (++state.callsTowardsInjection != settings.failAt) return std::nullopt;
+    int64_t past = ++state.callsTowardsInjection - settings.failAt;
+    if (past < 0 || past >= settings.failTimes) return std::nullopt;
     state.injectedCall = name;
     int error = static_cast<int>(settings.failWith);
-    if (isFatal(error) && current != nullptr) current->fatalError = error;
+    if ((isFatal(error) || settings.failRuins) && current != nullptr) current->fatalError = error;
     return error;
 }
 

@@ -13,6 +13,7 @@ constexpr int slotBits = 36;
 constexpr uint64_t firstSlot = uint64_t{1} << (62 - slotBits);
 // Room below tells an underrun from a stray address. The 256 is all the alignment that the driver promises.
 constexpr uint64_t startInSlot = (uint64_t{1} << 34) + 256;
+constexpr uint64_t largestAllocation = uint64_t{32} << 30;
 constexpr uint64_t mappedFrom = 1 << 20;
 
 auto& allocations = *new std::unordered_map<uint64_t, Allocation>;
@@ -31,6 +32,7 @@ uint64_t freeDeviceBytes(Device& device) {
 
 const Allocation& allocateDeviceMemory(Device& device, uint64_t size, Purpose purpose) {
     if (purpose == Purpose::caller && size > freeDeviceBytes(device)) refuse(outOfMemory);
+    if (size > largestAllocation) violate(notSupported, "the simulated device allocates up to 32 GiB at once");
     uint8_t* bytes = size >= mappedFrom ? mapGarbage(size) : new uint8_t[size];
     if (size < mappedFrom) fillWithGarbage(bytes, size);
     if (purpose == Purpose::caller) device.counts[Count::liveDeviceBytes] += size;

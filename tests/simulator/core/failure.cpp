@@ -27,8 +27,8 @@ void violate(int status, const char* pattern, ...) {
 }
 
 bool isFatal(int status) {
-    return status == 226 || status == 700 || status == 702 || status == 710 || (status >= 714 && status <= 719) ||
-           status == 721 || status == 810 || status == 911;
+    return status == 214 || status == 220 || status == 226 || status == 700 || status == 702 || status == 710 ||
+           (status >= 714 && status <= 719) || status == 721 || status == 810 || status == 911;
 }
 
 std::string format(const char* pattern, ...) {

@@ -4,6 +4,7 @@
 #include <mutex>
 
 #include "core/report.h"
+#include "core/visibility.h"
 
 namespace simulator {
 namespace {
@@ -47,7 +48,7 @@ void requireInitialized() {
 
 Device& deviceAt(int ordinal) {
     requireInitialized();
-    if (ordinal < 0 || ordinal >= machine().settings.devices) refuse(invalidDevice);
+    if (ordinal < 0 || ordinal >= static_cast<int>(visibleDevices().size())) refuse(invalidDevice);
     return machine().devices[ordinal];
 }
 

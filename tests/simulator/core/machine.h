@@ -15,11 +15,19 @@ struct Device {
     int ordinal = 0;
     /** The error that ruined the context. */
     int fatalError = success;
+    /** Those of the primary context. */
+    unsigned flags = 0;
     /** Since the process began. */
     Counts counts;
     Counts countsAtReset;
 
     bool isActive() { return counts[Count::liveContexts] > 0; }
+
+    /** Counts a wait of the host. It spins, unless its event blocks or the context has CU_CTX_SCHED_BLOCKING_SYNC. */
+    void countWait(bool eventBlocks = false) {
+        counts[Count::waits]++;
+        counts[Count::spinningWaits] += !eventBlocks && (flags & 7) != 4;
+    }
 
     void requireHealthy() const {
         if (fatalError != success) refuse(fatalError);

@@ -151,7 +151,7 @@ void waitFor(const Clock& point) {
 
 void waitImplicitly(Device& device) {
     Clock end = endOf(device);
-    if (!isFinished(end)) device.counts[Count::waits]++;
+    if (!isFinished(end)) device.countWait();
     waitFor(end);
 }
 

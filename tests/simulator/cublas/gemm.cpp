@@ -35,7 +35,7 @@ struct Products {
             reads.add(operand.address, gemm.count * sizeof(Address));
         }
         // The manual's rule for tables: cuBLAS cannot see their entries when it picks a kernel with wide loads.
-        bool wideLoads = table != nullptr && precision != Precision::full && gemm.k % 4 == 0;
+        bool wideLoads = table != nullptr && roundsInputs(precision) && gemm.k % 4 == 0;
         std::vector<T*> matrices;
         for (int64_t index = 0; index < gemm.count; index++) {
             Address address = table != nullptr ? table[index] : operand.address + index * operand.stride * sizeof(T);
@@ -75,15 +75,21 @@ struct Products {
 template <class T>
 void submitGemm(Library& library, const char* name, const Gemm& gemm, Precision precision) {
     checkBatch(gemm);
-    Products<T> products{library.device,
-                         gemm,
-                         sizeof(std::real(T{})) == sizeof(float) ? precision : Precision::full,
-                         {"A", gemm.transposeA, gemm.m, gemm.k, gemm.a.leading},
-                         {"B", gemm.transposeB, gemm.k, gemm.n, gemm.b.leading},
-                         {"C", plain, gemm.m, gemm.n, gemm.c.leading},
-                         {library, gemm.alpha},
-                         {library, gemm.beta}};
-    if (!products.shapeOfC.isEmpty() && gemm.count > 0) submit(library, name, products);
+    Products<T> products{
+        library.device,
+        gemm,
+        sizeof(std::real(T{})) == sizeof(float) || !roundsInputs(precision) ? precision : Precision::full,
+        {"A", gemm.transposeA, gemm.m, gemm.k, gemm.a.leading},
+        {"B", gemm.transposeB, gemm.k, gemm.n, gemm.b.leading},
+        {"C", plain, gemm.m, gemm.n, gemm.c.leading},
+        {library, gemm.alpha},
+        {library, gemm.beta}};
+    if (products.shapeOfC.isEmpty() || gemm.count == 0) return;
+    submit(library, name, products);
+    int64_t m = gemm.m;
+    int64_t n = gemm.n;
+    library.device.counts[Count::cublasFlops] += (std::is_floating_point_v<T> ? 2 : 8) * m * n * gemm.k * gemm.count;
+    library.device.counts[Count::cublasBytes] += ((m + n) * gemm.k + m * n) * gemm.count * sizeof(T);
 }
 
 template void submitGemm<float>(Library&, const char*, const Gemm&, Precision);

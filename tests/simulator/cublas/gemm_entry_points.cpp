@@ -32,7 +32,7 @@ int typedGemm(const char* name, Handle handle, const Gemm& gemm) {
 
 Precision singlePrecision(const Library& library, int compute) {
     switch (compute) {
-        case compute32: return precisionOf(library);
+        case compute32: return roundsInputs(precisionOf(library)) ? precisionOf(library) : Precision::gauss;
         case compute32Pedantic: return Precision::full;
         case compute32AsBfloat16: return availablePrecision(Precision::bfloat16);
         case compute32AsTf32: return availablePrecision(Precision::tf32);
@@ -44,7 +44,7 @@ Precision doublePrecision(int compute) {
     if (compute != compute64 && compute != compute64Pedantic) {
         violate(notSupported, "compute type %d is not supported for doubles", compute);
     }
-    return Precision::full;
+    return compute == compute64 ? Precision::gauss : Precision::full;
 }
 
 int extendedGemm(const char* name, Handle handle, const Gemm& gemm, const Types& types) {

@@ -42,6 +42,7 @@ int toCublasStatus(int status) {
         case invalidHandle: return 1;
         case outOfMemory: return 3;
         case invalidValue: return 7;
+        case noBinaryForGpu: return 8;
         case notSupported: return 15;
         default: return 13;
     }
@@ -55,6 +56,8 @@ int callWith(const char* name, Handle handle, const std::function<void(Library&)
 }
 
 void submit(Library& library, const char* name, std::function<void(Footprint&)> work) {
+    // The manual promises that 16 KiB is enough, and no less.
+    if (library.hasOwnWorkspace && library.workspaceSize < 16 * 1024) refuse(outOfMemory);
     enqueue(streamFor(library.stream), name,
             [work = std::move(work), &device = library.device, start = library.workspace,
              size = library.workspaceSize](Footprint& footprint) {
@@ -64,13 +67,17 @@ void submit(Library& library, const char* name, std::function<void(Footprint&)> 
                 footprint.writes.add(start, size);
             });
     library.device.counts[Count::cublasCalls]++;
+    library.device.counts[Count::defaultWorkspaceCalls] += !library.hasOwnWorkspace;
 }
 
 EXPORTED cublasCreate_v2(Handle* handle) {
     return toCublasStatus(call(__func__, [&] {
         Device& device = healthyDevice();
         Handle& result = output(handle);
-        result = addResource(std::make_shared<Library>(device));
+        auto library = std::make_shared<Library>(device);
+        uint64_t mebibytes = machine().settings.computeCapability >= 90 ? 32 : 4;
+        library->defaultWorkspace = allocateDeviceMemory(device, mebibytes << 20, Purpose::caller).start;
+        result = addResource(library);
         device.counts[Count::liveHandles]++;
     }));
 }
@@ -79,6 +86,7 @@ EXPORTED cublasDestroy_v2(Handle handle) {
     return toCublasStatus(finishingCall(__func__, [&] {
         Device& device = resource<Library>(handle)->device;
         waitImplicitly(device);
+        freeDeviceMemory(resource<Library>(handle)->defaultWorkspace);
         removeResource(handle);
         device.counts[Count::liveHandles]--;
         device.requireHealthy();
@@ -110,6 +118,7 @@ EXPORTED cublasSetStream_v2(Handle handle, Handle stream) {
         streamFor(stream);
         library.stream = stream;
         // As the manual says, this goes back to the default workspace.
+        library.hasOwnWorkspace = false;
         library.workspaceSize = 0;
     });
 }
@@ -146,6 +155,7 @@ EXPORTED cublasSetWorkspace_v2(Handle handle, Address workspace, size_t size) {
     return callWith(__func__, handle, [&](Library& library) {
         if (workspace % 256 != 0) violate(invalidValue, "misaligned workspace: it needs 256 bytes");
         if (size > 0) findAllocation(library.device, workspace, size, invalidValue);
+        library.hasOwnWorkspace = true;
         library.workspace = workspace;
         library.workspaceSize = size;
     });

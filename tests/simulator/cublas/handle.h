@@ -17,6 +17,9 @@ struct Library : Resource {
     Handle stream = 0;
     int mathMode = defaultMath;
     bool scalarsOnDevice = false;
+    /** Allocated with the handle, and kept whatever workspace the caller gives. */
+    Address defaultWorkspace = 0;
+    bool hasOwnWorkspace = false;
     Address workspace = 0;
     uint64_t workspaceSize = 0;
 };

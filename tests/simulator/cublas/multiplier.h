@@ -5,8 +5,15 @@
 
 namespace simulator::cublas {
 
-/** How many of a float's 23 fraction bits take part in a product. */
-enum class Precision { full = 23, tf32 = 10, bfloat16 = 7 };
+/**
+ * How many of a float's 23 fraction bits take part in a product. At `gauss` all do, but a complex product takes three
+ * real ones, which the manual rules out only for the pedantic compute types.
+ */
+enum class Precision { gauss = 0, full = 23, tf32 = 10, bfloat16 = 7 };
+
+inline bool roundsInputs(Precision precision) {
+    return precision == Precision::tf32 || precision == Precision::bfloat16;
+}
 
 /** Tensor cores take these formats from compute capability 8.0 on. Before that, cuBLAS computes in full. */
 inline Precision availablePrecision(Precision wanted) {
@@ -19,7 +26,7 @@ inline Precision precisionOf(const Library& library) {
 
 /** Rounds to the nearest, with ties to even. */
 inline float rounded(float value, Precision precision) {
-    if (precision == Precision::full || value != value) return value;
+    if (!roundsInputs(precision) || value != value) return value;
     int dropped = 23 - static_cast<int>(precision);
     uint32_t bits;
     std::memcpy(&bits, &value, sizeof bits);
@@ -35,6 +42,13 @@ inline double rounded(double value, Precision) {
 template <class T>
 std::complex<T> rounded(std::complex<T> value, Precision precision) {
     return {rounded(value.real(), precision), rounded(value.imag(), precision)};
+}
+
+template <class T>
+std::complex<T> gaussProduct(std::complex<T> x, std::complex<T> y) {
+    T reals = x.real() * y.real();
+    T imaginaries = x.imag() * y.imag();
+    return {reals - imaginaries, (x.real() + x.imag()) * (y.real() + y.imag()) - reals - imaginaries};
 }
 
 /** Computes op(A) * op(B) for any number of matrices of one shape. */
@@ -80,7 +94,13 @@ class Multiplier {
         }
     }
 
-    static void addScaled(T* __restrict target, const T* __restrict source, T factor, int64_t count) {
+    void addScaled(T* __restrict target, const T* __restrict source, T factor, int64_t count) const {
+        if constexpr (!std::is_floating_point_v<T>) {
+            if (precision == Precision::gauss) {
+                for (int64_t index = 0; index < count; index++) target[index] += gaussProduct(source[index], factor);
+                return;
+            }
+        }
         for (int64_t index = 0; index < count; index++) target[index] += source[index] * factor;
     }
 

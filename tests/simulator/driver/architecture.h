@@ -10,8 +10,6 @@ constexpr int maximumBlockDepth = 64;
 constexpr int maximumGridHeight = 65535;
 constexpr int registersPerBlock = 65536;
 constexpr int defaultSharedBytesPerBlock = 48 * 1024;
-/** Few, so that a grid sized by the device is quick to interpret and its loops go round more than once. */
-constexpr int multiprocessors = 4;
 
 inline int computeCapability() {
     return static_cast<int>(machine().settings.computeCapability);
@@ -44,6 +42,14 @@ inline int threadsPerMultiprocessor() {
     return computeCapability() <= 80 || computeCapability() == 90 || computeCapability() == 100 ? 2048 : 1536;
 }
 
-constexpr int blocksPerMultiprocessor = 16;
+inline int blocksPerMultiprocessor() {
+    switch (computeCapability()) {
+        case 75:
+        case 86:
+        case 87: return 16;
+        case 89: return 24;
+        default: return 32;
+    }
+}
 
 }  // namespace simulator

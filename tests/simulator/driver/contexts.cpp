@@ -33,6 +33,7 @@ std::string describeLeaks(Device& device) {
 }
 
 void destroyContents(Device& device) {
+    device.flags = 0;
     destroyStreamsOf(device);
     removeResourcesOf(device);
     freeDeviceMemoryOf(device);
@@ -72,9 +73,15 @@ EXPORTED cuDevicePrimaryCtxReset_v2(int ordinal) {
 
 EXPORTED cuDevicePrimaryCtxSetFlags_v2(int ordinal, unsigned flags) {
     return call(__func__, [&] {
-        // The flags choose how a host thread waits, which makes no difference here.
-        deviceAt(ordinal);
         if (flags > 0xff) violate(invalidValue, "unknown flags 0x%x", flags);
+        deviceAt(ordinal).flags = flags;
+    });
+}
+
+EXPORTED cuDevicePrimaryCtxGetState(int ordinal, unsigned* flags, int* active) {
+    return call(__func__, [&] {
+        output(flags) = deviceAt(ordinal).flags;
+        output(active) = deviceAt(ordinal).isActive();
     });
 }
 
@@ -113,7 +120,7 @@ EXPORTED cuCtxGetDevice(int* ordinal) {
 EXPORTED cuCtxSynchronize() {
     return finishingCall(__func__, [&] {
         Device& device = currentDevice();
-        device.counts[Count::waits]++;
+        device.countWait();
         waitFor(endOf(device));
         device.requireHealthy();
     });

@@ -50,7 +50,7 @@ size_t checksum(const Rectangle& host) {
 }
 
 void waitForStream(Stream& stream) {
-    stream.device.counts[Count::waits]++;
+    stream.device.countWait();
     waitFor(Clock(endOf(stream)));
     stream.device.requireHealthy();
 }

@@ -2,6 +2,7 @@
 #include <cstdio>
 
 #include "core/call.h"
+#include "core/visibility.h"
 #include "driver/architecture.h"
 
 using namespace simulator;
@@ -26,17 +27,17 @@ int attributeOf(const Device& device, int attribute) {
         case 82: return registersPerBlock;  // MAX_REGISTERS_PER_MULTIPROCESSOR
         case 13:                            // CLOCK_RATE
         case 36: return 1000000;            // MEMORY_CLOCK_RATE
-        case 16: return multiprocessors;
-        case 33: return device.ordinal + 1;  // PCI_BUS_ID
-        case 37: return 256;                 // GLOBAL_MEMORY_BUS_WIDTH
-        case 38: return 4 << 20;             // L2_CACHE_SIZE
+        case 16: return static_cast<int>(machine().settings.multiprocessors);
+        case 33: return visibleDevices()[device.ordinal] + 1;  // PCI_BUS_ID
+        case 37: return 256;                                   // GLOBAL_MEMORY_BUS_WIDTH
+        case 38: return 4 << 20;                               // L2_CACHE_SIZE
         case 39: return threadsPerMultiprocessor();
         case 40: return 2;  // ASYNC_ENGINE_COUNT
         case 75: return computeCapability() / 10;
         case 76: return computeCapability() % 10;
         case 81: return sharedBytesPerMultiprocessor();
         case 97: return optInSharedBytesPerBlock();
-        case 106: return blocksPerMultiprocessor;
+        case 106: return blocksPerMultiprocessor();
         case 111: return reservedSharedBytesPerBlock();
         case 15:             // GPU_OVERLAP
         case 31:             // CONCURRENT_KERNELS
@@ -64,7 +65,7 @@ int attributeOf(const Device& device, int attribute) {
 EXPORTED cuInit(unsigned flags) {
     return call(__func__, [&] {
         if (flags != 0) violate(invalidValue, "the flags must be 0");
-        if (machine().settings.devices == 0) refuse(noDevice);
+        if (visibleDevices().empty()) refuse(noDevice);
         machine().initialized = true;
     });
 }
@@ -81,7 +82,7 @@ EXPORTED cuDriverGetVersion(int* version) {
 EXPORTED cuDeviceGetCount(int* count) {
     return call(__func__, [&] {
         requireInitialized();
-        output(count) = static_cast<int>(machine().settings.devices);
+        output(count) = static_cast<int>(visibleDevices().size());
     });
 }
 
@@ -92,7 +93,17 @@ EXPORTED cuDeviceGet(int* device, int ordinal) {
 EXPORTED cuDeviceGetName(char* name, int length, int ordinal) {
     return call(__func__, [&] {
         if (length <= 0) violate(invalidValue, "no room for the name");
-        std::snprintf(&output(name), length, "Simulated GPU %d", deviceAt(ordinal).ordinal);
+        deviceAt(ordinal);
+        std::snprintf(&output(name), length, "Simulated %s %d", machine().settings.model.c_str(),
+                      visibleDevices()[ordinal]);
+    });
+}
+
+// For a MIG instance, only cuDeviceGetUuid_v2 gives its own UUID. This first version gives that of the whole GPU.
+EXPORTED cuDeviceGetUuid(std::array<unsigned char, 16>* uuid, int ordinal) {
+    return call(__func__, [&] {
+        deviceAt(ordinal);
+        output(uuid).fill(uuidByte(machine().settings.mig ? maximumDevices : visibleDevices()[ordinal]));
     });
 }
 

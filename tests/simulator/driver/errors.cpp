@@ -26,6 +26,7 @@ constexpr Error errors[] = {
     {209, "CUDA_ERROR_NO_BINARY_FOR_GPU", "the module was not built for this device"},
     {214, "CUDA_ERROR_ECC_UNCORRECTABLE", "a memory error could not be corrected"},
     {218, "CUDA_ERROR_INVALID_PTX", "the PTX could not be compiled"},
+    {220, "CUDA_ERROR_NVLINK_UNCORRECTABLE", "an error of NVLink could not be corrected"},
     {222, "CUDA_ERROR_UNSUPPORTED_PTX_VERSION", "the PTX is newer than the driver"},
     {226, "CUDA_ERROR_CONTAINED", "the device contained an exception"},
     {304, "CUDA_ERROR_OPERATING_SYSTEM", "a system call failed"},

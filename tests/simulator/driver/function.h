@@ -15,6 +15,7 @@ struct Function : Resource {
     MachineCode machineCode;
     int architecture = 0;
     int maximumDynamicSharedBytes = 0;
+    bool launched = false;
 
     /** The largest block that the kernel's launch bounds and registers allow. */
     int maximumThreads() const;

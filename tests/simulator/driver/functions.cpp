@@ -33,7 +33,7 @@ int attributeOf(const Function& function, int attribute) {
     }
     switch (attribute) {
         case maximumThreads: return function.maximumThreads();
-        case staticSharedBytes: return function.program->shared.size;
+        case staticSharedBytes: return function.program->staticSharedBytes();
         case localBytes: return function.machineCode.localBytes;
         case registers: return function.machineCode.registers;
         case ptxVersion:
@@ -61,7 +61,7 @@ EXPORTED cuFuncSetAttribute(Handle handle, int attribute, int value) {
     return call(__func__, [&] {
         healthyDevice();
         auto function = resource<Function>(handle);
-        int room = optInSharedBytesPerBlock() - function->program->shared.size;
+        int room = optInSharedBytesPerBlock() - function->program->staticSharedBytes();
         if (attribute == maximumDynamicSharedBytes && value >= 0 && value <= room) {
             function->maximumDynamicSharedBytes = value;
         } else if (attribute != preferredCarveout || value < -1 || value > 100) {
@@ -78,8 +78,8 @@ EXPORTED cuOccupancyMaxActiveBlocksPerMultiprocessor(int* blocks, Handle handle,
         output(blocks) = 0;
         if (threads > function->maximumThreads() || dynamicBytes > size_t(function->maximumDynamicSharedBytes)) return;
         int wholeWarps = (threads + ptx::warpSize - 1) / ptx::warpSize * ptx::warpSize;
-        int shared = function->program->shared.size + dynamicBytes + reservedSharedBytesPerBlock();
-        *blocks = std::min({blocksPerMultiprocessor, threadsPerMultiprocessor() / wholeWarps,
+        int shared = function->program->staticSharedBytes() + dynamicBytes + reservedSharedBytesPerBlock();
+        *blocks = std::min({blocksPerMultiprocessor(), threadsPerMultiprocessor() / wholeWarps,
                             threadsThatRegistersAllow(function->machineCode) / wholeWarps,
                             sharedBytesPerMultiprocessor() / std::max(shared, 1)});
     });

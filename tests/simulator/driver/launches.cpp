@@ -1,5 +1,6 @@
 // Checking a launch against the device's limits, and queueing it.
 #include <cstring>
+#include <utility>
 
 #include "core/call.h"
 #include "core/scheduler.h"
@@ -64,5 +65,8 @@ EXPORTED cuLaunchKernel(Handle functionHandle, unsigned gridX, unsigned gridY, u
         enqueue(stream, "kernel " + function->program->name,
                 [launch, &device](Footprint& footprint) { ptx::runGrid(device, launch, footprint); });
         device.counts[Count::launches]++;
+        device.counts[Count::kernelsUsed] += !std::exchange(function->launched, true);
+        device.counts[Count::sharedBytes] += function->program->staticSharedBytes() + sharedBytes;
+        device.counts[Count::localBytes] += function->machineCode.localBytes;
     });
 }

@@ -51,7 +51,7 @@ void addFunctions(Module& module, Image& image, const ptx::Source& source) {
         function->program = std::make_shared<ptx::Program>(ptx::link(source, definition, module.variables));
         function->machineCode = image.kernels[name];
         function->architecture = source.target;
-        function->maximumDynamicSharedBytes = defaultSharedBytesPerBlock - function->program->shared.size;
+        function->maximumDynamicSharedBytes = defaultSharedBytesPerBlock - function->program->staticSharedBytes();
         if (function->maximumDynamicSharedBytes < 0) violate(invalidPtx, "%s has too much shared memory", name.c_str());
         module.functions[name] = addResource(function);
     }
@@ -72,6 +72,7 @@ void load(Handle* handle, const void* bytes) {
     }
     result = addResource(module);
     module->device.counts[Count::moduleLoads]++;
+    module->device.counts[Count::kernelsLoaded] += module->functions.size();
     module->device.counts[Count::liveModules]++;
 }
 

@@ -19,14 +19,15 @@ struct Event : Resource {
     using Resource::Resource;
 
     bool timed = true;
+    bool blocks = false;
     Clock point;
     Clock polled;
     /** Null until recorded. Each record has its own, since an earlier one may still be pending. */
     std::shared_ptr<Instant> reached;
 };
 
-void synchronize(Device& device, Clock point) {
-    device.counts[Count::waits]++;
+void synchronize(Device& device, Clock point, bool eventBlocks = false) {
+    device.countWait(eventBlocks);
     waitFor(point);
     device.requireHealthy();
 }
@@ -91,6 +92,7 @@ EXPORTED cuEventCreate(Handle* handle, unsigned flags) {
         auto event = std::make_shared<Event>(healthyDevice());
         if (flags > (eventBlockingSync | eventDisableTiming)) violate(invalidValue, "unknown flags 0x%x", flags);
         event->timed = (flags & eventDisableTiming) == 0;
+        event->blocks = (flags & eventBlockingSync) != 0;
         Handle& result = output(handle);
         result = addResource(event);
         event->device.counts[Count::liveEvents]++;
@@ -121,7 +123,7 @@ EXPORTED cuEventRecord(Handle eventHandle, Handle streamHandle) {
 EXPORTED cuEventSynchronize(Handle handle) {
     return finishingCall(__func__, [&] {
         auto event = resource<Event>(handle);
-        synchronize(event->device, event->point);
+        synchronize(event->device, event->point, event->blocks);
     });
 }
 

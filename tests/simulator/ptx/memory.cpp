@@ -1,5 +1,7 @@
 #include "ptx/memory.h"
 
+#include <algorithm>
+
 #include "core/garbage.h"
 
 namespace simulator::ptx {
@@ -18,6 +20,8 @@ Memory::Memory(Device& owner, const Launch& launch)
 
 void Memory::beginBlock() {
     fillWithGarbage(shared.data(), shared.size());
+    // The header of cooperative groups never clears its barriers there, so they must begin as 0.
+    std::fill_n(shared.begin() + program.reservedSharedOffset, program.reservedSharedBytes, 0);
     fillWithGarbage(local.data(), local.size());
 }
 

@@ -53,6 +53,8 @@ struct Instruction {
     Space space = Space::generic;
     Strength strength = Strength::plain;
     bool releases = false;
+    /** Whether it takes the GPU's units for doubles. */
+    bool isDouble = false;
 
     /** A rounding mode of <cfenv>, where 0 is to the nearest. */
     int rounding = 0;
@@ -124,6 +126,12 @@ struct Program {
     /** Without recursion, each function's variables and parameters can have one fixed place for each thread. */
     Layout local;
     Layout parameters;
+    /** The part of `shared` that is reserved for NVIDIA's own headers. It is there only if the kernel asks where it is.
+     */
+    uint32_t reservedSharedBytes = 0;
+    uint32_t reservedSharedOffset = 0;
+
+    int staticSharedBytes() const { return shared.size - reservedSharedBytes; }
 };
 
 }  // namespace simulator::ptx

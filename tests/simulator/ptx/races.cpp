@@ -54,6 +54,11 @@ void RaceDetector::synchronizeWarp(uint32_t firstThread, Lanes lanes) {
 
 void RaceDetector::fence(uint32_t thread) {
     fencedBlocks[blockTime] = fenceTimes[thread] = ++now;
+    // Ordering is cumulative: the fence also covers what other lanes did before they synchronized with this one.
+    for (int lane = 0; lane < warpSize; lane++) {
+        size_t other = thread / warpSize * warpSize + lane;
+        if (other < fenceTimes.size()) fenceTimes[other] = std::max(fenceTimes[other], warpTimes[thread][lane]);
+    }
 }
 
 bool RaceDetector::isFromFencedBlock(uint32_t time) const {

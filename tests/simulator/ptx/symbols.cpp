@@ -1,5 +1,7 @@
 #include "ptx/symbols.h"
 
+#include <string_view>
+
 namespace simulator::ptx {
 namespace {
 
@@ -25,6 +27,8 @@ constexpr std::pair<const char*, Special> specialRegisters[] = {
     {"%lanemask_ge", Special::lanesFrom},
     {"%dynamic_smem_size", Special::dynamicSharedBytes},
 };
+
+constexpr std::string_view reservedPrefix = "%reserved_smem_offset_";
 
 bool declares(const Scope& scope, const std::string& name) {
     for (const auto& [prefix, count] : scope.registers) {
@@ -96,6 +100,25 @@ std::optional<Symbols::Place> Symbols::variable(const Definition& function, size
     return place(found->second);
 }
 
+Row Symbols::reservedShared(const std::string& name) {
+    constexpr uint32_t bytes = 1024;
+    if (source.target < 80) violate(invalidPtx, "%s needs sm_80", name.c_str());
+    if (program.reservedSharedBytes == 0) {
+        program.reservedSharedOffset = program.shared.size;
+        reservedAddress = program.shared.add(bytes, 16);
+        program.reservedSharedBytes = program.shared.size - program.reservedSharedOffset;
+    }
+    // The manual does not say where the two numbered offsets lie. Cooperative groups need 288 bytes at the second.
+    const std::map<std::string, uint32_t> values = {{"begin", reservedAddress},
+                                                    {"end", reservedAddress + bytes},
+                                                    {"cap", bytes},
+                                                    {"0", reservedAddress},
+                                                    {"1", reservedAddress + bytes / 2}};
+    auto found = values.find(name.substr(reservedPrefix.size()));
+    if (found == values.end()) violate(invalidPtx, "unknown name %s", name.c_str());
+    return constant(found->second);
+}
+
 Row Symbols::row(const Definition& function, size_t scope, const Operand& symbol) {
     if (auto found = variable(function, scope, symbol.name)) return constant(found->address + symbol.value);
     if (symbol.value != 0) violate(invalidPtx, "an offset on a register");
@@ -109,6 +132,7 @@ Row Symbols::row(const Definition& function, size_t scope, const Operand& symbol
         if (scope == 0) break;
     }
     if (symbol.name == "WARP_SZ") return constant(warpSize);
+    if (symbol.name.rfind(reservedPrefix, 0) == 0) return reservedShared(symbol.name);
     for (const auto& [name, special] : specialRegisters) {
         if (symbol.name != name) continue;
         auto [entry, isNew] = program.specials.try_emplace(special);

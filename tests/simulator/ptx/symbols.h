@@ -29,12 +29,14 @@ class Symbols {
 
   private:
     Place place(const Variable& variable);
+    Row reservedShared(const std::string& name);
 
     Program& program;
     const Source& source;
     const ModuleVariables& moduleVariables;
     std::map<std::pair<const Scope*, std::string>, Row> registers;
     std::map<const Variable*, Place> places;
+    uint32_t reservedAddress = 0;
 };
 
 }  // namespace simulator::ptx

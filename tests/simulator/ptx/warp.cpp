@@ -68,6 +68,7 @@ int64_t Warp::run(int64_t slice) {
 
 int64_t Warp::runTogether(Lanes lanes, uint32_t start, uint32_t joinAt, int64_t slice) {
     int64_t done = 0;
+    int64_t doubles = 0;
     Lanes diverted = 0;
     for (current = start; current < joinAt && done < slice && diverted == 0; done++) {
         const Instruction& instruction = program.code[current];
@@ -76,6 +77,7 @@ int64_t Warp::runTogether(Lanes lanes, uint32_t start, uint32_t joinAt, int64_t 
             current++;
         } else if (instruction.flow == Flow::next) {
             instruction.execute(*this, instruction, active);
+            doubles += instruction.isDouble;
             current++;
         } else if (instruction.flow == Flow::branch && active == lanes) {
             current = instruction.target;
@@ -84,6 +86,7 @@ int64_t Warp::runTogether(Lanes lanes, uint32_t start, uint32_t joinAt, int64_t 
         }
     }
     block.counts[Count::threadInstructions] += done * __builtin_popcount(lanes);
+    block.counts[Count::doubleInstructions] += doubles * __builtin_popcount(lanes);
     moveTo(lanes, current);
     if (diverted != 0) {
         moveTo(lanes & ~diverted, current + 1);

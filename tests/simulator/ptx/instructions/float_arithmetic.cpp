@@ -30,6 +30,11 @@ double upperHalf(double value) {
     return fromBits<double>(toBits(flushed(value)) >> 32 << 32);
 }
 
+/** Subnormal divisors are supported, though their reciprocals would overflow. */
+float roughQuotient(float a, float b) {
+    return std::fpclassify(b) == FP_SUBNORMAL ? a / b : a * flushed(1 / b);
+}
+
 template <class T>
 Semantics defineApproximation(const std::string& name, const Instruction& instruction) {
     if (sizeof(T) == 8 && instruction.flushesSubnormals) {
@@ -46,7 +51,7 @@ Semantics defineApproximation(const std::string& name, const Instruction& instru
         if (name == "sin") return rounded<T, T>([](T a) { return std::sin(a); });
         if (name == "cos") return rounded<T, T>([](T a) { return std::cos(a); });
         if (name == "tanh") return rounded<T, T>([](T a) { return std::tanh(a); });
-        if (name == "div") return rounded<T, T, T>([](T a, T b) { return a * flushed(1 / b); });
+        if (name == "div") return rounded<T, T, T>([](T a, T b) { return roughQuotient(a, b); });
     }
     return {};
 }

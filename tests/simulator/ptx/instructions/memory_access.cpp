@@ -88,6 +88,7 @@ void atomic(Warp& warp, const Instruction& instruction, Lanes lanes) {
         std::memcpy(location.bytes, &result, sizeof result);
         if (returnsOld) operand(0) = toBits(old);
         warp.block.counts[location.space == Space::shared ? Count::sharedAtomics : Count::globalAtomics]++;
+        warp.block.counts[Count::wideSharedAtomics] += location.space == Space::shared && sizeof(T) == 8;
     }
 }
 

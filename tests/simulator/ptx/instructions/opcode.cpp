@@ -79,6 +79,8 @@ void define(Opcode& opcode, Instruction& instruction) {
         if ((family == defineMemoryAccess) != (instruction.base != noRow)) break;
         instruction = defined;
         instruction.execute = semantics.handler;
+        bool computes = family != defineMove && family != defineMemoryAccess && opcode.name != "selp";
+        instruction.isDouble = computes && Opcode(opcode).take("f64");
         return;
     }
     unknownInstruction();

@@ -64,6 +64,9 @@ void shuffle(Warp& warp, const Instruction& instruction, Lanes lanes) {
                      : mode == butterfly ? lane ^ selector
                                          : (lane & segment) | (selector & ~segment);
         bool inRange = mode == up ? source >= limit : source <= limit;
+        if (inRange && (lanes >> source & 1) == 0) {
+            violate(illegalInstruction, "lane %d reads lane %d, which takes no part in the shuffle", lane, source);
+        }
         warp.operandOf(lane, 0) = values[inRange ? source : lane];
         if (warp.instructionOf(lane).operandCount == 6) warp.operandOf(lane, 1) = inRange;
     });

@@ -84,6 +84,24 @@ KERNEL(laneOutsideItsMask) {
     data[INDEX] = __shfl_sync(one, INDEX, 0);
 }
 
+KERNEL(shuffleFromOutsideTheMask) {
+    if (threadIdx.x < 16) data[INDEX] = __shfl_down_sync(0xffff, INDEX, one);
+}
+
+KERNEL(releaseWithoutWarpBarrier) {
+    __shared__ int value;
+    __shared__ unsigned arrived;
+    if (threadIdx.x == 0) arrived = 0;
+    __syncthreads();
+    if (threadIdx.x == one) value = INDEX;
+    if (threadIdx.x == 0) asm volatile("red.release.cta.add.u32 [%0], 1;" ::"l"(&arrived) : "memory");
+    if (threadIdx.x != 32) return;
+    while (atomicAdd(&arrived, 0) == 0) {
+    }
+    __threadfence_block();
+    data[INDEX] = value;
+}
+
 KERNEL(laneMissesShuffle) {
     if (threadIdx.x != one) data[INDEX] = __shfl_sync(0xffffffff, INDEX, 0);
     __syncthreads();

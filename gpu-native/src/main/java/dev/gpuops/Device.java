@@ -1,6 +1,7 @@
 package dev.gpuops;
 
 import dev.gpuops.Spi.Engine;
+import java.util.List;
 import java.util.Map;
 import java.util.Optional;
 import org.slf4j.LoggerFactory;
@@ -48,6 +49,14 @@ public final class Device implements AutoCloseable {
         return new Device(Providers.cpu().open(options), Optional.empty());
     }
 
+    /**
+     * Internal: the ordinal that CUDA gives a GPU or a MIG instance in this process, from its UUID in {@code nvidia-smi -L}.
+     * If the process does not see it, the error is {@link ErrorClass#INVALID_SETTING}.
+     */
+    public static int ordinalOf(String uuid, List<String> libraryPath) {
+        return Providers.cuda().ordinalOf(uuid, libraryPath);
+    }
+
     /** {@link Backend#CUDA} or {@link Backend#CPU}. */
     public Backend backend() {
         return engine.backend();
@@ -63,7 +72,8 @@ public final class Device implements AutoCloseable {
         return engine.description();
     }
 
-    /** The size of a batch, operands and results together, at which this device works best. */
+    /** The size of a batch, operands and results together, at which this device works best. On a GPU it
+     * shrinks as streams open, so that they can share the pinned memory. */
     public long batchBytes() {
         return engine.batchBytes();
     }

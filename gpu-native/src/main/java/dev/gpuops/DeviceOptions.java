@@ -14,7 +14,7 @@ import java.util.Objects;
  * @param ordinal which of the visible GPUs, from 0
  * @param libraryPath folders to search for the driver, cuBLAS and NVRTC before the usual places. A process loads each
  *     library once, so the first device that finds it decides.
- * @param deviceBytes the most memory to take on the GPU, or 0 for half of what is free when the device opens
+ * @param deviceBytes the most memory to take on the GPU, with cuBLAS's workspaces, or 0 for half of what is free when the device opens
  * @param pinnedBytes the most host memory to pin. Past it, copies go through pageable memory and are slower.
  * @param concurrentStreams how many threads may have work on the GPU at once
  * @param verifyShare the share of requests, from 0 to 1, to compute again on the CPU and compare
@@ -72,6 +72,14 @@ public record DeviceOptions(
     public DeviceOptions withVerifyShare(double verifyShare) {
         return new DeviceOptions(
                 backend, ordinal, libraryPath, deviceBytes, pinnedBytes, concurrentStreams, verifyShare);
+    }
+
+    /** Internal: the largest batch with which so many streams stay within the pinned memory. */
+    public long pinnedBatchBytes(int streams) {
+        // A stream has two batches on their way, and the one being packed may be moving to a larger buffer. Under 1
+        // MiB,
+        // the calls for a batch would cost more than pageable copies do.
+        return pinnedBytes == 0 ? Long.MAX_VALUE : Math.max(1 << 20, pinnedBytes / 3 / Math.max(1, streams));
     }
 
     private static void require(boolean holds, String name, String range, Number value) {

@@ -133,6 +133,16 @@ public final class DeviceStream implements AutoCloseable {
     }
 
     /**
+     * Internal: a {@link #matmulSum} for each slice of {@code c}, in one request. Slice i takes the products that follow
+     * those of the slice before it, and end before {@code ends[i]}.
+     */
+    public void matmulSums(Matmul request, Slices a, Slices b, Slices c, int[] ends) {
+        submit(
+                MatmulKnownAnswer.covering(request, a, b, c),
+                () -> Products.sums(this, request, a, b, c, ends).ifPresent(gemm -> queue.gemmSums(gemm, ends)));
+    }
+
+    /**
      * Sorts each line by itself, stably, in the {@linkplain ElementType#rank order} of SQL. Values keep their bits.
      *
      * @param values gets the sorted keys, unless it is null
@@ -233,6 +243,11 @@ public final class DeviceStream implements AutoCloseable {
 
     public StreamStatistics statistics() {
         return queue().statistics();
+    }
+
+    /** The bytes of this stream's copies whose host memory was not pinned. Those are slower, and hold up the thread. */
+    public long pageableBytes() {
+        return queue().pageableBytes();
     }
 
     /**

@@ -8,7 +8,6 @@ import java.util.Locale;
 import java.util.Random;
 import java.util.stream.Stream;
 import org.apache.arrow.memory.ArrowBuf;
-import org.jspecify.annotations.Nullable;
 
 /**
  * Products and sums of one type, strided and listed, against a naive loop. Floats hold whole numbers so small that
@@ -24,6 +23,11 @@ record MatmulKnownAnswer(ElementType type, Precision precision) implements Known
     private static final long[] PACKED = {0, 1, 2};
     private static final long[] SHUFFLED = {2, 0, 1};
     private static final int COUNT = PACKED.length;
+
+    // Where the products of each result end.
+    private static final int[] EACH = {1, 2, 3};
+    private static final int[] ALL = {3};
+    private static final int[] GROUPS = {2, 3};
 
     MatmulKnownAnswer {
         precision = type.part() == ElementType.FLOAT32 ? precision : Precision.EXACT;
@@ -55,33 +59,36 @@ record MatmulKnownAnswer(ElementType type, Precision precision) implements Known
     public void run(DeviceStream stream) {
         int bits = type.isInteger() ? 8 * type.bytes() : 4;
         for (Matmul shape : List.of(NARROW, TILED)) {
-            check(stream, shape.withOverflow(Overflow.WRAP), PACKED, null, bits);
-            check(stream, shape.withOverflow(Overflow.SATURATE), SHUFFLED, null, bits / 2);
+            check(stream, shape.withOverflow(Overflow.WRAP), PACKED, EACH, type, bits);
+            check(stream, shape.withOverflow(Overflow.SATURATE), SHUFFLED, EACH, type, bits / 2);
         }
-        check(stream, EMPTY, PACKED, null, bits);
-        check(stream, DEEP.withOverflow(Overflow.WRAP), PACKED, type, bits);
-        check(stream, DEEP, SHUFFLED, type.isInteger() ? ElementType.INT256 : type, bits);
+        check(stream, EMPTY, PACKED, EACH, type, bits);
+        check(stream, DEEP.withOverflow(Overflow.WRAP), PACKED, ALL, type, bits);
+        ElementType exact = type.isInteger() ? ElementType.INT256 : type;
+        check(stream, DEEP, SHUFFLED, ALL, exact, bits);
+        check(stream, NARROW, PACKED, GROUPS, exact, bits);
     }
 
-    /** Multiplies values of {@code bits} bits, and with a {@code sumType} adds up the products. */
-    private void check(DeviceStream stream, Matmul shape, long[] order, @Nullable ElementType sumType, int bits) {
+    /** Multiplies values of {@code bits} bits, and adds up the products of each result. */
+    private void check(DeviceStream stream, Matmul shape, long[] order, int[] ends, ElementType output, int bits) {
         long sizeOfA = (long) shape.m() * shape.k();
         long sizeOfB = (long) shape.k() * shape.n();
         Random random = new Random(bits);
         BigInteger[] a = values(COUNT * sizeOfA, bits, random);
         BigInteger[] b = values(COUNT * sizeOfB, bits, random);
-        BigInteger[] expected = multiply(shape, a, order, b, sumType == null ? COUNT : 1);
+        BigInteger[] expected = multiply(shape, a, order, b, ends);
         Matmul request = shape.withPrecision(precision);
         try (DeviceBuffer left = upload(stream, a);
                 DeviceBuffer right = upload(stream, b);
-                DeviceBuffer result = stream.allocate(sumType == null ? type : sumType, expected.length / parts())) {
+                DeviceBuffer result = stream.allocate(output, expected.length / parts())) {
             Slices as =
                     Slices.at(left, Arrays.stream(order).map(i -> i * sizeOfA).toArray());
             Slices bs = Slices.strided(right, 0, sizeOfB, COUNT);
-            if (sumType == null) {
-                stream.matmul(request, as, bs, Slices.strided(result, 0, result.length() / COUNT, COUNT));
-            } else {
-                stream.matmulSum(request, as, bs, Slices.of(result));
+            Slices cs = Slices.strided(result, 0, result.length() / ends.length, ends.length);
+            switch (ends.length) {
+                case 1 -> stream.matmulSum(request, as, bs, cs);
+                case 2 -> stream.matmulSums(request, as, bs, cs, ends);
+                default -> stream.matmul(request, as, bs, cs);
             }
             try (ArrowBuf host = stream.download(result)) {
                 stream.fence().await();
@@ -90,16 +97,17 @@ record MatmulKnownAnswer(ElementType type, Precision precision) implements Known
         }
     }
 
-    private BigInteger[] multiply(Matmul shape, BigInteger[] a, long[] order, BigInteger[] b, int outputs) {
+    private BigInteger[] multiply(Matmul shape, BigInteger[] a, long[] order, BigInteger[] b, int[] ends) {
         int m = shape.m();
         int n = shape.n();
         int k = shape.k();
         int parts = parts();
-        BigInteger[] c = new BigInteger[outputs * m * n * parts];
+        BigInteger[] c = new BigInteger[ends.length * m * n * parts];
         Arrays.fill(c, BigInteger.ZERO);
         for (int element = 0; element < COUNT * m * n; element++) {
             int matrix = element / (m * n);
-            int at = element * parts % c.length;
+            int result = (int) Arrays.stream(ends).filter(end -> end <= matrix).count();
+            int at = (result * m * n + element % (m * n)) * parts;
             for (int p = 0; p < k; p++) {
                 int x = (((int) order[matrix] * m + element / n % m) * k + p) * parts;
                 int y = ((matrix * k + p) * n + element % n) * parts;

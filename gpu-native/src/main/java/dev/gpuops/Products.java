@@ -20,7 +20,22 @@ final class Products {
         if (c.count() != 1) {
             throw ErrorClass.SHAPE_MISMATCH.error("matmulSum: c must be one matrix, but has %d.", c.count());
         }
-        int count = a.count() == 1 ? b.count() : a.count();
+        return sums(stream, request, a, b, c, a.count() == 1 ? b.count() : a.count());
+    }
+
+    static Optional<Gemm> sums(DeviceStream stream, Matmul request, Slices a, Slices b, Slices c, int[] ends) {
+        int count = 0;
+        for (int end : ends) {
+            if (end <= count || ends.length != c.count()) {
+                throw ErrorClass.SHAPE_MISMATCH.error(
+                        "matmulSums: each of the %d slices of c needs a run of products.", c.count());
+            }
+            count = end;
+        }
+        return count == 0 ? Optional.empty() : sums(stream, request, a, b, c, count);
+    }
+
+    private static Optional<Gemm> sums(DeviceStream stream, Matmul request, Slices a, Slices b, Slices c, int count) {
         Operands operands = new Operands(stream, "matmulSum", count);
         ElementType output = operands.commonType(c);
         boolean wide = output == ElementType.INT256;

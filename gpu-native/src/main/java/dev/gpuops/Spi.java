@@ -21,10 +21,13 @@ public final class Spi {
         Engine open(DeviceOptions options);
     }
 
-    /** The way into a back end that compiles kernels from source. */
+    /** The way into the back end for GPUs, which compiles kernels from source. */
     public interface CompilingProvider extends Provider {
         /** See {@link KernelCall#report}. */
         String report(Kernel kernel, Launch launch, List<String> libraryPath);
+
+        /** See {@link Device#ordinalOf}. */
+        int ordinalOf(String uuid, List<String> libraryPath);
     }
 
     /** A back end's side of a {@link Device}, which describes these methods. Thread-safe. */
@@ -74,6 +77,13 @@ public final class Spi {
          */
         void gemmSum(Gemm gemm);
 
+        /** Such a sum into each output, of the run of products that ends before {@code ends[i]}. */
+        default void gemmSums(Gemm gemm, int[] ends) {
+            for (int i = 0; i < ends.length; i++) {
+                gemmSum(gemm.sumOf(i, i == 0 ? 0 : ends[i - 1], ends[i]));
+            }
+        }
+
         void sort(SortJob job);
 
         /** A sort that gives only the first k of each line. The job's {@code elements} count those. */
@@ -93,6 +103,10 @@ public final class Spi {
 
         StreamStatistics statistics();
 
+        default long pageableBytes() {
+            return 0;
+        }
+
         @Override
         void close();
     }
@@ -106,6 +120,18 @@ public final class Spi {
      */
     public record Gemm(
             Matmul request, ElementType type, ElementType output, int count, Addresses a, Addresses b, Addresses c) {
+
+        /** The sum of some of the products, into one of the outputs. */
+        public Gemm sumOf(int result, int from, int to) {
+            return new Gemm(
+                    request,
+                    type,
+                    output,
+                    to - from,
+                    a.slice(from, to),
+                    b.slice(from, to),
+                    c.slice(result, result + 1));
+        }
 
         public long bytesOfA() {
             return (long) request.m() * request.k() * type.bytes();

@@ -4,6 +4,7 @@ import static org.assertj.core.api.Assertions.assertThat;
 import static org.assertj.core.api.Assertions.assertThatThrownBy;
 
 import dev.gpuops.kernel.KernelBuilder;
+import dev.gpuops.kernel.Op;
 import dev.gpuops.kernel.Type;
 import dev.gpuops.kernel.Value;
 import java.util.ArrayList;
@@ -110,6 +111,14 @@ class KernelPropertiesTest {
         FutureTask<long[]> task = new FutureTask<>(() -> run(builder, new long[] {5, 7}));
         new Thread(null, task, "small", 256 << 10).start();
         assertThat(task.get()).containsExactly(10, 14);
+    }
+
+    @Example
+    void aLongConvertedToALongKeepsItsBits() {
+        KernelBuilder builder = new KernelBuilder();
+        Value input = builder.load(builder.buffer(ElementType.INT64), builder.index());
+        builder.store(builder.buffer(ElementType.INT64), input.apply(Op.TO_LONG));
+        assertThat(run(builder, new long[] {Long.MAX_VALUE - 1})).containsExactly(Long.MAX_VALUE - 1);
     }
 
     @Example

@@ -34,6 +34,20 @@ class MatmulCasesTest extends StreamTestBase {
         assertThat(stream.read(c, new float[256])).containsOnly(2f);
     }
 
+    /** A complex product can be made of three real ones, but then a part far smaller than the other is lost. */
+    @Test
+    void aTinyImaginaryPartSurvives() {
+        Matmul one = Matmul.of(1, 1, 1);
+        DeviceBuffer narrow = allocate(ElementType.COMPLEX_FLOAT32, 1);
+        Slices floats = Slices.of(upload(ElementType.COMPLEX_FLOAT32, new float[] {1, 0x1p-30f}));
+        stream.matmul(one, floats, floats, Slices.of(narrow));
+        assertThat(stream.read(narrow, new float[2])).containsExactly(1, 0x1p-29f);
+        DeviceBuffer wide = allocate(ElementType.COMPLEX_FLOAT64, 1);
+        Slices doubles = Slices.of(upload(ElementType.COMPLEX_FLOAT64, new double[] {1, 0x1p-60}));
+        stream.matmul(one, doubles, doubles, Slices.of(wide));
+        assertThat(stream.read(wide, new double[2])).containsExactly(1, 0x1p-59);
+    }
+
     @ParameterizedTest
     @ValueSource(ints = {1, 40})
     void aFactorOfZeroLeavesItsMatricesUnread(int n) {

@@ -5,8 +5,10 @@ import static org.assertj.core.api.Assertions.assertThatThrownBy;
 
 import dev.gpuops.TestBatch.Form;
 import java.math.BigInteger;
+import java.util.Arrays;
 import java.util.Random;
 import java.util.function.Supplier;
+import java.util.stream.IntStream;
 import net.jqwik.api.Arbitraries;
 import net.jqwik.api.Arbitrary;
 import net.jqwik.api.ForAll;
@@ -67,6 +69,18 @@ class MatmulPropertiesTest {
         check(type, withOptions(shape, type, random), 100 + random.nextInt(300), true, random);
     }
 
+    /** A GPU sums small groups together, and one of more than 4,096 multiplications for each element by itself. */
+    @Property(tries = 150, seed = "5", shrinking = ShrinkingMode.OFF)
+    void sumsOfGroups(@ForAll("types") ElementType type, @ForAll("seeds") long seed) {
+        Random random = new Random(seed);
+        Matmul shape = Matmul.of(random.nextInt(4), 1 + random.nextInt(3), pick(SIZES, random));
+        int[] ends = random.ints(2 + random.nextInt(9), 0, 20)
+                .map(size -> size == 0 ? 130 : 1 + size / 4)
+                .toArray();
+        Arrays.parallelPrefix(ends, Integer::sum);
+        check(type, withOptions(shape, type, random), ends, true, random);
+    }
+
     @Property(tries = 24, seed = "4", shrinking = ShrinkingMode.OFF)
     void sumsOfAMatrixByItsOwnTranspose(@ForAll("seeds") long seed) {
         Random random = new Random(seed);
@@ -81,11 +95,22 @@ class MatmulPropertiesTest {
         try (DeviceStream stream = TestDevice.DEVICE.openStream();
                 TestBatch x = batch(stream, type, count, n * k, random);
                 TestBatch c = batch(stream, type, 1, n * n, random)) {
-            compare(stream, request, type, count, true, x, x, c);
+            compare(stream, request, type, new int[] {count}, true, x, x, c);
         }
     }
 
     private static void check(ElementType type, Matmul request, int count, boolean sum, Random random) {
+        check(
+                type,
+                request,
+                sum ? new int[] {count} : IntStream.rangeClosed(1, count).toArray(),
+                sum,
+                random);
+    }
+
+    /** Each result has the products before its end. */
+    private static void check(ElementType type, Matmul request, int[] ends, boolean sum, Random random) {
+        int count = ends.length == 0 ? 0 : ends[ends.length - 1];
         boolean wide = sum && type.isInteger() && random.nextBoolean();
         ElementType output = wide ? ElementType.INT256 : type;
         Matmul actual = wide ? request.withBeta(Scalar.of(random.nextInt(2))) : request;
@@ -93,8 +118,8 @@ class MatmulPropertiesTest {
         try (DeviceStream stream = TestDevice.DEVICE.openStream();
                 TestBatch a = batch(stream, type, shared == 0 ? 1 : count, request.m() * request.k(), random);
                 TestBatch b = batch(stream, type, shared == 1 ? 1 : count, request.k() * request.n(), random);
-                TestBatch c = batch(stream, output, sum ? 1 : count, request.m() * request.n(), random)) {
-            compare(stream, actual, output, count, sum, a, b, c);
+                TestBatch c = batch(stream, output, ends.length, request.m() * request.n(), random)) {
+            compare(stream, actual, output, ends, sum, a, b, c);
         }
         assertThat(TestDevice.DEVICE.bytesInUse()).isZero();
     }
@@ -103,7 +128,7 @@ class MatmulPropertiesTest {
             DeviceStream stream,
             Matmul request,
             ElementType output,
-            int count,
+            int[] ends,
             boolean sum,
             TestBatch a,
             TestBatch b,
@@ -113,7 +138,7 @@ class MatmulPropertiesTest {
             for (int i = 0; i < request.m(); i++) {
                 for (int j = 0; j < request.n(); j++) {
                     Exact total = Exact.ZERO;
-                    for (int term = sum ? 0 : matrix; term < (sum ? count : matrix + 1); term++) {
+                    for (int term = matrix == 0 ? 0 : ends[matrix - 1]; term < ends[matrix]; term++) {
                         for (int p = 0; p < request.k(); p++) {
                             Exact x = element(a, term, request, request.transposeA(), i, p, request.m(), request.k());
                             Exact y = element(b, term, request, request.transposeB(), p, j, request.k(), request.n());
@@ -130,7 +155,9 @@ class MatmulPropertiesTest {
             }
         }
         Runnable run = () -> {
-            if (sum) {
+            if (sum && ends.length > 1) {
+                stream.matmulSums(request, a.slices, b.slices, c.slices, ends);
+            } else if (sum) {
                 stream.matmulSum(request, a.slices, b.slices, c.slices);
             } else {
                 stream.matmul(request, a.slices, b.slices, c.slices);

@@ -54,7 +54,15 @@ final class AtomicKernels {
                 launcher.launchOver(items, program(job.type()), "scatter", call);
             } else {
                 long blocks = items / UPDATES_PER_SLOT / Math.max(scatter.size(), Launcher.BLOCK_THREADS);
-                launcher.launch(Math.max(1, blocks), Launcher.BLOCK_THREADS, program(job.type()), "scatterToFew", call);
+                int shareBytes =
+                        scatter.op() == AtomicOp.ADD ? Long.BYTES : job.type().bytes();
+                launcher.launchExactly(
+                        launcher.grid(Math.max(1, blocks)),
+                        Launcher.BLOCK_THREADS,
+                        scatter.size() * shareBytes,
+                        program(job.type()),
+                        "scatterToFew",
+                        call);
             }
         });
     }

@@ -49,6 +49,32 @@ final class Buffers {
         }
     }
 
+    /** Memory that a request can do without, and that holds nothing between requests. */
+    final class Spare {
+        private Arena.@Nullable Extent block;
+
+        /** A block of {@code bytes}, or a smaller one above {@code least}, or none. */
+        Arena.@Nullable Extent take(long bytes, long least) {
+            long held = block == null ? least : block.bytes();
+            for (long tried = bytes; tried > held; tried /= 2) {
+                Arena.Extent larger = pool.arena().allocate(tried);
+                if (larger != null) {
+                    release();
+                    block = larger;
+                    break;
+                }
+            }
+            return block;
+        }
+
+        void release() {
+            if (block != null) {
+                retire(block);
+                block = null;
+            }
+        }
+    }
+
     private final DevicePool pool;
     private final HostPool host;
     private final Timeline timeline;
@@ -56,7 +82,12 @@ final class Buffers {
     private final Set<Buffer> resident = new LinkedHashSet<>();
     private final Set<Buffer> evicted = new LinkedHashSet<>();
     private long openBytes;
-    private Arena.@Nullable Extent scratch;
+
+    /** For one request at a time. Requests run in order, so they share it until the next fence. */
+    final Spare scratch = new Spare();
+
+    /** cuBLAS's workspace. It stays until the pool needs the room. */
+    final Spare workspace = new Spare();
 
     Buffers(DevicePool pool, HostPool host, Timeline timeline, Transfers transfers) {
         this.pool = pool;
@@ -83,33 +114,19 @@ final class Buffers {
         return buffer;
     }
 
-    /**
-     * Spare memory for one request: {@code bytes}, or less, or none. Requests run in order, so they share one block
-     * until the next fence.
-     */
-    Arena.@Nullable Extent scratch(long bytes, long least) {
-        long held = scratch == null ? least : scratch.bytes();
-        for (long tried = bytes; tried > held; tried /= 2) {
-            Arena.Extent larger = pool.arena().allocate(tried);
-            if (larger != null) {
-                retireScratch();
-                scratch = larger;
-                break;
-            }
-        }
-        return scratch;
+    void releaseSpares() {
+        scratch.release();
+        workspace.release();
     }
 
-    void retireScratch() {
-        if (scratch != null) {
-            retire(scratch);
-            scratch = null;
-        }
+    /** Gives the pool's idle memory back to the driver. */
+    void trimPool() {
+        pool.arena().trim();
     }
 
     /** Frees all but the open buffers, for which it waits until the queued work is done. */
     void reclaim() {
-        retireScratch();
+        releaseSpares();
         timeline.settle();
     }
 

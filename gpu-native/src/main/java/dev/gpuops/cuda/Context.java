@@ -5,7 +5,9 @@ import static jcuda.driver.CUresult.CUDA_SUCCESS;
 
 import dev.gpuops.ErrorClass;
 import java.util.Set;
+import java.util.concurrent.ConcurrentHashMap;
 import jcuda.driver.CUcontext;
+import jcuda.driver.CUctx_flags;
 import jcuda.driver.CUresult;
 import jcuda.driver.JCudaDriver;
 import jcuda.jcublas.cublasStatus;
@@ -17,8 +19,8 @@ import org.slf4j.LoggerFactory;
 final class Context implements AutoCloseable {
     private static final Logger LOG = LoggerFactory.getLogger(Context.class);
 
-    /** After these, the driver's manual says, the process must be started again to use CUDA. */
-    private static final Set<Integer> FATAL = Set.of(226, 700, 702, 710, 714, 715, 716, 717, 718, 719, 721, 810, 911);
+    /** The GPUs whose last context was ruined. Such a one may refuse to be opened, and then cannot be probed. */
+    private static final Set<Integer> RUINED = ConcurrentHashMap.newKeySet();
 
     private final Gpu gpu;
     private final CUcontext handle = new CUcontext();
@@ -26,7 +28,24 @@ final class Context implements AutoCloseable {
 
     Context(Gpu gpu) {
         this.gpu = gpu;
-        check(JCudaDriver.cuDevicePrimaryCtxRetain(handle, gpu.device()), "cuDevicePrimaryCtxRetain");
+        int code = JCudaDriver.cuDevicePrimaryCtxRetain(handle, gpu.device());
+        if (code != CUDA_SUCCESS) {
+            String failure = describe(code, "cuDevicePrimaryCtxRetain");
+            loss = RUINED.contains(gpu.ordinal()) ? failure : null;
+            fail(failure, ErrorClass.DEVICE_FAILURE);
+        }
+        RUINED.remove(gpu.ordinal());
+        makeWaitsBlock();
+    }
+
+    /** By default a thread spins while it waits, which takes a core from Spark. An application's own choice stays. */
+    private void makeWaitsBlock() {
+        int[] flags = new int[1];
+        int code = JCudaDriver.cuDevicePrimaryCtxGetState(gpu.device(), flags, new int[1]);
+        if (succeeded(code, "cuDevicePrimaryCtxGetState") && (flags[0] & CUctx_flags.CU_CTX_SCHED_MASK) == 0) {
+            int blocking = flags[0] | CUctx_flags.CU_CTX_SCHED_BLOCKING_SYNC;
+            succeeded(JCudaDriver.cuDevicePrimaryCtxSetFlags(gpu.device(), blocking), "cuDevicePrimaryCtxSetFlags");
+        }
     }
 
     Gpu gpu() {
@@ -39,11 +58,9 @@ final class Context implements AutoCloseable {
         check(JCudaDriver.cuCtxSetCurrent(handle), "cuCtxSetCurrent");
     }
 
-    /** Begins a clean-up. All of that depends on this call, so it gets a second try. */
+    /** Begins a clean-up. If the call fails, the probe that follows is its second try. */
     void bindQuietly() {
-        if (!succeeded(JCudaDriver.cuCtxSetCurrent(handle), "cuCtxSetCurrent")) {
-            succeeded(JCudaDriver.cuCtxSetCurrent(handle), "cuCtxSetCurrent");
-        }
+        succeeded(JCudaDriver.cuCtxSetCurrent(handle), "cuCtxSetCurrent");
     }
 
     void requireAlive() {
@@ -55,7 +72,7 @@ final class Context implements AutoCloseable {
 
     void check(int code, String call) {
         if (code != CUDA_SUCCESS) {
-            noteIfFatal(code, call);
+            probe(call);
             fail(describe(code, call), ErrorClass.DEVICE_FAILURE);
         }
     }
@@ -68,20 +85,27 @@ final class Context implements AutoCloseable {
         check(code, call);
     }
 
-    void checkCublas(int status, String call) {
-        if (status != cublasStatus.CUBLAS_STATUS_SUCCESS) {
-            // cuBLAS has no status for a ruined context, so ask the driver.
-            noteIfFatal(JCudaDriver.cuCtxSynchronize(), call);
-            fail(
-                    call + " failed with " + cublasStatus.stringFor(status) + " (" + status + ")",
-                    ErrorClass.DEVICE_FAILURE);
+    /** With {@code canRepeat}, a lack of memory is reported as that, which invites the caller to try again. */
+    void checkCublas(int status, String call, boolean canRepeat) {
+        if (status == cublasStatus.CUBLAS_STATUS_SUCCESS) {
+            return;
         }
+        probe(call);
+        String failure = call + " failed with " + cublasStatus.stringFor(status) + " (" + status + ")";
+        if (status == cublasStatus.CUBLAS_STATUS_ARCH_MISMATCH) {
+            throw ErrorClass.BACKEND_UNAVAILABLE.error(
+                    "%s, so this cuBLAS is too old for %s. Run pip install --upgrade nvidia-cublas-cu12, or install the"
+                            + " newest CUDA 12 toolkit.",
+                    failure, gpu.description());
+        }
+        boolean isFull = canRepeat && status == cublasStatus.CUBLAS_STATUS_ALLOC_FAILED;
+        fail(failure, isFull ? ErrorClass.OUT_OF_MEMORY : ErrorClass.DEVICE_FAILURE);
     }
 
-    /** For a call that we can do without. A failure is logged, and a fatal one fails the next use. */
+    /** For a call that we can do without. A failure is logged, and one that ruined the context fails the next use. */
     boolean succeeded(int code, String call) {
         if (code != CUDA_SUCCESS && loss == null) {
-            noteIfFatal(code, call);
+            probe(call);
             LOG.warn("{} on {}.", describe(code, call), gpu.description());
         }
         return code == CUDA_SUCCESS;
@@ -93,13 +117,27 @@ final class Context implements AutoCloseable {
 
     @Override
     public void close() {
-        succeeded(JCudaDriver.cuDevicePrimaryCtxRelease(gpu.device()), "cuDevicePrimaryCtxRelease");
+        int code = JCudaDriver.cuDevicePrimaryCtxRelease(gpu.device());
+        if (code != CUDA_SUCCESS && loss == null) {
+            LOG.warn("{} on {}.", describe(code, "cuDevicePrimaryCtxRelease"), gpu.description());
+        }
     }
 
-    private synchronized void noteIfFatal(int code, String call) {
-        if (loss == null && FATAL.contains(code)) {
-            loss = describe(code, call);
+    /**
+     * Finds out whether a failed call has ruined the context. Its code does not tell: the manual is silent on several, and
+     * cuBLAS has none for it. A sound context may report an earlier failure once, but a ruined one fails every time.
+     */
+    private void probe(String call) {
+        int code = CUDA_SUCCESS;
+        for (int attempt = 0; attempt < 2; attempt++) {
+            code = JCudaDriver.cuCtxSetCurrent(handle);
+            code = code == CUDA_SUCCESS ? JCudaDriver.cuCtxSynchronize() : code;
+            if (code == CUDA_SUCCESS || loss != null) {
+                return;
+            }
         }
+        loss = describe(code, call);
+        RUINED.add(gpu.ordinal());
     }
 
     private void fail(String failure, ErrorClass kind) {

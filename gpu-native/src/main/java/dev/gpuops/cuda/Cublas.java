@@ -3,101 +3,130 @@ package dev.gpuops.cuda;
 import static jcuda.jcublas.cublasComputeType.CUBLAS_COMPUTE_32F;
 import static jcuda.jcublas.cublasComputeType.CUBLAS_COMPUTE_32F_FAST_16BF;
 import static jcuda.jcublas.cublasComputeType.CUBLAS_COMPUTE_32F_FAST_TF32;
+import static jcuda.jcublas.cublasComputeType.CUBLAS_COMPUTE_32F_PEDANTIC;
 import static jcuda.jcublas.cublasComputeType.CUBLAS_COMPUTE_64F;
+import static jcuda.jcublas.cublasComputeType.CUBLAS_COMPUTE_64F_PEDANTIC;
 import static jcuda.jcublas.cublasGemmAlgo.CUBLAS_GEMM_DEFAULT;
 
 import dev.gpuops.ElementType;
 import dev.gpuops.Matmul;
+import dev.gpuops.Precision;
 import dev.gpuops.Scalar;
 import dev.gpuops.Transpose;
 import dev.gpuops.memory.Addresses;
 import java.nio.ByteBuffer;
+import java.util.function.ToIntFunction;
 import jcuda.Pointer;
 import jcuda.cudaDataType;
 import jcuda.jcublas.JCublas2;
+import jcuda.jcublas.cublasHandle;
 import jcuda.jcublas.cublasOperation;
+import jcuda.jcublas.cublasStatus;
 
 /**
  * Row-major products of one type, by cuBLAS. That reads by columns, and so sees each matrix transposed: we ask it for
  * {@code C' = op(B)' op(A)'}.
+ *
+ * @param canRepeat whether the request may be made again after some of its products, and so may run out of memory
  */
-record Cublas(Context context, StreamHandles handles, ElementType type) {
+record Cublas(Launcher launcher, ElementType type, boolean canRepeat) {
     /** A batch's index is a grid dimension in some of cuBLAS's kernels, and past this they fail. */
     static final int LARGEST_BATCH = 65_535;
 
     /** The first with tensor cores for TF32 and BF16. */
     private static final int AMPERE = 80;
 
-    static String version(Context context, StreamHandles handles) {
-        int[] version = new int[1];
-        context.checkCublas(JCublas2.cublasGetVersion(handles.cublas, version), "cublasGetVersion");
-        return version[0] / 10_000 + "." + version[0] / 100 % 100 + "." + version[0] % 100;
-    }
-
+    /** One product. cuBLAS has more kernels to choose from for it than for a batch of one. */
     void multiply(Matmul request, long a, long b, long c) {
-        long size = type.bytes();
-        multiplyStrided(
-                request,
-                Addresses.strided(a, size * request.m() * request.k()),
-                Addresses.strided(b, size * request.k() * request.n()),
-                Addresses.strided(c, size * request.m() * request.n()),
-                0,
-                1);
+        call(
+                "cublasGemmEx",
+                handle -> JCublas2.cublasGemmEx_new(
+                        handle,
+                        operation(request.transposeB()),
+                        operation(request.transposeA()),
+                        request.n(),
+                        request.m(),
+                        request.k(),
+                        factor(0, request.alpha()),
+                        Pointers.device(b),
+                        dataType(),
+                        widthOfB(request),
+                        Pointers.device(a),
+                        dataType(),
+                        widthOfA(request),
+                        factor(1, request.beta()),
+                        Pointers.device(c),
+                        dataType(),
+                        request.n(),
+                        computeType(request),
+                        CUBLAS_GEMM_DEFAULT));
     }
 
     /** No stride may be 0. */
     void multiplyStrided(Matmul request, Addresses a, Addresses b, Addresses c, int first, int count) {
-        int status = JCublas2.cublasGemmStridedBatchedEx_new(
-                handles.cublas,
-                operation(request.transposeB()),
-                operation(request.transposeA()),
-                request.n(),
-                request.m(),
-                request.k(),
-                factor(0, request.alpha()),
-                Pointers.device(b.get(first)),
-                dataType(),
-                widthOfB(request),
-                b.stride() / type.bytes(),
-                Pointers.device(a.get(first)),
-                dataType(),
-                widthOfA(request),
-                a.stride() / type.bytes(),
-                factor(1, request.beta()),
-                Pointers.device(c.get(first)),
-                dataType(),
-                request.n(),
-                c.stride() / type.bytes(),
-                count,
-                computeType(request),
-                CUBLAS_GEMM_DEFAULT);
-        context.checkCublas(status, "cublasGemmStridedBatchedEx");
+        call(
+                "cublasGemmStridedBatchedEx",
+                handle -> JCublas2.cublasGemmStridedBatchedEx_new(
+                        handle,
+                        operation(request.transposeB()),
+                        operation(request.transposeA()),
+                        request.n(),
+                        request.m(),
+                        request.k(),
+                        factor(0, request.alpha()),
+                        Pointers.device(b.get(first)),
+                        dataType(),
+                        widthOfB(request),
+                        b.stride() / type.bytes(),
+                        Pointers.device(a.get(first)),
+                        dataType(),
+                        widthOfA(request),
+                        a.stride() / type.bytes(),
+                        factor(1, request.beta()),
+                        Pointers.device(c.get(first)),
+                        dataType(),
+                        request.n(),
+                        c.stride() / type.bytes(),
+                        count,
+                        computeType(request),
+                        CUBLAS_GEMM_DEFAULT));
     }
 
     /** Takes the device addresses of three tables of pointers. */
     void multiplyListed(Matmul request, long a, long b, long c, int count) {
-        int status = JCublas2.cublasGemmBatchedEx_new(
-                handles.cublas,
-                operation(request.transposeB()),
-                operation(request.transposeA()),
-                request.n(),
-                request.m(),
-                request.k(),
-                factor(0, request.alpha()),
-                Pointers.device(b),
-                dataType(),
-                widthOfB(request),
-                Pointers.device(a),
-                dataType(),
-                widthOfA(request),
-                factor(1, request.beta()),
-                Pointers.device(c),
-                dataType(),
-                request.n(),
-                count,
-                computeType(request),
-                CUBLAS_GEMM_DEFAULT);
-        context.checkCublas(status, "cublasGemmBatchedEx");
+        call(
+                "cublasGemmBatchedEx",
+                handle -> JCublas2.cublasGemmBatchedEx_new(
+                        handle,
+                        operation(request.transposeB()),
+                        operation(request.transposeA()),
+                        request.n(),
+                        request.m(),
+                        request.k(),
+                        factor(0, request.alpha()),
+                        Pointers.device(b),
+                        dataType(),
+                        widthOfB(request),
+                        Pointers.device(a),
+                        dataType(),
+                        widthOfA(request),
+                        factor(1, request.beta()),
+                        Pointers.device(c),
+                        dataType(),
+                        request.n(),
+                        count,
+                        computeType(request),
+                        CUBLAS_GEMM_DEFAULT));
+    }
+
+    private void call(String name, ToIntFunction<cublasHandle> routine) {
+        int status = launcher.callCublas(routine);
+        if (status == cublasStatus.CUBLAS_STATUS_ALLOC_FAILED) {
+            // cuBLAS loads a kernel at its first use, and our pool may be holding the room for that.
+            launcher.buffers().trimPool();
+            status = launcher.callCublas(routine);
+        }
+        launcher.context().checkCublas(status, name, canRepeat);
     }
 
     private static int widthOfA(Matmul request) {
@@ -125,22 +154,20 @@ record Cublas(Context context, StreamHandles handles, ElementType type) {
         };
     }
 
+    /** Only the pedantic types rule out three real products for a complex one, in which a small part loses its digits. */
     private int computeType(Matmul request) {
         if (type.part() == ElementType.FLOAT64) {
-            return CUBLAS_COMPUTE_64F;
+            return type.isComplex() ? CUBLAS_COMPUTE_64F_PEDANTIC : CUBLAS_COMPUTE_64F;
         }
-        if (context.gpu().architecture() < AMPERE) {
-            return CUBLAS_COMPUTE_32F;
-        }
-        return switch (request.precision()) {
-            case EXACT -> CUBLAS_COMPUTE_32F;
+        return switch (launcher.context().gpu().architecture() < AMPERE ? Precision.EXACT : request.precision()) {
+            case EXACT -> type.isComplex() ? CUBLAS_COMPUTE_32F_PEDANTIC : CUBLAS_COMPUTE_32F;
             case TF32 -> CUBLAS_COMPUTE_32F_FAST_TF32;
             case BF16 -> CUBLAS_COMPUTE_32F_FAST_16BF;
         };
     }
 
     private Pointer factor(int slot, Scalar value) {
-        ByteBuffer memory = handles.arguments;
+        ByteBuffer memory = launcher.handles().arguments;
         int at = slot * 2 * Double.BYTES;
         if (type.part() == ElementType.FLOAT32) {
             memory.putFloat(at, (float) value.re()).putFloat(at + Float.BYTES, (float) value.im());

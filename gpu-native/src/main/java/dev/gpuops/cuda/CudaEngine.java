@@ -1,21 +1,30 @@
 package dev.gpuops.cuda;
 
 import dev.gpuops.Backend;
+import dev.gpuops.Device;
 import dev.gpuops.DeviceOptions;
+import dev.gpuops.ElementType;
 import dev.gpuops.ErrorClass;
 import dev.gpuops.GpuOpsException;
+import dev.gpuops.Matmul;
 import dev.gpuops.Spi.Engine;
+import dev.gpuops.Spi.Gemm;
 import dev.gpuops.Spi.Queue;
+import dev.gpuops.memory.Addresses;
+import dev.gpuops.memory.DeviceMemory;
 import java.util.ArrayDeque;
 import java.util.Deque;
+import java.util.List;
 import java.util.Locale;
 import java.util.concurrent.TimeUnit;
 import jcuda.driver.JCudaDriver;
 
 /** A GPU as a device: what its streams share. Only {@link CudaLoader} may load this class. */
 public final class CudaEngine implements Engine {
-    /** Large enough to hide the cost of calls. Two tasks with two batches each still fit the default pinned memory. */
+    /** Large enough to hide the cost of calls. */
     private static final long BATCH_BYTES = 40L << 20;
+    /** For the reserves of some sixty streams, which are outside the pool as cuBLAS's own workspace is. */
+    private static final long STREAMS_BYTES = 2L << 20;
     /** For each permit: two batches in flight, scratch memory, and operands that stay. */
     private static final int BATCHES_PER_PERMIT = 4;
     /** What the known-answer tests need. */
@@ -25,41 +34,46 @@ public final class CudaEngine implements Engine {
 
     final Context context;
     final Kernels kernels;
+    final SharedHandle cublas;
     final HostPool host;
     final DevicePool pool;
     final Permits<StreamHandles> permits;
     final double verifyShare;
+    final long largestBatch;
 
-    private final long batchBytes;
+    private final DeviceOptions options;
     private final String description;
     private final Deque<StreamHandles> idleHandles = new ArrayDeque<>();
     private int openQueues;
     private boolean closed;
 
-    private CudaEngine(Context context, StreamHandles handles, DeviceOptions options) {
+    private CudaEngine(Context context, SharedHandle cublas, DeviceOptions options) {
         long[] free = new long[1];
         long[] total = new long[1];
         context.check(JCudaDriver.cuMemGetInfo(free, total), "cuMemGetInfo");
+        long budget = options.deviceBytes() == 0 ? (free[0] + cublas.workspaceBytes()) / 2 : options.deviceBytes();
+        long outsideThePool = Math.min(budget / 2, cublas.workspaceBytes() + STREAMS_BYTES);
         // The driver and cuBLAS allocate for themselves, so even an explicit limit leaves them a part.
-        long limit = options.deviceBytes() == 0 ? free[0] / 2 : Math.min(options.deviceBytes(), free[0] / 8 * 7);
+        long limit = Math.min(budget - outsideThePool, options.deviceBytes() == 0 ? free[0] / 2 : free[0] / 8 * 7);
         limit = Math.max(LEAST_DEVICE_BYTES, limit);
         description = String.format(
                 Locale.ROOT,
                 "%s, %d MiB of memory (limit %d MiB), driver for CUDA %s, cuBLAS %s, NVRTC %s",
                 context.gpu().description(),
                 total[0] >> 20,
-                limit >> 20,
+                (limit + outsideThePool) >> 20,
                 Gpu.versionName(context.gpu().driverVersion()),
-                Cublas.version(context, handles),
-                Nvrtc.version());
+                cublas.version(),
+                Nvrtc.description(context.gpu().architecture()));
         this.context = context;
+        this.cublas = cublas;
+        this.options = options;
         kernels = new Kernels(context);
         host = new HostPool(context, options.pinnedBytes());
         pool = new DevicePool(context, limit);
         permits = new Permits<>(options.concurrentStreams(), GRACE_NANOS, StreamHandles::synchronize);
         verifyShare = options.verifyShare();
-        batchBytes = Math.max(1, Math.min(BATCH_BYTES, limit / BATCHES_PER_PERMIT / options.concurrentStreams()));
-        idleHandles.push(handles);
+        largestBatch = Math.max(1, Math.min(BATCH_BYTES, limit / BATCHES_PER_PERMIT / options.concurrentStreams()));
     }
 
     /** Tries each library in turn, so that a machine that cannot work says so now and not in the middle of a job. */
@@ -78,12 +92,16 @@ public final class CudaEngine implements Engine {
             Context context = new Context(gpu);
             undo.push(context::close);
             context.bind();
-            StreamHandles handles = new StreamHandles(context);
-            undo.push(handles::close);
-            return new CudaEngine(context, handles, options);
+            SharedHandle cublas = new SharedHandle(context);
+            undo.push(cublas::close);
+            CudaEngine engine = new CudaEngine(context, cublas, options);
+            undo.clear();
+            undo.push(engine::close);
+            engine.tryProduct();
+            return engine;
         } catch (GpuOpsException e) {
             undo.forEach(Runnable::run);
-            if (e.errorClass() == ErrorClass.DEVICE_LOST) {
+            if (e.errorClass() == ErrorClass.DEVICE_LOST || e.errorClass() == ErrorClass.BACKEND_UNAVAILABLE) {
                 throw e;
             }
             throw new GpuOpsException(
@@ -91,6 +109,26 @@ public final class CudaEngine implements Engine {
                     e.detail() + " Check with nvidia-smi that the GPU is healthy, has free memory, and is not held by"
                             + " another process in exclusive mode.",
                     e);
+        }
+    }
+
+    /** See {@link Device#ordinalOf}. */
+    public static int ordinalOf(String uuid, List<String> libraryPath) {
+        Library.DRIVER.load(libraryPath);
+        return Gpu.ordinalOf(uuid);
+    }
+
+    /** A cuBLAS that has no kernels for this GPU says so only when it is given work. */
+    private void tryProduct() {
+        try (Queue queue = openQueue();
+                DeviceMemory memory = queue.allocate(2 * Float.BYTES)) {
+            queue.submit(() -> {
+                Addresses factor = Addresses.strided(memory.address(), 0);
+                Addresses product = Addresses.strided(memory.address() + Float.BYTES, 0);
+                ElementType type = ElementType.FLOAT32;
+                queue.gemm(new Gemm(Matmul.of(1, 1, 1), type, type, 1, factor, factor, product));
+            });
+            queue.fence().await();
         }
     }
 
@@ -105,8 +143,8 @@ public final class CudaEngine implements Engine {
     }
 
     @Override
-    public long batchBytes() {
-        return batchBytes;
+    public synchronized long batchBytes() {
+        return Math.min(largestBatch, options.pinnedBatchBytes(openQueues));
     }
 
     @Override
@@ -147,6 +185,7 @@ public final class CudaEngine implements Engine {
         context.bindQuietly();
         host.close();
         idleHandles.forEach(StreamHandles::close);
+        cublas.close();
         pool.close();
         kernels.close();
         context.close();

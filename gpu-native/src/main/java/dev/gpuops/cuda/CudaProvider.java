@@ -16,6 +16,12 @@ public final class CudaProvider implements CompilingProvider {
     }
 
     @Override
+    public int ordinalOf(String uuid, List<String> libraryPath) {
+        return (Integer)
+                CudaLoader.call("CudaEngine", "ordinalOf", List.of(String.class, List.class), uuid, libraryPath);
+    }
+
+    @Override
     public String report(Kernel kernel, Launch launch, List<String> libraryPath) {
         Object resources;
         try {

@@ -43,7 +43,8 @@ final class CudaQueue implements Queue {
         transfers = new Transfers(context, engine.host, handles, timeline);
         buffers = new Buffers(engine.pool, engine.host, timeline, transfers);
         faults = new Faults(context, engine.host, handles, timeline, transfers);
-        launcher = new Launcher(context, engine.kernels, handles, buffers, transfers, faults, 2 * engine.batchBytes());
+        launcher = new Launcher(
+                context, engine.kernels, engine.cublas, handles, buffers, transfers, faults, 2 * engine.largestBatch);
         engine.pool.tenants().add(buffers);
     }
 
@@ -113,24 +114,20 @@ final class CudaQueue implements Queue {
 
     @Override
     public void gemm(Gemm gemm) {
-        multiply(gemm, false, () -> {
-            if (gemm.type().isInteger()) {
-                new IntegerProducts(launcher, gemm).multiplyEach();
-            } else {
-                new FloatProducts(launcher, gemm).multiplyEach();
-            }
-        });
+        multiply(gemm, null, () -> ProductKernels.of(launcher, gemm).multiplyEach());
     }
 
     @Override
     public void gemmSum(Gemm gemm) {
-        multiply(gemm, true, () -> {
-            if (gemm.type().isInteger()) {
-                new IntegerProducts(launcher, gemm).sum();
-            } else {
-                new FloatProducts(launcher, gemm).sum();
-            }
-        });
+        multiply(
+                gemm,
+                new int[] {gemm.count()},
+                () -> ProductKernels.of(launcher, gemm).sum());
+    }
+
+    @Override
+    public void gemmSums(Gemm gemm, int[] ends) {
+        multiply(gemm, ends, () -> GroupSums.run(launcher, gemm, ends));
     }
 
     @Override
@@ -171,7 +168,7 @@ final class CudaQueue implements Queue {
     public Fence fence() {
         context.bind();
         return withoutPermit(() -> {
-            buffers.retireScratch();
+            buffers.scratch.release();
             Runnable raiseFault = faults.read();
             Timeline.Segment segment = timeline.fence();
             faults.clear();
@@ -188,9 +185,14 @@ final class CudaQueue implements Queue {
     }
 
     @Override
+    public long pageableBytes() {
+        return engine.pool.undisturbed(transfers::pageableBytes);
+    }
+
+    @Override
     public void close() {
         withoutPermit(() -> {
-            buffers.retireScratch();
+            buffers.releaseSpares();
             timeline.settleQuietly();
             return engine.pool.tenants().remove(buffers);
         });
@@ -198,9 +200,9 @@ final class CudaQueue implements Queue {
         allocator.close();
     }
 
-    private void multiply(Gemm gemm, boolean sum, Runnable kernels) {
+    private void multiply(Gemm gemm, int @Nullable [] ends, Runnable kernels) {
         Runnable product = () -> timeline.run(Activity.COMPUTE, kernels);
-        runOrVerify(product, verifier -> new ProductCheck(verifier, gemm, sum).around(product));
+        runOrVerify(product, verifier -> new ProductCheck(verifier, gemm, ends).around(product));
     }
 
     private void compute(Runnable kernels, Consumer<ResultChecks> check) {
@@ -219,7 +221,7 @@ final class CudaQueue implements Queue {
     }
 
     private DeviceMemory newBuffer(long bytes) {
-        if (timeline.heldBytes() > MOST_HELD_BATCHES * engine.batchBytes()) {
+        if (timeline.heldBytes() > MOST_HELD_BATCHES * engine.largestBatch) {
             timeline.settle();
         }
         return buffers.allocate(bytes);

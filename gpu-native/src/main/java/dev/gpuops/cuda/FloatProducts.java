@@ -9,8 +9,7 @@ import dev.gpuops.Transpose;
 import dev.gpuops.memory.Addresses;
 
 /** Brings real and complex products, and their sums, to as few cuBLAS calls as it can. */
-final class FloatProducts {
-
+final class FloatProducts implements ProductKernels {
     /** cuBLAS cannot see into a table, so on tensor cores it takes every entry to be aligned to this. */
     private static final long TENSOR_ALIGNMENT = 16;
 
@@ -19,16 +18,16 @@ final class FloatProducts {
     private final Launcher launcher;
     private final Gemm gemm;
     private final Matmul request;
-    private final Cublas cublas;
 
     FloatProducts(Launcher launcher, Gemm gemm) {
         this.launcher = launcher;
         this.gemm = gemm;
         this.request = gemm.request();
-        this.cublas = new Cublas(launcher.context(), launcher.handles(), gemm.type());
     }
 
-    void multiplyEach() {
+    @Override
+    public void multiplyEach() {
+        Cublas cublas = new Cublas(launcher, gemm.type(), request.beta().isZero());
         int count = gemm.count();
         if (request.k() == 0) {
             scale(count);
@@ -41,12 +40,22 @@ final class FloatProducts {
                 cublas.multiplyStrided(request, gemm.a(), gemm.b(), gemm.c(), first, members);
             }
         } else {
-            multiplyListed();
+            multiplyListed(cublas);
         }
     }
 
+    @Override
+    public void sumGroups(long items, KernelArguments groups, KernelArguments outputs) {
+        KernelArguments sums = groups.and(outputs)
+                .and(request.transposeA() == Transpose.C ? 1 : 0, request.transposeB() == Transpose.C ? 1 : 0)
+                .and(factor(request.alpha()))
+                .and(factor(request.beta()));
+        launcher.launchOver(items, program(), "sumGroups", sums);
+    }
+
     /** Operands that lie under each other, each as k rows, make the sum one product with a long k. */
-    void sum() {
+    @Override
+    public void sum() {
         if (request.k() == 0) {
             scale(1);
             return;
@@ -79,7 +88,8 @@ final class FloatProducts {
                 part = part.withShape(request.m(), request.n(), terms * request.k())
                         .withTranspose(request.transposeA() == Transpose.C ? Transpose.C : Transpose.T, Transpose.N);
             }
-            cublas.multiply(part, a, b, gemm.c().get(0));
+            new Cublas(launcher, gemm.type(), false)
+                    .multiply(part, a, b, gemm.c().get(0));
         }
     }
 
@@ -97,7 +107,7 @@ final class FloatProducts {
         return matrices.isStrided() && !matrices.isShared();
     }
 
-    private void multiplyListed() {
+    private void multiplyListed(Cublas cublas) {
         long lowBits = gemm.a().lowBits() | gemm.b().lowBits() | gemm.c().lowBits();
         Matmul safe = lowBits % TENSOR_ALIGNMENT == 0 ? request : request.withPrecision(Precision.EXACT);
         int count = gemm.count();
@@ -134,11 +144,13 @@ final class FloatProducts {
             members = scratch.fit(count - first, tableBytes);
             KernelArguments scale = launcher.batch(gemm.c(), first, members, scratch.rest())
                     .and(members, elements)
-                    .and(
-                            Double.doubleToLongBits(request.beta().re()),
-                            Double.doubleToLongBits(request.beta().im()));
+                    .and(factor(request.beta()));
             launcher.launchOver(members * elements, program(), "scale", scale);
         }
+    }
+
+    private static KernelArguments factor(Scalar value) {
+        return KernelArguments.of(Double.doubleToLongBits(value.re()), Double.doubleToLongBits(value.im()));
     }
 
     private CudaProgram program() {

@@ -5,9 +5,15 @@ import static jcuda.driver.CUdevice_attribute.CU_DEVICE_ATTRIBUTE_COMPUTE_CAPABI
 import static jcuda.driver.CUdevice_attribute.CU_DEVICE_ATTRIBUTE_MULTIPROCESSOR_COUNT;
 
 import dev.gpuops.ErrorClass;
+import java.nio.ByteBuffer;
 import java.nio.charset.StandardCharsets;
+import java.util.List;
+import java.util.UUID;
+import java.util.stream.IntStream;
+import java.util.stream.Stream;
 import jcuda.driver.CUdevice;
 import jcuda.driver.CUresult;
+import jcuda.driver.CUuuid;
 import jcuda.driver.JCudaDriver;
 
 /**
@@ -20,8 +26,10 @@ record Gpu(CUdevice device, int ordinal, String name, int architecture, int mult
     private static final int OLDEST_DRIVER = 12_000;
     private static final int OLDEST_ARCHITECTURE = 70;
     private static final int NAME_BYTES = 256;
+    private static final String VISIBLE = "CUDA_VISIBLE_DEVICES";
 
-    static Gpu find(int ordinal) {
+    /** Starts the driver, and gives its version. */
+    private static int start() {
         int[] version = new int[1];
         check(JCudaDriver.cuDriverGetVersion(version), "cuDriverGetVersion");
         // Before any other call: one that an old driver lacks would end the process.
@@ -31,23 +39,67 @@ record Gpu(CUdevice device, int ordinal, String name, int architecture, int mult
                     versionName(version[0]));
         }
         check(JCudaDriver.cuInit(0), "cuInit");
+        return version[0];
+    }
+
+    private static int count() {
         int[] count = new int[1];
         check(JCudaDriver.cuDeviceGetCount(count), "cuDeviceGetCount");
-        if (ordinal >= count[0]) {
+        return count[0];
+    }
+
+    private static CUdevice deviceAt(int ordinal) {
+        CUdevice device = new CUdevice();
+        check(JCudaDriver.cuDeviceGet(device, ordinal), "cuDeviceGet");
+        return device;
+    }
+
+    static int ordinalOf(String uuid) {
+        start();
+        int count = count();
+        String visible = System.getenv(VISIBLE);
+        boolean isInstance = uuid.startsWith("MIG-");
+        // JCuda has only the first cuDeviceGetUuid, which gives every MIG instance the UUID of its whole GPU.
+        List<String> seen = isInstance
+                ? Stream.of(String.valueOf(visible).split(",", -1)).limit(count).toList()
+                : IntStream.range(0, count).mapToObj(Gpu::uuidOf).toList();
+        for (int ordinal = 0; ordinal < seen.size(); ordinal++) {
+            if (seen.get(ordinal).length() > "MIG-".length() && uuid.startsWith(seen.get(ordinal))) {
+                return ordinal;
+            }
+        }
+        throw ErrorClass.INVALID_SETTING.error(
+                "this process does not see the GPU %s. Set %s to that UUID%s. It is now %s.",
+                uuid,
+                VISIBLE,
+                isInstance ? " alone, with a worker for each MIG instance" : ", or to a list that has it",
+                visible == null ? "not set" : "'" + visible + "'");
+    }
+
+    private static String uuidOf(int ordinal) {
+        CUuuid uuid = new CUuuid();
+        check(JCudaDriver.cuDeviceGetUuid(uuid, deviceAt(ordinal)), "cuDeviceGetUuid");
+        ByteBuffer bytes = ByteBuffer.wrap(uuid.bytes);
+        return "GPU-" + new UUID(bytes.getLong(), bytes.getLong());
+    }
+
+    static Gpu find(int ordinal) {
+        int driverVersion = start();
+        int count = count();
+        if (ordinal >= count) {
             throw ErrorClass.BACKEND_UNAVAILABLE.error(
                     "There is no GPU %d: this process sees %d, counted from 0. Choose another (spark.gpuops.device),"
                             + " or check CUDA_VISIBLE_DEVICES.",
-                    ordinal, count[0]);
+                    ordinal, count);
         }
-        CUdevice device = new CUdevice();
-        check(JCudaDriver.cuDeviceGet(device, ordinal), "cuDeviceGet");
+        CUdevice device = deviceAt(ordinal);
         byte[] letters = new byte[NAME_BYTES];
         check(JCudaDriver.cuDeviceGetName(letters, letters.length, device), "cuDeviceGetName");
         String name = new String(letters, StandardCharsets.US_ASCII).replaceFirst("(?s)\0.*", "");
         int architecture = 10 * attribute(device, CU_DEVICE_ATTRIBUTE_COMPUTE_CAPABILITY_MAJOR)
                 + attribute(device, CU_DEVICE_ATTRIBUTE_COMPUTE_CAPABILITY_MINOR);
         int multiprocessors = attribute(device, CU_DEVICE_ATTRIBUTE_MULTIPROCESSOR_COUNT);
-        Gpu gpu = new Gpu(device, ordinal, name, architecture, multiprocessors, version[0]);
+        Gpu gpu = new Gpu(device, ordinal, name, architecture, multiprocessors, driverVersion);
         if (architecture < OLDEST_ARCHITECTURE) {
             throw ErrorClass.BACKEND_UNAVAILABLE.error(
                     "%s is too old. Use a GPU of compute capability 7.0 or newer.", gpu.description());

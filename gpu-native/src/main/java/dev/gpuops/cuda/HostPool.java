@@ -32,6 +32,10 @@ final class HostPool implements AutoCloseable {
             return address;
         }
 
+        boolean isPinned() {
+            return pinned != null;
+        }
+
         void retain() {
             holders.incrementAndGet();
         }

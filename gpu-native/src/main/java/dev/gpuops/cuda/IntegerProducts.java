@@ -4,12 +4,11 @@ import dev.gpuops.ElementType;
 import dev.gpuops.Matmul;
 import dev.gpuops.Overflow;
 import dev.gpuops.Spi.Gemm;
-import dev.gpuops.Transpose;
 import java.math.BigInteger;
 import java.nio.ByteBuffer;
 
 /** Queues the kernels of {@code integer_products.cu}, which explains members, spans and windows. */
-final class IntegerProducts {
+final class IntegerProducts implements ProductKernels {
     private record Window(long first, long elements, int members, long partials) {
         KernelArguments arguments() {
             return KernelArguments.of(first, elements, members, partials);
@@ -52,7 +51,8 @@ final class IntegerProducts {
                 .and(fault);
     }
 
-    void multiplyEach() {
+    @Override
+    public void multiplyEach() {
         int count = gemm.count();
         long tableBytes = Launcher.tableBytes(gemm.a(), gemm.b(), gemm.c());
         Workspace scratch = launcher.scratch(count * tableBytes);
@@ -65,7 +65,13 @@ final class IntegerProducts {
         }
     }
 
-    void sum() {
+    @Override
+    public void sumGroups(long items, KernelArguments groups, KernelArguments outputs) {
+        launcher.launchOver(items, program, "sumGroups", groups.and(outputs).and(factorsAndFault));
+    }
+
+    @Override
+    public void sum() {
         int count = request.k() == 0 ? 0 : gemm.count();
         // A thread's running sum is exact for fewer than 2^31 positions.
         int terms = Math.min(count, Integer.MAX_VALUE / Math.max(1, request.k()));
@@ -103,15 +109,9 @@ final class IntegerProducts {
             int first, int terms, Window window, boolean addsToPartials, KernelArguments output, Workspace tables) {
         long m = request.m();
         long n = request.n();
-        long k = request.k();
-        boolean plainA = request.transposeA() == Transpose.N;
-        boolean plainB = request.transposeB() == Transpose.N;
-        long positions = terms * k;
-        KernelArguments products = launcher.batch(gemm.a(), first, terms, tables)
-                .and(m, plainA ? k : 1, plainA ? 1 : m)
-                .and(launcher.batch(gemm.b(), first, terms, tables))
-                .and(n, plainB ? 1 : k, plainB ? n : 1)
-                .and(k, positions, divideUp(positions, window.members()), addsToPartials ? 1 : 0)
+        long positions = (long) terms * request.k();
+        KernelArguments products = ProductKernels.operands(launcher, gemm, first, terms, tables)
+                .and(positions, divideUp(positions, window.members()), addsToPartials ? 1 : 0)
                 .and(window.arguments())
                 .and(output);
         if (Math.min(m, n) >= TILE / 2 && window.elements() == elements) {

@@ -88,7 +88,7 @@ final class KernelSource {
             case LOAD -> "call.buffer" + step.number() + ".load(%s)";
             case SELECT -> "%s ? %s : %s";
             case COPY, TO_FLOAT, TO_DOUBLE -> "%s";
-            case TO_LONG -> "toLong(%s)";
+            case TO_LONG -> real ? "toLong(%s)" : "%s";
             case ADD -> real ? "%s + %s" : "add(%s, %s)";
             case SUBTRACT -> real ? "%s - %s" : "subtract(%s, %s)";
             case MULTIPLY -> real ? "%s * %s" : "multiply(%s, %s)";

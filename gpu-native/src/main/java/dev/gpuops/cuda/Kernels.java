@@ -49,7 +49,7 @@ final class Kernels implements AutoCloseable {
         return modules.keySet().stream().filter(program -> !program.isOurs()).toList();
     }
 
-    /** All at once, since it waits for the whole device. Those still in use come back from their cubins. */
+    /** All at once, since it waits for the whole device. Those still in use come back from their compiled code. */
     private void unloadUsers() {
         unloading.writeLock().lock();
         try {
@@ -69,11 +69,11 @@ final class Kernels implements AutoCloseable {
     }
 
     private CUmodule load(CudaProgram program) {
-        ByteBuffer cubin = Nvrtc.compile(program, context.gpu().architecture());
+        ByteBuffer image = Nvrtc.compile(program, context.gpu().architecture());
         CUmodule module = new CUmodule();
         // The plain cuModuleLoadData takes a Java array, and holds up the collector for as long as it runs.
         context.check(
-                JCudaDriver.cuModuleLoadDataEx(module, Pointer.to(cubin), 0, new int[0], new Pointer()),
+                JCudaDriver.cuModuleLoadDataEx(module, Pointer.to(image), 0, new int[0], new Pointer()),
                 "cuModuleLoadDataEx");
         return module;
     }

@@ -1,15 +1,18 @@
 package dev.gpuops.cuda;
 
 import dev.gpuops.memory.Addresses;
+import java.util.function.ToIntFunction;
 import java.util.stream.IntStream;
 import java.util.stream.Stream;
 import jcuda.Pointer;
 import jcuda.driver.JCudaDriver;
+import jcuda.jcublas.cublasHandle;
 
 /** All that an operator needs to queue its kernels on one stream. */
 record Launcher(
         Context context,
         Kernels kernels,
+        SharedHandle cublas,
         StreamHandles handles,
         Buffers buffers,
         Transfers transfers,
@@ -28,7 +31,7 @@ record Launcher(
 
     /** Launches a kernel whose blocks loop over {@code blocks} pieces of work. */
     void launch(long blocks, int threads, CudaProgram program, String kernel, KernelArguments arguments) {
-        launchExactly(grid(blocks), threads, program, kernel, arguments);
+        launchExactly(grid(blocks), threads, 0, program, kernel, arguments);
     }
 
     int grid(long blocks) {
@@ -42,7 +45,8 @@ record Launcher(
                 "cuMemsetD8Async");
     }
 
-    void launchExactly(int grid, int threads, CudaProgram program, String kernel, KernelArguments arguments) {
+    void launchExactly(
+            int grid, int threads, int sharedBytes, CudaProgram program, String kernel, KernelArguments arguments) {
         arguments.writeTo(handles.arguments);
         Pointer parameters = Pointer.to(Pointer.to(handles.arguments));
         kernels.use(
@@ -50,8 +54,17 @@ record Launcher(
                 kernel,
                 function -> context.check(
                         JCudaDriver.cuLaunchKernel(
-                                function, grid, 1, 1, threads, 1, 1, 0, handles.main, parameters, null),
+                                function, grid, 1, 1, threads, 1, 1, sharedBytes, handles.main, parameters, null),
                         "cuLaunchKernel of " + kernel));
+    }
+
+    /** Queues a routine of cuBLAS, with a workspace from the pool if that has room, and gives its status. */
+    int callCublas(ToIntFunction<cublasHandle> routine) {
+        long least = SharedHandle.LEAST_WORKSPACE_BYTES;
+        Arena.Extent block = buffers.workspace.take(Math.min(cublas.workspaceBytes(), mostScratchBytes / 2), least);
+        return block == null
+                ? cublas.call(handles.main, handles.leastWorkspace(), least, routine)
+                : cublas.call(handles.main, block.address(), block.bytes(), routine);
     }
 
     /**
@@ -60,7 +73,7 @@ record Launcher(
      */
     Workspace scratch(long wantedBytes) {
         long bytes = Math.min(wantedBytes, mostScratchBytes) + Workspace.SLACK;
-        Arena.Extent block = buffers.scratch(bytes, StreamHandles.RESERVE_BYTES);
+        Arena.Extent block = buffers.scratch.take(bytes, StreamHandles.RESERVE_BYTES);
         return block == null
                 ? new Workspace(handles.reserve(), StreamHandles.RESERVE_BYTES)
                 : new Workspace(block.address(), block.bytes());

@@ -17,23 +17,12 @@ enum Library {
             "JCudaDriver",
             "jcuda.driver.JCudaDriver",
             "Install driver 525 or newer, and in a container let it see the GPU (docker run --gpus all)"),
-    CUBLAS(
-            "cuBLAS",
-            "libcublas.so.12",
-            "libcublasLt.so.12",
-            "JCublas2",
-            "jcuda.jcublas.JCublas2",
-            "Install the CUDA 12 toolkit, or pip's nvidia-cublas-cu12"),
-    NVRTC(
-            "NVRTC",
-            "libnvrtc.so.12",
-            "libnvrtc-builtins.so.12",
-            "JNvrtc",
-            "jcuda.nvrtc.JNvrtc",
-            "Install the CUDA 12 toolkit, or pip's nvidia-cuda-nvrtc-cu12");
+    CUBLAS("cuBLAS", "libcublas.so.12", "libcublasLt.so.12", "JCublas2", "jcuda.jcublas.JCublas2", Library.WHEELS),
+    NVRTC("NVRTC", "libnvrtc.so.12", "libnvrtc-builtins.so.12", "JNvrtc", "jcuda.nvrtc.JNvrtc", Library.WHEELS);
 
-    /** Where NVIDIA's installers put the toolkit, often without telling the dynamic linker. */
-    private static final List<String> USUAL_FOLDERS = List.of("/usr/local/cuda/lib64", "/usr/local/cuda-12/lib64");
+    private static final String WHEELS =
+            "Run pip install nvidia-cublas-cu12 nvidia-cuda-nvrtc-cu12, or install the CUDA 12"
+                    + " toolkit. CUDA 13's libraries do not serve, but its driver runs these";
 
     private final String title;
     private final String file;
@@ -66,7 +55,7 @@ enum Library {
             try {
                 System.loadLibrary(name);
             } catch (UnsatisfiedLinkError notOnTheLinkersPath) {
-                preload(USUAL_FOLDERS);
+                preload(UsualFolders.list());
                 System.loadLibrary(name);
             }
             Class.forName(bindingClass);

@@ -65,7 +65,7 @@ final class NearestKernels {
                 return;
             }
             launch(THREADS, "findCentre", whole);
-            Cublas cublas = new Cublas(launcher.context(), launcher.handles(), ElementType.FLOAT32);
+            Cublas cublas = new Cublas(launcher, ElementType.FLOAT32, false);
             for (int query = 0, rows; query < request.queries(); query += rows) {
                 rows = Math.min(tileQueries, request.queries() - query);
                 KernelArguments some = shared.and(queries(query, rows));

@@ -2,46 +2,67 @@ package dev.gpuops.cuda;
 
 import dev.gpuops.ErrorClass;
 import java.nio.ByteBuffer;
+import java.nio.charset.StandardCharsets;
 import java.util.ArrayList;
 import java.util.List;
 import java.util.Map;
 import java.util.concurrent.CompletableFuture;
 import java.util.concurrent.ConcurrentHashMap;
 import java.util.function.Function;
+import java.util.stream.IntStream;
 import java.util.stream.Stream;
 import jcuda.nvrtc.JNvrtc;
 import jcuda.nvrtc.nvrtcProgram;
 import jcuda.nvrtc.nvrtcResult;
 
-/** Compiles programs to cubins, once for each architecture. PTX would fail on a driver that is older than NVRTC. */
+/**
+ * Compiles programs, once for each architecture. It makes cubins, since PTX would fail on a driver that is older than
+ * NVRTC. For a GPU that NVRTC does not know it makes PTX, which that GPU's driver, being newer, can finish.
+ */
 final class Nvrtc {
     private record Target(CudaProgram program, int architecture) {}
 
     private static final String[] HEADER_NAMES = {
-        "runtime.cuh", "wide.cuh", "order.cuh", "block_sort.cuh", "sort.cuh", "elementwise.cuh"
+        "runtime.cuh", "wide.cuh", "products.cuh", "order.cuh", "block_sort.cuh", "sort.cuh", "elementwise.cuh"
     };
-    private static final int MOST_CUBINS = 512;
+    private static final int MOST_IMAGES = 512;
 
     /** NVRTC recurses along a chain of operations, and a few hundred overflow a Java thread's stack, which kills the JVM. */
     private static final long COMPILER_STACK_BYTES = 512L << 20;
 
-    private static final Map<Target, ByteBuffer> CUBINS = new ConcurrentHashMap<>();
+    private static final Map<Target, ByteBuffer> IMAGES = new ConcurrentHashMap<>();
 
     private Nvrtc() {}
 
-    static String version() {
+    /** The version, and how it compiles for a GPU that it does not know. */
+    static String description(int architecture) {
+        int known = newestKnownUpTo(architecture);
+        return version() + (known == architecture ? "" : " (through PTX for compute_" + known + ")");
+    }
+
+    private static int newestKnownUpTo(int architecture) {
+        int[] count = new int[1];
+        check(JNvrtc.nvrtcGetNumSupportedArchs(count), "nvrtcGetNumSupportedArchs");
+        int[] known = new int[count[0]];
+        check(JNvrtc.nvrtcGetSupportedArchs(known), "nvrtcGetSupportedArchs");
+        return IntStream.of(known).filter(each -> each <= architecture).max().orElse(architecture);
+    }
+
+    private static String version() {
         int[] major = new int[1];
         int[] minor = new int[1];
         check(JNvrtc.nvrtcVersion(major, minor), "nvrtcVersion");
         return major[0] + "." + minor[0];
     }
 
-    /** The cubin, in direct memory. */
+    /** The cubin or the PTX, in direct memory. */
     static ByteBuffer compile(CudaProgram program, int architecture) {
-        if (CUBINS.size() > MOST_CUBINS) {
-            CUBINS.keySet().removeIf(target -> !target.program().isOurs());
+        if (IMAGES.size() > MOST_IMAGES) {
+            IMAGES.keySet().removeIf(target -> !target.program().isOurs());
         }
-        return CUBINS.computeIfAbsent(new Target(program, architecture), target -> build(target, Nvrtc::cubin));
+        return IMAGES.computeIfAbsent(
+                new Target(program, architecture),
+                target -> build(target, newestKnownUpTo(architecture) == architecture ? Nvrtc::cubin : Nvrtc::ptx));
     }
 
     /** Compiles a program for what the assembler says of it. */
@@ -60,10 +81,12 @@ final class Nvrtc {
                         handle, program.source(), program.name(), headers.length, headers, HEADER_NAMES),
                 "nvrtcCreateProgram");
         try {
+            int known = newestKnownUpTo(target.architecture());
             // Line information costs no speed, and lets profilers and sanitizers name the source.
             String[] options = Stream.concat(
                             Stream.of(
-                                    "--gpu-architecture=sm_" + target.architecture(),
+                                    "--gpu-architecture=" + (known == target.architecture() ? "sm_" : "compute_")
+                                            + known,
                                     "--std=c++17",
                                     "--generate-line-info"),
                             program.flags().stream())
@@ -89,6 +112,14 @@ final class Nvrtc {
         return ByteBuffer.allocateDirect(cubin.length).put(0, cubin);
     }
 
+    private static ByteBuffer ptx(nvrtcProgram handle) {
+        String[] text = {""};
+        check(JNvrtc.nvrtcGetPTX(handle, text), "nvrtcGetPTX");
+        byte[] bytes = text[0].getBytes(StandardCharsets.UTF_8);
+        // The driver reads up to a zero.
+        return ByteBuffer.allocateDirect(bytes.length + 1).put(0, bytes);
+    }
+
     private static String log(nvrtcProgram handle) {
         String[] log = {""};
         JNvrtc.nvrtcGetProgramLog(handle, log);
@@ -99,10 +130,7 @@ final class Nvrtc {
         String compiler = "NVRTC " + version();
         return switch (result) {
             case nvrtcResult.NVRTC_ERROR_INVALID_OPTION ->
-                target.program().flags().isEmpty()
-                        ? compiler + " cannot compile for sm_" + target.architecture()
-                                + ". Install a newer CUDA 12 toolkit."
-                        : compiler + " refused the flags " + target.program().flags() + ": " + log(handle);
+                compiler + " refused the flags " + target.program().flags() + ": " + log(handle);
             case nvrtcResult.NVRTC_ERROR_BUILTIN_OPERATION_FAILURE ->
                 compiler + " did not find libnvrtc-builtins. Put it beside libnvrtc.so.12, in a folder of the library"
                         + " path (spark.gpuops.cuda.libraryPath).";

@@ -11,6 +11,7 @@ import dev.gpuops.Spi.Gemm;
 import dev.gpuops.Transpose;
 import dev.gpuops.memory.Addresses;
 import dev.gpuops.memory.Raw;
+import org.jspecify.annotations.Nullable;
 
 /**
  * Computes a product again on the CPU. Integers must be equal. Floats may differ by what any order of summing can
@@ -22,15 +23,16 @@ final class ProductCheck {
 
     private final Verifier verifier;
     private final Gemm gemm;
-    private final boolean sum;
+    private final int @Nullable [] ends;
     private final int outputs;
     private final ElementType part;
 
-    ProductCheck(Verifier verifier, Gemm gemm, boolean sum) {
+    /** @param ends those of the runs of products that are summed, if any are */
+    ProductCheck(Verifier verifier, Gemm gemm, int @Nullable [] ends) {
         this.verifier = verifier;
         this.gemm = gemm;
-        this.sum = sum;
-        this.outputs = sum ? 1 : gemm.count();
+        this.ends = ends;
+        this.outputs = ends == null ? gemm.count() : ends.length;
         this.part = gemm.type().part();
     }
 
@@ -41,7 +43,7 @@ final class ProductCheck {
         Addresses expected = verifier.fetch(gemm.c(), outputs, gemm.bytesOfC());
         queueOnGpu.run();
         Addresses found = verifier.fetch(gemm.c(), outputs, gemm.bytesOfC());
-        String call = (sum ? "matmulSum" : "matmul") + " of " + gemm.type();
+        String call = (ends == null ? "matmul" : "matmulSum") + " of " + gemm.type();
         if (part.isInteger()) {
             // The kernel saturates where it raises an overflow, and reporting that is left to the fence.
             Overflow rule = request.overflow() == Overflow.ERROR ? Overflow.SATURATE : request.overflow();
@@ -71,7 +73,7 @@ final class ProductCheck {
         Matmul request = gemm.request();
         boolean single = part == FLOAT32;
         int parts = gemm.type().bytes() / part.bytes();
-        double roundings = parts * ((double) request.k() + 2) * (sum ? gemm.count() : 1) + 4;
+        double roundings = parts * ((double) request.k() + 2) * (ends == null ? 1 : gemm.count()) + 4;
         double operandError =
                 switch (request.precision()) {
                     case EXACT -> 0;
@@ -110,8 +112,8 @@ final class ProductCheck {
 
     private void onCpu(Matmul request, ElementType type, ElementType output, Addresses a, Addresses b, Addresses c) {
         Gemm onHost = new Gemm(request, type, output, gemm.count(), a, b, c);
-        if (sum) {
-            verifier.cpu().gemmSum(onHost);
+        if (ends != null) {
+            verifier.cpu().gemmSums(onHost, ends);
         } else {
             verifier.cpu().gemm(onHost);
         }

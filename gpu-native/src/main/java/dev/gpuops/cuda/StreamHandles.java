@@ -11,9 +11,6 @@ import java.util.Deque;
 import jcuda.driver.CUevent;
 import jcuda.driver.CUstream;
 import jcuda.driver.JCudaDriver;
-import jcuda.jcublas.JCublas2;
-import jcuda.jcublas.cublasHandle;
-import jcuda.runtime.cudaStream_t;
 
 /**
  * The CUDA objects behind one open stream. They are slow to make, and destroying them stops the GPU, so the engine
@@ -31,7 +28,6 @@ final class StreamHandles implements AutoCloseable {
     /** Has everything else, and waits for each upload. */
     final CUstream main = new CUstream();
 
-    final cublasHandle cublas = new cublasHandle();
     /** For what a call reads from the host before it returns. JCuda would hold up the collector for a Java array. */
     final ByteBuffer arguments = ByteBuffer.allocateDirect(ARGUMENT_BYTES).order(ByteOrder.LITTLE_ENDIAN);
 
@@ -45,11 +41,11 @@ final class StreamHandles implements AutoCloseable {
         try {
             create(uploads);
             create(main);
-            context.checkCreation(JCudaDriver.cuMemAlloc(reserve, RESERVE_BYTES + Faults.SLOT_BYTES), "cuMemAlloc");
+            context.checkCreation(
+                    JCudaDriver.cuMemAlloc(
+                            reserve, RESERVE_BYTES + SharedHandle.LEAST_WORKSPACE_BYTES + Faults.SLOT_BYTES),
+                    "cuMemAlloc");
             undo.push(() -> context.succeeded(JCudaDriver.cuMemFree(reserve), "cuMemFree"));
-            context.checkCublas(JCublas2.cublasCreate(cublas), "cublasCreate");
-            undo.push(() -> JCublas2.cublasDestroy(cublas));
-            context.checkCublas(JCublas2.cublasSetStream(cublas, new cudaStream_t(main)), "cublasSetStream");
         } catch (RuntimeException e) {
             undo.forEach(Runnable::run);
             throw e;
@@ -60,8 +56,13 @@ final class StreamHandles implements AutoCloseable {
         return reserve.address();
     }
 
+    /** The least workspace for cuBLAS, which is also there however full the pool is. */
+    long leastWorkspace() {
+        return reserve() + RESERVE_BYTES;
+    }
+
     long faultSlot() {
-        return reserve.address() + RESERVE_BYTES;
+        return leastWorkspace() + SharedHandle.LEAST_WORKSPACE_BYTES;
     }
 
     CUevent borrowEvent() {
@@ -69,7 +70,7 @@ final class StreamHandles implements AutoCloseable {
             return idleEvents.pop();
         }
         CUevent event = new CUevent();
-        // A thread that spun while it waited would take a core from the tasks that are packing.
+        // An event has its own way of waiting, whatever the context's is.
         context.check(JCudaDriver.cuEventCreate(event, CU_EVENT_BLOCKING_SYNC), "cuEventCreate");
         undo.push(() -> context.succeeded(JCudaDriver.cuEventDestroy(event), "cuEventDestroy"));
         return event;

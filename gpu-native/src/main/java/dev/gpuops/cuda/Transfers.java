@@ -12,6 +12,7 @@ final class Transfers {
     private final HostPool host;
     private final StreamHandles handles;
     private final Timeline timeline;
+    private long pageableBytes;
 
     Transfers(Context context, HostPool host, StreamHandles handles, Timeline timeline) {
         this.context = context;
@@ -64,12 +65,23 @@ final class Transfers {
                                 Pointers.host(target), Pointers.device(source), bytes, handles.main),
                         "cuMemcpyDtoHAsync"));
         hold(Objects.requireNonNull(host.find(target)), bytes);
+        count(target, bytes);
+    }
+
+    long pageableBytes() {
+        return pageableBytes;
+    }
+
+    private void count(long hostAddress, long bytes) {
+        HostPool.PooledBlock block = host.find(hostAddress);
+        pageableBytes += block != null && block.isPinned() ? 0 : bytes;
     }
 
     private void send(long source, long target, long bytes, CUstream stream) {
         context.check(
                 JCudaDriver.cuMemcpyHtoDAsync(Pointers.device(target), Pointers.host(source), bytes, stream),
                 "cuMemcpyHtoDAsync");
+        count(source, bytes);
     }
 
     private void hold(HostPool.PooledBlock block, long bytes) {

@@ -35,6 +35,7 @@ public final class UserKernels {
                         ? launch.blocks()
                         : launcher.grid((call.lanes() + launch.threads() - 1) / launch.threads()),
                 launch.threads(),
+                0,
                 KernelSource.program(call.kernel(), launch),
                 KernelSource.ENTRY,
                 arguments

@@ -55,6 +55,17 @@ public final class Addresses {
         return base == other.base && stride == other.stride && Arrays.equals(table, other.table);
     }
 
+    /** Some of the members. They are strided if they are evenly spaced. */
+    public Addresses slice(int from, int to) {
+        long step = to - from > 1 ? get(from + 1) - get(from) : 0;
+        for (int i = from + 1; table != null && i < to; i++) {
+            if (step < 0 || table[i] - table[i - 1] != step) {
+                return listed(Arrays.copyOfRange(table, from, to));
+            }
+        }
+        return strided(to > from ? get(from) : 0, step);
+    }
+
     public long[] toArray(int count) {
         long[] all = new long[count];
         Arrays.setAll(all, this::get);

@@ -176,17 +176,46 @@ extern "C" __global__ void scatter(const Scatter call) {
     });
 }
 
-// Each block folds its updates in shared memory, so that a slot meets at most one global atomic from each.
-extern "C" __global__ void scatterToFew(const Scatter call) {
-    __shared__ Wide shares[4096];
-    const State& state = call.state;
-    for (int slot = threadIdx.x; slot < call.updates.size; slot += blockDim.x)
-        shares[slot] = bitCast<Wide>(state.identity);
+// Each block folds its updates in shared memory, so that a slot meets at most one global atomic from each. The launch
+// gives a Share for each slot. fold(share, slot, operand) applies one update to it.
+template <class Share, class Fold>
+__device__ void foldInShared(const Scatter& call, Share identity, Fold fold) {
+    extern __shared__ Word memory[];
+    Share* shares = reinterpret_cast<Share*>(memory);
+    for (int slot = threadIdx.x; slot < call.updates.size; slot += blockDim.x) shares[slot] = identity;
     __syncthreads();
-    call.updates.forEach(
-        [&](Index, Index, Index slot, Element operand) { state.fold(call.updates.op, shares + slot, slot, operand); });
+    call.updates.forEach([&](Index, Index, Index slot, Element operand) { fold(shares + slot, slot, operand); });
     __syncthreads();
     for (int slot = threadIdx.x; slot < call.updates.size; slot += blockDim.x) {
-        if (!state.isIdentity(shares[slot])) state.fold(call.updates.op, state.values + slot, slot, shares[slot]);
+        if (bitCast<BitsOf<Share>>(shares[slot]) == bitCast<BitsOf<Share>>(identity)) continue;
+        call.state.fold(call.updates.op, call.state.values + slot, slot, shares[slot]);
+    }
+}
+
+// In shared memory the hardware's atomics have 32 bits, and wider ones are loops. So values of 32 bits stay that
+// narrow, but for sums: that of floats needs a double, and that of integers is kept as two halves.
+extern "C" __global__ void scatterToFew(const Scatter call) {
+    const State& state = call.state;
+    Op op = call.updates.op;
+    if (sizeof(Element) == 8 || (isReal<Element> && op == Op::add)) {
+        foldInShared(call, bitCast<Wide>(state.identity),
+                     [&](Wide* share, Index slot, Element operand) { state.fold(op, share, slot, operand); });
+    } else if (op == Op::add) {
+        foldInShared(call, Wide(0), [&](Wide* share, Index, Element operand) {
+            unsigned* halves = reinterpret_cast<unsigned*>(share);
+            Word bits = bitCast<Word>(Wide(operand));
+            unsigned low = unsigned(bits);
+            unsigned high = unsigned(bits >> 32) + (atomicAdd(halves, low) + low < low);
+            if (high != 0) atomicAdd(halves + 1, high);
+        });
+    } else {
+        // The upper half of an integer's identity is the identity of 32 bits.
+        Element identity = isReal<Element> ? Element(bitCast<Wide>(state.identity)) : Element(state.identity >> 32);
+        foldInShared(call, identity, [&](Element* share, Index slot, Element operand) {
+            // Such an operand would leave no trace in the share.
+            bool isIdentity = isReal<Element> ? state.isIdentity(operand) : operand == identity;
+            if (isIdentity) return state.fold(op, state.values + slot, slot, operand);
+            update(op, share, operand);
+        });
     }
 }

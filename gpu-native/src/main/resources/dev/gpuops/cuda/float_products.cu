@@ -1,10 +1,45 @@
-// The steps around cuBLAS. The host defines Real, and isComplex.
-#include "runtime.cuh"
+// The steps around cuBLAS, and sums too small for it. The host defines Real, and isComplex.
+#include "products.cuh"
 
 constexpr int parts = isComplex ? 2 : 1;
 
 struct alignas(parts * sizeof(Real)) Element {
     Real part[parts];
+
+    __device__ Element conjugateIf(bool wanted) const {
+        Element result = *this;
+        if (isComplex && wanted) result.part[parts - 1] = -part[parts - 1];
+        return result;
+    }
+
+    __device__ Element operator+(Element other) const {
+#pragma unroll
+        for (int i = 0; i < parts; i++) other.part[i] += part[i];
+        return other;
+    }
+
+    __device__ Element operator*(const Element& other) const {
+        Element product{{part[0] * other.part[0]}};
+        if constexpr (isComplex) {
+            product.part[0] -= part[parts - 1] * other.part[parts - 1];
+            product.part[parts - 1] = part[0] * other.part[parts - 1] + part[parts - 1] * other.part[0];
+        }
+        return product;
+    }
+};
+
+// Alpha or beta. A factor of 0 does not read its element, and one of 1 leaves even an infinite one as it is.
+struct Factor {
+    double re;
+    double im;
+
+    __device__ Element times(const Element& element) const {
+        if (im == 0 && re == 0) return {};
+        if (im == 0 && re == 1) return element;
+        Element factor{{Real(re)}};
+        if (isComplex) factor.part[parts - 1] = Real(im);
+        return factor * element;
+    }
 };
 
 struct Stack {
@@ -25,9 +60,7 @@ extern "C" __global__ void stack(const Stack stack) {
         Index row = item / stack.width;
         Index member = row / stack.k;
         Index offset = (row - member * stack.k) * stack.depthStride + (item - row * stack.width) * stack.lineStride;
-        Element element = stack.source.at<const Element>(member)[offset];
-        if (isComplex && stack.conjugate) element.part[parts - 1] = -element.part[parts - 1];
-        stack.target[item] = element;
+        stack.target[item] = stack.source.at<const Element>(member)[offset].conjugateIf(stack.conjugate);
     });
 }
 
@@ -35,25 +68,39 @@ struct Scale {
     Batch c;
     Index count;
     Index elements;
-    double betaRe;
-    double betaIm;
+    Factor beta;
 };
 
-// C = beta * C, which is all that is left of a product with k = 0. With a beta of 0, C is not read.
+// C = beta * C, which is all that is left of a product with k = 0.
 extern "C" __global__ void scale(const Scale scale) {
-    Real re = Real(scale.betaRe);
-    Real im = Real(scale.betaIm);
     forEachItem(scale.count * scale.elements, [&](Index item) {
         Index member = item / scale.elements;
         Element& target = scale.c.at<Element>(member)[item - member * scale.elements];
-        Element old = re == 0 && im == 0 ? Element{} : target;
-        if constexpr (isComplex) {
-            Real oldIm = old.part[parts - 1];
-            old.part[parts - 1] = re * oldIm + im * old.part[0];
-            old.part[0] = re * old.part[0] - im * oldIm;
-        } else {
-            old.part[0] *= re;
-        }
-        target = old;
+        target = scale.beta.times(target);
+    });
+}
+
+struct Sum {
+    bool conjugateA;
+    bool conjugateB;
+    Element total;
+
+    __device__ void add(Element x, Element y) { total = total + x.conjugateIf(conjugateA) * y.conjugateIf(conjugateB); }
+};
+
+struct GroupSums {
+    Groups<Element> groups;
+    Batch c;
+    Index conjugateA;
+    Index conjugateB;
+    Factor alpha;
+    Factor beta;
+};
+
+extern "C" __global__ void sumGroups(const GroupSums sums) {
+    Sum empty{sums.conjugateA != 0, sums.conjugateB != 0, {}};
+    sums.groups.sumEach(empty, [&](Index group, int element, const Sum& sum) {
+        Element& target = sums.c.at<Element>(group)[element];
+        target = sums.alpha.times(sum.total) + sums.beta.times(target);
     });
 }

@@ -2,23 +2,12 @@
 //
 // Think of all terms laid end to end along k. Member i adds up the positions from i * span on. With a span of k that is
 // a batch of products; with a span of everything, their sum; in between, parts of a sum, which `finish` adds up.
+#include "products.cuh"
 #include "wide.cuh"
 
 constexpr int tile = 16;
 
 using Sum = RunningSum<Element, wraps>;
-
-// A or B. Its lines are the rows of op(A), or the columns of op(B).
-struct Operand {
-    Batch batch;
-    Index lines;
-    Index lineStride;
-    Index depthStride;
-
-    __device__ const Element* at(Index term, Index line, Index depth) const {
-        return batch.at<const Element>(term) + line * lineStride + depth * depthStride;
-    }
-};
 
 struct Output {
     Batch c;
@@ -56,8 +45,8 @@ struct Window {
 };
 
 struct Products {
-    Operand a;
-    Operand b;
+    Operand<Element> a;
+    Operand<Element> b;
     Index k;
     Index positions;
     Index span;
@@ -118,13 +107,13 @@ using Stage = Element[tile][tile + 1];
 
 // One thread's part in bringing an operand to shared memory. Neighbouring threads read neighbouring addresses.
 struct Loader {
-    const Operand& operand;
+    const Operand<Element>& operand;
     Index firstLine;
     int depth;
     int line;
     Cursor at;
 
-    __device__ Loader(const Operand& operand, Index firstLine, Index start, Index k)
+    __device__ Loader(const Operand<Element>& operand, Index firstLine, Index start, Index k)
         : operand(operand),
           firstLine(firstLine),
           depth(operand.lineStride == 1 ? threadIdx.x / tile : threadIdx.x % tile),
@@ -138,7 +127,7 @@ struct Loader {
 };
 
 // A block for each tile of C. The window must be all of C.
-extern "C" __global__ void __launch_bounds__(tile* tile) multiplyTiled(const Products products) {
+extern "C" __global__ void __launch_bounds__(tile* tile, leastBlocks) multiplyTiled(const Products products) {
     __shared__ Stage stagedA;
     __shared__ Stage stagedB;
     Index m = products.a.lines;
@@ -168,6 +157,16 @@ extern "C" __global__ void __launch_bounds__(tile* tile) multiplyTiled(const Pro
             products.deliver(member, (a.firstLine + row) * n + b.firstLine + column, sum.total());
         }
     }
+}
+
+struct GroupSums {
+    Groups<Element> groups;
+    Output output;
+};
+
+extern "C" __global__ void sumGroups(const GroupSums sums) {
+    sums.groups.sumEach(
+        Sum(), [&](Index group, int element, const Sum& sum) { sums.output.store(group, element, sum.total()); });
 }
 
 struct Parts {

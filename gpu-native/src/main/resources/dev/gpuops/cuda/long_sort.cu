@@ -106,7 +106,7 @@ __device__ unsigned sumBefore(unsigned value) {
     return sum - value;
 }
 
-extern "C" __global__ void __launch_bounds__(threads) findVarying(const LongSort call) {
+extern "C" __global__ void __launch_bounds__(threads, leastBlocks) findVarying(const LongSort call) {
     const Sort& sort = call.sort;
     Word varying = 0;
     for (Index item = blockIdx.x; item < sort.items; item += gridDim.x) {
@@ -122,7 +122,7 @@ extern "C" __global__ void __launch_bounds__(threads) findVarying(const LongSort
     if (threadIdx.x % 32 == 0 && varying != 0) atomicOr(call.varying, varying);
 }
 
-extern "C" __global__ void __launch_bounds__(threads) countDigits(const LongSort call) {
+extern "C" __global__ void __launch_bounds__(threads, leastBlocks) countDigits(const LongSort call) {
     __shared__ unsigned counts[digits];
     Pass pass(call);
     for (Index item = blockIdx.x; pass.isActive && item < call.sort.items; item += gridDim.x) {
@@ -138,7 +138,7 @@ extern "C" __global__ void __launch_bounds__(threads) countDigits(const LongSort
 }
 
 // A warp for each digit of a line. The line's tiles share them out.
-extern "C" __global__ void __launch_bounds__(threads) sumCounts(const LongSort call) {
+extern "C" __global__ void __launch_bounds__(threads, leastBlocks) sumCounts(const LongSort call) {
     Pass pass(call);
     int lane = threadIdx.x % 32;
     for (Index item = blockIdx.x; pass.isActive && item < call.sort.items; item += gridDim.x) {
@@ -159,7 +159,7 @@ extern "C" __global__ void __launch_bounds__(threads) sumCounts(const LongSort c
 }
 
 // Orders a tile in shared memory first, so that the elements of each digit leave it side by side.
-extern "C" __global__ void __launch_bounds__(threads) moveElements(const LongSort call) {
+extern "C" __global__ void __launch_bounds__(threads, leastBlocks) moveElements(const LongSort call) {
     __shared__ Bits staged[tile];
     __shared__ int stagedIndices[tile];
     __shared__ unsigned short seen[warps][digits];

@@ -81,7 +81,7 @@ __device__ double median(double a, double b, double c) {
 }
 
 // Takes one block, and the whole base of the request.
-extern "C" __global__ void __launch_bounds__(threads) findCentre(const Search search) {
+extern "C" __global__ void __launch_bounds__(threads, leastBlocks) findCentre(const Search search) {
     __shared__ double scales[samples];
     auto vectorOf = [&](Index sample) { return search.base + search.baseCount * sample / samples * search.width; };
     forEachVector(samples, [&](Index sample, int lane) {
@@ -104,14 +104,14 @@ __device__ void finishFactor(const Search& search, float* factor, int lane, bool
     if (lane < 2) factor[search.width + lane] = lane == 0 ? term : isBounded ? norm : 0;
 }
 
-extern "C" __global__ void __launch_bounds__(threads) clearLists(const Search search) {
+extern "C" __global__ void __launch_bounds__(threads, leastBlocks) clearLists(const Search search) {
     forEachItem(search.queryCount * search.k, [&](Index slot) {
         search.scores[slot] = 0;
         search.rows[slot] = noRow;
     });
 }
 
-extern "C" __global__ void __launch_bounds__(threads) writeQueries(const Search search) {
+extern "C" __global__ void __launch_bounds__(threads, leastBlocks) writeQueries(const Search search) {
     forEachVector(search.queryCount, [&](Index query, int lane) {
         const Real* vector = search.queries + query * search.width;
         float* factor = search.queryFactors + query * (search.width + 2);
@@ -134,7 +134,7 @@ extern "C" __global__ void __launch_bounds__(threads) writeQueries(const Search 
     });
 }
 
-extern "C" __global__ void __launch_bounds__(threads) writeBase(const Search search) {
+extern "C" __global__ void __launch_bounds__(threads, leastBlocks) writeBase(const Search search) {
     forEachVector(search.baseCount, [&](Index index, int lane) {
         const Real* vector = search.base + index * search.width;
         float* factor = search.baseFactors + index * (search.width + 2);
@@ -162,7 +162,7 @@ extern "C" __global__ void __launch_bounds__(threads) writeBase(const Search sea
 }
 
 // A vector with k copies before it is nobody's neighbour, but no bound could tell it from them.
-extern "C" __global__ void __launch_bounds__(threads) dropDuplicates(const Search search) {
+extern "C" __global__ void __launch_bounds__(threads, leastBlocks) dropDuplicates(const Search search) {
     Index words = search.width * (sizeof(Real) / sizeof(unsigned));
     forEachItem(search.baseCount, [&](Index index) {
         const unsigned* hashes = search.hashes + index / segment * segment;
@@ -338,7 +338,7 @@ __device__ Word rankOfProduct(double product) {
 
 // A block takes a query, and reads each of its products once. It scores the k least first, since the limit that they
 // give rules out nearly all others.
-extern "C" __global__ void __launch_bounds__(threads) keepNearest(const Search search) {
+extern "C" __global__ void __launch_bounds__(threads, leastBlocks) keepNearest(const Search search) {
     __shared__ Candidates candidates;
     for (Index query = blockIdx.x; query < search.queryCount; query += gridDim.x) {
         List list{search, candidates, query, search.scores + query * search.k, search.rows + query * search.k};

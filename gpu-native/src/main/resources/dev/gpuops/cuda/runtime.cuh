@@ -5,6 +5,9 @@
 using Index = long long;
 using Word = unsigned long long;
 
+// Blocks on a multiprocessor, for launch bounds. Left to itself, the assembler spills registers to fit more.
+constexpr int leastBlocks = 2;
+
 // Where each member of a batch begins: in the table if there is one, otherwise a stride in bytes apart.
 struct Batch {
     char* base;

@@ -62,7 +62,7 @@ __device__ Bits findLast(Index length, unsigned k, RankAt rankAt, unsigned& ties
     return Bits(last);
 }
 
-extern "C" __global__ void __launch_bounds__(threads) selectFirst(const Selection call) {
+extern "C" __global__ void __launch_bounds__(threads, leastBlocks) selectFirst(const Selection call) {
     const Sort& sort = call.sort;
     for (Index line = blockIdx.x; line < sort.items; line += gridDim.x) {
         Part part = sort.partOf(line);

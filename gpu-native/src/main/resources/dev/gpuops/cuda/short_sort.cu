@@ -27,7 +27,7 @@ __device__ void forEachSlot(const ShortSort& call, Index firstLine, OnElement on
     }
 }
 
-extern "C" __global__ void __launch_bounds__(threads) sortShort(const ShortSort call) {
+extern "C" __global__ void __launch_bounds__(threads, leastBlocks) sortShort(const ShortSort call) {
     __shared__ Bits elements[longest];
     __shared__ unsigned short places[longest];
     const Sort& sort = call.sort;

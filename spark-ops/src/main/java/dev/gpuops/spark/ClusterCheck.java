@@ -4,13 +4,16 @@ import dev.gpuops.Device;
 import dev.gpuops.DeviceOptions;
 import dev.gpuops.DeviceStream;
 import dev.gpuops.GpuOpsException;
+import dev.gpuops.spark.check.FullCheck;
 import dev.gpuops.spark.execution.Devices;
 import dev.gpuops.spark.plan.Scala;
+import dev.gpuops.spark.settings.Deployment;
 import dev.gpuops.spark.settings.Settings;
 import java.io.Serializable;
 import java.util.ArrayList;
 import java.util.Collections;
 import java.util.Comparator;
+import java.util.HashMap;
 import java.util.LinkedHashMap;
 import java.util.List;
 import java.util.Locale;
@@ -25,17 +28,28 @@ import scala.collection.immutable.Seq;
 
 /**
  * Internal: the bundle's main class. {@code spark-submit gpuops-spark-bundle.jar} prints what each executor computes
- * with and its known-answer results, and exits with 1 unless all are right.
+ * with and its known-answer results, and exits with 1 unless all are right. With {@code --full}, each GPU also gets the
+ * {@link FullCheck}.
  */
 public final class ClusterCheck {
     /** Executors come one by one, and nothing tells how many will. So we wait until none has come for this long. */
     private static final long QUIET_MILLIS = 3000;
+
+    private static final String FULL = "--full";
+
+    /** An executor has a task in each slot, but checks a device once, and one at a time so as to time it fairly. */
+    private static final Map<Device, Report> CHECKED = new HashMap<>();
 
     private record Report(String executor, String text, boolean passed) implements Serializable {}
 
     private ClusterCheck() {}
 
     public static void main(String[] arguments) throws InterruptedException {
+        boolean full = List.of(arguments).equals(List.of(FULL));
+        if (!full && arguments.length > 0) {
+            System.err.println("Usage: spark-submit [OPTION...] gpuops-spark-bundle.jar [" + FULL + "]");
+            System.exit(2);
+        }
         SparkConf conf = new SparkConf()
                 .setIfMissing("spark.app.name", "GpuOps check")
                 .setIfMissing("spark.locality.wait", "2min")
@@ -45,7 +59,7 @@ public final class ClusterCheck {
         try (JavaSparkContext spark = new JavaSparkContext(conf)) {
             DeviceOptions options = Settings.of(conf).device();
             System.out.println("GpuOps on Spark " + spark.version() + ", " + spark.master());
-            for (Report report : checkAll(spark, options)) {
+            for (Report report : checkAll(spark, options, full)) {
                 System.out.println(report.text());
                 passed &= report.passed();
             }
@@ -58,7 +72,8 @@ public final class ClusterCheck {
         }
     }
 
-    private static List<Report> checkAll(JavaSparkContext spark, DeviceOptions options) throws InterruptedException {
+    private static List<Report> checkAll(JavaSparkContext spark, DeviceOptions options, boolean full)
+            throws InterruptedException {
         List<BlockManagerId> executors = awaitExecutors(spark);
         // A task in every slot, so that Spark hands out each of an executor's GPUs.
         int slots = spark.isLocal() ? 1 : Math.max(1, spark.defaultParallelism() / Math.max(1, executors.size()));
@@ -70,7 +85,7 @@ public final class ClusterCheck {
         List<Report> reports = new ArrayList<>(spark.sc()
                 .makeRDD(Scala.seq(places), Scala.<Integer>tag(Integer.class))
                 .toJavaRDD()
-                .map(unused -> check(options))
+                .map(unused -> check(options, full))
                 .collect());
         for (BlockManagerId executor : executors) {
             if (reports.stream().noneMatch(report -> report.executor().equals(executor.executorId()))) {
@@ -105,28 +120,41 @@ public final class ClusterCheck {
         }
     }
 
-    private static Report check(DeviceOptions options) {
-        BlockManagerId executor = SparkEnv.get().blockManager().blockManagerId();
-        List<String> lines = new ArrayList<>(List.of(title(executor)));
-        boolean passed = false;
+    private static synchronized Report check(DeviceOptions options, boolean full) {
         try {
             Devices.Lease lease = Devices.openStream(options);
             try (DeviceStream unused = lease.stream()) {
-                Device device = lease.device();
-                lines.add("back end: " + device.backend().name().toLowerCase(Locale.ROOT));
-                lines.add("device: " + device.description());
-                device.whyNoGpu().ifPresent(cause -> lines.add("no GPU: " + cause));
-                Map<String, String> outcomes = new LinkedHashMap<>(device.selfTest());
-                int tests = outcomes.size();
-                outcomes.values().removeIf("ok"::equals);
-                lines.add("known answers: " + (tests - outcomes.size()) + " of " + tests + " right");
-                outcomes.forEach((test, failure) -> lines.add(test + ": " + failure));
-                passed = outcomes.isEmpty();
+                return CHECKED.computeIfAbsent(lease.device(), device -> check(device, full));
             }
         } catch (GpuOpsException e) {
-            lines.add(e.getMessage());
+            return report(List.of(e.getMessage()), false);
         }
-        return new Report(executor.executorId(), String.join("\n  ", lines), passed);
+    }
+
+    private static Report check(Device device, boolean full) {
+        List<String> lines = new ArrayList<>();
+        lines.add("back end: " + device.backend().name().toLowerCase(Locale.ROOT));
+        lines.add("device: " + device.description());
+        device.whyNoGpu().ifPresent(cause -> lines.add("no GPU: " + cause));
+        Map<String, String> outcomes = new LinkedHashMap<>(device.selfTest());
+        int tests = outcomes.size();
+        outcomes.values().removeIf("ok"::equals);
+        lines.add("known answers: " + (tests - outcomes.size()) + " of " + tests + " right");
+        outcomes.forEach((test, failure) -> lines.add(test + ": " + failure));
+        if (!full) {
+            return report(lines, outcomes.isEmpty());
+        }
+        lines.add("host: Java " + Runtime.version() + ", " + System.getProperty("os.name") + " "
+                + System.getProperty("os.version") + ", " + Runtime.getRuntime().availableProcessors() + " cores");
+        FullCheck check =
+                FullCheck.of(device, Deployment.tasksPerGpu(SparkEnv.get().conf()));
+        lines.addAll(check.lines());
+        return report(lines, outcomes.isEmpty() && check.passed());
+    }
+
+    private static Report report(List<String> lines, boolean passed) {
+        BlockManagerId executor = SparkEnv.get().blockManager().blockManagerId();
+        return new Report(executor.executorId(), title(executor) + "\n  " + String.join("\n  ", lines), passed);
     }
 
     private static String title(BlockManagerId executor) {

@@ -6,7 +6,9 @@ import static org.assertj.core.api.Assertions.assertThatIllegalArgumentException
 import dev.gpuops.simulator.SimulatedDevice.Count;
 import java.util.Map;
 import java.util.concurrent.FutureTask;
+import java.util.stream.IntStream;
 import jcuda.driver.CUcontext;
+import jcuda.driver.CUctx_flags;
 import jcuda.driver.CUdevice;
 import jcuda.driver.CUdevice_attribute;
 import jcuda.driver.CUdeviceptr;
@@ -15,6 +17,8 @@ import jcuda.driver.JCudaDriver;
 import jcuda.jcublas.JCublas2;
 import jcuda.jcublas.cublasHandle;
 import org.junit.jupiter.api.Test;
+import org.junit.jupiter.params.ParameterizedTest;
+import org.junit.jupiter.params.provider.CsvSource;
 
 /** Devices, contexts, leaks and injected errors. */
 class ContextTest extends DeviceFixture {
@@ -40,6 +44,49 @@ class ContextTest extends DeviceFixture {
         assertThatIllegalArgumentException()
                 .isThrownBy(() -> SimulatedDevice.setDeviceCount(9))
                 .withMessageContaining("from 0 to 8");
+    }
+
+    /** The figures are those of the table of compute capabilities in CUDA's programming guide, and of the datasheets. */
+    @ParameterizedTest
+    @CsvSource({
+        "T4, 7, 5, 40, 64, 1024, 16",
+        "A10, 8, 6, 72, 99, 1536, 16",
+        "L4, 8, 9, 58, 99, 1536, 24",
+        "A100, 8, 0, 108, 163, 2048, 32",
+        "H100, 9, 0, 132, 227, 2048, 32",
+        "B200, 10, 0, 148, 227, 2048, 32"
+    })
+    void aDevicePosesAsARealOne(
+            SimulatedDevice.Model model,
+            int major,
+            int minor,
+            int multiprocessors,
+            int sharedKib,
+            int threads,
+            int blocks) {
+        SimulatedDevice.poseAs(model);
+        assertThat(IntStream.of(
+                                CUdevice_attribute.CU_DEVICE_ATTRIBUTE_COMPUTE_CAPABILITY_MAJOR,
+                                CUdevice_attribute.CU_DEVICE_ATTRIBUTE_COMPUTE_CAPABILITY_MINOR,
+                                CUdevice_attribute.CU_DEVICE_ATTRIBUTE_MULTIPROCESSOR_COUNT,
+                                CUdevice_attribute.CU_DEVICE_ATTRIBUTE_MAX_SHARED_MEMORY_PER_BLOCK_OPTIN,
+                                CUdevice_attribute.CU_DEVICE_ATTRIBUTE_MAX_THREADS_PER_MULTIPROCESSOR,
+                                CUdevice_attribute.CU_DEVICE_ATTRIBUTE_MAX_BLOCKS_PER_MULTIPROCESSOR)
+                        .map(attribute -> {
+                            int[] value = new int[1];
+                            check(JCudaDriver.cuDeviceGetAttribute(value, attribute, device(0)));
+                            return value[0];
+                        }))
+                .containsExactly(major, minor, multiprocessors, sharedKib << 10, threads, blocks);
+    }
+
+    @Test
+    void aWaitSpinsUnlessTheContextSaysOtherwise() {
+        check(JCudaDriver.cuStreamSynchronize(stream()));
+        check(JCudaDriver.cuDevicePrimaryCtxSetFlags(device(0), CUctx_flags.CU_CTX_SCHED_BLOCKING_SYNC));
+        check(JCudaDriver.cuStreamSynchronize(stream()));
+        assertThat(SimulatedDevice.count(Count.WAITS)).isEqualTo(2);
+        assertThat(SimulatedDevice.count(Count.SPINNING_WAITS)).isOne();
     }
 
     @Test
@@ -74,7 +121,7 @@ class ContextTest extends DeviceFixture {
         assertThat(SimulatedDevice.liveResources())
                 .isEqualTo(Map.of(
                         Count.LIVE_DEVICE_BYTES,
-                        100L,
+                        100L + (4 << 20),
                         Count.LIVE_PINNED_BYTES,
                         50L,
                         Count.LIVE_STREAMS,
@@ -91,7 +138,7 @@ class ContextTest extends DeviceFixture {
                 JCudaDriver.cuDevicePrimaryCtxRelease(device(0)),
                 0,
                 "leak",
-                "live_device_bytes=100 live_pinned_bytes=50 live_streams=1 live_events=1 live_handles=1");
+                "live_device_bytes=4194404 live_pinned_bytes=50 live_streams=1 live_events=1 live_handles=1");
         assertThat(SimulatedDevice.liveResources()).isEmpty();
         assertCaught(JCudaDriver.cuCtxSynchronize(), 709, "has been released");
     }

@@ -213,6 +213,36 @@ class CublasTest extends DeviceFixture {
         assertThat(Float.intBitsToFloat(downloadInts(c, 1)[0])).isEqualTo(Float.parseFloat(expected));
     }
 
+    /** With three real products, 1 + 2^-30 i loses its imaginary part. */
+    @ParameterizedTest
+    @CsvSource({"68, 0", "69, 0x1p-30"})
+    void onlyAPedanticComplexProductIsFourRealOnes(int compute, String imaginary) {
+        CUdeviceptr a = upload(Type.C.onHost(1, 0x1p-30), 8);
+        CUdeviceptr b = upload(Type.C.onHost(1, 0), 8);
+        CUdeviceptr c = allocate(8);
+        check(JCublas2.cublasGemmEx_new(
+                handle,
+                0,
+                0,
+                1,
+                1,
+                1,
+                Type.C.onHost(1, 0),
+                a,
+                4,
+                1,
+                b,
+                4,
+                1,
+                Type.C.onHost(0, 0),
+                c,
+                4,
+                1,
+                compute,
+                -1));
+        assertThat(Float.intBitsToFloat(downloadInts(c, 2)[1])).isEqualTo(Float.parseFloat(imaginary));
+    }
+
     @Test
     void scalarsOnTheDeviceAreReadWhenTheRoutineRuns() {
         CUdeviceptr values = upload(Type.S.onHost(0, 5, 0), 12);

@@ -111,6 +111,19 @@ class KernelTest extends DeviceFixture {
         assertThat(downloadInts(total, 1)).containsExactly(319 * 320 / 2);
     }
 
+    @ParameterizedTest
+    @ValueSource(ints = {1, 2, 3, 4})
+    void aReleaseCoversTheLanesThatSynchronizedWithIt(int seed) {
+        SimulatedDevice.setSeed(seed);
+        CUdeviceptr out = allocate(4 * 64);
+        check(run(kernel("reserved.cu", "warpsMeetInReservedMemory"), 1, 64, out));
+        assertThat(downloadInts(out, 64))
+                .isEqualTo(IntStream.range(0, 64).map(thread -> 63 - thread).toArray());
+        assertThat(SimulatedDevice.count(Count.SHARED_BYTES))
+                .as("reserved memory is not the kernel's")
+                .isEqualTo(4 * 64);
+    }
+
     @Test
     void lanesOfOneWarpCanShareALock() {
         CUdeviceptr count = upload(new int[1]);

@@ -29,10 +29,16 @@ public final class SimulatedDevice {
         CALLS,
         LAUNCHES,
         CUBLAS_CALLS,
+        CUBLAS_FLOPS,
+        CUBLAS_BYTES,
+        DEFAULT_WORKSPACE_CALLS,
         MODULE_LOADS,
+        KERNELS_LOADED,
+        KERNELS_USED,
         DEVICE_ALLOCATIONS,
         PINNED_ALLOCATIONS,
         WAITS,
+        SPINNING_WAITS,
         PINNED_BYTES_UP,
         PAGEABLE_BYTES_UP,
         PINNED_BYTES_DOWN,
@@ -40,12 +46,16 @@ public final class SimulatedDevice {
         DEVICE_BYTES_COPIED,
         DEVICE_BYTES_SET,
         THREAD_INSTRUCTIONS,
+        DOUBLE_INSTRUCTIONS,
         GLOBAL_BYTES_LOADED,
         GLOBAL_BYTES_STORED,
         SECTORS_TOUCHED,
         SECTOR_BYTES_USED,
         GLOBAL_ATOMICS,
         SHARED_ATOMICS,
+        WIDE_SHARED_ATOMICS,
+        SHARED_BYTES,
+        LOCAL_BYTES,
         LIVE_DEVICE_BYTES,
         LIVE_PINNED_BYTES,
         LIVE_STREAMS,
@@ -53,6 +63,16 @@ public final class SimulatedDevice {
         LIVE_HANDLES,
         LIVE_MODULES,
         LIVE_CONTEXTS
+    }
+
+    /** The GPUs that the device can pose as. */
+    public enum Model {
+        T4,
+        A10,
+        L4,
+        A100,
+        H100,
+        B200
     }
 
     private SimulatedDevice() {}
@@ -116,6 +136,11 @@ public final class SimulatedDevice {
         set("DEVICES", devices);
     }
 
+    /** Takes on that GPU's compute capability, memory and multiprocessors. */
+    public static void poseAs(Model model) {
+        set("MODEL", model);
+    }
+
     /** Sets the memory of each device. What is allocated already stays, and counts against it. */
     public static void setMemory(long bytes) {
         set("MEMORY", bytes);
@@ -147,9 +172,25 @@ public final class SimulatedDevice {
 
     /** The same, counting only the calls whose names begin with a prefix such as {@code "cuMemAlloc"}. */
     public static void failCall(String prefix, long nth, int error) {
+        inject(prefix, nth, error, 1, false);
+    }
+
+    /** Fails so many of those calls in a row, from now on. */
+    public static void failCalls(String prefix, long times, int error) {
+        inject(prefix, 1, error, times, false);
+    }
+
+    /** Fails the next of those calls, and ruins its context whatever the error is. */
+    public static void ruinContextAt(String prefix, int error) {
+        inject(prefix, 1, error, 1, true);
+    }
+
+    private static void inject(String prefix, long nth, int error, long times, boolean ruins) {
         set("FAIL_AT", 0);
         set("FAIL_IN", prefix);
         set("FAIL_WITH", error);
+        set("FAIL_TIMES", times);
+        set("FAIL_RUINS", ruins ? 1 : 0);
         set("FAIL_AT", nth);
     }
 

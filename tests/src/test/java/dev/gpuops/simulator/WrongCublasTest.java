@@ -90,10 +90,10 @@ class WrongCublasTest extends DeviceFixture {
 
     @Test
     void oneWorkspaceOnTwoStreamsIsCaught() {
-        CUdeviceptr workspace = allocate(1024);
+        CUdeviceptr workspace = allocate(16384);
         for (int offset : new int[] {0, 64}) {
             check(JCublas2.cublasSetStream(handle, new cudaStream_t(stream())));
-            check(JCublas2.cublasSetWorkspace(handle, workspace, 1024));
+            check(JCublas2.cublasSetWorkspace(handle, workspace, 16384));
             check(multiply(a, c.withByteOffset(offset)));
         }
         assertCaught(JCudaDriver.cuCtxSynchronize(), 719, "missing wait");

@@ -27,6 +27,8 @@ class WrongKernelTest extends DeviceFixture {
         "returnBeforeBarrier, 719, only 63 of 64 threads reach the barrier",
         "differentBarriers, 719, different barriers",
         "laneOutsideItsMask, 715, not in its own mask",
+        "shuffleFromOutsideTheMask, 715, lane 15 reads lane 16",
+        "releaseWithoutWarpBarrier, 719, race in shared memory",
         "laneMissesShuffle, 719, deadlock",
         "spinForever, 702, hung",
         "failAssertion, 710, assertion",

@@ -11,12 +11,20 @@ import java.io.StringReader;
 import java.nio.file.Files;
 import java.util.Properties;
 import org.apache.spark.SparkConf;
+import org.apache.spark.sql.SparkSession;
+import org.junit.jupiter.api.BeforeEach;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.params.ParameterizedTest;
 import org.junit.jupiter.params.provider.CsvSource;
 
 /** What start-up says about Spark's settings, and the files under {@code conf}. */
 class DeploymentTest {
+    /** A session that another test left would put its settings over these. */
+    @BeforeEach
+    void leaveAnySession() {
+        SparkSession.clearActiveSession();
+    }
+
     private static SparkConf ready(String name) throws IOException {
         Properties properties = new Properties();
         properties.load(new StringReader(Files.readString(TestSpark.ROOT.resolve("conf/" + name + ".conf"))));
@@ -46,5 +54,22 @@ class DeploymentTest {
         SparkConf conf = ready("standalone").setMaster("local[*]");
         assertThatThrownBy(() -> Deployment.check(conf))
                 .hasMessageStartingWith("[GPUOPS_INVALID_SETTING] spark.task.resource.gpu.amount is set");
+    }
+
+    @ParameterizedTest
+    @CsvSource({
+        "local, 8, 1, 0, 1",
+        "'local[16,2]', 8, 1, 0, 16",
+        "spark://host:7077, 32, 2, 0, 16",
+        "yarn, 32, 1, 0.125, 8",
+        "yarn, 4, 1, 2, 1"
+    })
+    void theTasksThatShareAGpu(String master, String cores, String taskCpus, String taskGpus, int tasks) {
+        SparkConf conf = new SparkConf(false)
+                .setMaster(master)
+                .set("spark.executor.cores", cores)
+                .set("spark.task.cpus", taskCpus)
+                .set("spark.task.resource.gpu.amount", taskGpus);
+        assertThat(Deployment.tasksPerGpu(conf)).isEqualTo(tasks);
     }
 }

@@ -13,6 +13,7 @@ import dev.gpuops.spark.column.Shape;
 import dev.gpuops.spark.column.SqlElement;
 import dev.gpuops.spark.execution.Aggregator;
 import dev.gpuops.spark.execution.Invocation;
+import dev.gpuops.spark.execution.RowSelection;
 import dev.gpuops.spark.execution.ShapeGroup;
 import java.math.BigInteger;
 import java.util.BitSet;
@@ -87,25 +88,28 @@ record ScatterAggregate(
 
     @Override
     public Accumulator prepare(Invocation call, ShapeGroup group) {
+        return new Accumulator(Shape.of(scatter.size()), groups -> groups.forEach(each -> add(call, each)));
+    }
+
+    private void add(Invocation call, GroupRows group) {
         Column index = call.operand(0);
         Column value = call.operand(1);
-        return new Accumulator(Shape.of(scatter.size()), (rows, state, isNew) -> {
-            if (isNew) {
-                call.stream().clear(scatter, state);
-            }
-            // Consecutive rows are one long list of updates. Any others are a list each.
-            Updates updates = rows.strideIn(index) == 1
-                    ? new Updates(
-                            rows.count(),
-                            Slices.at(call.onDevice(value), rows.startIn(value)),
-                            value.count() == 1,
-                            Slices.at(call.onDevice(index), rows.startIn(index)),
-                            firstIndex,
-                            null,
-                            false)
-                    : Updates.of(1, rows.slices(call, value)).at(rows.slices(call, index), firstIndex);
-            call.stream().scatter(scatter, state, updates);
-        });
+        RowSelection rows = group.rows();
+        if (group.isNew()) {
+            call.stream().clear(scatter, group.state());
+        }
+        // Consecutive rows are one long list of updates. Any others are a list each.
+        Updates updates = rows.strideIn(index) == 1
+                ? new Updates(
+                        rows.count(),
+                        Slices.at(call.onDevice(value), rows.startIn(value)),
+                        value.count() == 1,
+                        Slices.at(call.onDevice(index), rows.startIn(index)),
+                        firstIndex,
+                        null,
+                        false)
+                : Updates.of(1, rows.slices(call, value)).at(rows.slices(call, index), firstIndex);
+        call.stream().scatter(scatter, group.state(), updates);
     }
 
     @Override

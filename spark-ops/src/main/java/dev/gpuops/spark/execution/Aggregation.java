@@ -104,6 +104,8 @@ public final class Aggregation<T, P extends PassThrough> implements BatchDriver.
                 long length = aggregator.stateLength(shape);
                 long bytes = length * aggregator.stateType().bytes();
                 Limits.requireResult(shape, aggregator.result(), bytes);
+                List<Aggregator.GroupRows> groups = new ArrayList<>();
+                additions.add(() -> accumulator.addition().add(groups));
                 batch.passThrough().divide(alike.rows(), batch.firstRow()).forEach((group, rows) -> {
                     Shape known = group.shapes[output];
                     Shape common = Partial.commonShape(known, shape);
@@ -120,7 +122,7 @@ public final class Aggregation<T, P extends PassThrough> implements BatchDriver.
                     group.shapes[output] = common;
                     DeviceBuffer state = group.states[output];
                     if (length > 0 && state != null) {
-                        additions.add(() -> accumulator.addition().add(rows, state, isNew));
+                        groups.add(new Aggregator.GroupRows(rows, state, isNew));
                     }
                 });
             }

@@ -4,6 +4,7 @@ import dev.gpuops.DeviceBuffer;
 import dev.gpuops.ElementType;
 import dev.gpuops.spark.column.Column;
 import dev.gpuops.spark.column.Shape;
+import java.util.List;
 import org.jspecify.annotations.Nullable;
 
 /**
@@ -11,11 +12,13 @@ import org.jspecify.annotations.Nullable;
  * states are then merged on the host.
  */
 public non-sealed interface Aggregator extends Computation {
-    /** Queues the work that adds rows to a state. That cannot be undone or repeated, so it must not allocate. */
+    /** Some rows of a batch, and the state of their group. With {@code isNew}, its contents are still undefined. */
+    record GroupRows(RowSelection rows, DeviceBuffer state, boolean isNew) {}
+
+    /** Queues the work that adds rows to their states. That cannot be undone or repeated, so it must not allocate. */
     @FunctionalInterface
     interface Addition {
-        /** With {@code isNew}, the state's contents are still undefined. */
-        void add(RowSelection rows, DeviceBuffer state, boolean isNew);
+        void add(List<GroupRows> groups);
     }
 
     /** How to add rows of one {@link ShapeGroup} to the states of their groups, and the shape of their result. */

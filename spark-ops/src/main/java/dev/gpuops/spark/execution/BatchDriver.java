@@ -281,8 +281,7 @@ public final class BatchDriver<P extends PassThrough> implements AutoCloseable {
             dropCurrent();
             queue.forEach(attempt -> attempt.batch.close());
             queue.clear();
-            long peak = stream.hostAllocator().getPeakMemoryAllocation();
-            device.report().accept(new TaskWork(packer.rows(), batches, packer.nanos(), peak, stream.statistics()));
+            device.report().accept(TaskWork.of(packer.rows(), batches, packer.nanos(), stream));
         }
     }
 }

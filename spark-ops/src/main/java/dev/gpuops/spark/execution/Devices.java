@@ -7,6 +7,7 @@ import dev.gpuops.DeviceStream;
 import dev.gpuops.ErrorClass;
 import dev.gpuops.GpuOpsException;
 import dev.gpuops.spark.errors.Errors;
+import dev.gpuops.spark.settings.Deployment;
 import java.util.Map;
 import java.util.concurrent.ConcurrentHashMap;
 import java.util.function.Predicate;
@@ -24,17 +25,27 @@ public final class Devices {
     private static final Logger LOG = LoggerFactory.getLogger(Devices.class);
     private static final DeviceOptions CPU = DeviceOptions.of(Backend.CPU);
     private static final Map<DeviceOptions, Device> OPEN = new ConcurrentHashMap<>();
+    private static final Map<String, Integer> ORDINALS = new ConcurrentHashMap<>();
 
     private static boolean closesAtExit;
 
     private Devices() {}
 
-    /** An open stream, which keeps its device open. */
-    public record Lease(Device device, DeviceStream stream) {}
+    /**
+     * An open stream, which keeps its device open.
+     *
+     * @param mostBatchBytes what a batch may take if each of the executor's tasks is to have pinned memory
+     */
+    public record Lease(Device device, DeviceStream stream, long mostBatchBytes) {
+        /** The best size for the next batch. */
+        public long batchBytes() {
+            return Math.min(device.batchBytes(), mostBatchBytes);
+        }
+    }
 
     static Lease openCpuStream() {
         Device cpu = OPEN.computeIfAbsent(CPU, Device::open);
-        return new Lease(cpu, cpu.openStream());
+        return new Lease(cpu, cpu.openStream(), Long.MAX_VALUE);
     }
 
     /** On the device of the running task: the GPU that Spark gave it, else the one in the options. */
@@ -47,7 +58,7 @@ public final class Devices {
         boolean assigned = gpus != null && gpus.addresses().length > 0;
         try {
             return openGpuStream(
-                    gpus != null && assigned ? options.withOrdinal(ordinal(gpus.addresses()[0])) : options);
+                    gpus != null && assigned ? options.withOrdinal(ordinal(gpus.addresses()[0], options)) : options);
         } catch (GpuOpsException e) {
             exitIfLost(e);
             throw e;
@@ -66,16 +77,37 @@ public final class Devices {
                 closesAtExit = true;
             }
         }
-        return new Lease(device, device.openStream());
+        return new Lease(
+                device,
+                device.openStream(),
+                device.isHost() ? Long.MAX_VALUE : options.pinnedBatchBytes(tasksPerGpu()));
     }
 
-    private static int ordinal(String address) {
-        if (!address.matches("[0-9]{1,4}")) {
+    private static int tasksPerGpu() {
+        SparkEnv env = SparkEnv.get();
+        return env == null ? 1 : Deployment.tasksPerGpu(env.conf());
+    }
+
+    /** An address is CUDA's own number, or a UUID. */
+    private static int ordinal(String address, DeviceOptions options) {
+        if (address.matches("[0-9]{1,4}")) {
+            return Integer.parseInt(address);
+        }
+        if (!address.matches("(GPU|MIG)-.+")) {
             throw ErrorClass.INVALID_SETTING.error(
-                    "Spark gave this task the GPU '%s'. The discovery script must list GPUs by number, as conf/find-gpus does.",
+                    "Spark gave this task the GPU '%s'. The discovery script must list GPUs by number or by UUID, as"
+                            + " conf/find-gpus does.",
                     address);
         }
-        return Integer.parseInt(address);
+        try {
+            return ORDINALS.computeIfAbsent(address, uuid -> Device.ordinalOf(uuid, options.libraryPath()));
+        } catch (GpuOpsException e) {
+            if (e.errorClass() != ErrorClass.BACKEND_UNAVAILABLE || options.backend() == Backend.CUDA) {
+                throw e;
+            }
+            // There is no usable driver. Opening the device finds that too, says so, and takes the CPU.
+            return options.ordinal();
+        }
     }
 
     /** The off-heap bytes that this JVM's tasks hold now. */

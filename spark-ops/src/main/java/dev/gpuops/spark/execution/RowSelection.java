@@ -3,8 +3,9 @@ package dev.gpuops.spark.execution;
 import dev.gpuops.Slices;
 import dev.gpuops.spark.column.Column;
 import java.util.Arrays;
+import java.util.List;
 
-/** Some rows of a batch, as ascending ranges. */
+/** Some rows of a batch, as ranges. */
 public final class RowSelection {
     @FunctionalInterface
     interface RangeConsumer {
@@ -17,7 +18,14 @@ public final class RowSelection {
     private int size;
     private int count;
 
-    /** Adds rows that come after all others. */
+    /** The rows of each of these in turn. */
+    public static RowSelection concat(List<RowSelection> parts) {
+        RowSelection all = new RowSelection();
+        parts.forEach(part -> part.forEachRange(all::add));
+        return all;
+    }
+
+    /** Adds rows after all others. */
     void add(int from, int to) {
         count += to - from;
         if (size > 0 && bounds[size - 1] == from) {

@@ -5,6 +5,7 @@ import dev.gpuops.DeviceStream;
 import dev.gpuops.GpuOpsException;
 import dev.gpuops.spark.settings.Settings;
 import java.util.function.Consumer;
+import java.util.function.LongSupplier;
 import org.apache.spark.TaskContext;
 import org.jspecify.annotations.Nullable;
 
@@ -12,14 +13,14 @@ import org.jspecify.annotations.Nullable;
  * One task's stream on its device. A {@link BatchDriver} closes it.
  *
  * @param isHost whether the device is the CPU, which computes on the task's thread and in the columns' own memory
- * @param batchBytes the size of a batch, inputs and results together
+ * @param batchSize gives {@link #batchBytes}
  * @param task null for a single row, whose caller closes the driver
  * @param report hears of the work once it is over
  */
 public record TaskDevice(
         DeviceStream stream,
         boolean isHost,
-        long batchBytes,
+        LongSupplier batchSize,
         @Nullable TaskContext task,
         Consumer<TaskWork> report) {
     /** On the CPU, an aggregate gets more room than the cache has, for its states. */
@@ -31,15 +32,21 @@ public record TaskDevice(
             Devices.Lease lease = Devices.openStream(settings.device());
             Device device = lease.device();
             boolean larger = device.isHost() && graph.output(0) instanceof Aggregator;
-            long preferred = device.batchBytes() * (larger ? HOST_BATCHES_PER_AGGREGATE : 1);
-            long batchBytes = settings.batchBytes() > 0 ? settings.batchBytes() : preferred;
-            return new TaskDevice(lease.stream(), device.isHost(), batchBytes, TaskContext.get(), report);
+            LongSupplier batchSize = settings.batchBytes() > 0
+                    ? settings::batchBytes
+                    : () -> lease.batchBytes() * (larger ? HOST_BATCHES_PER_AGGREGATE : 1);
+            return new TaskDevice(lease.stream(), device.isHost(), batchSize, TaskContext.get(), report);
         } catch (GpuOpsException e) {
             throw Devices.failure(graph.names(), e);
         }
     }
 
     static TaskDevice forOneRow() {
-        return new TaskDevice(Devices.openCpuStream().stream(), true, 1, null, work -> {});
+        return new TaskDevice(Devices.openCpuStream().stream(), true, () -> 1, null, work -> {});
+    }
+
+    /** The size of the next batch, inputs and results together. On a GPU it depends on how many streams are open. */
+    public long batchBytes() {
+        return batchSize.getAsLong();
     }
 }

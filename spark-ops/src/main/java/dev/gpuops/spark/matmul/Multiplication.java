@@ -34,7 +34,7 @@ import org.jspecify.annotations.Nullable;
 record Multiplication(String name, Matmul options, Geometry geometry, List<Operand> operands, Codec result)
         implements Serializable {
     /** The most products that are listed at once, which bounds the tables on the heap. */
-    private static final int PRODUCTS_PER_CALL = 16 * 65_535;
+    static final int PRODUCTS_PER_CALL = 16 * 65_535;
 
     /** Takes some of the products of a set of rows, from {@code first} on. */
     @FunctionalInterface

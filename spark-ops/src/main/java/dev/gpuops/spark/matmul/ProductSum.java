@@ -12,11 +12,13 @@ import dev.gpuops.spark.column.SqlElement;
 import dev.gpuops.spark.execution.Aggregator;
 import dev.gpuops.spark.execution.Computation.Operand;
 import dev.gpuops.spark.execution.Invocation;
+import dev.gpuops.spark.execution.RowSelection;
 import dev.gpuops.spark.execution.ShapeGroup;
 import java.math.BigInteger;
 import java.util.BitSet;
 import java.util.List;
 import org.apache.spark.unsafe.Platform;
+import org.jspecify.annotations.Nullable;
 
 /**
  * The sum of {@link Product}s over a group. Integer states have 256 bits, so that overflow is judged on the group's
@@ -51,21 +53,60 @@ record ProductSum(Multiplication multiplication) implements Aggregator {
     public Accumulator prepare(Invocation call, ShapeGroup group) {
         Geometry.RowProducts products = multiplication.products(group);
         DeviceBuffer one = multiplication.hasC() ? call.upload(type(), one()) : null;
-        return new Accumulator(
-                products.single(),
-                (rows, state, isNew) ->
-                        multiplication.forEachRequest(call, rows, products, (request, a, b, c, first) -> {
-                            Scalar beta = isNew && first == 0 ? Scalar.ZERO : Scalar.ONE;
-                            call.stream().matmulSum(request.withBeta(beta), a, b, Slices.of(state));
-                            if (c != null && one != null) {
-                                // Adding up the c's is a product too: a row of ones by the c's, each flattened to a
-                                // row.
-                                Matmul addUp = Matmul.of(1, (int) state.length(), 1)
-                                        .withAlpha(request.beta())
-                                        .withBeta(Scalar.ONE);
-                                call.stream().matmulSum(addUp, Slices.of(one), c, Slices.of(state));
-                            }
-                        }));
+        return new Accumulator(products.single(), groups -> {
+            for (int from = 0, to; from < groups.size(); from = to) {
+                to = endOfRequest(groups, from, products.count());
+                add(call, groups.subList(from, to), products, one);
+            }
+        });
+    }
+
+    /** Groups share a request if all of them are new or all are old, and their products can be listed at once. */
+    private static int endOfRequest(List<GroupRows> groups, int from, long perRow) {
+        int to = from + 1;
+        long rows = groups.get(from).rows().count();
+        while (perRow > 0
+                && to < groups.size()
+                && groups.get(to).isNew() == groups.get(from).isNew()) {
+            rows += groups.get(to).rows().count();
+            if (rows * perRow > Multiplication.PRODUCTS_PER_CALL) {
+                break;
+            }
+            to++;
+        }
+        return to;
+    }
+
+    private void add(
+            Invocation call, List<GroupRows> groups, Geometry.RowProducts products, @Nullable DeviceBuffer one) {
+        DeviceBuffer[] states = new DeviceBuffer[groups.size()];
+        int[] ends = new int[states.length];
+        for (int i = 0; i < states.length; i++) {
+            states[i] = groups.get(i).state();
+            ends[i] = (i == 0 ? 0 : ends[i - 1]) + (int) (groups.get(i).rows().count() * products.count());
+        }
+        RowSelection rows =
+                RowSelection.concat(groups.stream().map(GroupRows::rows).toList());
+        multiplication.forEachRequest(call, rows, products, (request, a, b, c, first) -> {
+            Scalar beta = groups.get(0).isNew() && first == 0 ? Scalar.ZERO : Scalar.ONE;
+            sum(call, request.withBeta(beta), a, b, states, ends);
+            if (c != null && one != null) {
+                // Adding up the c's is a product too: a row of ones by the c's, each flattened to a row.
+                Matmul addUp = Matmul.of(1, (int) states[0].length(), 1)
+                        .withAlpha(request.beta())
+                        .withBeta(Scalar.ONE);
+                sum(call, addUp, Slices.of(one), c, states, ends);
+            }
+        });
+    }
+
+    /** A group that is alone may have no products, or come in several requests. */
+    private static void sum(Invocation call, Matmul request, Slices a, Slices b, DeviceBuffer[] states, int[] ends) {
+        if (states.length == 1) {
+            call.stream().matmulSum(request, a, b, Slices.of(states));
+        } else {
+            call.stream().matmulSums(request, a, b, Slices.of(states), ends);
+        }
     }
 
     private Object one() {

@@ -4,9 +4,9 @@ import dev.gpuops.Device;
 import dev.gpuops.DeviceStream;
 import dev.gpuops.ErrorClass;
 import dev.gpuops.GpuOpsException;
-import dev.gpuops.StreamStatistics;
 import dev.gpuops.spark.column.ColumnBuffer;
 import dev.gpuops.spark.execution.Devices;
+import dev.gpuops.spark.execution.TaskWork;
 import java.util.ArrayList;
 import java.util.Arrays;
 import java.util.HashMap;
@@ -122,7 +122,7 @@ final class ResidentBase {
         if (onGpu.isEmpty()) {
             blocks.forEach(block -> onGpu.add(block.vectors(0, block.count())));
         }
-        StreamStatistics before = stream.statistics();
+        TaskWork before = TaskWork.of(0, 0, 0, stream);
         try (BatchSearch search = BatchSearch.open(stream, spec.metric(), slots(spec.k()), queries, first)) {
             for (int block = 0; block < blocks.size(); block++) {
                 task.checkNotKilled();
@@ -139,7 +139,7 @@ final class ResidentBase {
             stream.fence().await();
             return null;
         } finally {
-            task.countShared(before, stream.statistics());
+            task.countShared(before, stream);
         }
     }
 

@@ -67,7 +67,7 @@ final class SearchDevice {
     }
 
     private long bytes(long onHost) {
-        long most = device().isHost() ? onHost : device().batchBytes();
+        long most = device().isHost() ? onHost : lease.batchBytes();
         return settings.batchBytes() > 0 ? Math.min(settings.batchBytes(), most) : most;
     }
 
@@ -84,13 +84,16 @@ final class SearchDevice {
         packNanos += nanos;
     }
 
-    /** Counts what this task did on another stream. */
-    void countShared(StreamStatistics before, StreamStatistics after) {
+    /** Counts what this task did on another stream, since that stream's work was as in {@code earlier}. */
+    void countShared(TaskWork earlier, DeviceStream shared) {
+        StreamStatistics before = earlier.stream();
+        StreamStatistics after = shared.statistics();
         report.accept(new TaskWork(
                 0,
                 0,
                 0,
                 0,
+                shared.pageableBytes() - earlier.pageableBytes(),
                 new StreamStatistics(
                         after.bytesUploaded() - before.bytesUploaded(),
                         after.bytesDownloaded() - before.bytesDownloaded(),
@@ -107,8 +110,7 @@ final class SearchDevice {
     private void close() {
         try (DeviceStream stream = stream()) {
             releases.forEach(Runnable::run);
-            report.accept(new TaskWork(
-                    rows, batches, packNanos, stream.hostAllocator().getPeakMemoryAllocation(), stream.statistics()));
+            report.accept(TaskWork.of(rows, batches, packNanos, stream));
         }
     }
 }

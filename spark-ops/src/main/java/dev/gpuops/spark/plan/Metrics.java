@@ -37,6 +37,7 @@ public final class Metrics implements Serializable {
                     "bytes from the device",
                     Unit.BYTES,
                     work -> work.stream().bytesDownloaded()),
+            new Definition("pageableBytes", "bytes copied without pinned memory", Unit.BYTES, TaskWork::pageableBytes),
             new Definition("peakOffHeap", "peak off-heap memory", Unit.BYTES, TaskWork::peakHostBytes),
             new Definition("packTime", "time packing", Unit.NANOS, TaskWork::packNanos),
             new Definition(

@@ -2,19 +2,23 @@ package dev.gpuops.spark.settings;
 
 import dev.gpuops.Backend;
 import dev.gpuops.ErrorClass;
+import java.util.Objects;
 import java.util.Optional;
 import java.util.Set;
 import java.util.concurrent.ConcurrentHashMap;
+import java.util.regex.Matcher;
+import java.util.regex.Pattern;
 import org.apache.spark.SparkConf;
 import org.slf4j.Logger;
 import org.slf4j.LoggerFactory;
 
-/** Finds, at start-up, the settings of Spark under which a job would hang or have its containers killed. */
+/** Reads how Spark runs its executors, and finds the settings under which a job would hang or lose its containers. */
 public final class Deployment {
     private static final Logger LOG = LoggerFactory.getLogger(Deployment.class);
     private static final String TASK_GPUS = "spark.task.resource.gpu.amount";
     private static final String EXECUTOR_GPUS = "spark.executor.resource.gpu.amount";
     private static final String OVERHEAD = "spark.executor.memoryOverhead";
+    private static final Pattern LOCAL = Pattern.compile("local(?:\\[([0-9]+|\\*).*)?");
 
     /** What we leave to the JVM itself, of the 384 MiB that Spark gives at least. */
     private static final long JVM_MIB = 192;
@@ -30,7 +34,7 @@ public final class Deployment {
     private Deployment() {}
 
     public static void check(SparkConf conf) {
-        if (conf.get("spark.master", "").matches("local(\\[.*)?") && conf.getDouble(TASK_GPUS, 0) > 0) {
+        if (LOCAL.matcher(conf.get("spark.master", "")).matches() && conf.getDouble(TASK_GPUS, 0) > 0) {
             throw ErrorClass.INVALID_SETTING.error(
                     "%s is set, but a local Spark has no GPUs to schedule, so no task would ever start. Remove it and %s:"
                             + " GpuOps finds the GPU by itself.",
@@ -39,10 +43,31 @@ public final class Deployment {
         overheadAdvice(conf).filter(TOLD::add).ifPresent(LOG::warn);
     }
 
+    /** How many tasks this executor may run at once on one GPU. */
+    public static int tasksPerGpu(SparkConf conf) {
+        int machine = Runtime.getRuntime().availableProcessors();
+        Matcher local = LOCAL.matcher(conf.get("spark.master", ""));
+        int cores;
+        if (local.matches()) {
+            String threads = Objects.requireNonNullElse(local.group(1), "1");
+            cores = threads.equals("*") ? machine : Integer.parseInt(threads);
+        } else {
+            // A standalone executor takes all of its worker's cores by default, and one in a container takes one.
+            cores = conf.getInt("spark.executor.cores", inContainers(conf) ? 1 : machine);
+        }
+        double share = conf.getDouble(TASK_GPUS, 0);
+        double byShare = share > 0 ? 1 / share : Double.POSITIVE_INFINITY;
+        return (int) Math.max(1, Math.min(byShare, cores / conf.getDouble("spark.task.cpus", 1)));
+    }
+
+    private static boolean inContainers(SparkConf conf) {
+        String master = conf.get("spark.master", "");
+        return master.equals("yarn") || master.startsWith("k8s:");
+    }
+
     /** What to raise, if executors run in containers that are too small for our memory off the heap. */
     public static Optional<String> overheadAdvice(SparkConf conf) {
-        String master = conf.get("spark.master", "");
-        if (!master.equals("yarn") && !master.startsWith("k8s:")) {
+        if (!inContainers(conf)) {
             return Optional.empty();
         }
         Settings settings = Settings.of(conf);

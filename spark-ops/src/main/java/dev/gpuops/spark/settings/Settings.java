@@ -76,12 +76,12 @@ public record Settings(DeviceOptions device, long batchBytes, Precision precisio
             "cuda.deviceMemory",
             "0",
             Long.MAX_VALUE,
-            "The most memory that an executor takes on a GPU. 0 means half of what is free.");
+            "The most memory that an executor takes on a GPU, with cuBLAS's workspaces. 0 means half of what is free.");
     private static final Setting<Long> PINNED_MEMORY = Setting.size(
             "cuda.pinnedMemory",
             (DEFAULTS.pinnedBytes() >> 20) + "m",
             Long.MAX_VALUE,
-            "The most pinned host memory that an executor takes for a GPU. It counts toward the memory overhead.");
+            "The most pinned host memory that an executor takes for a GPU. Its tasks share it, and it counts toward the memory overhead.");
     private static final Setting<List<String>> LIBRARY_PATH = Setting.of(
             "cuda.libraryPath",
             "",

@@ -81,7 +81,7 @@ final class ExternalSorter extends MemoryConsumer implements RowSupplier {
             throw Devices.failure(NAME, e);
         }
         try (DeviceStream stream = lease.stream()) {
-            long preferred = lease.device().batchBytes() * (lease.device().isHost() ? HOST_BATCHES_PER_RUN : 1);
+            long preferred = lease.batchBytes() * (lease.device().isHost() ? HOST_BATCHES_PER_RUN : 1);
             int bytes = (int) Math.min(MOST_BATCH_BYTES, settings.batchBytes() > 0 ? settings.batchBytes() : preferred);
             RowBuffer staged = new RowBuffer(format);
             BatchSorter batch = new BatchSorter(stream, keys, staged);
@@ -94,8 +94,7 @@ final class ExternalSorter extends MemoryConsumer implements RowSupplier {
                 staged.clear();
             }
             if (metrics != null) {
-                long peak = stream.hostAllocator().getPeakMemoryAllocation();
-                metrics.add(new TaskWork(rows, batches, gatherNanos, peak, stream.statistics()));
+                metrics.add(TaskWork.of(rows, batches, gatherNanos, stream));
             }
         }
     }

@@ -23,7 +23,7 @@ final class TestDevice {
 
     static TaskDevice open(long batchBytes, Consumer<TaskWork> report) {
         Devices.Lease lease = Devices.openStream(DeviceOptions.of(BACKEND));
-        return new TaskDevice(lease.stream(), lease.device().isHost(), batchBytes, null, report);
+        return new TaskDevice(lease.stream(), lease.device().isHost(), () -> batchBytes, null, report);
     }
 
     static void assertNothingIsHeld() {

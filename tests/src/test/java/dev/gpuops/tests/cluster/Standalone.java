@@ -32,14 +32,13 @@ final class Standalone implements AutoCloseable {
         this.folder = folder;
         int port = freePort();
         url = "spark://127.0.0.1:" + port;
-        // The workers learn from conf/find-gpus, and that from this stand-in for nvidia-smi, that theirs is GPU 1.
-        Path smi = Files.writeString(folder.resolve("nvidia-smi"), "#!/bin/sh\necho 1\n");
-        assertThat(smi.toFile().setExecutable(true)).isTrue();
-        Path conf = Files.writeString(
-                folder.resolve("daemons.conf"),
-                Files.readString(CONF).replace("/opt/gpuops", CONF.getParent().toString())
-                        + "spark.deploy.maxExecutorRetries -1\nspark.master.rest.enabled false\n");
-        List<Object> common = List.of("--webui-port", 0, "--properties-file", conf);
+        // Each worker has GPU 1. The first learns that from conf/find-gpus, and that from a stand-in for nvidia-smi.
+        // The
+        // second is told its UUID, and sees it under another number.
+        String uuid = "GPU-a1a1a1a1-a1a1-a1a1-a1a1-a1a1a1a1a1a1";
+        echoing("nvidia-smi", "GPU 1: Simulated GPU (UUID: " + uuid + ")");
+        Path byUuid = echoing("find-by-uuid", "{\"name\": \"gpu\", \"addresses\": [\"" + uuid + "\"]}");
+        List<Object> common = daemonOptions(TestSpark.ROOT.resolve("conf/find-gpus"));
         try {
             processes.add(Command.spark(folder, "org.apache.spark.deploy.master.Master")
                     .and(common.toArray())
@@ -47,8 +46,11 @@ final class Standalone implements AutoCloseable {
                     .start());
             await("the master", () -> isListening(port));
             for (int worker = 0; worker < 2; worker++) {
-                processes.add(Command.spark(folder, "org.apache.spark.deploy.worker.Worker")
-                        .and(common.toArray())
+                Command command = Command.spark(folder, "org.apache.spark.deploy.worker.Worker");
+                if (worker == 1) {
+                    command.with("CUDA_VISIBLE_DEVICES", "1,0");
+                }
+                processes.add(command.and((worker == 0 ? common : daemonOptions(byUuid)).toArray())
                         // A speculative task runs only on another host than the first attempt.
                         .and("--host", "127.0.0." + (worker + 1))
                         .and(
@@ -67,6 +69,20 @@ final class Standalone implements AutoCloseable {
             close();
             throw e;
         }
+    }
+
+    private Path echoing(String name, String text) throws IOException {
+        Path script = Files.writeString(folder.resolve(name), "#!/bin/sh\necho '" + text + "'\n");
+        assertThat(script.toFile().setExecutable(true)).isTrue();
+        return script;
+    }
+
+    private List<Object> daemonOptions(Path discoveryScript) throws IOException {
+        Path conf = Files.writeString(
+                Files.createTempFile(folder, "daemon", ".conf"),
+                Files.readString(CONF).replace("/opt/gpuops/find-gpus", discoveryScript.toString())
+                        + "spark.deploy.maxExecutorRetries -1\nspark.master.rest.enabled false\n");
+        return List.of("--webui-port", 0, "--properties-file", conf);
     }
 
     /** An application with conf/standalone.conf, whose driver is this JVM. Settings come as key, value, key, value. */

@@ -6,6 +6,7 @@ import static org.assertj.core.api.Assertions.catchThrowable;
 import dev.gpuops.ErrorClass;
 import dev.gpuops.bench.Bench;
 import dev.gpuops.examples.OwnMatrices;
+import dev.gpuops.spark.ClusterCheck;
 import dev.gpuops.spark.settings.Settings;
 import dev.gpuops.tests.Command;
 import dev.gpuops.tests.spark.TestSpark;
@@ -163,6 +164,8 @@ class NamesTest {
                 Command.of(folder, TestSpark.ROOT.resolve("tests/endure")).run().errors();
         Stream.of(matches("tests/endure \\W?([a-z|]+)", usage).get(0).split("\\|"))
                 .forEach(run -> found.add("tests/endure " + run));
+
+        found.add("gpuops-spark-bundle.jar " + FieldUtils.readStaticField(ClusterCheck.class, "FULL", true));
 
         matches("== (--[a-z-]+)", script("tests/bench")).forEach(flag -> found.add("tests/bench " + flag));
         matches("(\\S+)", Command.java(folder, Bench.class.getName()).run().success())

@@ -22,6 +22,7 @@ import org.apache.spark.scheduler.SparkListenerTaskEnd;
 import org.apache.spark.sql.SparkSession;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.params.ParameterizedTest;
+import org.junit.jupiter.params.provider.CsvSource;
 import org.junit.jupiter.params.provider.ValueSource;
 
 /** With a failure at each CUDA call in turn, a job gives the right result or a clear error, and leaks nothing. */
@@ -85,6 +86,43 @@ class FaultsTest extends SimulatorTestBase {
                 .hasMessageContaining("CUDA_ERROR_ILLEGAL_ADDRESS");
         spark.conf().set("spark.gpuops.backend", "cpu");
         assertThat(spark.sql(sql).collectAsList()).hasSize(9);
+    }
+
+    /** The manual does not say whether these ruin a context: an uncorrectable ECC error, and an unknown one. */
+    @ParameterizedTest
+    @CsvSource({"cuEventSynchronize, 214", "cuMemcpyHtoD, 999", "cublasGemm, 999", "cuEventElapsedTime, 1"})
+    void anyErrorThatRuinsTheContextLosesTheDevice(String call, int error) {
+        try (Device device = Device.open(CUDA)) {
+            square(device);
+            SimulatedDevice.ruinContextAt(call, error);
+            assertThatThrownBy(() -> square(device)).hasMessageStartingWith("[GPUOPS_DEVICE_LOST]");
+        }
+        assertThatThrownBy(() -> Device.open(CUDA)).hasMessageStartingWith("[GPUOPS_DEVICE_LOST]");
+    }
+
+    @Test
+    void anErrorThatLeavesTheContextSoundFailsOnlyItsCall() {
+        try (Device device = Device.open(CUDA)) {
+            SimulatedDevice.failCall("cuMemcpyHtoD", 1, UNKNOWN);
+            assertThatThrownBy(() -> square(device)).hasMessageStartingWith("[GPUOPS_DEVICE_FAILURE]");
+            assertThat(square(device)).containsExactly(7, 10, 15, 22);
+        }
+    }
+
+    /** A sum that was told of a lack of memory would be repeated, and count some of its rows twice. */
+    @Test
+    void whenCublasHasNoRoomItGetsASecondTryAndThenOnlyAProductIsOutOfMemory() {
+        try (Device device = Device.open(CUDA);
+                DeviceStream stream = device.openStream();
+                DeviceBuffer x = stream.upload(ElementType.FLOAT64, new double[] {3, 0})) {
+            square(device);
+            SimulatedDevice.failCalls("cublasGemm", 1, OUT_OF_MEMORY);
+            assertThat(square(device)).containsExactly(7, 10, 15, 22);
+            SimulatedDevice.failCalls("cublasGemm", 4, OUT_OF_MEMORY);
+            assertThatThrownBy(() -> square(device)).hasMessageStartingWith("[GPUOPS_OUT_OF_MEMORY] cublasGemmEx");
+            assertThatThrownBy(() -> stream.matmulSum(Matmul.of(1, 1, 1), Slices.of(x), Slices.of(x), Slices.at(x, 1)))
+                    .hasMessageStartingWith("[GPUOPS_DEVICE_FAILURE] cublasGemmEx");
+        }
     }
 
     @ParameterizedTest

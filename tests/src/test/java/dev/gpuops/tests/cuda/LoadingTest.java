@@ -15,6 +15,7 @@ import dev.gpuops.tests.Command;
 import java.io.IOException;
 import java.net.URL;
 import java.net.URLClassLoader;
+import java.nio.file.DirectoryStream;
 import java.nio.file.Files;
 import java.nio.file.Path;
 import java.util.ArrayList;
@@ -75,8 +76,8 @@ class LoadingTest {
     @ParameterizedTest
     @CsvSource({
         "libcuda.so, The NVIDIA driver (libcuda.so.1) was not found, Install driver 525 or newer",
-        "libcublas, cuBLAS (libcublas.so.12) was not found, nvidia-cublas-cu12",
-        "libnvrtc.so, NVRTC (libnvrtc.so.12) was not found, nvidia-cuda-nvrtc-cu12",
+        "libcublas, cuBLAS (libcublas.so.12) was not found, CUDA 13's libraries do not serve",
+        "libnvrtc.so, NVRTC (libnvrtc.so.12) was not found, pip install nvidia-cublas-cu12 nvidia-cuda-nvrtc-cu12",
         "libnvrtc-builtins, did not find libnvrtc-builtins, Put it beside libnvrtc.so.12"
     })
     void aMissingLibrary(String missing, String cause, String fix) throws IOException {
@@ -117,6 +118,32 @@ class LoadingTest {
         assertThat(child().and(folder, Command.SIMULATOR).run().success()).isEqualTo("CUDA 25.0\n");
     }
 
+    /** A host with only CUDA 13 has a driver, and gets the other two from pip. */
+    @ParameterizedTest
+    @CsvSource({"VIRTUAL_ENV, ''", "CONDA_PREFIX, ''", "PYSPARK_PYTHON, bin/python", "PATH, bin"})
+    void nvidiasWheelsAreFoundInAPythonEnvironment(String variable, String inside) throws IOException {
+        Path driver = link("libcuda.so", folder.resolve("driver"));
+        Path wheels = folder.resolve("python/lib/python3.12/site-packages/nvidia");
+        link("libcublas", wheels.resolve("cublas/lib"));
+        link("libnvrtc", wheels.resolve("cuda_nvrtc/lib"));
+        assertThat(child().with("LD_LIBRARY_PATH", driver)
+                        .with("GPUOPS_SIMULATOR_DRIVER_VERSION", 13_000)
+                        .with(variable, folder.resolve("python").resolve(inside))
+                        .run()
+                        .success())
+                .isEqualTo("CUDA 25.0\n");
+    }
+
+    private static Path link(String prefix, Path target) throws IOException {
+        Files.createDirectories(target);
+        try (DirectoryStream<Path> libraries = Files.newDirectoryStream(Command.SIMULATOR, prefix + "*")) {
+            for (Path library : libraries) {
+                Files.createSymbolicLink(target.resolve(library.getFileName()), library);
+            }
+        }
+        return target;
+    }
+
     @Test
     void aSecondClassLoaderWorks() {
         assertThat(Command.java(folder, TwoLoaders.class.getName(), Command.SIMULATOR)
@@ -138,8 +165,12 @@ class LoadingTest {
         assertThat(temporary).isEmptyDirectory();
     }
 
+    /** It sees none of this machine's Python environments, which may have NVIDIA's wheels. */
     private Command child() {
-        return Command.java(folder, Child.class.getName());
+        Command child = Command.java(folder, "-Duser.home=" + folder, Child.class.getName());
+        Stream.of("VIRTUAL_ENV", "CONDA_PREFIX", "PYSPARK_PYTHON", "PATH")
+                .forEach(variable -> child.with(variable, ""));
+        return child;
     }
 
     private static void assertFallsBack(Command command, String cause, String fix) {

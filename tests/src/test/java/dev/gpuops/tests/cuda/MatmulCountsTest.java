@@ -12,6 +12,7 @@ import org.apache.spark.sql.Row;
 import org.apache.spark.sql.SparkSession;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.params.ParameterizedTest;
+import org.junit.jupiter.params.provider.CsvSource;
 import org.junit.jupiter.params.provider.ValueSource;
 
 /** How well matrix multiply uses a GPU, by the simulated device's counts, with default settings. */
@@ -80,6 +81,33 @@ class MatmulCountsTest extends SimulatorTestBase {
                 "SELECT gpu_matmul_strided_sum(a, b, 16, 16, 16) FROM " + PAIRS.replace("1, 1)", "1, 2)")
                         + " GROUP BY id % 5");
         assertThat(count(Count.PINNED_BYTES_DOWN)).isEqualTo(2 * 5 * MATRIX_BYTES);
+    }
+
+    /** A group's rows are adjacent, or scattered. */
+    @ParameterizedTest
+    @CsvSource({"double, floor(sqrt(id * 200))", "double, id % 300", "bigint, id % 300"})
+    void manySmallGroupsShareALaunch(String type, String key) {
+        String rows =
+                " FROM (SELECT " + key + " AS k, array(" + type + "(id), 2) AS x FROM range(0, 2000, 1, 1)) GROUP BY k";
+        Dataset<Row> query = counted(spark, "SELECT k, gpu_matmul_strided_sum(x, x, 2, 2, 1)" + rows);
+
+        assertThat(count(Count.LAUNCHES) + count(Count.CUBLAS_CALLS))
+                .isBetween(1L, 2 * TestSpark.metric(query, "numBatches"))
+                .isLessThan(8);
+        assertThat(query.collectAsList())
+                .containsExactlyInAnyOrderElementsOf(spark.sql(
+                                "SELECT k, array(sum(x[0] * x[0]), sum(2 * x[0]), sum(2 * x[0]), sum(2 * x[1]))" + rows)
+                        .collectAsList());
+    }
+
+    @Test
+    void oneProductIsNoBatch() {
+        String sql =
+                "SELECT gpu_matmul_strided(x, x, 2, 2, 1) FROM (SELECT array(double(id), 2) AS x FROM range(0, 1, 1, 1))";
+        counted(spark, sql);
+        SimulatedDevice.failCall("cublasGemm", 1, 999);
+        spark.sql(sql).collect();
+        assertThat(SimulatedDevice.failedCall()).contains("cublasGemmEx");
     }
 
     @Test

@@ -98,7 +98,7 @@ class NearestCountsTest extends SimulatorTestBase {
             return join(holdsBase ? queries : broadcast(queries), holdsBase ? broadcast(base) : base);
         };
         List<Row> expected = job.apply(TestSpark.session("spark.gpuops.backend", "cpu"));
-        SimulatedDevice.setMemory(300 << 10);
+        SimulatedDevice.setMemory(SMALL_DEVICE);
         assertThat(TestSpark.onDevice(() -> job.apply(TestSpark.session())))
                 .containsExactlyInAnyOrderElementsOf(expected);
     }

@@ -11,6 +11,7 @@ import dev.gpuops.Direction;
 import dev.gpuops.ElementType;
 import dev.gpuops.KernelCall;
 import dev.gpuops.Lines;
+import dev.gpuops.Scatter;
 import dev.gpuops.Slices;
 import dev.gpuops.Updates;
 import dev.gpuops.kernel.KernelBuilder;
@@ -91,6 +92,26 @@ class OperatorCountsTest extends SimulatorTestBase {
         assertThat(count(Count.SHARED_ATOMICS)).isEqualTo(rows);
         assertThat(count(Count.GLOBAL_ATOMICS)).isBetween((long) slots, blocks * slots);
         assertThat(count(Count.PINNED_BYTES_DOWN)).isLessThan(16L * slots + 64);
+    }
+
+    @ParameterizedTest
+    @CsvSource({"MAX, INT32, 4", "XOR, UINT32, 4", "MIN, FLOAT32, 4", "ADD, INT32, 8"})
+    void narrowValuesTakeNarrowAtomicsAndSharedMemoryGoesByTheSlots(AtomicOp op, ElementType type, int bytesPerSlot) {
+        Scatter scatter = new Scatter(op, type, 10);
+        int[] numbers = new Random(1).ints(1000, 0, 10).toArray();
+        try (Device device = Device.open(CUDA);
+                DeviceStream stream = device.openStream();
+                DeviceBuffer operands = stream.upload(type, type.isInteger() ? numbers : new float[1000]);
+                DeviceBuffer indices = stream.upload(ElementType.INT32, numbers);
+                DeviceBuffer state = stream.allocate(ElementType.INT64, scatter.stateLength())) {
+            stream.clear(scatter, state);
+            stream.fence().await();
+            SimulatedDevice.resetCounts();
+            stream.scatter(scatter, state, Updates.of(1000, Slices.of(operands)).at(Slices.of(indices)));
+        }
+        assertThat(count(Count.SHARED_ATOMICS)).isPositive();
+        assertThat(count(Count.WIDE_SHARED_ATOMICS)).isZero();
+        assertThat(count(Count.SHARED_BYTES)).isEqualTo(10L * bytesPerSlot);
     }
 
     /** Each update adds or exchanges a value of its own, so the old values show the order, which must have no gap or fork. */

@@ -19,6 +19,9 @@ import org.junit.jupiter.api.BeforeEach;
 abstract class SimulatorTestBase {
     static final DeviceOptions CUDA = DeviceOptions.of(Backend.CUDA);
 
+    /** The memory of a device that has 300 KiB beside what cuBLAS takes. */
+    static final long SMALL_DEVICE = (4 << 20) + (300 << 10);
+
     @BeforeEach
     void resetTheDevice() {
         SimulatedDevice.reset();

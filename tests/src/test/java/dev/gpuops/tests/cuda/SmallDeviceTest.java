@@ -50,7 +50,7 @@ class SmallDeviceTest extends SimulatorTestBase {
     void givesWhatTheCpuDoes(String sql) {
         List<Row> expected =
                 TestSpark.session("spark.gpuops.backend", "cpu").sql(sql).collectAsList();
-        SimulatedDevice.setMemory(300 << 10);
+        SimulatedDevice.setMemory(SMALL_DEVICE);
         SparkSession spark = TestSpark.session("spark.gpuops.batchSize", "4m");
         assertThat(TestSpark.onDevice(() -> spark.sql(sql).collectAsList()))
                 .containsExactlyInAnyOrderElementsOf(expected);
@@ -58,7 +58,7 @@ class SmallDeviceTest extends SimulatorTestBase {
 
     @Test
     void aTableSortStaysStable() {
-        SimulatedDevice.setMemory(300 << 10);
+        SimulatedDevice.setMemory(SMALL_DEVICE);
         Dataset<Long> ids = TestSpark.session("spark.gpuops.batchSize", "4m").range(0, 30_000, 1, 1);
         assertThat(GpuOps.sort(ids, ids.col("id").mod(7)).collectAsList())
                 .isEqualTo(LongStream.range(0, 30_000)
@@ -79,12 +79,12 @@ class SmallDeviceTest extends SimulatorTestBase {
     @Test
     void withoutPinnedMemoryCopiesArePageable() {
         SparkSession spark = TestSpark.session("spark.gpuops.cuda.pinnedMemory", "0");
-        assertThat(spark.sql("SELECT sum(gpu_matmul(array(id, 1), array(2, id))) FROM range(100)")
-                        .first()
-                        .getLong(0))
-                .isEqualTo(3 * 4950);
-        assertThat(count(Count.PINNED_ALLOCATIONS)).isZero();
-        assertThat(count(Count.PAGEABLE_BYTES_UP)).isPositive();
+        Dataset<Row> query = counted(spark, "SELECT sum(gpu_matmul(array(id, 1), array(2, id))) FROM range(100)");
+        assertThat(query.collectAsList().get(0).getLong(0)).isEqualTo(3 * 4950);
+        assertThat(count(Count.LIVE_PINNED_BYTES)).isZero();
+        assertThat(TestSpark.metric(query, "pageableBytes"))
+                .isPositive()
+                .isEqualTo(count(Count.PAGEABLE_BYTES_UP) + count(Count.PAGEABLE_BYTES_DOWN));
     }
 
     /** Each thread is new to the device, and together they hold several times its memory. */

@@ -24,8 +24,10 @@ class SetUpTest {
 
     @Test
     void enableAddsToOneSessionAndMayBeRepeated() {
-        SparkSession enabled = GpuOps.enable(TestSpark.session());
-        assertThat(enabled.experimental().extraOptimizations().size()).isEqualTo(1);
+        SparkSession enabled = TestSpark.session();
+        int rules = enabled.experimental().extraOptimizations().size();
+        assertThat(GpuOps.enable(enabled).experimental().extraOptimizations().size())
+                .isEqualTo(rules);
         assertBatches(enabled);
         assertThatThrownBy(() -> enabled.newSession().sql(QUERY)).hasMessageContaining("UNRESOLVED_ROUTINE");
     }

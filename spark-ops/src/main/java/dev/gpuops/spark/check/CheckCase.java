@@ -1,0 +1,18 @@
+package dev.gpuops.spark.check;
+
+import java.util.function.Consumer;
+import java.util.stream.IntStream;
+
+/**
+ * Some requests that any device can be given. They must be the same ones each time.
+ *
+ * @param variant the type, the sizes and the options, for a report
+ */
+record CheckCase(String operator, String variant, Consumer<Trial> requests) {
+    /** Sizes one below, at and one above each of these boundaries. */
+    static int[] around(int... boundaries) {
+        return IntStream.of(boundaries)
+                .flatMap(size -> IntStream.of(size - 1, size, size + 1))
+                .toArray();
+    }
+}

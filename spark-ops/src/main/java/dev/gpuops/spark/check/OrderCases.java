@@ -1,0 +1,93 @@
+package dev.gpuops.spark.check;
+
+import dev.gpuops.DeviceBuffer;
+import dev.gpuops.Direction;
+import dev.gpuops.ElementType;
+import dev.gpuops.Lines;
+import dev.gpuops.Metric;
+import dev.gpuops.Nearest;
+import java.util.ArrayList;
+import java.util.EnumSet;
+import java.util.List;
+
+/** Sorts, selections of the first k, and searches for nearest neighbours. */
+final class OrderCases {
+    private OrderCases() {}
+
+    /** A warp has 32 threads, and a block 256, which sorts 512 elements at a time and up to 2,048 by itself. */
+    static List<CheckCase> all(int large) {
+        List<CheckCase> cases = new ArrayList<>();
+        for (ElementType type : EnumSet.range(ElementType.INT8, ElementType.FLOAT64)) {
+            for (int length : CheckCase.around(2, 32, 256, 512, 2048, 4096)) {
+                cases.add(sort(type, length < 2000 ? 3 : 1, length, length < 40 ? 2 : 1, 0));
+            }
+            for (int length : CheckCase.around(32, 256, 512)) {
+                cases.add(sort(type, 2, length, 1, length - 1));
+                cases.add(sort(type, 1, length, 2, 1 + length % 9));
+            }
+            cases.add(new CheckCase("sort", type + ", lines of several lengths", trial -> {
+                Lines lines = new Lines()
+                        .add(0, 3, 5, 1)
+                        .add(20, 1, 2049, 1)
+                        .add(2100, 1, 33, 2)
+                        .add(2200, 1, 2050, 1);
+                sort(trial, trial.anyBits(type, 4250), lines, Direction.ASCEND, 0);
+            }));
+        }
+        cases.add(sort(ElementType.INT16, 1, large, 1, 0));
+        cases.add(sort(ElementType.FLOAT32, large / 2, 4, 1, 0));
+        cases.add(sort(ElementType.INT8, large / 256, 3, 1, 2));
+        for (ElementType type : List.of(ElementType.FLOAT32, ElementType.FLOAT64)) {
+            for (Metric metric : Metric.values()) {
+                // A block of 128 threads takes the base in segments of 1,024, and a warp takes a vector.
+                for (int step = -1; step <= 1; step++) {
+                    cases.add(nearest(type, new Nearest(metric, 2 + step, 32 + step, 4 + step, 128 + step, 0)));
+                    cases.add(nearest(type, new Nearest(metric, 128 + step, 2 + step, 1, 1024 + step, 0)));
+                }
+                cases.add(nearest(type, new Nearest(metric, 1025, 5, 1, 500, 0)));
+            }
+        }
+        cases.add(nearest(ElementType.FLOAT32, new Nearest(Metric.L2, 3, 4, large / 256, large / 1024, 0)));
+        return cases;
+    }
+
+    /** With a k above 0, it is a selection. */
+    private static CheckCase sort(ElementType type, int outer, int length, int inner, int k) {
+        Direction direction = length % 2 == 0 ? Direction.ASCEND : Direction.DESCEND;
+        String variant = type + " " + direction + ", the middle of " + outer + "x" + length + "x" + inner;
+        return new CheckCase(k == 0 ? "sort" : "select", variant + (k == 0 ? "" : ", k " + k), trial -> {
+            Lines lines = Lines.along(1, outer, length, inner);
+            sort(trial, trial.anyBits(type, lines.elements()), lines, direction, k);
+        });
+    }
+
+    private static void sort(Trial trial, DeviceBuffer keys, Lines lines, Direction direction, int k) {
+        long elements = k == 0 ? lines.elements() : lines.elements(k);
+        DeviceBuffer values = trial.allocate(keys.type(), elements);
+        DeviceBuffer indices = trial.allocate(ElementType.INT32, elements);
+        if (k == 0) {
+            trial.stream().sort(direction, lines, keys, values, indices);
+        } else {
+            trial.stream().select(direction, lines, k, keys, values, indices);
+        }
+        trial.result("the values", values);
+        trial.result("the indices", indices);
+    }
+
+    /** The base comes as two blocks of that size. The second has whole numbers, and so ties. */
+    private static CheckCase nearest(ElementType type, Nearest first) {
+        return new CheckCase("nearest", type + ", " + first, trial -> {
+            long slots = (long) first.queries() * first.k();
+            long numbers = (long) first.base() * first.width();
+            DeviceBuffer queries = trial.reals(type, (long) first.queries() * first.width());
+            DeviceBuffer scores = trial.allocate(type, slots);
+            DeviceBuffer rows = trial.allocate(ElementType.INT64, slots);
+            Nearest second =
+                    new Nearest(first.metric(), first.k(), first.width(), first.queries(), first.base(), first.base());
+            trial.stream().nearest(first, queries, trial.reals(type, numbers), scores, rows);
+            trial.stream().nearest(second, queries, trial.wholeNumbers(type, numbers, 3), scores, rows);
+            trial.result("the rows", rows);
+            trial.result("the scores", scores);
+        });
+    }
+}

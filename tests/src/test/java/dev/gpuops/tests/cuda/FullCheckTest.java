@@ -1,0 +1,93 @@
+package dev.gpuops.tests.cuda;
+
+import static org.assertj.core.api.Assertions.assertThat;
+
+import dev.gpuops.Backend;
+import dev.gpuops.Device;
+import dev.gpuops.DeviceOptions;
+import dev.gpuops.spark.check.Timings;
+import dev.gpuops.tests.Command;
+import dev.gpuops.tests.spark.TestSpark;
+import java.io.IOException;
+import java.nio.file.Files;
+import java.nio.file.Path;
+import java.util.List;
+import org.junit.jupiter.api.Test;
+import org.junit.jupiter.api.io.TempDir;
+
+/** {@code spark-submit gpuops-spark-bundle.jar --full}. */
+class FullCheckTest extends SimulatorTestBase {
+    private static final List<String> OPERATORS =
+            List.of("matmul", "matmul_sum", "copy", "sort", "select", "nearest", "atomic", "scatter", "kernel");
+
+    @TempDir
+    Path folder;
+
+    /** The limit of five minutes is that of every {@link Command}. */
+    static Command.Outcome run(Command submit) {
+        return submit.and("--master", "local[2]", Command.BUNDLE, "--full")
+                .onSimulatedGpu()
+                .run();
+    }
+
+    static void assertPassed(Command.Outcome outcome) {
+        for (String operator : OPERATORS) {
+            assertThat(outcome.success()).containsPattern("\n    " + operator + ": (\\d+) of \\1 right\n");
+        }
+        assertThat(outcome.output())
+                .contains("no times: those of a simulated device")
+                .doesNotContain(" ms");
+    }
+
+    @Test
+    void itPassesAndHasLaunchedEveryKernel() throws IOException {
+        Command.Outcome outcome = run(Command.sparkSubmit(folder));
+        assertPassed(outcome);
+        assertThat(outcome.errors()).containsPattern("kernels_loaded +(\\d+) .*\n +kernels_used +\\1 ");
+    }
+
+    /** The known answers do not show this fault: only a line that fills its network is sorted wrongly. */
+    @Test
+    void itNamesTheOperatorOfAWrongKernel() throws IOException {
+        String resource = "dev/gpuops/cuda/short_sort.cu";
+        Path wrong = folder.resolve("classes").resolve(resource);
+        Files.createDirectories(wrong.getParent());
+        Files.writeString(
+                wrong,
+                Files.readString(TestSpark.ROOT
+                                .resolve("gpu-native/src/main/resources")
+                                .resolve(resource))
+                        .replace("if (highPlace == padding) continue;", "if (highPlace >= longest - 1) continue;"));
+        Command submit = Command.sparkSubmit(folder);
+        Command.Outcome outcome =
+                run(submit.with("CLASSPATH", folder.resolve("classes") + ":" + folder.resolve("spark/jars/*")));
+
+        assertThat(outcome.status()).as(outcome.output()).isOne();
+        assertThat(outcome.output())
+                .containsPattern("known answers: (\\d+) of \\1 right")
+                .containsPattern("WRONG sort \\(INT8 ASCEND, the middle of 1x2048x1\\): element \\d+ of the ")
+                .doesNotContainPattern("WRONG (?!sort)");
+    }
+
+    @Test
+    void withoutAGpuItSaysSoAndFails() throws IOException {
+        Command.Outcome outcome = Command.sparkSubmit(folder, "--master", "local", Command.BUNDLE, "--full")
+                .run();
+        assertThat(outcome.output()).contains("no GPU: The NVIDIA driver", "there is no GPU to compare with the CPU");
+        assertThat(outcome.status()).isOne();
+    }
+
+    /** The CPU stands on both sides, since the simulated device's times are never shown. */
+    @Test
+    void theTimesNameTheFasterBackEndForEveryOperator() {
+        try (Device cpu = Device.open(DeviceOptions.of(Backend.CPU))) {
+            List<String> table = new Timings(1 << 16, 0).compare(cpu, cpu, Integer.MAX_VALUE);
+            assertThat(table.subList(2, table.size()))
+                    .allMatch(row -> row.matches(".*( +\\d+\\.\\d\\d){3}  cpu"))
+                    .extracting(row -> row.strip().split(" ", -1)[0])
+                    .containsAll(OPERATORS.stream()
+                            .filter(name -> !name.equals("copy"))
+                            .toList());
+        }
+    }
+}
