@@ -184,8 +184,9 @@ public final class CudaEngine implements Engine {
         closed = true;
         context.bindQuietly();
         host.close();
-        idleHandles.forEach(StreamHandles::close);
+        // It goes first, since it still names a stream.
         cublas.close();
+        idleHandles.forEach(StreamHandles::close);
         pool.close();
         kernels.close();
         context.close();

@@ -103,6 +103,9 @@ class SmallDeviceTest extends SimulatorTestBase {
         } finally {
             threads.shutdown();
         }
+        assertThat(count(Count.SPINNING_WAITS))
+                .as("also where one thread waits for another's stream")
+                .isZero();
     }
 
     private static double sumOfSquares(Device device, double value) {
