@@ -1,55 +1,160 @@
-"""The workload matmul16-python of tests/bench, by the method of the others."""
+"""The workloads of tests/bench that run from PySpark, by the method of the others. Usage: bench.py WORKLOAD"""
 
 import statistics
+import sys
 import time
 from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import gpuops
 import numpy as np
 import pyarrow as pa
-from gpuops.functions import gpu_matmul_strided
-from pyspark.sql import Column, DataFrame
+from gpuops.functions import gpu_kernel, gpu_matmul_strided, gpu_matmul_sum, gpu_scatter, gpu_solve
+from numpy.testing import assert_allclose
+from pyspark.ml.clustering import KMeans
+from pyspark.sql import Column, DataFrame, SparkSession
 from pyspark.sql import functions as sql
 
-N = 16
-TARGET = 3
 ROUNDS = 8
 COUNTED_ROUNDS = 5
+SOFTMAX = "transform(x, v -> exp(v - array_max(x)) / aggregate(x, 0d, (s, w) -> s + exp(w - array_max(x))))"
 
 
-def by_numpy(a: pa.Array, b: pa.Array) -> pa.Array:
-    left, right = (side.flatten().to_numpy().reshape(-1, N, N) for side in (a, b))
-    return pa.ListArray.from_arrays(np.arange(len(a) + 1, dtype=np.int32) * N * N, (left @ right).reshape(-1))
+class Workload(NamedTuple):
+    """The same job three ways, and a check that raises unless the first two agree."""
+
+    peer_is: str
+    target: float
+    peer: Callable[[], object]
+    ours: Callable[[], object]
+    scan: Callable[[], object]
+    check: Callable[[], None]
 
 
-def seconds(query: Callable[[], DataFrame]) -> float:
+def sink(query: Callable[[], DataFrame]) -> Callable[[], None]:
+    return lambda: query().write.format("noop").mode("overwrite").save()
+
+
+def cached(spark: SparkSession, rows: int, *columns: str) -> DataFrame:
+    table = spark.range(0, rows, 1, 4).selectExpr(*columns).cache()
+    table.count()
+    return table
+
+
+def random(length: int, seed: int = 0) -> str:
+    return f"transform(sequence(1, {length}), i -> rand({seed}) * 2 - 1)"
+
+
+def of_columns(peer_is: str, target: float, table: DataFrame, peer: Column, ours: Column) -> Workload:
+    def check() -> None:
+        assert_allclose(gpuops.to_numpy(table, ours), gpuops.to_numpy(table, peer), atol=1e-12)
+
+    runs = sink(lambda: table.select(peer)), sink(lambda: table.select(ours)), sink(lambda: table)
+    return Workload(peer_is, target, *runs, check)
+
+
+def matmul16(spark: SparkSession) -> Workload:
+    def by_numpy(a: pa.Array, b: pa.Array) -> pa.Array:
+        left, right = (side.flatten().to_numpy().reshape(-1, 16, 16) for side in (a, b))
+        return pa.ListArray.from_arrays(np.arange(len(a) + 1, dtype=np.int32) * 256, (left @ right).reshape(-1))
+
+    pairs = cached(spark, 100_000, random(256, 0) + " a", random(256, 1) + " b")
+    peer: Column = sql.arrow_udf(by_numpy, "array<double>")("a", "b")  # type: ignore[attr-defined]
+    return of_columns("NumPy in an Arrow UDF", 3, pairs, peer, gpu_matmul_strided("a", "b", 16, 16, 16))
+
+
+def softmax(spark: SparkSession) -> Workload:
+    # A lambda over an array of one names a value, so that Spark computes the maximum, each exp and the sum only once.
+    scaled = "aggregate(e, 0d, (s, w) -> s + w, s -> transform(e, v -> v / s))"
+    peer = f"transform(array(array_max(x)), m -> transform(array(transform(x, v -> exp(v - m))), e -> {scaled})[0])[0]"
+    rows = cached(spark, 100_000, random(256) + " x")
+    return of_columns("Spark, with each part computed once", 2, rows, sql.expr(peer), gpu_kernel(sql.expr(SOFTMAX)))
+
+
+def softmax_long(spark: SparkSession) -> Workload:
+    short, long = (cached(spark, 20_000_000 // length, random(length) + " x") for length in (200, 20_000))
+    ours = gpu_kernel(sql.expr(SOFTMAX))
+
+    def check() -> None:
+        powers = np.exp(gpuops.to_numpy(long, "x"))
+        assert_allclose(gpuops.to_numpy(long, ours), powers / powers.sum(1, keepdims=True))
+
+    runs = sink(lambda: short.select(ours)), sink(lambda: long.select(ours)), sink(lambda: long)
+    return Workload("GpuOps, on rows of 200", 0.5, *runs, check)
+
+
+def least_squares(spark: SparkSession) -> Workload:
+    def by_numpy(group: pa.Table) -> pa.Table:
+        x = group["x"].combine_chunks().flatten().to_numpy().reshape(len(group), -1)
+        return pa.table({"g": [group["g"][0].as_py()], "w": [np.linalg.solve(x.T @ x, x.T @ group["y"].to_numpy())]})
+
+    rows = cached(spark, 2_000_000, "id div 100 g", random(16) + " x", "rand(1) y")
+    x = sql.array("x")
+
+    def peer() -> DataFrame:
+        return rows.groupBy("g").applyInArrow(by_numpy, "g bigint, w array<double>")
+
+    def ours() -> DataFrame:
+        weights = gpu_solve(gpu_matmul_sum(x, x, transpose="TN"), gpu_matmul_sum(sql.array("y"), x))
+        return rows.groupBy("g").agg(weights.alias("w"))
+
+    def check() -> None:
+        assert_allclose(gpuops.to_numpy(ours().sort("g"), "w"), gpuops.to_numpy(peer().sort("g"), "w"), atol=1e-10)
+
+    return Workload("NumPy in applyInArrow", 8, sink(peer), sink(ours), sink(lambda: rows), check)
+
+
+def k_means(spark: SparkSession) -> Workload:
+    k, steps = 256, 5
+    points = cached(spark, 500_000, f"cast({random(64)} AS array<float>) features")
+    mllib = KMeans(k=k, initMode="random", seed=1, tol=0, solver="block")
+    start = np.array(mllib.setMaxIter(0).fit(points).clusterCenters())
+    found: dict[str, Any] = {}
+
+    def peer() -> None:
+        found["peer"] = mllib.setMaxIter(steps).fit(points).clusterCenters()
+
+    def ours() -> None:
+        centres = start
+        for _ in range(steps):
+            base = gpuops.from_numpy(spark, cluster=np.arange(1, k + 1), centre=centres.astype(np.float32))
+            totals = [gpu_scatter("add", "cluster", "features", k), gpu_scatter("add", "cluster", 1, k)]
+            sums, sizes = gpuops.nearest(points, base, "features", "centre", 1).select(totals).collect()[0]
+            centres = np.array(sums) / np.array(sizes)[:, None]
+        found["ours"] = centres
+
+    def check() -> None:
+        # These centres are floats, which send a few points that are all but tied to another cluster.
+        assert_allclose(found["ours"], found["peer"], atol=0.02)
+
+    return Workload("MLlib's KMeans, by blocks", 4, peer, ours, sink(lambda: points), check)
+
+
+def seconds(run: Callable[[], object]) -> float:
     start = time.perf_counter()
-    query().write.format("noop").mode("overwrite").save()
+    run()
     return time.perf_counter() - start
 
 
-def main() -> None:
+def main(name: str) -> None:
     settings = {"spark.driver.memory": "8g", "spark.gpuops.backend": "cpu", "spark.ui.showConsoleProgress": "false"}
     spark = gpuops.session("local[2]", config={**settings, "spark.log.level": "ERROR", "spark.ui.enabled": "false"})
-    random = [f"transform(sequence(1, {N * N}), i -> rand({seed}) * 2 - 1) {name}" for seed, name in enumerate("ab")]
-    pairs = spark.range(0, 100_000, 1, 4).selectExpr(*random).cache()
-    peer: Column = sql.arrow_udf(by_numpy, "array<double>")("a", "b")  # type: ignore[attr-defined]
-    ours = gpu_matmul_strided("a", "b", N, N, N)
-    pairs.count()
+    makers = {make.__name__: make for make in (matmul16, softmax, softmax_long, least_squares, k_means)}
+    workload = makers[name.removesuffix("-python").replace("-", "_")](spark)
 
-    queries = [lambda: pairs.select(peer), lambda: pairs.select(ours), lambda: pairs]
-    rounds = [[seconds(query) for query in queries]]
-    np.testing.assert_allclose(gpuops.to_numpy(pairs, ours), gpuops.to_numpy(pairs, peer), atol=1e-12)
-    rounds += [[seconds(query) for query in queries] for _ in range(ROUNDS - 1)]
+    runs = workload.peer, workload.ours, workload.scan
+    rounds = [[seconds(run) for run in runs]]
+    workload.check()
+    rounds += [[seconds(run) for run in runs] for _ in range(ROUNDS - 1)]
 
     slow, fast, scan = map(statistics.median, zip(*rounds[-COUNTED_ROUNDS:], strict=True))
     first_slow, first_fast, _ = rounds[0]
-    figures = f"{scan:7.3f} {slow:7.3f} {fast:7.3f} {slow / fast:6.2f}x {TARGET:6.2f}x"
-    notes = ("  (target missed)" if slow / fast < TARGET else "") + (
+    figures = f"{scan:7.3f} {slow:7.3f} {fast:7.3f} {slow / fast:6.2f}x {workload.target:6.2f}x"
+    notes = ("  (target missed)" if slow / fast < workload.target else "") + (
         "  (slower first run)" if first_fast > first_slow else ""
     )
-    print(f"matmul16-python   {figures} {first_slow:10.3f} {first_fast:12.3f}  NumPy in an Arrow UDF{notes}")
+    print(f"{name:17} {figures} {first_slow:10.3f} {first_fast:12.3f}  {workload.peer_is}{notes}")
 
 
 if __name__ == "__main__":
-    main()
+    main(sys.argv[1])

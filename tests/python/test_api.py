@@ -6,6 +6,7 @@ import io
 
 import gpuops
 import numpy as np
+import pyarrow as pa
 import pytest
 from gpuops import from_numpy, to_numpy
 from gpuops import functions as gpu
@@ -202,3 +203,47 @@ def test_bad_input_is_named(session, call, message):
 
 def test_a_second_call_gives_the_running_session(session):
     assert gpuops.session() is session
+
+
+@pytest.mark.parametrize("dtype", [np.float32, np.float64])
+def test_a_solve_leaves_no_more_residual_than_lapack(spark, dtype):
+    """Each size has a random system, an ill-conditioned one, and one whose diagonal is all but zero."""
+    epsilon = np.finfo(dtype).eps
+    for n in (1, 2, 17, 128, 512):
+        random = RANDOM.normal(size=(n, n))
+        u, _, v = np.linalg.svd(random)
+        pivoting = np.where(np.eye(n), 1e-20, random)
+        a = np.array([random, u * np.geomspace(1, 100 * epsilon, n) @ v, pivoting], dtype)
+        b = RANDOM.normal(size=(3, n, 2)).astype(dtype)
+        found = to_numpy(from_numpy(spark, a=a, b=b), gpu.gpu_solve("a", "b"))
+        wide = a.astype(np.longdouble)
+        ours, lapacks = (
+            abs(wide @ x - b).max((1, 2)) / (abs(wide).sum(2).max(1) * abs(x).max((1, 2)))
+            for x in (found, np.linalg.solve(a, b))
+        )
+        assert found.dtype == dtype
+        assert (ours <= np.maximum(4 * lapacks, 8 * epsilon)).all(), (n, ours, lapacks)
+
+
+def test_reductions_and_transposes(spark):
+    rows = from_numpy(spark, a=A, z=A + 1j * B)
+    assert_allclose(to_numpy(rows, gpu.gpu_reduce("add", "a", dim=1)), A.sum(1))
+    assert_array_equal(to_numpy(rows, gpu.gpu_transpose("z", conjugate=True)), (A - 1j * B).mT)
+    assert rows.select(gpu.gpu_solve(np.zeros((3, 3)), "a", singular="null")).first()[0] is None
+
+
+def test_results_outlast_an_arrow_udf_that_reads_ahead(spark):
+    def same(values: pa.Array) -> pa.Array:
+        return values
+
+    numbers, arrays = sql.arrow_udf(same, "bigint"), sql.arrow_udf(same, "array<bigint>")
+    spark.conf.set("spark.gpuops.batchSize", "1k")
+    try:
+        rows = spark.range(0, 300, 1, 1)
+        pair = gpu.gpu_sort(sql.array("id", -sql.col("id")))
+        assert [row[0] for row in rows.select(arrays(pair)).collect()] == [[-i, i] for i in range(300)]
+        # Here the first column is the Arrow vector that another UDF gave.
+        doubled = rows.select(numbers("id").alias("id")).select("id", gpu.gpu_kernel(sql.col("id") * 2).alias("twice"))
+        assert doubled.select("twice", numbers("id")).collect() == [(2 * i, i) for i in range(300)]
+    finally:
+        spark.conf.unset("spark.gpuops.batchSize")

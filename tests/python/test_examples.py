@@ -58,6 +58,27 @@ def test_nearest(tmp_path):
     assert matplotlib.image.imread(tmp_path / "nearest.png").shape[:2] == (440, 440)
 
 
+def test_k_means(tmp_path):
+    lines = submit(tmp_path, "DigitClusters", CSV, "kmeans.png", options=ON_CUDA).stdout.splitlines()
+    centres = X[:10]
+    for line in lines[:5]:
+        squares = ((X[:, None] - centres) ** 2).sum(2)
+        nearest = squares.argmin(1)
+        assert line == f"Squared distances: {squares.min(1).sum():.2f}, in clusters of {np.bincount(nearest).tolist()}"
+        centres = np.array([X[nearest == cluster].mean(0) for cluster in range(10)])
+    assert matplotlib.image.imread(tmp_path / "kmeans.png").shape[:2] == (440, 728)
+
+
+def test_fits(tmp_path):
+    lines = submit(tmp_path, "DigitFits", CSV, "fits.png", CUDA_VISIBLE_DEVICES="").stdout.splitlines()
+    powers = np.vander((np.arange(8) - 3.5) / 4, 5, increasing=True)
+    for digit in range(10):
+        ink = X[digit == LABELS]
+        weights = np.linalg.lstsq(np.tile(np.kron(powers, powers), (len(ink), 1)), ink.ravel())[0]
+        assert lines[digit] == f"Digit {digit}: ink {weights[0]:.6f} at the centre"
+    assert matplotlib.image.imread(tmp_path / "fits.png").std() > 0
+
+
 def test_the_job_on_rdds(tmp_path):
     assert submit(tmp_path, "DigitsRdd", CSV, options=ON_CUDA).stdout.splitlines() == [
         f"X'X: sum of all entries {(X.T @ X).sum()}",
@@ -93,11 +114,11 @@ def test_the_sql_script(tmp_path):
 
 
 def test_the_notebook():
-    """Its cells compare their own results with NumPy's."""
+    """Its cells compare their own results with NumPy's and MLlib's."""
     notebook = nbformat.read(ROOT / "examples/tour.ipynb", as_version=4)
     nbclient.execute(notebook, cwd=ROOT / "examples", timeout=200)
     outputs = [output.get("data", {}) for cell in notebook.cells for output in cell.get("outputs", [])]
-    assert sum("image/png" in output for output in outputs) == 4
+    assert sum("image/png" in output for output in outputs) == 6
 
 
 def test_the_python_of_the_docs(tmp_path):

@@ -22,7 +22,7 @@ CONTROL := $(call objects,control)
 all: $(addprefix target/lib/,libnvrtc.so.12 libcuda.so.1 libcublas.so.12 libsimulatorcontrol.so)
 
 $(call objects,ptx/instructions) $(addprefix target/objects/ptx/,races.o warp.o): OPTIMIZE := -O2 -frounding-math
-target/objects/cublas/gemm.o target/objects/cublas/syrk.o: OPTIMIZE := -O2 -ftree-vectorize
+$(addprefix target/objects/cublas/,gemm.o syrk.o lu.o): OPTIMIZE := -O2 -ftree-vectorize
 $(CONTROL): FLAGS += -isystem "$(JDK)/include" -isystem "$(JDK)/include/linux"
 
 target/objects/%.o: %.cpp Makefile

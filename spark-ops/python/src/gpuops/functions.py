@@ -19,12 +19,15 @@ __all__ = [
     "gpu_matmul_strided",
     "gpu_matmul_strided_sum",
     "gpu_matmul_sum",
+    "gpu_reduce",
     "gpu_scatter",
+    "gpu_solve",
     "gpu_sort",
     "gpu_sort_with_indices",
+    "gpu_transpose",
 ]
 
-_WORDS = {"op", "transpose", "overflow", "layout", "direction"}
+_WORDS = {"op", "transpose", "overflow", "layout", "direction", "singular"}
 
 
 def _call(function: str, arguments: dict[str, Data | None]) -> Column:
@@ -112,6 +115,21 @@ def gpu_matmul_strided_sum(
     return _call("gpu_matmul_strided_sum", locals())
 
 
+def gpu_solve(a: Data, b: Data, *, singular: str | None = None) -> Column:
+    """The x with ``a @ x == b``, for a vector or a matrix b. ``singular="null"`` gives NULL for a singular a."""
+    return _call("gpu_solve", locals())
+
+
+def gpu_transpose(a: Data, *, conjugate: bool | None = None) -> Column:
+    """Swaps the last two dimensions."""
+    return _call("gpu_transpose", locals())
+
+
+def gpu_reduce(op: str, a: Data, *, dim: int | None = None) -> Column:
+    """Combines all elements of an array, or those along ``dim``, by add, mul, min, max, and, or or xor."""
+    return _call("gpu_reduce", locals())
+
+
 def gpu_sort(
     a: Data, *, dim: int | None = None, direction: str | None = None, k: int | None = None, unsigned: bool | None = None
 ) -> Column:
@@ -142,7 +160,7 @@ def gpu_atomic(
 def gpu_scatter(
     op: str, index: Data, value: Data, size: int, *, initial: Data | None = None, unsigned: bool | None = None
 ) -> Column:
-    """The aggregate in which all rows of a group update one array of ``size`` slots."""
+    """The aggregate in which all rows of a group update one array of ``size`` slots: numbers, or vectors."""
     return _call("gpu_scatter", locals())
 
 

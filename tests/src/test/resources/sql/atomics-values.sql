@@ -100,3 +100,28 @@ SELECT gpu_scatter('add', 1, 1, 3000000000)
 -- case: an initial array of another size
 SELECT gpu_scatter('add', 1, 1, 2, initial => array(1))
 -- fails at analysis: SHAPE_MISMATCH initial has 1 elements, but size is 2
+
+-- case: vectors, with untouched slots and each shape of initial
+SELECT gpu_scatter('add', i, v, 3), gpu_scatter('min', i, v, 3), gpu_scatter('sub', i, v, 3, initial => array(100, 200, 300)),
+  gpu_scatter('max', i, v, 3, initial => array(array(0, 9), array(7, 8), array(0, 0))), gpu_scatter('add', i, array(1f, 2f), 3, initial => 1)
+FROM VALUES (1, array(1, 2)), (3, array(3, 4)), (1, array(5, -6)), (2, NULL), (NULL, array(9)) AS t(i, v)
+-- same as
+SELECT array(array(6L, -4L), array(0L, 0L), array(3L, 4L)), array(array(1, -6), array(NULL, NULL), array(3, 4)), array(array(94L, 104L), array(200L, 200L), array(297L, 296L)),
+  array(array(5, 9), array(7, 8), array(3, 4)), array(array(3d, 5d), array(2d, 3d), array(2d, 3d))
+
+-- case: no vectors at all
+SELECT gpu_scatter('add', id, array(id), 2), gpu_scatter('add', id, array(id), 2, initial => array(array(1), array(2))) FROM range(3) WHERE id > 5
+-- same as
+SELECT NULL, array(array(1L), array(2L))
+
+-- case: vectors of unequal length, of which one is empty
+SELECT gpu_scatter('add', 1, array_repeat(1d, int(2 * id)), 2) FROM range(0, 2, 1, 1)
+-- fails: SHAPE_MISMATCH value is a vector of 0 in one row of a group, and a vector of 2
+
+-- case: a vector's index out of range
+SELECT gpu_scatter('add', id + 3, array(1d, 2d), 2) FROM range(1)
+-- fails: OUT_OF_BOUNDS the index 3 is out of range for the size 2
+
+-- case: more elements than a scatter holds
+SELECT gpu_scatter('add', id + 1, array(1d, 2d), 16777216) FROM range(1)
+-- fails: TOO_LARGE the result is 16777216x2

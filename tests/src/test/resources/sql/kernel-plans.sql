@@ -19,3 +19,12 @@ SELECT id, CASE WHEN id % 3 != 0 THEN 1 / (id % 3) END FROM t
 SELECT gpu_scatter('add', size(w), gpu_kernel(a[0][0] * 2), 2) FROM t
 -- same as
 SELECT array(sum(if(size(w) = 1, a[0][0] * 2, 0)), sum(if(size(w) = 2, a[0][0] * 2, 0))) FROM t
+
+-- case: stages over rows that are NULL or differ in shape
+SELECT gpu_kernel(transform(w, r -> transform(r, v -> v / array_max(r) + array_min(flatten(a))))),
+  gpu_kernel(aggregate(b, array(0d), (s, r) -> zip_with(s, r, (p, q) -> coalesce(p, 1) * q)))
+FROM t
+-- same as
+SELECT transform(w, r -> transform(r, v -> v / array_max(r) + array_min(flatten(a)))),
+  aggregate(b, array(0d), (s, r) -> zip_with(s, r, (p, q) -> coalesce(p, 1) * q))
+FROM t

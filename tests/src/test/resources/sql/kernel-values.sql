@@ -65,8 +65,8 @@ SELECT gpu_kernel(1 + hash(id)) FROM range(1)
 SELECT gpu_kernel(transform(array(array(id)), r -> gpu_sort(r))) FROM range(1)
 -- fails at analysis: UNSUPPORTED_EXPRESSION is inside a lambda
 
--- case: an aggregate of arrays
-SELECT gpu_kernel(aggregate(array(id), array(0L), (a, v) -> array(v))) FROM range(1)
+-- case: an aggregate of arrays that depends on the turn of another
+SELECT gpu_kernel(aggregate(array(id), 0, (n, w) -> size(aggregate(array(w), array(0L), (a, v) -> array(v))))) FROM range(1)
 -- fails at analysis: UNSUPPORTED_EXPRESSION holds an array
 
 -- case: too many threads
@@ -131,3 +131,57 @@ SELECT max(id) / 2 AS n FROM (SELECT id, id AS n FROM range(9)) GROUP BY id % 3 
 SELECT gpu_matmul_strided(array(id, 2L), array(3L, 4L), +1, get(array(1), 0), 2 + 0 * year(current_date())) FROM range(3)
 -- same as
 SELECT array(id * 3 + 8) FROM range(3)
+
+-- case: what people write for vectors
+SELECT gpu_kernel(round(transform(x, v -> exp(v - array_max(x)) / aggregate(x, 0d, (s, w) -> s + exp(w - array_max(x))))[1], 12)),
+  gpu_kernel(transform(x, v -> v / sqrt(aggregate(x, 0d, (s, w) -> s + w * w)))),
+  gpu_kernel(array_position(x, array_max(x))),
+  gpu_kernel(zip_with(slice(x, 2, size(x) - 1), slice(x, 1, size(x) - 1), (a, b) -> a - b)),
+  gpu_kernel(transform(x, v -> round(v, 2))),
+  gpu_kernel(cast(size(x) * 2.5 as double))
+FROM VALUES (array(3d, -1.005d, 2.675d, 3d)), (array(0.5d, 7d)) AS t(x)
+-- same as
+SELECT round(transform(x, v -> exp(v - array_max(x)) / aggregate(x, 0d, (s, w) -> s + exp(w - array_max(x))))[1], 12),
+  transform(x, v -> v / sqrt(aggregate(x, 0d, (s, w) -> s + w * w))),
+  array_position(x, array_max(x)),
+  zip_with(slice(x, 2, size(x) - 1), slice(x, 1, size(x) - 1), (a, b) -> a - b),
+  transform(x, v -> round(v, 2)),
+  cast(size(x) * 2.5 as double)
+FROM VALUES (array(3d, -1.005d, 2.675d, 3d)), (array(0.5d, 7d)) AS t(x)
+
+-- case: ranks, and the rows of a matrix
+SELECT gpu_kernel(transform(x, v -> size(filter(x, w -> w < v)))),
+  gpu_kernel(flatten(transform(array(x, reverse(x)), r -> transform(filter(r, v -> v > 0), v -> v - array_min(r)))))
+FROM VALUES (array(3d, -1.005d, 2.675d, 3d)), (array(0.5d, 7d)) AS t(x)
+-- same as
+SELECT transform(x, v -> size(filter(x, w -> w < v))),
+  flatten(transform(array(x, reverse(x)), r -> transform(filter(r, v -> v > 0), v -> v - array_min(r))))
+FROM VALUES (array(3d, -1.005d, 2.675d, 3d)), (array(0.5d, 7d)) AS t(x)
+
+-- case: a running sum and a pair of moments as the state of an aggregate
+SELECT gpu_kernel(aggregate(x, array(0d), (s, v) -> concat(s, array(element_at(s, -1) + v)))),
+  gpu_kernel(aggregate(x, array(0d, 0d), (s, v) -> zip_with(s, array(v, v * v), (a, b) -> a + b), s -> s[1] / s[0]))
+FROM VALUES (array(3d, -1.005d, 2.675d, 3d)), (array(0.5d, 7d)) AS t(x)
+-- same as
+SELECT aggregate(x, array(0d), (s, v) -> concat(s, array(element_at(s, -1) + v))),
+  aggregate(x, array(0d, 0d), (s, v) -> zip_with(s, array(v, v * v), (a, b) -> a + b), s -> s[1] / s[0])
+FROM VALUES (array(3d, -1.005d, 2.675d, 3d)), (array(0.5d, 7d)) AS t(x)
+
+-- case: what all elements share fails only where one of them reaches it
+SELECT gpu_kernel(transform(x, v -> if(v > 5, aggregate(x, 0, (s, w) -> s + int(6 / (w - 3))), -1)))
+FROM VALUES (array(3d, -1.005d, 2.675d, 3d)), (array(0.5d, 7d)) AS t(x)
+-- same as
+SELECT transform(x, v -> if(v > 5, aggregate(x, 0, (s, w) -> s + int(6 / (w - 3))), -1))
+FROM VALUES (array(3d, -1.005d, 2.675d, 3d)), (array(0.5d, 7d)) AS t(x)
+
+-- case: and there it does fail
+SELECT gpu_kernel(transform(x, v -> if(v > 2, aggregate(x, 0d, (s, w) -> s + 6 / (w - 3)), -1))) FROM (SELECT array(id, 3L) AS x FROM range(1))
+-- fails: [DIVIDE_BY_ZERO] Division by zero
+
+-- case: a late turn of an aggregate of arrays fails
+SELECT gpu_kernel(aggregate(sequence(2, id), array(1d), (s, v) -> concat(s, array(1 / v)))) FROM range(1)
+-- fails: [DIVIDE_BY_ZERO] Division by zero
+
+-- case: a decimal past 18 digits
+SELECT gpu_kernel(double(id * 2.5)) FROM range(4000000000000000000, 4000000000000000001)
+-- fails: TOO_LARGE gpu_kernel: a decimal needs more than the 18 digits

@@ -112,6 +112,24 @@ public final class DeviceStream implements AutoCloseable {
         });
     }
 
+    /** Gives each slice of {@code target} the transpose of a row-major matrix. {@code conjugates} matters if it is complex. */
+    public void transpose(int rows, int columns, boolean conjugates, Slices source, Slices target) {
+        submit(new TransposeKnownAnswer(), () -> {
+            Operands operands = new Operands(this, "transpose", target.count());
+            long length = operands.matrix(rows, columns);
+            ElementType type = operands.commonType(source, target);
+            if (type == ElementType.INT256) {
+                throw ErrorClass.UNSUPPORTED_TYPE.error("transpose: it does not take %s.", type);
+            }
+            Addresses from = operands.input("source", source, length);
+            Addresses to = operands.output("target", target, length, "");
+            if (length > 0 && target.count() > 0) {
+                queue.transpose(new Spi.TransposeJob(
+                        type, rows, columns, conjugates && type.isComplex(), target.count(), from, to));
+            }
+        });
+    }
+
     /**
      * Computes one product for each slice of {@code c}. Integer products are exact. Outputs that overlap each other or
      * an input are refused with {@link ErrorClass#OVERLAPPING_OUTPUT}.
@@ -140,6 +158,67 @@ public final class DeviceStream implements AutoCloseable {
         submit(
                 MatmulKnownAnswer.covering(request, a, b, c),
                 () -> Products.sums(this, request, a, b, c, ends).ifPresent(gemm -> queue.gemmSums(gemm, ends)));
+    }
+
+    /**
+     * Solves {@code A X = B} for each slice of {@code x}, by LU with partial pivoting. A is n by n, and B and X have
+     * {@code columns} columns. All are row-major, of FLOAT32 or FLOAT64. A and B stay as they are.
+     *
+     * @param singular of INT32. It gets 0 for each system that was solved. For one that met a pivot of exactly zero, it
+     *     gets that pivot's place, from 1, and X is undefined.
+     */
+    public void solve(int n, int columns, Slices a, Slices b, Slices x, DeviceBuffer singular) {
+        submit(new SolveKnownAnswer(), () -> {
+            Operands operands = new Operands(this, "solve", x.count());
+            ElementType type = operands.commonType(a, b, x);
+            if ((x.count() > 0 && (type.isInteger() || type.isComplex()))
+                    || operands.commonType(Slices.of(singular)) != ElementType.INT32) {
+                throw ErrorClass.UNSUPPORTED_TYPE.error(
+                        "solve: the matrices must be FLOAT32 or FLOAT64, and singular INT32, but they are %s and %s.",
+                        type, singular.type());
+            }
+            if (n < 1 || columns < 1) {
+                throw ErrorClass.INVALID_ARGUMENT.error(
+                        "solve: n and columns must be at least 1, but are %d and %d.", n, columns);
+            }
+            Spi.SolveJob job = new Spi.SolveJob(
+                    type,
+                    n,
+                    columns,
+                    x.count(),
+                    operands.input("a", a, operands.matrix(n, n)),
+                    operands.input("b", b, operands.matrix(n, columns)),
+                    operands.output("x", x, operands.matrix(n, columns), ""),
+                    operands.output("singular", Slices.of(singular), x.count(), "")
+                            .get(0));
+            if (job.count() > 0) {
+                queue.solve(job);
+            }
+        });
+    }
+
+    /**
+     * Combines the elements of each line into one, in any order. A line with no elements has no result.
+     *
+     * @param checksOverflow whether an integer sum or product that does not fit 64 bits fails with {@link
+     *     ErrorClass#INTEGER_OVERFLOW}, or wraps. Values on the way to it never overflow.
+     * @param skipped of INT8. Unless it is null, the elements at which it is not 0 are left out. If that leaves none, the
+     *     line's result is undefined.
+     * @param results of {@link ReduceOp#resultType}
+     */
+    public void reduce(
+            ReduceOp op,
+            boolean checksOverflow,
+            Lines lines,
+            DeviceBuffer elements,
+            @Nullable DeviceBuffer skipped,
+            DeviceBuffer results) {
+        submit(new ReduceKnownAnswer(), () -> {
+            Spi.ReduceJob job = lines.job(this, op, checksOverflow, elements, skipped, results);
+            if (job.lines() > 0) {
+                queue.reduce(job);
+            }
+        });
     }
 
     /**

@@ -41,7 +41,9 @@ public enum ErrorClass {
     /** The GPU's context is ruined for this process. Every later use fails in the same way, but closing still works. */
     DEVICE_LOST,
     /** The device failed a known-answer test, or the CPU got another result from the same request. */
-    WRONG_RESULT;
+    WRONG_RESULT,
+    /** A system of equations has no single solution. */
+    SINGULAR_MATRIX;
 
     /** The name that messages use, such as {@code GPUOPS_SHAPE_MISMATCH}. */
     public String id() {

@@ -35,6 +35,7 @@ final class KnownAnswers {
         return Stream.of(
                         Stream.of(new CopyKnownAnswer()),
                         MatmulKnownAnswer.all(),
+                        Stream.of(new TransposeKnownAnswer(), new SolveKnownAnswer(), new ReduceKnownAnswer()),
                         Stream.of(1, 2, 4, 8).map(SortKnownAnswer::new),
                         Stream.of(1, 2, 4, 8).map(SelectKnownAnswer::new),
                         Stream.of(ElementType.FLOAT32, ElementType.FLOAT64).map(NearestKnownAnswer::new),

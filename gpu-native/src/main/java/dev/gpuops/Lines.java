@@ -5,7 +5,7 @@ import java.util.Arrays;
 import org.jspecify.annotations.Nullable;
 
 /**
- * The lines of a buffer that {@link DeviceStream#sort} sorts, each by itself. They come in parts, which are rectangular
+ * The lines of a buffer that {@link DeviceStream#sort} sorts, or {@link DeviceStream#reduce} reduces, each by itself. They come in parts, which are rectangular
  * arrays in row order. The parts' results lie back to back, each in its own shape.
  *
  * <pre>{@code
@@ -98,6 +98,37 @@ public final class Lines {
             sum += parts.outer(part) * Math.min(k, parts.length(part)) * parts.inner(part);
         }
         return sum;
+    }
+
+    /** Checks a reduction of these lines. */
+    Spi.ReduceJob job(
+            DeviceStream stream,
+            ReduceOp op,
+            boolean checksOverflow,
+            DeviceBuffer values,
+            @Nullable DeviceBuffer skipped,
+            DeviceBuffer results) {
+        Operands operands = new Operands(stream, "reduce", 1);
+        ElementType type = operands.commonType(Slices.of(values));
+        if (!op.takes(type) || operands.commonType(Slices.of(results)) != op.resultType(type)) {
+            throw ErrorClass.UNSUPPORTED_TYPE.error("reduce: %s does not make %s of %s.", op, results.type(), type);
+        }
+        if (skipped != null && operands.commonType(Slices.of(skipped)) != ElementType.INT8) {
+            throw ErrorClass.UNSUPPORTED_TYPE.error("reduce: skipped must be INT8, but is %s.", skipped.type());
+        }
+        long lines = elements(1);
+        return new Spi.ReduceJob(
+                op,
+                type,
+                checksOverflow,
+                parts,
+                operands.input("elements", Slices.of(values), end).get(0),
+                end,
+                skipped == null
+                        ? 0
+                        : operands.input("skipped", Slices.of(skipped), end).get(0),
+                operands.output("results", Slices.of(results), lines, "").get(0),
+                lines);
     }
 
     /** Checks a sort of these lines, whose result has so many elements. */

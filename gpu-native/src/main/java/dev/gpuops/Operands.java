@@ -37,6 +37,14 @@ final class Operands {
         return type == null ? ElementType.INT8 : type;
     }
 
+    /** The elements of a matrix. */
+    long matrix(int rows, int columns) {
+        if (rows < 0 || columns < 0) {
+            throw ErrorClass.INVALID_ARGUMENT.error("%s: there is no matrix of %dx%d.", call, rows, columns);
+        }
+        return (long) rows * columns;
+    }
+
     Addresses input(String name, Slices slices, long length) {
         if (slices.count() != count && slices.count() != 1) {
             throw ErrorClass.SHAPE_MISMATCH.error(

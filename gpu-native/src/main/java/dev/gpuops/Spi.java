@@ -68,6 +68,8 @@ public final class Spi {
 
         void copy(Addresses source, Addresses target, int count, long bytes);
 
+        void transpose(TransposeJob job);
+
         /** One product for each of the {@code count} outputs. */
         void gemm(Gemm gemm);
 
@@ -83,6 +85,10 @@ public final class Spi {
                 gemmSum(gemm.sumOf(i, i == 0 ? 0 : ends[i - 1], ends[i]));
             }
         }
+
+        void solve(SolveJob job);
+
+        void reduce(ReduceJob job);
 
         void sort(SortJob job);
 
@@ -161,7 +167,52 @@ public final class Spi {
         }
     }
 
-    /** The fields of each {@link Lines.Part} of a sort. They hold only until {@link Queue#sort} returns. */
+    /** A checked batch of row-major matrices to transpose, none of them empty. Only complex ones are conjugated. */
+    public record TransposeJob(
+            ElementType type,
+            int rows,
+            int columns,
+            boolean conjugates,
+            int count,
+            Addresses source,
+            Addresses target) {
+        public long matrixBytes() {
+            return (long) rows * columns * type.bytes();
+        }
+    }
+
+    /**
+     * A checked batch of systems of FLOAT32 or FLOAT64, none of them empty.
+     *
+     * @param singular the address of an int for each system
+     */
+    public record SolveJob(
+            ElementType type, int n, int columns, int count, Addresses a, Addresses b, Addresses x, long singular) {}
+
+    /**
+     * A checked reduction. No part is empty.
+     *
+     * @param reach how far the parts reach into the elements
+     * @param skipped the address of a byte for each element, or 0
+     * @param lines the length of the results
+     */
+    public record ReduceJob(
+            ReduceOp op,
+            ElementType type,
+            boolean checksOverflow,
+            Parts parts,
+            long elements,
+            long reach,
+            long skipped,
+            long results,
+            long lines) {
+        public GpuOpsException overflow() {
+            return ErrorClass.INTEGER_OVERFLOW.error(
+                    "a %s does not fit 64 bits. Reduce doubles instead.", op == ReduceOp.ADD ? "sum" : "product");
+        }
+    }
+
+    /** The fields of each {@link Lines.Part}. They hold only until the request that has them returns. */
     public interface Parts {
         int count();
 

@@ -77,6 +77,11 @@ final class CpuQueue implements Queue {
     }
 
     @Override
+    public void transpose(Spi.TransposeJob job) {
+        timed(() -> BlockedTranspose.run(job));
+    }
+
+    @Override
     public void gemm(Gemm gemm) {
         timed(() -> {
             if (SmallProduct.takes(gemm)) {
@@ -98,6 +103,16 @@ final class CpuQueue implements Queue {
                 tiled.sum(gemm);
             }
         });
+    }
+
+    @Override
+    public void solve(Spi.SolveJob job) {
+        timed(() -> new Elimination(job).solveEach());
+    }
+
+    @Override
+    public void reduce(Spi.ReduceJob job) {
+        timed(() -> new LineReduction(job).run());
     }
 
     @Override

@@ -1,9 +1,10 @@
 package dev.gpuops.cuda;
 
+import dev.gpuops.Spi.TransposeJob;
 import dev.gpuops.memory.Addresses;
 import jcuda.driver.JCudaDriver;
 
-/** Copies between the slices of device buffers. */
+/** Copies between the slices of device buffers, as they are or transposed. */
 final class Copies {
     static final CudaProgram PROGRAM = CudaProgram.of("batches.cu", "");
 
@@ -22,15 +23,40 @@ final class Copies {
             return;
         }
         long unit = Long.lowestOneBit(WIDEST_UNIT | bytes | source.lowBits() | target.lowBits());
+        launch(launcher, "copy" + unit, source, target, count, bytes / unit, bytes);
+    }
+
+    static void transpose(Launcher launcher, TransposeJob job) {
+        long[] shape = {job.rows(), job.columns(), job.type().bytes(), job.conjugates() ? Long.MIN_VALUE : 0};
+        launch(
+                launcher,
+                "transpose",
+                job.source(),
+                job.target(),
+                job.count(),
+                (long) job.rows() * job.columns(),
+                shape);
+    }
+
+    /** For a kernel that takes the two batches, their count, and {@code more}. */
+    private static void launch(
+            Launcher launcher,
+            String kernel,
+            Addresses source,
+            Addresses target,
+            int count,
+            long itemsEach,
+            long... more) {
         long tableBytes = Launcher.tableBytes(source, target);
         Workspace scratch = launcher.scratch(count * tableBytes);
         for (int first = 0, members; first < count; first += members) {
             members = scratch.fit(count - first, tableBytes);
             Workspace tables = scratch.rest();
-            KernelArguments copy = launcher.batch(source, first, members, tables)
+            KernelArguments arguments = launcher.batch(source, first, members, tables)
                     .and(launcher.batch(target, first, members, tables))
-                    .and(members, bytes);
-            launcher.launchOver(members * bytes / unit, PROGRAM, "copy" + unit, copy);
+                    .and(members)
+                    .and(more);
+            launcher.launchOver(members * itemsEach, PROGRAM, kernel, arguments);
         }
     }
 }

@@ -22,10 +22,11 @@ import jcuda.jcublas.JCublas2;
 import jcuda.jcublas.cublasHandle;
 import jcuda.jcublas.cublasOperation;
 import jcuda.jcublas.cublasStatus;
+import org.apache.arrow.memory.util.MemoryUtil;
 
 /**
- * Row-major products of one type, by cuBLAS. That reads by columns, and so sees each matrix transposed: we ask it for
- * {@code C' = op(B)' op(A)'}.
+ * cuBLAS's routines for one type. It reads by columns, and so sees each matrix transposed: for a row-major product we ask
+ * it for {@code C' = op(B)' op(A)'}.
  *
  * @param canRepeat whether the request may be made again after some of its products, and so may run out of memory
  */
@@ -117,6 +118,37 @@ record Cublas(Launcher launcher, ElementType type, boolean canRepeat) {
                         count,
                         computeType(request),
                         CUBLAS_GEMM_DEFAULT));
+    }
+
+    /** Overwrites a table of column-major matrices with their LU factors. */
+    void decompose(int n, long matrices, long pivots, long singular, int count) {
+        Pointer a = Pointers.device(matrices);
+        Pointer rows = Pointers.device(pivots);
+        Pointer info = Pointers.device(singular);
+        if (type == ElementType.FLOAT32) {
+            call("cublasSgetrfBatched", handle -> JCublas2.cublasSgetrfBatched(handle, n, a, n, rows, info, count));
+        } else {
+            call("cublasDgetrfBatched", handle -> JCublas2.cublasDgetrfBatched(handle, n, a, n, rows, info, count));
+        }
+    }
+
+    /** Overwrites a table of column-major right sides with the solutions, given what {@link #decompose} left. */
+    void substitute(int n, int columns, long factors, long pivots, long sides, int count) {
+        Pointer a = Pointers.device(factors);
+        Pointer rows = Pointers.device(pivots);
+        Pointer b = Pointers.device(sides);
+        // This one is on the host, and only repeats the status. JCublas takes it by address alone.
+        Pointer info = Pointers.host(MemoryUtil.getByteBufferAddress(launcher.handles().arguments));
+        int plain = cublasOperation.CUBLAS_OP_N;
+        if (type == ElementType.FLOAT32) {
+            call(
+                    "cublasSgetrsBatched",
+                    handle -> JCublas2.cublasSgetrsBatched(handle, plain, n, columns, a, n, rows, b, n, info, count));
+        } else {
+            call(
+                    "cublasDgetrsBatched",
+                    handle -> JCublas2.cublasDgetrsBatched(handle, plain, n, columns, a, n, rows, b, n, info, count));
+        }
     }
 
     private void call(String name, ToIntFunction<cublasHandle> routine) {

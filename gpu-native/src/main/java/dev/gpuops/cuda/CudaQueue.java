@@ -7,7 +7,10 @@ import dev.gpuops.Spi.Gemm;
 import dev.gpuops.Spi.KernelJob;
 import dev.gpuops.Spi.NearestJob;
 import dev.gpuops.Spi.Queue;
+import dev.gpuops.Spi.ReduceJob;
+import dev.gpuops.Spi.SolveJob;
 import dev.gpuops.Spi.SortJob;
+import dev.gpuops.Spi.TransposeJob;
 import dev.gpuops.StreamStatistics;
 import dev.gpuops.cuda.Timeline.Activity;
 import dev.gpuops.memory.Addresses;
@@ -113,6 +116,11 @@ final class CudaQueue implements Queue {
     }
 
     @Override
+    public void transpose(TransposeJob job) {
+        compute(() -> Copies.transpose(launcher, job), checks -> checks.transpose(job));
+    }
+
+    @Override
     public void gemm(Gemm gemm) {
         multiply(gemm, null, () -> ProductKernels.of(launcher, gemm).multiplyEach());
     }
@@ -128,6 +136,16 @@ final class CudaQueue implements Queue {
     @Override
     public void gemmSums(Gemm gemm, int[] ends) {
         multiply(gemm, ends, () -> GroupSums.run(launcher, gemm, ends));
+    }
+
+    @Override
+    public void solve(SolveJob job) {
+        timeline.run(Activity.COMPUTE, () -> Solves.run(launcher, job));
+    }
+
+    @Override
+    public void reduce(ReduceJob job) {
+        compute(() -> Reductions.run(launcher, job), checks -> checks.reduce(job));
     }
 
     @Override

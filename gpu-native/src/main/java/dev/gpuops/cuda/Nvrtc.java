@@ -23,7 +23,14 @@ final class Nvrtc {
     private record Target(CudaProgram program, int architecture) {}
 
     private static final String[] HEADER_NAMES = {
-        "runtime.cuh", "wide.cuh", "products.cuh", "order.cuh", "block_sort.cuh", "sort.cuh", "elementwise.cuh"
+        "runtime.cuh",
+        "wide.cuh",
+        "products.cuh",
+        "order.cuh",
+        "block_sort.cuh",
+        "lines.cuh",
+        "sort.cuh",
+        "elementwise.cuh"
     };
     private static final int MOST_IMAGES = 512;
 

@@ -5,12 +5,15 @@ import dev.gpuops.ElementType;
 import dev.gpuops.GpuOpsException;
 import dev.gpuops.Launch;
 import dev.gpuops.Nearest;
+import dev.gpuops.ReduceOp;
 import dev.gpuops.Scatter;
 import dev.gpuops.Spi.AtomicJob;
 import dev.gpuops.Spi.KernelJob;
 import dev.gpuops.Spi.NearestJob;
 import dev.gpuops.Spi.Queue;
+import dev.gpuops.Spi.ReduceJob;
 import dev.gpuops.Spi.SortJob;
+import dev.gpuops.Spi.TransposeJob;
 import dev.gpuops.Updates;
 import dev.gpuops.kernel.Kernel;
 import dev.gpuops.memory.Addresses;
@@ -22,7 +25,7 @@ import java.util.Set;
 import java.util.function.BiConsumer;
 import org.jspecify.annotations.Nullable;
 
-/** Repeats sorts, searches, atomics and kernels on the CPU, where their results are defined to the bit. */
+/** Repeats requests on the CPU, where their results are defined to the bit. */
 final class ResultChecks {
     private static final Set<AtomicOp> IN_ANY_ORDER =
             EnumSet.of(AtomicOp.ADD, AtomicOp.SUB, AtomicOp.MIN, AtomicOp.MAX, AtomicOp.AND, AtomicOp.OR, AtomicOp.XOR);
@@ -55,6 +58,40 @@ final class ResultChecks {
                         job.elements()));
         requireSame("sort", ElementType.INT8, fetch(job.values(), valueBytes), values, valueBytes);
         requireSame("sort", ElementType.INT32, fetch(job.indices(), indexBytes), indices, indexBytes / Integer.BYTES);
+    }
+
+    void transpose(TransposeJob job) {
+        long bytes = job.matrixBytes();
+        Addresses source = verifier.fetch(job.source(), job.count(), bytes);
+        Addresses expected = Addresses.strided(verifier.allocate(job.count() * bytes), bytes);
+        onGpu.run();
+        verifier.cpu()
+                .transpose(new TransposeJob(
+                        job.type(), job.rows(), job.columns(), job.conjugates(), job.count(), source, expected));
+        Verifier.requireSame(
+                "transpose", verifier.fetch(job.target(), job.count(), bytes), expected, job.count(), bytes);
+    }
+
+    /** A sum or a product of floats depends on their order, and is not compared. */
+    void reduce(ReduceJob job) {
+        onGpu.run();
+        if (!job.type().isInteger() && (job.op() == ReduceOp.ADD || job.op() == ReduceOp.MUL)) {
+            return;
+        }
+        ElementType type = job.op().resultType(job.type());
+        long bytes = job.lines() * type.bytes();
+        ReduceJob onHost = new ReduceJob(
+                job.op(),
+                job.type(),
+                false,
+                job.parts(),
+                fetch(job.elements(), job.reach() * job.type().bytes()),
+                job.reach(),
+                job.skipped() == 0 ? 0 : fetch(job.skipped(), job.reach()),
+                verifier.allocate(bytes),
+                job.lines());
+        verifier.cpu().reduce(onHost);
+        requireSame("reduce " + job.op(), type, fetch(job.results(), bytes), onHost.results(), job.lines());
     }
 
     void nearest(NearestJob job) {

@@ -2,54 +2,34 @@ package dev.gpuops.cuda;
 
 import dev.gpuops.Spi.Parts;
 import dev.gpuops.Spi.SortJob;
-import dev.gpuops.memory.DeviceMemory;
-import java.util.ArrayList;
-import java.util.Arrays;
 import java.util.List;
-import java.util.stream.LongStream;
 
 /** Queues the kernels of {@code short_sort.cu} and {@code long_sort.cu}, each for its own lines, or of {@code select.cu}. */
-final class Sorts implements AutoCloseable {
+final class Sorts {
     /** The longest line that a block sorts by itself, and the tile of a longer one. */
     private static final int TILE = 2048;
 
     private static final int DIGITS = 256;
-    private static final int PART_WORDS = 5;
-
-    /** The parts for one kernel, in the form of its table. */
-    private static final class PartTable {
-        final LongStream.Builder builder = LongStream.builder();
-        long[] words = {};
-        long address;
-        long items;
-        int longest;
-
-        void add(Parts parts, int part, long target, long itemsPerLine) {
-            int length = parts.length(part);
-            builder.add(items).add(parts.offset(part)).add(target).add(length).add(parts.inner(part));
-            items += parts.outer(part) * parts.inner(part) * itemsPerLine;
-            longest = Math.max(longest, length);
-        }
-    }
 
     private final Launcher launcher;
     private final SortJob job;
-    private final List<DeviceMemory> spare = new ArrayList<>();
+    private final RequestMemory memory;
 
-    private Sorts(Launcher launcher, SortJob job) {
+    private Sorts(Launcher launcher, SortJob job, RequestMemory memory) {
         this.launcher = launcher;
         this.job = job;
+        this.memory = memory;
     }
 
     static void sort(Launcher launcher, SortJob job) {
-        try (Sorts sorts = new Sorts(launcher, job)) {
-            sorts.run();
+        try (RequestMemory memory = new RequestMemory(launcher)) {
+            new Sorts(launcher, job, memory).run();
         }
     }
 
     static void select(Launcher launcher, SortJob job, int k) {
-        try (Sorts sorts = new Sorts(launcher, job)) {
-            sorts.select(k);
+        try (RequestMemory memory = new RequestMemory(launcher)) {
+            new Sorts(launcher, job, memory).select(k);
         }
     }
 
@@ -61,8 +41,8 @@ final class Sorts implements AutoCloseable {
             lines.add(parts, part, target, 1);
             target += parts.outer(part) * Math.min(k, parts.length(part)) * parts.inner(part);
         }
-        finish(lines);
-        long places = job.indices() != 0 ? job.indices() : allocate(job.elements() * Integer.BYTES);
+        lines.finish(memory);
+        long places = job.indices() != 0 ? job.indices() : memory.allocate(job.elements() * Integer.BYTES);
         launcher.launch(
                 lines.items,
                 Launcher.BLOCK_THREADS,
@@ -71,12 +51,6 @@ final class Sorts implements AutoCloseable {
                 arguments(lines).and(k, places));
     }
 
-    private void finish(PartTable table) {
-        table.words = table.builder.build().toArray();
-        table.address = table.words.length > PART_WORDS ? allocate((long) table.words.length * Long.BYTES) : 0;
-    }
-
-    /** Takes all memory before it queues anything, since the pool may make room and call again. */
     private void run() {
         PartTable shortLines = new PartTable();
         PartTable longLines = new PartTable();
@@ -87,8 +61,8 @@ final class Sorts implements AutoCloseable {
             (length <= TILE ? shortLines : longLines).add(parts, part, target, (length + TILE - 1L) / TILE);
             target += parts.outer(part) * length * parts.inner(part);
         }
-        finish(shortLines);
-        finish(longLines);
+        shortLines.finish(memory);
+        longLines.finish(memory);
         if (longLines.items > 0) {
             sortLong(longLines);
         }
@@ -110,10 +84,14 @@ final class Sorts implements AutoCloseable {
         long valueBytes = lines.items * TILE * passes;
         long indexBytes = job.indices() == 0 ? 0 : lines.items * TILE * Integer.BYTES;
         long countBytes = lines.items * DIGITS * Integer.BYTES;
-        long varying = allocate(Long.BYTES);
-        KernelArguments memory = KernelArguments.of(varying, allocate(countBytes), allocate(countBytes))
-                .and(allocate(valueBytes), allocate(valueBytes), allocate(indexBytes), allocate(indexBytes));
-        KernelArguments call = arguments(lines).and(memory);
+        long varying = memory.allocate(Long.BYTES);
+        KernelArguments spare = KernelArguments.of(varying, memory.allocate(countBytes), memory.allocate(countBytes))
+                .and(
+                        memory.allocate(valueBytes),
+                        memory.allocate(valueBytes),
+                        memory.allocate(indexBytes),
+                        memory.allocate(indexBytes));
+        KernelArguments call = arguments(lines).and(spare);
         launcher.zero(varying, Long.BYTES);
         CudaProgram program = program("long_sort.cu");
         launcher.launch(lines.items, Launcher.BLOCK_THREADS, program, "findVarying", call.and(0));
@@ -125,31 +103,16 @@ final class Sorts implements AutoCloseable {
     }
 
     private KernelArguments arguments(PartTable table) {
-        if (table.address != 0) {
-            launcher.transfers().uploadInOrder(table.words, table.address);
-        }
-        return KernelArguments.of(
+        return table.arguments(launcher)
+                .and(
                         job.keys(),
                         job.values(),
                         job.indices(),
                         CudaProgram.kindOf(job.type()),
-                        job.descending() ? -1 : 0)
-                .and(table.items, table.words.length / PART_WORDS, table.address)
-                .and(Arrays.copyOf(table.words, PART_WORDS));
+                        job.descending() ? -1 : 0);
     }
 
     private CudaProgram program(String resource) {
         return CudaProgram.of(resource, "using Bits = " + CudaProgram.bitsOf(job.type()) + ";");
-    }
-
-    private long allocate(long bytes) {
-        DeviceMemory memory = launcher.buffers().allocate(bytes);
-        spare.add(memory);
-        return memory.address();
-    }
-
-    @Override
-    public void close() {
-        spare.forEach(DeviceMemory::close);
     }
 }

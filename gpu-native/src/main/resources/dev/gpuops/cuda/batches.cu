@@ -1,4 +1,4 @@
-// Moves and lists the members of batches, whatever they hold.
+// Moves, transposes and lists the members of batches, whatever they hold.
 #include "runtime.cuh"
 
 struct Copy {
@@ -32,6 +32,44 @@ extern "C" __global__ void copy8(const Copy copy) {
 }
 extern "C" __global__ void copy16(const Copy copy) {
     copyAs<uint4>(copy);
+}
+
+struct Transposition {
+    Batch source;
+    Batch target;
+    Index count;
+    Index rows;
+    Index columns;
+    Index bytes;
+    // For an element's last word. It conjugates, since the sign of an imaginary part is the last bit.
+    Word flip;
+};
+
+template <class Unit>
+__device__ void move(const char* source, Index from, char* target, Index to) {
+    reinterpret_cast<Unit*>(target)[to] = reinterpret_cast<const Unit*>(source)[from];
+}
+
+// Writes are coalesced. A warp reads along a column, and the warps of the next columns find the rest in the cache.
+extern "C" __global__ void transpose(const Transposition call) {
+    Index length = call.rows * call.columns;
+    forEachItem(call.count * length, [&](Index item) {
+        Index member = item / length;
+        Index to = item - member * length;
+        Index column = to / call.rows;
+        Index from = (to - column * call.rows) * call.columns + column;
+        const char* source = call.source.at<const char>(member);
+        char* target = call.target.at<char>(member);
+        if (call.bytes == 1) return move<char>(source, from, target, to);
+        if (call.bytes == 2) return move<short>(source, from, target, to);
+        if (call.bytes == 4) return move<int>(source, from, target, to);
+        if (call.bytes == 16) {
+            move<Word>(source, 2 * from, target, 2 * to);
+            from = 2 * from + 1;
+            to = 2 * to + 1;
+        }
+        reinterpret_cast<Word*>(target)[to] = reinterpret_cast<const Word*>(source)[from] ^ call.flip;
+    });
 }
 
 struct Listing {

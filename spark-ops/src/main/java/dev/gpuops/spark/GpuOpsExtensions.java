@@ -9,10 +9,13 @@ import dev.gpuops.spark.nearest.NearestStrategy;
 import dev.gpuops.spark.plan.GpuBackend;
 import dev.gpuops.spark.plan.Installer;
 import dev.gpuops.spark.plan.SqlFunction;
+import dev.gpuops.spark.reduce.Reduction;
+import dev.gpuops.spark.solve.Solve;
 import dev.gpuops.spark.sort.SortFunctions;
 import dev.gpuops.spark.tablesort.MarkedSorts;
 import dev.gpuops.spark.tablesort.SortPlanning;
 import dev.gpuops.spark.tablesort.StableSorts;
+import dev.gpuops.spark.transpose.Transposition;
 import java.util.List;
 import java.util.stream.Stream;
 import org.apache.spark.sql.SparkSessionExtensions;
@@ -22,7 +25,7 @@ import scala.runtime.BoxedUnit;
 /** Internal: what {@link GpuOpsPlugin} adds to {@code spark.sql.extensions}. A new operator is listed here. */
 public final class GpuOpsExtensions implements Function1<SparkSessionExtensions, BoxedUnit> {
     static final List<SqlFunction> FUNCTIONS = Stream.of(
-                    List.of(GpuBackend.FUNCTION),
+                    List.of(GpuBackend.FUNCTION, Solve.FUNCTION, Reduction.FUNCTION, Transposition.FUNCTION),
                     MatmulFunctions.ALL,
                     SortFunctions.ALL,
                     AtomicFunctions.ALL,

@@ -12,6 +12,7 @@ import java.util.OptionalLong;
 import java.util.stream.DoubleStream;
 import java.util.stream.LongStream;
 import org.apache.spark.api.java.JavaPairRDD;
+import org.jspecify.annotations.Nullable;
 import scala.Tuple2;
 
 /**
@@ -72,16 +73,38 @@ public final class RddScatter<T> {
 
     /** Pairs with a null are skipped. The partial arrays merge on executors, and only the last reaches the driver. */
     public <I extends Number, V extends Number> T reduce(JavaPairRDD<I, V> updates) {
-        return type.cast(Objects.requireNonNull(Rdds.aggregate(updates.rdd().toJavaRDD(), graph(), operands())));
+        return type.cast(Objects.requireNonNull(Rdds.aggregate(updates.rdd().toJavaRDD(), graph(type), operands())));
     }
 
     /** One array for each key. Only partial arrays are shuffled. */
     public <K, I extends Number, V extends Number> JavaPairRDD<K, T> reduceByKey(JavaPairRDD<K, Tuple2<I, V>> updates) {
-        return Rdds.aggregateByKey(updates, graph(), operands(), type);
+        return Rdds.aggregateByKey(updates, graph(type), operands(), type);
     }
 
-    private CallGraph graph() {
-        return CallGraph.of(AtomicFunctions.scatterForJava(op, type, size, unsigned, initial, bound));
+    /** Each slot is a vector, and all have one length. It gives null if no pair counts. */
+    public <I extends Number> T @Nullable [] reduceVectors(JavaPairRDD<I, T> updates) {
+        return matrix().cast(Rdds.aggregate(updates.rdd().toJavaRDD(), graph(matrix()), vectorOperands()));
+    }
+
+    /** One such matrix for each key. */
+    public <K, I extends Number> JavaPairRDD<K, T[]> reduceVectorsByKey(JavaPairRDD<K, Tuple2<I, T>> updates) {
+        return Rdds.aggregateByKey(updates, graph(matrix()), vectorOperands(), matrix());
+    }
+
+    @SuppressWarnings("unchecked")
+    private Class<T[]> matrix() {
+        return (Class<T[]>) type.arrayType();
+    }
+
+    private static <I extends Number, V> Rdds.ToOperands<Tuple2<I, V>> vectorOperands() {
+        return (update, operands) -> {
+            operands[0] = update._1() == null ? null : (Object) whole(update._1());
+            operands[1] = update._2();
+        };
+    }
+
+    private CallGraph graph(Class<?> result) {
+        return CallGraph.of(AtomicFunctions.scatterForJava(op, result, size, unsigned, initial, bound));
     }
 
     private <I extends Number, V extends Number> Rdds.ToOperands<Tuple2<I, V>> operands() {

@@ -57,6 +57,21 @@ public final class functions {
         return call("gpu_matmul_strided_sum", options, a, b, m, n, k);
     }
 
+    /** The x with {@code a x = b}, for a square matrix and a vector or a matrix. The option is {@code singular}. */
+    public static Column gpu_solve(Column a, Column b, Column... options) {
+        return call("gpu_solve", options, a, b);
+    }
+
+    /** Swaps the last two dimensions. The option is {@code conjugate}. */
+    public static Column gpu_transpose(Column a, Column... options) {
+        return call("gpu_transpose", options, a);
+    }
+
+    /** Combines all elements of an array, or with the option {@code dim} those along one dimension. */
+    public static Column gpu_reduce(String op, Column a, Column... options) {
+        return call("gpu_reduce", options, lit(op), a);
+    }
+
     /** Sorts an array along one dimension. The options are {@code dim}, {@code direction} and {@code unsigned}. */
     public static Column gpu_sort(Column a, Column... options) {
         return call("gpu_sort", options, a);
@@ -72,7 +87,7 @@ public final class functions {
         return call("gpu_atomic", options, lit(op), target, operands);
     }
 
-    /** The aggregate in which all rows update one array of slots. The options are {@code initial} and {@code unsigned}. */
+    /** The aggregate in which all rows update one array of numbers or of vectors. The options are {@code initial} and {@code unsigned}. */
     public static Column gpu_scatter(String op, Column index, Column value, int size, Column... options) {
         return call("gpu_scatter", options, lit(op), index, value, lit(size));
     }

@@ -8,15 +8,9 @@ import dev.gpuops.Metric;
 import dev.gpuops.bench.Workload.Runs;
 import dev.gpuops.spark.GpuOps;
 import dev.gpuops.spark.NearestOptions;
-import java.io.BufferedReader;
 import java.io.File;
-import java.io.IOException;
-import java.io.PrintStream;
-import java.io.UncheckedIOException;
 import java.net.URI;
-import java.nio.charset.StandardCharsets;
 import java.util.List;
-import java.util.Objects;
 import java.util.stream.IntStream;
 import org.apache.spark.sql.Column;
 import org.apache.spark.sql.Dataset;
@@ -160,53 +154,18 @@ final class NearestWorkloads {
     }
 
     private static Runs besideFaiss(Tables tables) {
-        Faiss faiss = new Faiss(tables);
+        // Spark has a task on each core, and FAISS needs a thread on each.
+        PythonPeer faiss = new PythonPeer(
+                "faiss_peer.py", 2, folder(tables.queries), folder(tables.base), Integer.toString(tables.k));
         Runnable check = () -> Workload.requireEqual(
                 true,
                 isClose(
-                        faiss.sumOfDistances,
+                        faiss.answer(),
                         tables.join(Metric.L2).selectExpr("sum(score)").first().getDouble(0)));
-        return new Runs(faiss::search, sink(() -> tables.join(Metric.L2)), tables::scan, check);
+        return new Runs(faiss, sink(() -> tables.join(Metric.L2)), tables::scan, check);
     }
 
-    /** A Python process that reads the files and searches them each time that it is asked. It ends with this JVM. */
-    private static final class Faiss {
-        private final PrintStream requests;
-        private final BufferedReader replies;
-        private double sumOfDistances;
-
-        Faiss(Tables tables) {
-            ProcessBuilder python = new ProcessBuilder(
-                            "python",
-                            System.getProperty("gpuops.bench.faiss"),
-                            folder(tables.queries),
-                            folder(tables.base),
-                            Integer.toString(tables.k))
-                    .redirectError(ProcessBuilder.Redirect.INHERIT);
-            // Spark has a task on each core, and FAISS needs a thread on each.
-            python.environment().remove("OPENBLAS_NUM_THREADS");
-            try {
-                Process process = python.start();
-                requests = new PrintStream(process.getOutputStream(), true, StandardCharsets.UTF_8);
-                replies = process.inputReader();
-                // It has loaded its libraries.
-                replies.readLine();
-            } catch (IOException e) {
-                throw new UncheckedIOException(e);
-            }
-        }
-
-        private static String folder(Dataset<Row> table) {
-            return new File(URI.create(table.inputFiles()[0])).getParent();
-        }
-
-        void search() {
-            requests.println();
-            try {
-                sumOfDistances = Double.parseDouble(Objects.requireNonNull(replies.readLine(), "FAISS has ended"));
-            } catch (IOException e) {
-                throw new UncheckedIOException(e);
-            }
-        }
+    private static String folder(Dataset<Row> table) {
+        return new File(URI.create(table.inputFiles()[0])).getParent();
     }
 }

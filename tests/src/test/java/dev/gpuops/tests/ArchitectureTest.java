@@ -22,6 +22,9 @@ class ArchitectureTest {
     private static final String[] NATIVE_INTERNALS = {"dev.gpuops.memory..", "dev.gpuops.cpu..", "dev.gpuops.cuda.."};
     private static final String[] OPERATORS = {
         "dev.gpuops.spark.matmul..",
+        "dev.gpuops.spark.solve..",
+        "dev.gpuops.spark.transpose..",
+        "dev.gpuops.spark.reduce..",
         "dev.gpuops.spark.sort..",
         "dev.gpuops.spark.nearest..",
         "dev.gpuops.spark.tablesort..",

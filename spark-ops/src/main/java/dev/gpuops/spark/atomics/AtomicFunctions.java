@@ -4,8 +4,10 @@ import dev.gpuops.AtomicOp;
 import dev.gpuops.ElementType;
 import dev.gpuops.ErrorClass;
 import dev.gpuops.Scatter;
+import dev.gpuops.spark.column.Codec;
 import dev.gpuops.spark.column.JavaCodec;
 import dev.gpuops.spark.column.Nesting;
+import dev.gpuops.spark.column.Shape;
 import dev.gpuops.spark.column.SqlCodec;
 import dev.gpuops.spark.column.SqlElement;
 import dev.gpuops.spark.execution.Aggregator;
@@ -14,10 +16,10 @@ import dev.gpuops.spark.execution.Operator;
 import dev.gpuops.spark.plan.Arguments;
 import dev.gpuops.spark.plan.SqlFunction;
 import java.util.ArrayList;
+import java.util.Arrays;
 import java.util.List;
 import java.util.Locale;
 import java.util.OptionalLong;
-import java.util.stream.IntStream;
 import org.apache.spark.sql.catalyst.expressions.Cast;
 import org.apache.spark.sql.catalyst.expressions.Expression;
 import org.apache.spark.sql.catalyst.expressions.Literal;
@@ -48,7 +50,7 @@ public final class AtomicFunctions {
                     "gpu_scatter",
                     List.of("op", "index", "value", "size"),
                     List.of("initial", "unsigned"),
-                    "Returns an array of size slots, into which each row of a group has combined its value at its index, from 1.",
+                    "Returns an array of size slots, into which each row of a group has combined its value, a number or a vector, at its index, from 1.",
                     "SELECT gpu_scatter('add', i, v, 3) FROM VALUES (1, 10), (3, 20), (1, 5) AS t(i, v)",
                     "[15,0,20]",
                     AtomicFunctions::scatter));
@@ -73,11 +75,13 @@ public final class AtomicFunctions {
         return new AtomicUpdate("RddAtomics", op, operands, indexed, 0, arrays, arrays);
     }
 
-    /** Its operands are a Long, and a Long or a Double. */
+    /** Its operands are a Long, and a Long or a Double. Where the result is a matrix, the second is a row of that. */
     public static Aggregator scatterForJava(
             AtomicOp op, Class<?> type, int size, boolean unsigned, List<Long> initial, OptionalLong bound) {
         JavaCodec result = JavaCodec.of(type, unsigned, false);
-        if (!op.takes(result.elementType()) || ScatterAggregate.counts(op) != bound.isPresent()) {
+        if (!op.takes(result.elementType())
+                || ScatterAggregate.counts(op) != bound.isPresent()
+                || (bound.isPresent() && result.rank() > 1)) {
             throw ErrorClass.INVALID_ARGUMENT.error(
                     "RddScatter: %s does not take %s %s a bound.",
                     op, type.getSimpleName(), bound.isPresent() ? "with" : "without");
@@ -87,9 +91,13 @@ public final class AtomicFunctions {
                 "RddScatter",
                 op,
                 scatter,
-                scatterOperands(ElementType.INT64, scatter),
+                scatterOperands(
+                        ElementType.INT64,
+                        result.rank() == 1
+                                ? SqlCodec.of(0, scatter.type())
+                                : JavaCodec.of(type.componentType(), unsigned, false)),
                 0,
-                initial,
+                new InitialValues(initial.size() > 1 ? Shape.of(initial.size()) : Shape.of(), initial),
                 bound.orElse(0),
                 true,
                 result);
@@ -123,7 +131,14 @@ public final class AtomicFunctions {
     private static Expression scatter(Arguments arguments) {
         AtomicOp op = op(arguments);
         Expression value = arguments.get("value");
-        ElementType type = typeFor(op, "value", value.dataType(), arguments);
+        Nesting values = Nesting.of(value.dataType());
+        ElementType type = typeFor(op, "value", values.element(), arguments);
+        boolean counts = ScatterAggregate.counts(op);
+        if (values.rank() > (counts ? 0 : 1)) {
+            throw ErrorClass.UNSUPPORTED_TYPE.error(
+                    "value is %s, but must be a number%s.",
+                    value.dataType().simpleString(), counts ? "" : " or a flat array");
+        }
         ElementType indexType = indexType(arguments, "index");
         if (arguments.get("index").dataType() instanceof ArrayType) {
             throw ErrorClass.UNSUPPORTED_TYPE.error(
@@ -131,41 +146,37 @@ public final class AtomicFunctions {
         }
         Scatter scatter =
                 ScatterAggregate.scatterOf(op, type, arguments.whole("size", 0, Long.MIN_VALUE, Long.MAX_VALUE));
-        boolean counts = ScatterAggregate.counts(op);
         ElementType resultType = op == AtomicOp.ADD || op == AtomicOp.SUB ? scatter.wideType() : type;
         boolean untouchedIsNull =
                 !arguments.has("initial") && (op == AtomicOp.MIN || op == AtomicOp.MAX || op == AtomicOp.AND);
+        DataType slots = DataTypes.createArrayType(SqlElement.sqlType(resultType), untouchedIsNull);
+        boolean ofVectors = values.rank() == 1;
         ScatterAggregate aggregate = new ScatterAggregate(
                 arguments.functionName(),
                 op,
                 scatter,
-                scatterOperands(indexType, scatter),
+                scatterOperands(
+                        indexType, ofVectors ? codec(arguments, "value", type) : SqlCodec.of(0, scatter.type())),
                 1,
-                arguments.has("initial") ? constants(arguments, "initial", resultType) : List.of(),
-                counts ? constants(arguments, "value", type).get(0) : 0,
+                arguments.has("initial")
+                        ? constants(arguments, "initial", resultType, values.rank() + 1)
+                        : InitialValues.NONE,
+                counts ? constants(arguments, "value", type, 0).bits().get(0) : 0,
                 SQLConf.get().ansiEnabled(),
                 SqlCodec.of(
-                        DataTypes.createArrayType(SqlElement.sqlType(resultType), untouchedIsNull),
+                        ofVectors ? DataTypes.createArrayType(slots, false) : slots,
                         List.of(),
                         resultType.isUnsigned()));
-        if (arguments.has("initial")
-                && arguments.get("initial").dataType() instanceof ArrayType
-                && aggregate.initial().size() != scatter.size()) {
-            throw ErrorClass.SHAPE_MISMATCH.error(
-                    "initial has %d elements, but size is %d.",
-                    aggregate.initial().size(), scatter.size());
-        }
         return SqlFunction.call(
                 aggregate,
                 List.of(
                         cast(arguments.get("index"), indexType),
-                        counts ? new Literal(1L, DataTypes.LongType) : cast(value, type)));
+                        counts ? new Literal(1L, DataTypes.LongType) : ofVectors ? value : cast(value, type)));
     }
 
-    private static List<Computation.Operand> scatterOperands(ElementType indexType, Scatter scatter) {
+    private static List<Computation.Operand> scatterOperands(ElementType indexType, Codec value) {
         return List.of(
-                new Computation.Operand("index", SqlCodec.of(0, indexType)),
-                new Computation.Operand("value", SqlCodec.of(0, scatter.type())));
+                new Computation.Operand("index", SqlCodec.of(0, indexType)), new Computation.Operand("value", value));
     }
 
     private static Expression cast(Expression value, ElementType type) {
@@ -217,18 +228,39 @@ public final class AtomicFunctions {
         return SqlCodec.converting(given.rank(), given.element(), type.isUnsigned(), type);
     }
 
-    /** The wide bits of a constant scalar or flat array. */
-    private static List<Long> constants(Arguments arguments, String name, ElementType type) {
+    /** A constant of at most so many dimensions. */
+    private static InitialValues constants(Arguments arguments, String name, ElementType type, int mostRank) {
         SqlCodec codec = codec(arguments, name, type);
-        Object value = arguments.constant(name, "a number or a flat array", unused -> codec.rank() <= 1);
-        ArrayData elements = value instanceof ArrayData array ? array : new GenericArrayData(new Object[] {value});
-        return IntStream.range(0, elements.numElements())
-                .mapToObj(i -> {
-                    if (elements.isNullAt(i)) {
-                        throw ErrorClass.NULL_ELEMENT.error("%s[%d] is NULL (positions count from 1).", name, i + 1);
-                    }
-                    return SqlElement.wideBits(elements, i, codec.leaf(), type);
-                })
-                .toList();
+        String kind = mostRank < 2 ? "a number or a flat array" : "a number, a flat array or a matrix";
+        Object value = arguments.constant(name, kind, unused -> codec.rank() <= mostRank);
+        ArrayData entries = value instanceof ArrayData array ? array : new GenericArrayData(new Object[] {value});
+        int count = entries.numElements();
+        int width = codec.rank() == 2 && count > 0 && !entries.isNullAt(0)
+                ? entries.getArray(0).numElements()
+                : 0;
+        List<Long> bits = new ArrayList<>();
+        for (int i = 0; i < count; i++) {
+            requirePresent(entries, i, name);
+            if (codec.rank() < 2) {
+                bits.add(SqlElement.wideBits(entries, i, codec.leaf(), type));
+                continue;
+            }
+            ArrayData row = entries.getArray(i);
+            if (row.numElements() != width) {
+                throw ErrorClass.RAGGED_ARRAY.error(
+                        "%s has rows of %d and of %d elements.", name, width, row.numElements());
+            }
+            for (int j = 0; j < width; j++) {
+                requirePresent(row, j, name + "[" + (i + 1) + "]");
+                bits.add(SqlElement.wideBits(row, j, codec.leaf(), type));
+            }
+        }
+        return new InitialValues(Shape.of(Arrays.copyOf(new int[] {count, width}, codec.rank())), bits);
+    }
+
+    private static void requirePresent(ArrayData array, int index, String name) {
+        if (array.isNullAt(index)) {
+            throw ErrorClass.NULL_ELEMENT.error("%s[%d] is NULL (positions count from 1).", name, index + 1);
+        }
     }
 }

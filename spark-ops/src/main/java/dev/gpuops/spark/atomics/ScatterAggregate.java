@@ -20,6 +20,7 @@ import java.util.BitSet;
 import java.util.List;
 import java.util.Locale;
 import org.apache.spark.sql.types.ArrayType;
+import org.apache.spark.sql.types.DataType;
 import org.apache.spark.unsafe.Platform;
 import org.jspecify.annotations.Nullable;
 
@@ -27,7 +28,7 @@ import org.jspecify.annotations.Nullable;
  * Adds a group's rows to the state of a {@link Scatter}. What cannot be merged is left to the end, where it counts
  * once: sub adds up and then subtracts, inc and dec count and then step, and the initial values come in last.
  *
- * @param initial wide bits: none, one for all slots, or one for each
+ * @param scatter that of numbers. Vectors take one with a slot for each element of the result.
  * @param bound of inc and dec, whose operands are ones
  * @param checksOverflow whether an integer sum that does not fit is an error, or wraps
  */
@@ -37,7 +38,7 @@ record ScatterAggregate(
         Scatter scatter,
         List<Operand> operands,
         int firstIndex,
-        List<Long> initial,
+        InitialValues initial,
         long bound,
         boolean checksOverflow,
         Codec result)
@@ -46,9 +47,9 @@ record ScatterAggregate(
     static final int MOST_SLOTS = 1 << 24;
 
     ScatterAggregate {
-        if (initial.size() > 1 && initial.size() != scatter.size()) {
+        if (initial.shape().rank() > 0 && initial.shape().size(0) != scatter.size()) {
             throw ErrorClass.SHAPE_MISMATCH.error(
-                    "initial has %d elements, but size is %d.", initial.size(), scatter.size());
+                    "initial has %d elements, but size is %d.", initial.shape().size(0), scatter.size());
         }
     }
 
@@ -73,7 +74,11 @@ record ScatterAggregate(
     }
 
     private boolean untouchedIsNull() {
-        return result.dataType() instanceof ArrayType array && array.containsNull();
+        DataType type = result.dataType();
+        while (type instanceof ArrayType array && array.elementType() instanceof ArrayType inner) {
+            type = inner;
+        }
+        return type instanceof ArrayType array && array.containsNull();
     }
 
     @Override
@@ -83,76 +88,111 @@ record ScatterAggregate(
 
     @Override
     public long stateLength(Shape shape) {
-        return scatter.stateLength();
+        return 2 * shape.elements();
     }
 
     @Override
     public Accumulator prepare(Invocation call, ShapeGroup group) {
-        return new Accumulator(Shape.of(scatter.size()), groups -> groups.forEach(each -> add(call, each)));
+        if (result.rank() == 1) {
+            return new Accumulator(
+                    Shape.of(scatter.size()),
+                    groups -> groups.forEach(each -> add(call, each, scatter, call.operand(0), firstIndex)));
+        }
+        int width = group.shapes().get(1).size(0);
+        Shape shape = Shape.of(scatter.size(), width);
+        if (shape.elements() > MOST_SLOTS) {
+            throw ErrorClass.TOO_LARGE.error("the result is %s, but may have at most %d elements.", shape, MOST_SLOTS);
+        }
+        if (initial.shape().rank() == 2 && !initial.shape().equals(shape)) {
+            throw ErrorClass.SHAPE_MISMATCH.error(
+                    "initial is %s, but value is a vector of %d.", initial.shape(), width);
+        }
+        Scatter ofElements = new Scatter(scatter.op(), scatter.type(), (int) shape.elements());
+        Column places = VectorSlots.of(call, group.rows(), scatter.size(), width, firstIndex);
+        return new Accumulator(shape, groups -> groups.forEach(each -> add(call, each, ofElements, places, 0)));
     }
 
-    private void add(Invocation call, GroupRows group) {
-        Column index = call.operand(0);
+    private void add(Invocation call, GroupRows group, Scatter request, Column index, int first) {
         Column value = call.operand(1);
         RowSelection rows = group.rows();
+        int width = request.size() / scatter.size();
         if (group.isNew()) {
-            call.stream().clear(scatter, group.state());
+            call.stream().clear(request, group.state());
         }
         // Consecutive rows are one long list of updates. Any others are a list each.
-        Updates updates = rows.strideIn(index) == 1
+        Updates updates = rows.strideIn(index) == width && (width == 1 || value.count() > 1)
                 ? new Updates(
-                        rows.count(),
+                        (long) rows.count() * width,
                         Slices.at(call.onDevice(value), rows.startIn(value)),
                         value.count() == 1,
                         Slices.at(call.onDevice(index), rows.startIn(index)),
-                        firstIndex,
+                        first,
                         null,
                         false)
-                : Updates.of(1, rows.slices(call, value)).at(rows.slices(call, index), firstIndex);
-        call.stream().scatter(scatter, group.state(), updates);
+                : Updates.of(width, rows.slices(call, value)).at(rows.slices(call, index), first);
+        call.stream().scatter(request, group.state(), updates);
+    }
+
+    @Override
+    public Shape commonShape(Shape known, Shape next) {
+        throw ErrorClass.SHAPE_MISMATCH.error(
+                "value is a vector of %d in one row of a group, and a vector of %d in another.",
+                known.size(1), next.size(1));
     }
 
     @Override
     public void merge(byte[] state, byte[] other) {
-        for (int slot = 0; slot < scatter.size(); slot++) {
+        int count = elementsOf(state);
+        for (int slot = 0; slot < count; slot++) {
             long old = word(state, slot);
             long operand = word(other, slot);
-            long notes = word(state, scatter.size() + slot) + word(other, scatter.size() + slot);
+            long notes = word(state, count + slot) + word(other, count + slot);
             setWord(state, slot, scatter.op().apply(scatter.wideType(), old, operand, 0));
             setWord(
                     state,
-                    scatter.size() + slot,
+                    count + slot,
                     scatter.op() == AtomicOp.ADD ? scatter.note(notes, old, operand) : Math.min(1, notes));
         }
     }
 
+    /** Without a row, only a matrix of initial values tells how long the vectors are. */
     @Override
     public @Nullable Object ofNoRows() {
-        byte[] state = new byte[(int) scatter.stateLength() * Long.BYTES];
-        for (int slot = 0; slot < scatter.size(); slot++) {
+        Shape shape = result.rank() == 1 ? Shape.of(scatter.size()) : initial.shape();
+        if (shape.rank() != result.rank()) {
+            return null;
+        }
+        byte[] state = new byte[(int) stateLength(shape) * Long.BYTES];
+        for (int slot = 0; slot < shape.elements(); slot++) {
             setWord(state, slot, scatter.identity());
         }
-        return result.read(Column.regular(1, Shape.of(scatter.size()), finish(state)), 0);
+        return result.read(Column.regular(1, shape, finish(state)), 0);
     }
 
     @Override
     public Column.Numbers finish(byte[] state) {
         ElementType type = result.elementType();
-        byte[] elements = new byte[scatter.size() * type.bytes()];
+        int count = elementsOf(state);
+        byte[] elements = new byte[count * type.bytes()];
         BitSet nulls = new BitSet();
-        for (int slot = 0; slot < scatter.size(); slot++) {
+        boolean untouchedIsNull = untouchedIsNull();
+        for (int slot = 0; slot < count; slot++) {
             long value = word(state, slot);
-            long note = word(state, scatter.size() + slot);
-            nulls.set(slot, untouchedIsNull() && value == scatter.identity() && note == 0);
-            long bits = finish(slot, value, note);
+            long note = word(state, count + slot);
+            nulls.set(slot, untouchedIsNull && value == scatter.identity() && note == 0);
+            long bits = finish(slot, count / scatter.size(), value, note);
             bits = type == ElementType.FLOAT32 ? Float.floatToRawIntBits((float) Double.longBitsToDouble(bits)) : bits;
             SqlElement.putBits(elements, Platform.BYTE_ARRAY_OFFSET + (long) slot * type.bytes(), type.bytes(), bits);
         }
-        return new Column.Numbers(scatter.size(), nulls, ColumnBuffer.onHeap(type, elements));
+        return new Column.Numbers(count, nulls, ColumnBuffer.onHeap(type, elements));
     }
 
-    private long finish(int slot, long value, long note) {
-        long first = initial.isEmpty() ? scatter.identity() : initial.get(initial.size() == 1 ? 0 : slot);
+    private static int elementsOf(byte[] state) {
+        return state.length / (2 * Long.BYTES);
+    }
+
+    private long finish(int element, int width, long value, long note) {
+        long first = initial.bits().isEmpty() ? scatter.identity() : initial.at(element, width);
         ElementType wide = scatter.wideType();
         if (counts(op)) {
             return step(first, value);
@@ -167,7 +207,7 @@ record ScatterAggregate(
             if (!total.equals(exact(bits))) {
                 throw ErrorClass.INTEGER_OVERFLOW.error(
                         "slot %d comes to %d, which does not fit 64 bits. Scatter doubles instead.",
-                        slot + firstIndex, total);
+                        element / width + firstIndex, total);
             }
         }
         return bits;

@@ -58,7 +58,12 @@ public record FullCheck(List<String> lines, boolean passed) {
     }
 
     private static Map<String, List<CheckCase>> byOperator(int large) {
-        return Stream.of(ProductCases.all(large), OrderCases.all(large), AtomicCases.all(large), KernelCases.all(large))
+        return Stream.of(
+                        ProductCases.all(large),
+                        ArrayCases.all(large),
+                        OrderCases.all(large),
+                        AtomicCases.all(large),
+                        KernelCases.all(large))
                 .flatMap(List::stream)
                 .collect(Collectors.groupingBy(CheckCase::operator, LinkedHashMap::new, Collectors.toList()));
     }

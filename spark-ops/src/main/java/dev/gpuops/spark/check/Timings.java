@@ -9,6 +9,7 @@ import dev.gpuops.Lines;
 import dev.gpuops.Matmul;
 import dev.gpuops.Metric;
 import dev.gpuops.Nearest;
+import dev.gpuops.ReduceOp;
 import dev.gpuops.Scatter;
 import dev.gpuops.Slices;
 import dev.gpuops.Updates;
@@ -38,6 +39,7 @@ public final class Timings {
             products(type, 16);
             products(type, 256);
             gram(type);
+            jobs.add(ArrayCases.solve(type, elements / 256, 16, 1));
             nearest(type);
             Kernel light = KernelCases.formula(type);
             Kernel heavy = KernelCases.logisticMap(type, 100);
@@ -48,6 +50,8 @@ public final class Timings {
         sort("sort", 256, 256);
         sort("sort", elements, elements);
         sort("select", 4096, 10);
+        jobs.add(ArrayCases.transpose(ElementType.FLOAT64, elements / 65_536, 256, 256));
+        jobs.add(ArrayCases.reduce(ReduceOp.ADD, ElementType.FLOAT64, elements / 256, 256, 1));
         updates(16);
         updates(65_536);
     }

@@ -10,6 +10,7 @@ import java.util.ArrayList;
 import java.util.List;
 import java.util.Optional;
 import java.util.Random;
+import java.util.function.LongToDoubleFunction;
 import java.util.function.LongUnaryOperator;
 import org.apache.arrow.memory.ArrowBuf;
 
@@ -45,6 +46,11 @@ final class Trial implements AutoCloseable {
     /** Whole numbers from 0 to {@code most}, or from its negative if the type has a sign. Their sums are exact. */
     DeviceBuffer wholeNumbers(ElementType type, long length, int most) {
         return input(type, length, i -> bitsOf(type, random.nextInt(type.isUnsigned() ? 0 : -most, most + 1)));
+    }
+
+    /** Elements from their values. */
+    DeviceBuffer numbers(ElementType type, long length, LongToDoubleFunction value) {
+        return input(type, length, i -> bitsOf(type, value.applyAsDouble(i)));
     }
 
     /** Reals from -4 to 4. */

@@ -37,6 +37,18 @@ public record JavaCodec(Class<?> type, int rank, ElementType elementType) implem
         return new JavaCodec(type, rank, SqlElement.elementType(sqlType, unsigned, complex));
     }
 
+    /** For arrays of a signed integer or a real type. */
+    public static JavaCodec of(int rank, ElementType element) {
+        Class<?> type = PRIMITIVES.keySet().stream()
+                .filter(primitive -> SqlElement.sqlType(element).equals(PRIMITIVES.get(primitive)))
+                .findAny()
+                .orElseThrow();
+        for (int level = 0; level < rank; level++) {
+            type = type.arrayType();
+        }
+        return new JavaCodec(type, rank, element);
+    }
+
     /** Where the elements of a primitive array begin. It differs by their size only on JVMs with compact headers. */
     static long baseOffset(ElementType type) {
         return switch (type.part().bytes()) {

@@ -108,7 +108,7 @@ public final class Aggregation<T, P extends PassThrough> implements BatchDriver.
                 additions.add(() -> accumulator.addition().add(groups));
                 batch.passThrough().divide(alike.rows(), batch.firstRow()).forEach((group, rows) -> {
                     Shape known = group.shapes[output];
-                    Shape common = Partial.commonShape(known, shape);
+                    Shape common = Partial.commonShape(aggregator, known, shape);
                     boolean isNew = length > 0 && group.states[output] == null;
                     if (isNew) {
                         // However large one state is, splitting the batch would not make it smaller.

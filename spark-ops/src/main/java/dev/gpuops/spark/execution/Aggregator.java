@@ -2,6 +2,7 @@ package dev.gpuops.spark.execution;
 
 import dev.gpuops.DeviceBuffer;
 import dev.gpuops.ElementType;
+import dev.gpuops.ErrorClass;
 import dev.gpuops.spark.column.Column;
 import dev.gpuops.spark.column.Shape;
 import java.util.List;
@@ -33,6 +34,15 @@ public non-sealed interface Aggregator extends Computation {
 
     /** Checks the operands' shapes, and allocates whatever it takes to add such rows. The operands are on the device. */
     Accumulator prepare(Invocation call, ShapeGroup group);
+
+    /** The shape of a group whose rows give two that differ. An empty result adds nothing, and gives way to any other. */
+    default Shape commonShape(Shape known, Shape next) {
+        if (known.elements() > 0 && next.elements() > 0) {
+            throw ErrorClass.SHAPE_MISMATCH.error(
+                    "one row of a group gives a result that is %s, and another one that is %s.", known, next);
+        }
+        return next.elements() == 0 ? known : next;
+    }
 
     /** Adds the other state to the first. */
     void merge(byte[] state, byte[] other);

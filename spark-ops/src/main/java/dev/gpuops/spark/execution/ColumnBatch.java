@@ -5,6 +5,8 @@ import dev.gpuops.spark.column.Column;
 import dev.gpuops.spark.column.ColumnBuffer;
 import java.util.ArrayList;
 import java.util.List;
+import java.util.function.BooleanSupplier;
+import org.apache.spark.TaskContext;
 
 /**
  * Some consecutive rows as a column for each input, and once they are computed, for each output. It owns those, and all
@@ -85,6 +87,22 @@ public final class ColumnBatch<P> implements AutoCloseable {
         resultBytes += bytes;
         if (rows > 1 && resultBytes > Math.min(Integer.MAX_VALUE, MOST_RESULT_BATCHES * device.batchBytes())) {
             throw ErrorClass.OUT_OF_MEMORY.error("%d rows are too many for one batch.", rows);
+        }
+    }
+
+    /** See {@link Invocation#repeat}. */
+    void repeat(BooleanSupplier turn) {
+        int first = owned.size();
+        long before = resultBytes;
+        for (int end = first; turn.getAsBoolean(); end = owned.size()) {
+            List<ColumnBuffer> previous = owned.subList(first, end);
+            previous.forEach(ColumnBuffer::close);
+            previous.clear();
+            resultBytes = before;
+            TaskContext task = TaskContext.get();
+            if (task != null) {
+                task.killTaskIfInterrupted();
+            }
         }
     }
 

@@ -12,6 +12,7 @@ import dev.gpuops.spark.column.Shape;
 import java.util.Arrays;
 import java.util.BitSet;
 import java.util.List;
+import java.util.function.BooleanSupplier;
 import org.apache.arrow.memory.ArrowBuf;
 import org.jspecify.annotations.Nullable;
 
@@ -85,6 +86,14 @@ public final class Invocation {
     /** Counts memory on the heap toward the batch's size, before it is allocated. */
     public void reserve(long bytes) {
         batch.reserve(bytes);
+    }
+
+    /**
+     * Takes turns until one says that it did nothing. What a turn has allocated is released once the next has succeeded, and
+     * so can be read only by that.
+     */
+    public void repeat(BooleanSupplier turn) {
+        batch.repeat(turn);
     }
 
     /** Copies a primitive array to the device. */

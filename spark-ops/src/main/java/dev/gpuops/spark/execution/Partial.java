@@ -1,6 +1,5 @@
 package dev.gpuops.spark.execution;
 
-import dev.gpuops.ErrorClass;
 import dev.gpuops.GpuOpsException;
 import dev.gpuops.spark.column.Column;
 import dev.gpuops.spark.column.Shape;
@@ -31,23 +30,16 @@ public final class Partial {
         this.state = state;
     }
 
-    /** The shape of a group that has both. An empty result adds nothing, and gives way to any other. */
-    static Shape commonShape(@Nullable Shape known, Shape next) {
-        if (known == null || known.equals(next)) {
-            return next;
-        }
-        if (known.elements() > 0 && next.elements() > 0) {
-            throw ErrorClass.SHAPE_MISMATCH.error(
-                    "one row of a group gives a result that is %s, and another one that is %s.", known, next);
-        }
-        return next.elements() == 0 ? known : next;
+    /** The shape of a group that has both. */
+    static Shape commonShape(Aggregator aggregator, @Nullable Shape known, Shape next) {
+        return known == null || known.equals(next) ? next : aggregator.commonShape(known, next);
     }
 
     /** Adds the other's rows to this one, and may take over its memory. */
     public Partial merge(Aggregator aggregator, Partial other) {
         if (other.shape != null) {
             try {
-                shape = commonShape(shape, other.shape);
+                shape = commonShape(aggregator, shape, other.shape);
             } catch (GpuOpsException e) {
                 throw Errors.in(aggregator.name(), e);
             }

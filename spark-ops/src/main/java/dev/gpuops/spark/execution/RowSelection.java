@@ -8,7 +8,7 @@ import java.util.List;
 /** Some rows of a batch, as ranges. */
 public final class RowSelection {
     @FunctionalInterface
-    interface RangeConsumer {
+    public interface RangeConsumer {
         void accept(int from, int to);
     }
 
@@ -39,7 +39,7 @@ public final class RowSelection {
         bounds[size++] = to;
     }
 
-    void forEachRange(RangeConsumer consumer) {
+    public void forEachRange(RangeConsumer consumer) {
         for (int i = 0; i < size; i += 2) {
             consumer.accept(bounds[i], bounds[i + 1]);
         }

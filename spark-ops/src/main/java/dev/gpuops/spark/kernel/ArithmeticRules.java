@@ -94,14 +94,8 @@ final class ArithmeticRules {
         Value overflows;
         if (!(node.dataType() instanceof LongType)) {
             overflows = wrapped.equalTo(result).not();
-        } else if (op == Op.MULTIPLY) {
-            overflows = a.apply(Op.MULTIPLY_HIGH, b)
-                    .equalTo(result.apply(Op.SHIFT_RIGHT, t.whole(Long.SIZE - 1)))
-                    .not();
         } else {
-            overflows = a.apply(Op.XOR, result)
-                    .and(b.apply(Op.XOR, op == Op.ADD ? result : a))
-                    .lessThan(t.whole(0));
+            overflows = op == Op.MULTIPLY ? productOverflows(t, a, b) : sumOverflows(t, op, a, b);
         }
         if (node.evalMode().equals(EvalMode.TRY())) {
             return new Term.Atom(both.isNull().or(overflows), wrapped);
@@ -112,8 +106,22 @@ final class ArithmeticRules {
         return new Term.Atom(both.isNull(), wrapped);
     }
 
+    static Value productOverflows(Translator t, Value a, Value b) {
+        return a.apply(Op.MULTIPLY_HIGH, b)
+                .equalTo(a.times(b).apply(Op.SHIFT_RIGHT, t.whole(Long.SIZE - 1)))
+                .not();
+    }
+
+    /** For the sum or the difference of longs. */
+    static Value sumOverflows(Translator t, Op op, Value a, Value b) {
+        Value result = a.apply(op, b);
+        return a.apply(Op.XOR, result)
+                .and(b.apply(Op.XOR, op == Op.ADD ? result : a))
+                .lessThan(t.whole(0));
+    }
+
     /** Here Spark evaluates the right operand first. */
-    private static Term division(
+    static Term.Atom division(
             Translator t, BinaryArithmetic node, TranslationScope scope, BinaryOperator<Value> function) {
         Term.Atom right = t.atom(node.right(), scope);
         Value byZero = right.value().equalTo(t.zero(right.value().type()));

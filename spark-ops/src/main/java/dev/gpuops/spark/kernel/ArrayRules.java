@@ -17,6 +17,7 @@ import org.apache.spark.sql.catalyst.expressions.ElementAt;
 import org.apache.spark.sql.catalyst.expressions.Expression;
 import org.apache.spark.sql.catalyst.expressions.GetArrayItem;
 import org.apache.spark.sql.catalyst.expressions.GetArrayStructFields;
+import org.apache.spark.sql.catalyst.expressions.HigherOrderFunction;
 import org.apache.spark.sql.catalyst.expressions.LambdaFunction;
 import org.apache.spark.sql.catalyst.expressions.NamedLambdaVariable;
 import org.apache.spark.sql.catalyst.expressions.Sequence;
@@ -33,8 +34,8 @@ final class ArrayRules {
     private ArrayRules() {}
 
     static void addTo(Translator.Rules rules) {
-        rules.add(ArrayTransform.class, ArrayRules::transform);
-        rules.add(ZipWith.class, ArrayRules::zip);
+        rules.add(ArrayTransform.class, ArrayRules::ofLambda);
+        rules.add(ZipWith.class, ArrayRules::ofLambda);
         rules.add(ArrayAggregate.class, ArrayRules::aggregate);
         rules.add(
                 ArrayExists.class,
@@ -61,7 +62,7 @@ final class ArrayRules {
     }
 
     /** Translates a lambda's body. Its arguments are checked for errors in full, since the body may read only a part. */
-    private static Term apply(Translator t, Expression function, TranslationScope scope, Term... arguments) {
+    static Term apply(Translator t, Expression function, TranslationScope scope, Term... arguments) {
         if (!(function instanceof LambdaFunction lambda)) {
             // Spark has replaced a lambda that only gives NULL by a literal.
             return t.lazy(function, scope);
@@ -72,23 +73,37 @@ final class ArrayRules {
                     (NamedLambdaVariable) lambda.arguments().apply(i);
             inner = inner.with(variable.exprId(), t.force(arguments[i], variable.dataType(), scope.guard()));
         }
-        return t.lazy(lambda.function(), inner);
+        return t.lazy(lambda.function(), t.enter(lambda, inner));
     }
 
-    private static Term transform(Translator t, ArrayTransform node, TranslationScope scope) {
-        Term.Array source = (Term.Array) t.lazy(node.argument(), scope);
+    /** What the lambda of a {@code transform}, a {@code filter} or a {@code zip_with} gives for each element. */
+    static Term.Array ofLambda(Translator t, Expression node, TranslationScope scope) {
+        Expression function = node.children().last();
+        // Each element of a result that is an array has lanes of its own, which all read the same arguments.
+        boolean isReadAgain = Site.hasArray(function.dataType());
+        Term.Array source = (Term.Array) t.lazy(node.children().head(), scope, isReadAgain);
+        if (node instanceof ZipWith pair) {
+            Term right = t.lazy(pair.right(), scope.when(source.isNull().not()), isReadAgain);
+            return zip(t, pair, scope, source, (Term.Array) right);
+        }
         return new Term.Array(
                 source.isNull(),
                 source.length(),
                 (index, guard) -> apply(
-                        t, node.function(), scope.under(guard), source.get(index, guard), new Term.Atom(t.no(), index)),
+                        t,
+                        function,
+                        ofElement(t, scope, index, guard),
+                        source.get(index, guard),
+                        new Term.Atom(t.no(), index)),
                 true);
     }
 
-    private static Term zip(Translator t, ZipWith node, TranslationScope scope) {
-        Term.Array left = (Term.Array) t.lazy(node.left(), scope);
-        Term.Array right =
-                (Term.Array) t.lazy(node.right(), scope.when(left.isNull().not()));
+    private static TranslationScope ofElement(Translator t, TranslationScope scope, Value index, Value guard) {
+        return scope.under(guard).with(scope.site(), new Term.Atom(t.no(), index));
+    }
+
+    private static Term.Array zip(
+            Translator t, ZipWith node, TranslationScope scope, Term.Array left, Term.Array right) {
         if (!right.isNull().is(false)) {
             t.force(left, node.left().dataType(), scope.guard().and(right.isNull()));
         }
@@ -99,13 +114,13 @@ final class ArrayRules {
                 (index, guard) -> apply(
                         t,
                         node.function(),
-                        scope.under(guard),
+                        ofElement(t, scope, index, guard),
                         orNull(left, length, index, guard),
                         orNull(right, length, index, guard)),
                 true);
     }
 
-    private static Term orNull(Term.Array array, Value longest, Value index, Value guard) {
+    static Term orNull(Term.Array array, Value longest, Value index, Value guard) {
         if (array.length().equals(longest)) {
             return array.get(index, guard);
         }
@@ -114,36 +129,46 @@ final class ArrayRules {
     }
 
     private static Term aggregate(Translator t, ArrayAggregate node, TranslationScope scope) {
-        Term.Array array = (Term.Array) t.lazy(node.argument(), scope);
-        TranslationScope present = scope.when(array.isNull().not());
         DataType type = node.zero().dataType();
-        List<Value> last = t.builder.loop(
-                t.count(array, scope.guard()),
-                flatten(t.lazy(node.zero(), present), node.zero(), type),
-                (index, state) -> {
-                    Term next = apply(
-                            t,
-                            node.merge(),
-                            scope.under(t.yes()),
-                            unflatten(state.iterator(), type),
-                            array.get(index, t.yes()));
-                    return flatten(next, node.zero(), type);
-                });
-        return apply(t, node.finish(), present, unflatten(last.iterator(), type))
-                .orNull(array.isNull());
+        boolean holdsArray = Site.hasArray(type);
+        Term.Array array = (Term.Array) t.lazy(node.argument(), scope, holdsArray);
+        TranslationScope present = scope.when(array.isNull().not());
+        Term zero = t.lazy(node.zero(), present, holdsArray);
+        Term last;
+        if (holdsArray) {
+            last = ArrayState.last(t, node, scope);
+        } else if (Site.hasArray(node.dataType())
+                || Scala.anywhere(node.finish(), HigherOrderFunction.class::isInstance)) {
+            last = t.stages.once(t, scope, type, (inner, at) -> {
+                Term.Array again = (Term.Array) inner.lazy(node.argument(), at);
+                return fold(
+                        inner,
+                        node,
+                        at,
+                        again,
+                        inner.lazy(node.zero(), at.when(again.isNull().not())));
+            });
+        } else {
+            last = fold(t, node, scope, array, zero);
+        }
+        return apply(t, node.finish(), present, last).orNull(array.isNull());
     }
 
-    private static List<Value> flatten(Term term, Expression zero, DataType type) {
+    private static Term fold(Translator t, ArrayAggregate node, TranslationScope scope, Term.Array array, Term zero) {
+        DataType type = node.zero().dataType();
+        List<Value> last = t.loop(t.count(array, scope.guard()), flatten(zero, type), (index, state) -> {
+            Term merged = unflatten(state.iterator(), type);
+            return flatten(apply(t, node.merge(), scope.under(t.yes()), merged, array.get(index, t.yes())), type);
+        });
+        return unflatten(last.iterator(), type);
+    }
+
+    private static List<Value> flatten(Term term, DataType type) {
         List<Value> values = new ArrayList<>(List.of(term.isNull()));
-        if (term instanceof Term.Array) {
-            throw Translator.unsupported(
-                    zero,
-                    "begins an aggregate that holds an array. Only numbers, booleans and structs of them fit a loop");
-        }
         if (term instanceof Term.Struct struct && type instanceof StructType fields) {
             IntStream.range(0, fields.size())
-                    .forEach(i -> values.addAll(flatten(
-                            struct.field().apply(i), zero, fields.apply(i).dataType())));
+                    .forEach(i -> values.addAll(
+                            flatten(struct.field().apply(i), fields.apply(i).dataType())));
         } else {
             values.add(((Term.Atom) term).value());
         }
@@ -170,7 +195,7 @@ final class ArrayRules {
             boolean wanted,
             boolean heedsNull) {
         Term.Array array = (Term.Array) t.term(argument, scope);
-        List<Value> last = t.builder.loop(t.count(array, scope.guard()), List.of(t.no(), t.no()), (index, state) -> {
+        List<Value> last = t.loop(t.count(array, scope.guard()), List.of(t.no(), t.no()), (index, state) -> {
             Value open = state.get(0).not();
             Term.Atom answer = (Term.Atom) apply(t, function, scope.under(open), array.get(index, open));
             return List.of(state.get(0).or(answer.is(wanted)), state.get(1).or(answer.isNull()));

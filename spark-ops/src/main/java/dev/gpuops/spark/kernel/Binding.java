@@ -5,7 +5,7 @@ import java.io.Serializable;
 /**
  * What the host gives for one of a kernel's buffers or parameters.
  *
- * @param operand which of the call's operands, or for an output which one of those
+ * @param operand which of the call's operands or, below 0, of the fields of its stages. For an output, which one of those.
  * @param level of the operand's lists, or of the result's, from the outermost
  */
 record Binding(Kind kind, int operand, int level) implements Serializable {

@@ -12,6 +12,7 @@ import org.apache.spark.sql.catalyst.expressions.Literal;
 import org.apache.spark.sql.catalyst.types.DataTypeUtils;
 import org.apache.spark.sql.types.ArrayType;
 import org.apache.spark.sql.types.DataType;
+import org.apache.spark.sql.types.DecimalType;
 import org.apache.spark.sql.types.LongType;
 import org.apache.spark.sql.types.NullType;
 import org.apache.spark.sql.types.StructType;
@@ -56,23 +57,45 @@ final class CastRules {
                     .toList();
             return new Term.Struct(struct.isNull(), fields::get, fields.stream().anyMatch(Term::isPending));
         }
-        Type type = Translator.typeOf(to);
-        if (type == null || !(term instanceof Term.Atom atom)) {
+        if (!(term instanceof Term.Atom atom)) {
             throw Translator.unsupportedType(node, to);
         }
         Value value = atom.value().type() == Type.BOOLEAN ? atom.value().select(t.whole(1), t.whole(0)) : atom.value();
-        if (type != Type.LONG) {
-            return new Term.Atom(
-                    atom.isNull(),
-                    type == Type.BOOLEAN ? value.equalTo(t.zero(value.type())).not() : value.to(type));
+        if (to instanceof DecimalType decimal
+                && DecimalRules.takes(to)
+                && !value.type().isReal()) {
+            Term.Atom fitted = DecimalRules.cast(t, new Term.Atom(atom.isNull(), value), from, decimal, scope);
+            failIf(fitted.isNull().and(atom.isNull().not()), from, to, value, scope);
+            return fitted;
         }
-        return value.type() == Type.LONG && from.defaultSize() <= to.defaultSize()
+        Type type = Translator.typeOf(to);
+        if (type == null) {
+            throw Translator.unsupportedType(node, to);
+        }
+        if (type == Type.BOOLEAN) {
+            return new Term.Atom(
+                    atom.isNull(), value.equalTo(t.zero(value.type())).not());
+        }
+        boolean isDecimal = from instanceof DecimalType;
+        if (type.isReal()) {
+            return new Term.Atom(atom.isNull(), (isDecimal ? DecimalRules.toDouble(t, value, from) : value).to(type));
+        }
+        return value.type() == Type.LONG && !isDecimal && from.defaultSize() <= to.defaultSize()
                 ? new Term.Atom(atom.isNull(), value)
                 : narrow(atom, from, to, scope);
     }
 
+    private void failIf(Value overflows, DataType from, DataType to, Value value, TranslationScope scope) {
+        if (node.evalMode().equals(EvalMode.ANSI())) {
+            Expression failing = node.child().dataType().equals(from)
+                    ? node
+                    : new Cast(new Literal(null, from), to, Option.empty(), EvalMode.ANSI());
+            t.failIf(overflows, scope, failing, value);
+        }
+    }
+
     private Term narrow(Term.Atom atom, DataType from, DataType to, TranslationScope scope) {
-        Value value = atom.value();
+        Value value = from instanceof DecimalType ? DecimalRules.truncate(t, atom.value(), from) : atom.value();
         long least = -1L << (Byte.SIZE * to.defaultSize() - 1);
         Value whole = value.to(Type.LONG);
         Value fits = t.wrap(whole, to).equalTo(whole);
@@ -84,12 +107,7 @@ final class CastRules {
             // Java saturates to an int, and keeps the low bits of that.
             whole = to instanceof LongType ? whole : clamp(whole);
         }
-        if (node.evalMode().equals(EvalMode.ANSI())) {
-            Expression failing = node.child().dataType().equals(from)
-                    ? node
-                    : new Cast(new Literal(null, from), to, Option.empty(), EvalMode.ANSI());
-            t.failIf(atom.isNull().or(fits).not(), scope, failing, value);
-        }
+        failIf(atom.isNull().or(fits).not(), from, to, atom.value(), scope);
         return new Term.Atom(
                 node.evalMode().equals(EvalMode.TRY()) ? atom.isNull().or(fits.not()) : atom.isNull(),
                 t.wrap(whole, to));

@@ -1,19 +1,29 @@
 package dev.gpuops.spark.kernel;
 
+import dev.gpuops.ErrorClass;
 import dev.gpuops.spark.column.SqlElement;
+import dev.gpuops.spark.errors.Errors;
+import dev.gpuops.spark.plan.Constants;
 import dev.gpuops.spark.plan.Scala;
+import java.math.BigDecimal;
 import java.util.ArrayList;
 import java.util.IdentityHashMap;
 import java.util.List;
+import java.util.Map;
+import java.util.concurrent.ConcurrentHashMap;
 import org.apache.spark.sql.catalyst.InternalRow;
 import org.apache.spark.sql.catalyst.expressions.Cast;
 import org.apache.spark.sql.catalyst.expressions.Expression;
 import org.apache.spark.sql.catalyst.expressions.Literal;
 import org.apache.spark.sql.catalyst.expressions.UnsafeArrayData;
 import org.apache.spark.sql.types.ArrayType;
+import org.apache.spark.sql.types.BooleanType;
 import org.apache.spark.sql.types.DataType;
 import org.apache.spark.sql.types.DataTypes;
+import org.apache.spark.sql.types.Decimal;
+import org.apache.spark.sql.types.DecimalType;
 import org.apache.spark.unsafe.Platform;
+import org.apache.spark.unsafe.types.UTF8String;
 import org.jspecify.annotations.Nullable;
 import scala.Option;
 
@@ -22,8 +32,15 @@ import scala.Option;
  * saw, so the error is Spark's own, in class and in words.
  */
 final class Checks {
+    private static final Map<String, Literal> REFUSALS = new ConcurrentHashMap<>();
+
     private final IdentityHashMap<Expression, Integer> codes = new IdentityHashMap<>();
     private final List<Expression> templates = new ArrayList<>();
+
+    /** What stands for a node in a check whose error is ours. */
+    static Expression refusal(String why) {
+        return REFUSALS.computeIfAbsent(why, unused -> new Literal(UTF8String.fromString(why), DataTypes.StringType));
+    }
 
     int codeOf(Expression node) {
         return codes.computeIfAbsent(node, unused -> {
@@ -38,12 +55,15 @@ final class Checks {
     }
 
     static @Nullable Throwable explain(Expression template, long[] details) {
+        if (template instanceof Literal refusal) {
+            return Errors.in("gpu_kernel", ErrorClass.TOO_LARGE.error("%s", refusal.value()));
+        }
         List<Expression> children = new ArrayList<>();
         for (Expression child : Scala.list(template.children())) {
             children.add(new Literal(valueOf(details[children.size()], child.dataType()), child.dataType()));
         }
         try {
-            template.withNewChildren(Scala.seq(children)).eval(InternalRow.empty());
+            Constants.evaluate(template.withNewChildren(Scala.seq(children)));
             return null;
         } catch (Exception sparks) {
             return sparks;
@@ -56,6 +76,12 @@ final class Checks {
             UnsafeArrayData array = new UnsafeArrayData();
             array.pointTo(new long[] {bits, -1}, Platform.LONG_ARRAY_OFFSET, 2 * Long.BYTES);
             return array;
+        }
+        if (type instanceof DecimalType decimal) {
+            return Decimal.apply(BigDecimal.valueOf(bits, decimal.scale()), decimal.precision(), decimal.scale());
+        }
+        if (type instanceof BooleanType) {
+            return bits != 0;
         }
         Literal wide = SqlElement.isInteger(type)
                 ? new Literal(bits, DataTypes.LongType)

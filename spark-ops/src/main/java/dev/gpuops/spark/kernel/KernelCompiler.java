@@ -1,6 +1,8 @@
 package dev.gpuops.spark.kernel;
 
 import dev.gpuops.ElementType;
+import dev.gpuops.ErrorClass;
+import dev.gpuops.GpuOpsException;
 import dev.gpuops.Launch;
 import dev.gpuops.kernel.Value;
 import dev.gpuops.spark.column.Nesting;
@@ -10,8 +12,10 @@ import java.util.ArrayDeque;
 import java.util.ArrayList;
 import java.util.Collections;
 import java.util.Deque;
+import java.util.HashSet;
 import java.util.List;
 import java.util.Map;
+import java.util.Set;
 import java.util.stream.IntStream;
 import org.apache.spark.sql.catalyst.expressions.Expression;
 import org.apache.spark.sql.catalyst.expressions.Literal;
@@ -19,56 +23,102 @@ import org.apache.spark.sql.types.ArrayType;
 import org.apache.spark.sql.types.DataType;
 import org.apache.spark.sql.types.DataTypes;
 import org.apache.spark.sql.types.StructType;
+import org.jspecify.annotations.Nullable;
 import scala.Tuple2;
 
 /**
- * Compiles an expression twice over. Most batches have rows of one shape and no NULL, and then one launch with no tables
- * computes the result. For any other, there is a {@link LevelKernel} for each level of the result, whose lengths give the lanes of the next.
+ * Compiles an expression, and each of its {@link Stages}, twice over. Most batches have rows of one shape and no NULL, and then
+ * one launch with no tables computes a column. For any other, there is a {@link LevelKernel} for each level of the column,
+ * whose lengths give the lanes of the next.
  */
 final class KernelCompiler {
-    private final Expression expression;
-    private final KernelInputs.OperandList operands = new KernelInputs.OperandList();
-    private final Checks checks = new Checks();
+    private static final int MOST_STAGES = 16;
 
-    private KernelCompiler(Expression expression) {
-        this.expression = expression;
+    /** What all kernels of one call share. */
+    private static final class Shared {
+        final Expression expression;
+        final Site top = new Site();
+        final KernelInputs.OperandList operands = new KernelInputs.OperandList();
+        final Stages stages;
+
+        Shared(Expression expression, int mostStages) {
+            stages = new Stages(mostStages, (type, body) -> new KernelCompiler(this, body, null).program(type));
+            this.expression = expression;
+        }
+    }
+
+    private final Shared shared;
+    private final Stages.Body body;
+    private final @Nullable Checks checks;
+    private final Set<Integer> used = new HashSet<>();
+
+    private KernelCompiler(Shared shared, Stages.Body body, @Nullable Checks checks) {
+        this.shared = shared;
+        this.body = body;
+        this.checks = checks;
     }
 
     /** The operator, and its operands. */
     static Tuple2<KernelOperator, List<Expression>> compile(Expression expression, Launch launch) {
-        KernelCompiler compiler = new KernelCompiler(expression);
-        LevelKernel general = compiler.level(List.of(), expression.dataType(), false);
-        Nesting nesting = Nesting.of(expression.dataType());
-        BoundKernel sizes = compiler.sizes(nesting.rank());
-        boolean hasRegular = sizes.isFormula() && !nesting.element().existsRecursively(ArrayType.class::isInstance);
-        LevelKernel regular = hasRegular
-                ? compiler.level(Collections.nCopies(nesting.rank(), List.of()), nesting.element(), true)
-                : null;
+        for (int stages = MOST_STAGES; ; stages /= 4) {
+            try {
+                return compile(new Shared(expression, stages), launch);
+            } catch (GpuOpsException e) {
+                // Each stage takes a few of a kernel's arguments, so fewer may fit.
+                if (e.errorClass() != ErrorClass.TOO_LARGE || stages == 0) {
+                    throw e;
+                }
+            }
+        }
+    }
+
+    private static Tuple2<KernelOperator, List<Expression>> compile(Shared shared, Launch launch) {
+        Expression expression = shared.expression;
+        Checks checks = new Checks();
+        KernelProgram program = new KernelCompiler(shared, (t, scope) -> t.lazy(expression, scope), checks)
+                .program(expression.dataType());
         List<Computation.Operand> described =
                 new ArrayList<>(List.of(new Computation.Operand("gate", SqlCodec.of(DataTypes.IntegerType))));
-        compiler.operands.codecs.forEach(
+        shared.operands.codecs.forEach(
                 codec -> described.add(new Computation.Operand("input " + described.size(), codec)));
         List<Expression> children = new ArrayList<>(List.of(new Literal(0, DataTypes.IntegerType)));
-        children.addAll(compiler.operands.expressions);
+        children.addAll(shared.operands.expressions);
         return new Tuple2<>(
                 new KernelOperator(
                         described,
                         SqlCodec.of(expression.dataType()),
                         expression.nullable(),
-                        general,
-                        regular,
-                        sizes,
-                        compiler.checks.templates(),
+                        shared.stages.all(),
+                        List.copyOf(shared.operands.stageFields),
+                        program,
+                        checks.templates(),
                         launch),
                 children);
+    }
+
+    private KernelProgram program(DataType type) {
+        LevelKernel general = level(List.of(), type, false);
+        Nesting nesting = Nesting.of(type);
+        BoundKernel sizes = sizes(nesting.rank());
+        LevelKernel regular = sizes.isFormula() && !Site.hasArray(nesting.element())
+                ? level(Collections.nCopies(nesting.rank(), List.of()), nesting.element(), true)
+                : null;
+        return new KernelProgram(general, regular, sizes, nesting.rank(), Set.copyOf(used));
+    }
+
+    private Translator translator(BoundKernel.Builder arguments, Value row, boolean regular, @Nullable Checks checks) {
+        return new Translator(
+                arguments.kernel,
+                new KernelInputs(shared.operands, used, arguments, row, regular),
+                shared.stages,
+                checks);
     }
 
     /** The size of each level of the result, or -1 for NULL, where all rows are regular. */
     private BoundKernel sizes(int rank) {
         BoundKernel.Builder arguments = new BoundKernel.Builder();
-        Translator translator = new Translator(
-                arguments.kernel, new KernelInputs(operands, arguments, arguments.kernel.index(), true), null);
-        Term term = translator.lazy(expression, new TranslationScope(translator.yes(), Map.of()));
+        Translator translator = translator(arguments, arguments.kernel.index(), true, null);
+        Term term = body.translate(translator, new TranslationScope(translator.yes(), Map.of(), shared.top));
         for (int level = 0; level < rank; level++) {
             Term.Array array = (Term.Array) term;
             arguments.store(ElementType.INT32, array.isNull().select(translator.whole(-1), array.length()));
@@ -94,15 +144,14 @@ final class KernelCompiler {
                                     new Binding(Binding.Kind.RESULT_STARTS, 0, level), ElementType.INT32, parent)));
             lane = parent;
         }
-        Translator translator =
-                new Translator(arguments.kernel, new KernelInputs(operands, arguments, lane, regular), checks);
+        Translator translator = translator(arguments, lane, regular, checks);
         // Skipped rows have no elements, so only the lanes of rows need to ask.
         Value reached = regular || !path.isEmpty()
                 ? translator.yes()
                 : arguments
                         .load(new Binding(Binding.Kind.SKIPPED, 0, 0), ElementType.INT8, lane)
                         .equalTo(translator.whole(0));
-        Term term = translator.lazy(expression, new TranslationScope(reached, Map.of()));
+        Term term = body.translate(translator, new TranslationScope(reached, Map.of(), shared.top));
         for (List<Integer> fields : path) {
             for (int ordinal : fields) {
                 term = ((Term.Struct) term).field().apply(ordinal);
@@ -143,7 +192,7 @@ final class KernelCompiler {
             return new LevelKernel.Output(LevelKernel.NONE, nulls, parts, null);
         }
         if (Translator.typeOf(type) == null) {
-            throw Translator.unsupportedType(expression, type);
+            throw Translator.unsupportedType(shared.expression, type);
         }
         return new LevelKernel.Output(
                 arguments.store(SqlCodec.of(type).elementType(), ((Term.Atom) term).value()), nulls, List.of(), null);

@@ -52,8 +52,10 @@ public final class KernelFunctions {
 
     private static Expression report(Arguments arguments) {
         KernelOperator operator = compile(arguments)._1();
-        LevelKernel regular = operator.regular();
-        String text = (regular != null ? Stream.of(regular) : levels(operator.general()))
+        LevelKernel regular = operator.program().regular();
+        String text = Stream.concat(operator.stages().stream().map(KernelStage::program), Stream.of(operator.program()))
+                .flatMap(
+                        program -> program.regular() != null ? Stream.of(program.regular()) : levels(program.general()))
                 .map(level -> KernelCall.report(
                         level.bound().kernel(),
                         operator.launch(),
@@ -62,7 +64,10 @@ public final class KernelFunctions {
         String which = regular != null
                 ? "// This kernel is for batches whose rows have one shape and no NULL. Others get variants that read tables.\n"
                 : "// The result's shape depends on the data, so each of its levels has a kernel.\n";
-        return new Literal(UTF8String.fromString(which + text), DataTypes.StringType);
+        String stages = operator.stages().isEmpty()
+                ? ""
+                : "// The first kernels store what the last would compute many times.\n";
+        return new Literal(UTF8String.fromString(which + stages + text), DataTypes.StringType);
     }
 
     private static Stream<LevelKernel> levels(LevelKernel level) {

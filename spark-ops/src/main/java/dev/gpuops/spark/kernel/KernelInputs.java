@@ -6,16 +6,19 @@ import dev.gpuops.kernel.Type;
 import dev.gpuops.kernel.Value;
 import dev.gpuops.spark.column.Nesting;
 import dev.gpuops.spark.column.SqlCodec;
+import dev.gpuops.spark.column.SqlElement;
 import dev.gpuops.spark.plan.GpuCall;
 import dev.gpuops.spark.plan.Scala;
 import java.util.ArrayList;
 import java.util.List;
+import java.util.Set;
 import java.util.stream.Stream;
 import org.apache.spark.sql.catalyst.analysis.TempResolvedColumn;
 import org.apache.spark.sql.catalyst.expressions.Attribute;
 import org.apache.spark.sql.catalyst.expressions.Expression;
 import org.apache.spark.sql.catalyst.expressions.GetStructField;
 import org.apache.spark.sql.catalyst.expressions.LateralColumnAliasReference;
+import org.apache.spark.sql.catalyst.expressions.Literal;
 import org.apache.spark.sql.catalyst.expressions.NamedLambdaVariable;
 import org.apache.spark.sql.catalyst.expressions.OuterReference;
 import org.apache.spark.sql.catalyst.expressions.SubqueryExpression;
@@ -31,6 +34,15 @@ final class KernelInputs {
     static final class OperandList {
         final List<Expression> expressions = new ArrayList<>();
         final List<SqlCodec> codecs = new ArrayList<>();
+        final List<KernelStage.Field> stageFields = new ArrayList<>();
+
+        /** These count down from -1. */
+        int numberOf(KernelStage.Field field) {
+            if (!stageFields.contains(field)) {
+                stageFields.add(field);
+            }
+            return ~stageFields.indexOf(field);
+        }
 
         /** The call's operand 0 is its gate, so these count from 1. */
         int numberOf(Expression source, List<Integer> fields) {
@@ -46,15 +58,25 @@ final class KernelInputs {
         }
     }
 
+    private static final int NO_STAGE = -1;
+
+    /** A stage has a NULL for its expression. */
+    private record Source(Expression expression, int stage) {}
+
     private final OperandList operands;
+    private final Set<Integer> used;
     private final BoundKernel.Builder arguments;
     private final KernelBuilder builder;
     private final Value row;
     private final boolean regular;
 
-    /** @param regular whether all rows have the same shapes, and no NULL */
-    KernelInputs(OperandList operands, BoundKernel.Builder arguments, Value row, boolean regular) {
+    /**
+     * @param used gets the number of each operand that is read
+     * @param regular whether all rows have the same shapes, and no NULL
+     */
+    KernelInputs(OperandList operands, Set<Integer> used, BoundKernel.Builder arguments, Value row, boolean regular) {
         this.operands = operands;
+        this.used = used;
         this.arguments = arguments;
         this.builder = arguments.kernel;
         this.row = row;
@@ -76,12 +98,25 @@ final class KernelInputs {
     }
 
     Term read(Expression source) {
-        return read(source, source.dataType(), List.of(), List.of());
+        return read(new Source(source, NO_STAGE), source.dataType(), List.of(), List.of());
     }
 
-    private Term read(Expression source, DataType type, List<Integer> fields, List<Value> indices) {
+    /** The value of a type that a stage holds at some indices. */
+    Term read(int stage, DataType type, List<Value> indices) {
+        return read(new Source(new Literal(null, type), stage), type, List.of(), indices);
+    }
+
+    private int numberOf(Source source, List<Integer> fields) {
+        int number = source.stage() == NO_STAGE
+                ? operands.numberOf(source.expression(), fields)
+                : operands.numberOf(new KernelStage.Field(source.stage(), fields));
+        used.add(number);
+        return number;
+    }
+
+    private Term read(Source source, DataType type, List<Integer> fields, List<Value> indices) {
         if (type instanceof ArrayType array) {
-            int operand = operands.numberOf(source, toFirstLeaf(fields, array));
+            int operand = numberOf(source, toFirstLeaf(fields, array));
             Value length = regular
                     ? parameter(Binding.Kind.SIZE, operand, indices.size())
                     : arguments.load(
@@ -95,10 +130,12 @@ final class KernelInputs {
                     false);
         }
         Type scalar = Translator.typeOf(type);
-        if (scalar == null && !(type instanceof StructType)) {
-            throw Translator.unsupportedType(source, type);
+        if (scalar == null
+                && !(type instanceof StructType)
+                && !(DecimalRules.takes(type) && SqlElement.storedAs(type) != null)) {
+            throw Translator.unsupportedType(source.expression(), type);
         }
-        int operand = operands.numberOf(source, fields);
+        int operand = numberOf(source, fields);
         Value number = number(operand, indices);
         Value isNull = regular
                 ? builder.constant(false)
@@ -109,7 +146,7 @@ final class KernelInputs {
                     ordinal -> read(source, struct.apply(ordinal).dataType(), plus(fields, ordinal), indices),
                     false);
         }
-        ElementType stored = operands.codecs.get(operand - 1).elementType();
+        ElementType stored = SqlCodec.of(type).elementType();
         Value value = arguments.load(new Binding(Binding.Kind.ELEMENTS, operand, 0), stored, number);
         return new Term.Atom(isNull, scalar == Type.BOOLEAN ? isSet(value) : value);
     }

@@ -7,24 +7,21 @@ import dev.gpuops.spark.execution.Invocation;
 import dev.gpuops.spark.execution.Operator;
 import java.util.List;
 import org.apache.spark.sql.catalyst.expressions.Expression;
-import org.jspecify.annotations.Nullable;
 
 /**
  * A compiled {@code gpu_kernel}. Its inputs may be NULL, so its first operand is a gate: a constant, which the planner
  * makes NULL for the rows that do not reach the call.
  *
- * @param general the kernel with a lane for each row, for any batch
- * @param regular the kernel with a lane for each innermost element, for regular batches whose results' sizes follow from theirs
- * @param sizes how they follow
+ * @param stageFields what kernels read of the stages
  * @param checks see {@link Checks}
  */
 record KernelOperator(
         List<Operand> operands,
         Codec result,
         boolean givesNull,
-        LevelKernel general,
-        @Nullable LevelKernel regular,
-        BoundKernel sizes,
+        List<KernelStage> stages,
+        List<KernelStage.Field> stageFields,
+        KernelProgram program,
         List<Expression> checks,
         Launch launch)
         implements Operator {
@@ -40,6 +37,6 @@ record KernelOperator(
 
     @Override
     public Column run(Invocation call) {
-        return new KernelRun(this, call).run();
+        return new StageRun(this, call).result();
     }
 }

@@ -15,11 +15,12 @@ import java.util.HashMap;
 import java.util.List;
 import java.util.Map;
 import java.util.Objects;
+import java.util.function.IntFunction;
 import org.apache.spark.sql.catalyst.expressions.Expression;
 import org.apache.spark.unsafe.Platform;
 import org.jspecify.annotations.Nullable;
 
-/** Launches a {@link KernelOperator}'s kernels for one batch, and makes a column of what they write. */
+/** Launches a {@link KernelProgram}'s kernels for one batch, and makes a column of what they write. */
 final class KernelRun {
     private static final int NULL_LENGTH = -1;
 
@@ -30,38 +31,42 @@ final class KernelRun {
     private record ResultLevel(DeviceBuffer parents, DeviceBuffer starts) {}
 
     private final KernelOperator operator;
+    private final KernelProgram program;
     private final Invocation call;
+    private final IntFunction<Column> operands;
     private final Map<Binding, DeviceBuffer> tables = new HashMap<>();
 
     /** The shape of each row's result, if the batch is regular. */
     private final @Nullable Shape shape;
 
-    KernelRun(KernelOperator operator, Invocation call) {
+    KernelRun(KernelOperator operator, KernelProgram program, Invocation call, IntFunction<Column> operands) {
         this.operator = operator;
+        this.program = program;
+        this.operands = operands;
         this.call = call;
         this.shape = regularShape();
     }
 
     private @Nullable Shape regularShape() {
-        boolean isRegular = operator.regular() != null && call.skipped().isEmpty();
-        for (int operand = 1; isRegular && operand < operator.operands().size(); operand++) {
-            isRegular = call.operand(operand).isRegular();
+        boolean isRegular = program.regular() != null && call.skipped().isEmpty();
+        for (int operand : program.operands()) {
+            isRegular = isRegular && operands.apply(operand).isRegular();
         }
         if (!isRegular) {
             return null;
         }
         Shape result = Shape.of(
-                operator.result().rank() == 0
+                program.rank() == 0
                         ? new int[0]
-                        : operator.sizes().evaluate(size -> size.kind() == Binding.Kind.SIZE ? parameter(size) : 0));
+                        : program.sizes().evaluate(size -> size.kind() == Binding.Kind.SIZE ? parameter(size) : 0));
         // With no lanes, nothing would check what lies outside the result's arrays.
         return result.elements() > 0 ? result : null;
     }
 
     Column run() {
-        LevelKernel regular = operator.regular();
+        LevelKernel regular = program.regular();
         if (regular == null || shape == null) {
-            return launch(operator.general(), call.rows(), List.of());
+            return launch(program.general(), call.rows(), List.of());
         }
         Limits.requireResult(shape, operator.result(), 0);
         return Column.regular(call.rows(), shape, launch(regular, call.rows() * shape.elements(), List.of()));
@@ -79,7 +84,7 @@ final class KernelRun {
             buffers.add(
                     switch (binding.kind()) {
                         case OUTPUT -> call.onDevice(outputs.get(outputs.size() - 1));
-                        case ELEMENTS -> call.onDevice(call.operand(binding.operand()));
+                        case ELEMENTS -> call.onDevice(operands.apply(binding.operand()));
                         case RESULT_PARENTS -> above.get(binding.level()).parents();
                         case RESULT_STARTS -> above.get(binding.level()).starts();
                         default -> tables.computeIfAbsent(binding, unused -> call.upload(type, table(binding)));
@@ -100,7 +105,7 @@ final class KernelRun {
     }
 
     private long parameter(Binding binding) {
-        Column operand = call.operand(binding.operand());
+        Column operand = operands.apply(binding.operand());
         return switch (binding.kind()) {
             case STRIDE -> operand.count() == 1 ? 0 : shape == null ? 1 : operand.firstNumber(1);
             case SIZE -> Math.max(0, ((Column.Lists) operand.level(binding.level())).size());
@@ -110,7 +115,7 @@ final class KernelRun {
 
     /** A primitive array. */
     private Object table(Binding binding) {
-        Column column = call.operand(binding.operand());
+        Column column = operands.apply(binding.operand());
         if (binding.kind() == Binding.Kind.SKIPPED || binding.kind() == Binding.Kind.NULLS) {
             BitSet set = binding.kind() == Binding.Kind.SKIPPED
                     ? call.skipped()
@@ -164,6 +169,14 @@ final class KernelRun {
         return set;
     }
 
+    /** Counts a table's entries for {@code more} lanes toward the batch, and refuses a {@code total} that is too large. */
+    static void requireLanes(Invocation call, long more, long total) {
+        call.reserve(more * Integer.BYTES);
+        if (total * BYTES_PER_LANE > Integer.MAX_VALUE) {
+            throw Errors.prefixed("the result", Limits.tooLarge(total + " elements"));
+        }
+    }
+
     /** Launches the kernel for the elements of lists whose lengths another has computed. */
     private Column lists(LevelKernel inside, int[] lengths, BitSet nulls, List<ResultLevel> above) {
         int[] starts = new int[lengths.length + 1];
@@ -175,10 +188,7 @@ final class KernelRun {
             lanes += nulls.get(list) ? 0 : lengths[list];
             starts[list + 1] = (int) lanes;
         }
-        call.reserve(lanes * Integer.BYTES);
-        if (lanes * BYTES_PER_LANE > Integer.MAX_VALUE) {
-            throw Errors.prefixed("the result", Limits.tooLarge(lanes + " elements"));
-        }
+        requireLanes(call, lanes, lanes);
         int[] parents = new int[(int) lanes];
         for (int list = 0; list < lengths.length; list++) {
             Arrays.fill(parents, starts[list], starts[list + 1], list);

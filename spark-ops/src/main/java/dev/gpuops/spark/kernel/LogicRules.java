@@ -85,13 +85,13 @@ final class LogicRules {
     }
 
     /** To Spark a NaN equals itself, and is greater than every number. */
-    private static Value equal(Value a, Value b) {
+    static Value equal(Value a, Value b) {
         return a.type() == Type.BOOLEAN
                 ? a.apply(Op.XOR, b).not()
                 : a.equalTo(b).or(isNan(a).and(isNan(b)));
     }
 
-    private static Value less(Value a, Value b) {
+    static Value less(Value a, Value b) {
         return a.type() == Type.BOOLEAN ? a.not().and(b) : a.lessThan(b).or(isNan(b).and(isNan(a).not()));
     }
 

@@ -3,10 +3,8 @@ package dev.gpuops.spark.kernel;
 import dev.gpuops.kernel.Op;
 import dev.gpuops.kernel.Type;
 import dev.gpuops.kernel.Value;
-import dev.gpuops.spark.plan.Constants;
 import java.util.Map;
 import java.util.function.BiFunction;
-import java.util.function.UnaryOperator;
 import org.apache.spark.sql.catalyst.expressions.Acos;
 import org.apache.spark.sql.catalyst.expressions.Acosh;
 import org.apache.spark.sql.catalyst.expressions.Asin;
@@ -35,7 +33,6 @@ import org.apache.spark.sql.catalyst.expressions.Logarithm;
 import org.apache.spark.sql.catalyst.expressions.Pow;
 import org.apache.spark.sql.catalyst.expressions.Rint;
 import org.apache.spark.sql.catalyst.expressions.Round;
-import org.apache.spark.sql.catalyst.expressions.RoundBase;
 import org.apache.spark.sql.catalyst.expressions.Sec;
 import org.apache.spark.sql.catalyst.expressions.Signum;
 import org.apache.spark.sql.catalyst.expressions.Sin;
@@ -113,8 +110,8 @@ final class MathRules {
                 Atan2.class,
                 (t, e, s) -> ArithmeticRules.binary(
                         t, e, s, (y, x) -> y.plus(number(t, 0)).apply(Op.ATAN2, x.plus(number(t, 0)))));
-        rules.add(Round.class, (t, e, s) -> round(t, e, s, x -> halfAwayFromZero(t, x)));
-        rules.add(BRound.class, (t, e, s) -> round(t, e, s, x -> x.apply(Op.RINT)));
+        rules.add(Round.class, Rounding::round);
+        rules.add(BRound.class, Rounding::round);
         rules.add(Factorial.class, MathRules::factorial);
     }
 
@@ -134,27 +131,6 @@ final class MathRules {
         Term.Atom x = t.atom(child, scope);
         return new Term.Atom(
                 x.isNull().or(x.value().atMost(number(t, asymptote))), x.value().apply(op));
-    }
-
-    private static Term round(Translator t, RoundBase node, TranslationScope scope, UnaryOperator<Value> toWhole) {
-        Term.Atom x = t.atom(node.left(), scope);
-        Type type = x.value().type();
-        if (!(Constants.evaluate(node.right()) instanceof Integer scale) || (type.isReal() ? scale != 0 : scale < 0)) {
-            throw Translator.unsupported(node, "rounds in decimal digits, which is compiled only to whole numbers");
-        }
-        return type.isReal()
-                ? new Term.Atom(
-                        x.isNull(),
-                        toWhole.apply(x.value().to(Type.DOUBLE))
-                                .plus(number(t, 0))
-                                .to(type))
-                : x;
-    }
-
-    private static Value halfAwayFromZero(Translator t, Value x) {
-        Value below = x.apply(Op.ABS).apply(Op.FLOOR);
-        Value magnitude = number(t, 0.5).atMost(x.apply(Op.ABS).minus(below)).select(below.plus(number(t, 1)), below);
-        return x.lessThan(number(t, 0)).select(magnitude.apply(Op.NEGATE), magnitude);
     }
 
     private static Term factorial(Translator t, Factorial node, TranslationScope scope) {

@@ -3,10 +3,11 @@ package dev.gpuops.spark.kernel;
 import dev.gpuops.kernel.Value;
 import java.util.function.BiFunction;
 import java.util.function.IntFunction;
+import java.util.function.UnaryOperator;
 
 /**
- * A value of Spark's in terms of a kernel's numbers. An array is never stored: it is its length, and a way to compute the
- * element at an index. What a NULL holds besides is arbitrary.
+ * A value of Spark's in terms of a kernel's numbers. An array is its length, and a way to compute or load the element at an
+ * index. What a NULL holds besides is arbitrary.
  */
 sealed interface Term {
     Value isNull();
@@ -54,6 +55,11 @@ sealed interface Term {
 
         Term get(Value index, Value guard) {
             return element.apply(index, guard);
+        }
+
+        /** For a function that cannot fail. */
+        Array map(UnaryOperator<Term> function) {
+            return new Array(isNull, length, (index, guard) -> function.apply(get(index, guard)), isPending);
         }
     }
 

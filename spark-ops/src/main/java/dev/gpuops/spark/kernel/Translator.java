@@ -11,12 +11,15 @@ import dev.gpuops.spark.column.SqlElement;
 import dev.gpuops.spark.plan.Constants;
 import dev.gpuops.spark.plan.GpuCall;
 import dev.gpuops.spark.plan.Scala;
+import java.math.BigInteger;
 import java.util.ArrayList;
 import java.util.HashMap;
 import java.util.List;
 import java.util.Map;
 import java.util.Objects;
 import java.util.Optional;
+import java.util.function.BiFunction;
+import java.util.function.Supplier;
 import org.apache.spark.sql.catalyst.expressions.Cast;
 import org.apache.spark.sql.catalyst.expressions.CommonExpressionRef;
 import org.apache.spark.sql.catalyst.expressions.CreateNamedStruct;
@@ -28,21 +31,25 @@ import org.apache.spark.sql.catalyst.expressions.Literal;
 import org.apache.spark.sql.catalyst.expressions.NamedLambdaVariable;
 import org.apache.spark.sql.catalyst.expressions.RuntimeReplaceable;
 import org.apache.spark.sql.catalyst.expressions.Sequence;
+import org.apache.spark.sql.catalyst.expressions.objects.StaticInvoke;
 import org.apache.spark.sql.types.ArrayType;
 import org.apache.spark.sql.types.BooleanType;
 import org.apache.spark.sql.types.DataType;
+import org.apache.spark.sql.types.Decimal;
 import org.apache.spark.sql.types.DecimalType;
 import org.apache.spark.sql.types.DoubleType;
 import org.apache.spark.sql.types.FloatType;
 import org.apache.spark.sql.types.NullType;
 import org.apache.spark.sql.types.StructField;
 import org.apache.spark.sql.types.StructType;
+import org.apache.spark.unsafe.array.ByteArrayMethods;
 import org.jspecify.annotations.Nullable;
 import scala.Option;
 
 /** Translates Spark's expressions into one kernel's operations. The rules for each kind are in the classes named Rules. */
 final class Translator {
     static final int DEEPEST = 200;
+    static final String NOT_COMPILED = "is not among what a kernel compiles";
     private static final int LONGEST_QUOTE = 200;
 
     /** An array's element is translated anew at each use, so a small expression can take exponentially many. */
@@ -65,7 +72,12 @@ final class Translator {
 
     private static final Rules RULES = new Rules();
 
+    /** On constants, these are left to Spark, whatever is inside them. */
+    private static final Rules FOLDED_RULES = new Rules();
+
     static {
+        CollectionRules.addTo(FOLDED_RULES);
+        FOLDED_RULES.add(StaticInvoke.class, VectorRules::translate);
         ArithmeticRules.addTo(RULES);
         LogicRules.addTo(RULES);
         MathRules.addTo(RULES);
@@ -73,35 +85,120 @@ final class Translator {
         RULES.add(Cast.class, CastRules::cast);
     }
 
-    final KernelBuilder builder;
+    /** Ends a rule as soon as it has come to the child that {@link #scopeOf} seeks. */
+    private static final class Reached extends RuntimeException {
+        private static final long serialVersionUID = 1L;
+
+        final transient TranslationScope scope;
+
+        Reached(TranslationScope scope) {
+            super(null, null, false, false);
+            this.scope = scope;
+        }
+    }
+
+    final Stages stages;
+    private final KernelBuilder builder;
     private final KernelInputs inputs;
     private final @Nullable Checks checks;
     private int depth;
     private int visits;
+    private @Nullable Site sought;
+
+    /** During an {@link #attempt}, whether it has failed so far. */
+    private @Nullable Value failed;
 
     /** Without {@code checks}, nothing fails. */
-    Translator(KernelBuilder builder, KernelInputs inputs, @Nullable Checks checks) {
+    Translator(KernelBuilder builder, KernelInputs inputs, Stages stages, @Nullable Checks checks) {
         this.builder = builder;
         this.inputs = inputs;
+        this.stages = stages;
         this.checks = checks;
     }
 
     /** Translates an expression, leaving its arrays' elements unchecked for errors. The caller must read them all. */
     Term lazy(Expression expression, TranslationScope scope) {
+        return lazy(expression, scope, false);
+    }
+
+    /** With {@code isReadAgain}, the caller may read an array more than once. */
+    Term lazy(Expression expression, TranslationScope scope, boolean isReadAgain) {
+        TranslationScope inner = enter(expression, scope);
         if (++depth > DEEPEST || ++visits > MOST_VISITS) {
             throw ErrorClass.TOO_LARGE.error(
                     "the expression is more than %d deep, or has more than %d parts, at %s.",
                     DEEPEST, MOST_VISITS, expression.prettyName());
         }
         try {
-            return dispatch(expression, scope);
+            return dispatch(expression, inner, isReadAgain);
         } finally {
             depth--;
         }
     }
 
+    /** The scope of a child. */
+    TranslationScope enter(Expression child, TranslationScope scope) {
+        TranslationScope inner = scope.at(scope.site().child(child));
+        if (inner.site().equals(sought)) {
+            throw new Reached(inner);
+        }
+        return inner;
+    }
+
+    /** The scope in which a rule translates one of its node's children. It does so outside any loop of its own. */
+    TranslationScope scopeOf(Site child, Supplier<Term> rule) {
+        Site outer = sought;
+        sought = child;
+        try {
+            throw new IllegalStateException("The rule gave " + rule.get() + " without " + child.node);
+        } catch (Reached reached) {
+            return reached.scope;
+        } finally {
+            sought = outer;
+        }
+    }
+
+    /** A struct of what a body gives, which is NULL where that fails or is not reached. */
+    Term attempt(TranslationScope scope, DataType type, Stages.Body body) {
+        failed = no();
+        Term value = force(body.translate(this, scope), type, scope.guard());
+        Value isNull = scope.guard().not().or(Objects.requireNonNull(failed));
+        failed = null;
+        return new Term.Struct(isNull, ordinal -> value, false);
+    }
+
+    /** What a stage holds for the scope's site and lambdas. */
+    Term read(int stage, DataType type, TranslationScope scope) {
+        List<Value> indices = scope.site().route.stream()
+                .filter(Site::repeats)
+                .map(lambda ->
+                        ((Term.Atom) Objects.requireNonNull(scope.variables().get(lambda.parent()))).value())
+                .toList();
+        return inputs.read(stage, type, indices);
+    }
+
+    boolean isChecked() {
+        return checks != null || failed != null;
+    }
+
+    /** The builder's loop. That of an {@link #attempt} also carries whether it has failed. */
+    List<Value> loop(Value count, List<Value> initial, BiFunction<Value, List<Value>, List<Value>> body) {
+        Value before = failed;
+        if (before == null) {
+            return builder.loop(count, initial, body);
+        }
+        int own = initial.size();
+        List<Value> last = builder.loop(count, KernelInputs.plus(initial, no()), (index, state) -> {
+            failed = state.get(own);
+            List<Value> next = body.apply(index, state.subList(0, own));
+            return KernelInputs.plus(next, Objects.requireNonNull(failed));
+        });
+        failed = before.or(last.get(own));
+        return last.subList(0, own);
+    }
+
     Term term(Expression expression, TranslationScope scope) {
-        return force(lazy(expression, scope), expression.dataType(), scope.guard());
+        return force(lazy(expression, scope, true), expression.dataType(), scope.guard());
     }
 
     Term.Atom atom(Expression expression, TranslationScope scope) {
@@ -115,11 +212,11 @@ final class Translator {
 
     /** Checks every element for errors, since Spark computes even those that nothing reads. A loop with no check is dropped. */
     Term force(Term term, DataType type, Value guard) {
-        if (!term.isPending() || checks == null) {
+        if (!term.isPending() || !isChecked()) {
             return term;
         }
         if (term instanceof Term.Array array) {
-            builder.loop(count(array, guard), List.of(), (index, none) -> {
+            loop(count(array, guard), List.of(), (index, none) -> {
                 force(array.get(index, yes()), ((ArrayType) type).elementType(), yes());
                 return none;
             });
@@ -141,12 +238,26 @@ final class Translator {
     /** Raises Spark's own error for this node where the condition holds. {@code children} are its operands, or their lengths. */
     void failIf(Value condition, TranslationScope scope, Expression node, Value... children) {
         Value reached = scope.guard().and(condition);
-        if (checks != null && !reached.is(false)) {
+        if (failed != null) {
+            failed = failed.or(reached);
+        } else if (checks != null && !reached.is(false)) {
             builder.failIf(reached, checks.codeOf(node), children);
         }
     }
 
-    private Term dispatch(Expression expression, TranslationScope scope) {
+    /** Raises an error of ours where the condition holds, for what is past a kernel's limits. */
+    void refuseIf(Value condition, TranslationScope scope, String why) {
+        failIf(condition, scope, Checks.refusal(why));
+    }
+
+    void requireLength(Value length, TranslationScope scope) {
+        refuseIf(
+                whole(ByteArrayMethods.MAX_ROUNDED_ARRAY_LENGTH).lessThan(length),
+                scope,
+                "an array has more elements than Spark's arrays hold.");
+    }
+
+    private Term dispatch(Expression expression, TranslationScope scope, boolean isReadAgain) {
         Term variable = scope.variables()
                 .get(
                         expression instanceof NamedLambdaVariable named
@@ -157,7 +268,7 @@ final class Translator {
         }
         DataType type = expression.dataType();
         boolean isAtom = !(type instanceof ArrayType || type instanceof StructType);
-        if (isAtom && typeOf(type) == null) {
+        if (isAtom && typeOf(type) == null && !DecimalRules.takes(type)) {
             throw unsupportedType(expression, type);
         }
         if (isLeftToSpark(expression)) {
@@ -168,7 +279,7 @@ final class Translator {
             // A constant that fails is translated instead, since its branch may never be taken.
             if (folded.isPresent()) {
                 Object value = folded.get().value();
-                return value == null ? nullOf(type) : isAtom ? constant(value, type) : inputs.read(expression);
+                return value == null ? nullOf(type) : isAtom ? constant(value, expression) : inputs.read(expression);
             }
         }
         if ((KernelInputs.isInput(expression) || expression instanceof Grouping || expression instanceof GroupingID)
@@ -178,16 +289,30 @@ final class Translator {
                                 && scope.variables().containsKey(named.exprId()))) {
             return inputs.read(expression);
         }
-        if (expression instanceof RuntimeReplaceable replaceable) {
-            return lazy(replaceable.replacement(), scope);
+        Term staged = scope.site().gainsFromStage(isReadAgain)
+                ? stages.read(this, scope, Stages.Purpose.VALUE, type, Translator::byRule)
+                : null;
+        return staged != null ? staged : byRule(scope);
+    }
+
+    /** Translates the scope's own node here, whether or not a stage has it. */
+    Term byRule(TranslationScope scope) {
+        Expression expression = scope.site().node;
+        if (expression instanceof LambdaFunction lambda) {
+            return lazy(lambda.function(), scope);
         }
-        Rule<Expression> rule = RULES.byClass.get(expression.getClass());
+        if (expression instanceof RuntimeReplaceable) {
+            return lazy(scope.site().replacement(), scope);
+        }
+        if (DecimalRules.takes(expression)) {
+            return DecimalRules.translate(this, expression, scope);
+        }
+        Rule<Expression> rule =
+                RULES.byClass.getOrDefault(expression.getClass(), FOLDED_RULES.byClass.get(expression.getClass()));
         if (rule == null) {
             throw unsupported(
                     expression,
-                    expression instanceof GpuCall
-                            ? "is inside a lambda, and depends on its variables"
-                            : "is not among what a kernel compiles");
+                    expression instanceof GpuCall ? "is inside a lambda, and depends on its variables" : NOT_COMPILED);
         }
         return rule.translate(this, expression, scope);
     }
@@ -213,7 +338,18 @@ final class Translator {
         return element instanceof StructType || typeOf(element) != null;
     }
 
-    private Term constant(Object value, DataType type) {
+    private Term constant(Object value, Expression source) {
+        DataType type = source.dataType();
+        if (type instanceof DecimalType decimal) {
+            BigInteger digits = ((Decimal) value)
+                    .toJavaBigDecimal()
+                    .setScale(decimal.scale())
+                    .unscaledValue();
+            if (digits.bitLength() >= Long.SIZE) {
+                throw unsupportedType(source, type);
+            }
+            return new Term.Atom(no(), whole(digits.longValue()));
+        }
         Value constant = value instanceof Boolean flag
                 ? builder.constant(flag)
                 : SqlElement.isInteger(type)
@@ -279,7 +415,9 @@ final class Translator {
                 part.find(node -> node instanceof Literal && node.dataType() instanceof DecimalType);
         return unsupported(
                 part,
-                "is decimal, which is not compiled. Cast it to double, and write constants as in "
+                "is " + type.simpleString()
+                        + ". A kernel gives no decimal, makes none of a float, and holds 18 digits with up to "
+                        + DecimalRules.MOST_SCALE + " places. Cast to double, and write constants as in "
                         + (literal.isDefined() ? literal.get() : "2.5") + "d");
     }
 

@@ -14,12 +14,16 @@ import org.apache.spark.sql.execution.vectorized.OnHeapColumnVector;
 import org.apache.spark.sql.types.DataType;
 import org.apache.spark.sql.types.StructField;
 import org.apache.spark.sql.types.StructType;
+import org.apache.spark.sql.vectorized.ArrowColumnVector;
 import org.apache.spark.sql.vectorized.ColumnVector;
 import org.apache.spark.sql.vectorized.ColumnarBatch;
 import org.apache.spark.util.TaskCompletionListener;
 import org.jspecify.annotations.Nullable;
 
-/** One partition of a {@link GpuProjectExec} as Spark's columnar batches: the kept columns, then the results. */
+/**
+ * One partition of a {@link GpuProjectExec} as Spark's columnar batches: the kept columns, then the results. The first
+ * column is never an Arrow vector. Spark's Arrow UDFs take that as leave to keep all vectors while they read further batches.
+ */
 final class ColumnarResults {
     private final GpuExec.Bound node;
     private final BatchDriver<KeptColumns> driver;
@@ -88,7 +92,7 @@ final class ColumnarResults {
 
     private List<ColumnVector> keptVectors(ColumnBatch<KeptColumns> batch) {
         List<ColumnVector> given = batch.passThrough().vectors(batch.rows());
-        if (given != null) {
+        if (given != null && (given.isEmpty() || !(given.get(0) instanceof ArrowColumnVector))) {
             return given;
         }
         OnHeapColumnVector[] copies = new OnHeapColumnVector[node.kept().size()];

@@ -78,9 +78,11 @@ public final class GpuProjectExec extends GpuExec {
                 node.graph(), device, input, () -> new KeptColumns(node.kept(), keep, device.isHost()));
     }
 
+    /** The first column must not be an Arrow vector: see {@link ColumnarResults}. */
     @Override
     public boolean supportsColumnar() {
-        return kept.forall(
+        return (kept.nonEmpty() || ResultVectors.isScalar(calls.head().dataType()))
+                && kept.forall(
                         column -> column.dataType() instanceof NumericType || SIMPLE_TYPES.contains(column.dataType()))
                 && calls.forall(
                         call -> ResultVectors.isScalar(call.dataType()) || ResultVectors.isArrow(call.dataType()));

@@ -17,8 +17,19 @@ import org.junit.jupiter.api.io.TempDir;
 
 /** {@code spark-submit gpuops-spark-bundle.jar --full}. */
 class FullCheckTest extends SimulatorTestBase {
-    private static final List<String> OPERATORS =
-            List.of("matmul", "matmul_sum", "copy", "sort", "select", "nearest", "atomic", "scatter", "kernel");
+    private static final List<String> OPERATORS = List.of(
+            "matmul",
+            "matmul_sum",
+            "copy",
+            "transpose",
+            "solve",
+            "reduce",
+            "sort",
+            "select",
+            "nearest",
+            "atomic",
+            "scatter",
+            "kernel");
 
     @TempDir
     Path folder;

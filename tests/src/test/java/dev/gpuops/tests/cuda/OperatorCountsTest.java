@@ -216,4 +216,41 @@ class OperatorCountsTest extends SimulatorTestBase {
                 .as("the values and the old values")
                 .isBetween(2 * bytes, 2 * bytes + bytes / 50);
     }
+
+    /** One thread alone would use a quarter of each sector that it touches. */
+    @Test
+    void aLongRowIsReducedByAWholeBlock() {
+        counted(spark, "SELECT gpu_reduce('add', x) FROM " + ARRAYS.formatted(2048));
+        assertThat(count(Count.LAUNCHES)).isOne();
+        assertThat(count(Count.SHARED_BYTES)).isEqualTo(256 * 16);
+        assertThat(count(Count.GLOBAL_BYTES_LOADED)).isEqualTo(40L * 2048 * Double.BYTES);
+        assertThat(count(Count.SECTOR_BYTES_USED)).isGreaterThan(31 * count(Count.SECTORS_TOUCHED));
+    }
+
+    @ParameterizedTest
+    @ValueSource(
+            strings = {
+                "transform(x, v -> exp(v - array_max(x)) / aggregate(x, 0d, (s, w) -> s + exp(w - array_max(x))))",
+                "aggregate(x, 0d, (s, w) -> s + w * w, s -> transform(x, v -> v / sqrt(s + 1)))",
+                "transform(array(x, x), r -> transform(filter(r, v -> v > -2), v -> v - array_min(r)))",
+                "transform(slice(transform(x, v -> 1 / (v + 2)), 2, 9999), (v, i) -> v + transform(x, w -> 1 / (w + 3))[i])"
+            })
+    void whatAllElementsShareIsComputedOnce(String formula) {
+        long[] work = IntStream.of(32, 256)
+                .mapToLong(length -> {
+                    counted(spark, "SELECT gpu_kernel(" + formula + ") FROM " + ARRAYS.formatted(length));
+                    return count(Count.THREAD_INSTRUCTIONS) / length;
+                })
+                .toArray();
+        assertThat(work[1]).isPositive().isLessThanOrEqualTo(work[0]);
+    }
+
+    @Test
+    void aSolveBetweenOtherCallsStaysOnTheDevice() {
+        String matrices = "(SELECT array(array(2d, double(id)), array(0d, 1d)) AS a FROM range(0, 1000, 1, 1))";
+        counted(spark, "SELECT gpu_reduce('add', gpu_solve(gpu_matmul(gpu_transpose(a), a), a)) FROM " + matrices);
+        assertThat(count(Count.PINNED_BYTES_UP)).isBetween(32_000L, 64_000L);
+        // An int tells whether a system is singular, and a double is the result.
+        assertThat(count(Count.PINNED_BYTES_DOWN)).isEqualTo(1000L * (Integer.BYTES + Double.BYTES));
+    }
 }

@@ -86,6 +86,14 @@ final class Aggregates {
                 "CAST(scatter($1, %s, 4, 1) AS array<int>)",
                 "array(pmod(id, 4), $2)");
 
+        function(
+                VECTOR_AGGREGATE,
+                "v",
+                name,
+                "gpu_scatter('add', 2, {VECTOR}, 2)%s[1]",
+                "total(%s)[0]",
+                "if($1 IS NULL, NULL, array($1))");
+
         name = "call on an aggregate";
         grammar.add(LIST_AGGREGATE, name, 2, "gpu_sort(collect_list({INT}))", "sort_array(collect_list($1))");
         grammar.add(

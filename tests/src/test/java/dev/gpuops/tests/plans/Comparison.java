@@ -63,7 +63,7 @@ final class Comparison {
             "spark.sql.defaultSizeInBytes",
             1,
             Generator.EXCLUDED_RULES,
-            Generator.FAULTY_RULE,
+            Generator.FAULTY_RULES,
             "spark.sql.constraintPropagation.enabled",
             false);
 

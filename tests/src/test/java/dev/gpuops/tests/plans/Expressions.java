@@ -34,6 +34,7 @@ final class Expressions {
         expressions.constants();
         expressions.sparks();
         expressions.products();
+        expressions.linearAlgebra();
         expressions.sorts();
         expressions.atomics();
         expressions.kernels();
@@ -135,6 +136,18 @@ final class Expressions {
                 "CAST(flatten(product(square($1), square($2), 'NN')) AS array<int>)");
     }
 
+    private void linearAlgebra() {
+        grammar.add(MATRIX, "gpu_transpose", 3, "gpu_transpose({MATRIX})", "transposed($1)");
+        grammar.add(
+                VECTOR,
+                "gpu_solve",
+                3,
+                "gpu_solve(array(array(0, 0, 1), array(1, 0, 0), array(0, 1, 1)), {VECTOR})",
+                "if($1 IS NULL, NULL, array($1[1] + 0, $1[2] - $1[0] + 0, $1[0] + 0))");
+        grammar.add(INT, "gpu_reduce", 2, "gpu_reduce('max', {LIST})", "array_max($1)");
+        grammar.add(LIST, "gpu_reduce", 2, "gpu_reduce('min', {RAGGED}, dim => 2)", "transform($1, e -> array_min(e))");
+    }
+
     private void sorts() {
         String name = "gpu_sort";
         for (Kind kind : List.of(VECTOR, INTS, LIST, STRINGS)) {
@@ -220,6 +233,9 @@ final class Expressions {
         kernel(LIST, name, 2, "zip_with({LIST}, {LIST}, (e, z) -> e - z)");
         kernel(LIST, name, 1, "transform(sequence(0, pmod({INT}, 4)), e -> e * e)");
         kernel(RAGGED, name, 5, "transform({RAGGED}, z -> transform(z, e -> e + k))");
+        name = "gpu_kernel with stages";
+        kernel(LIST, name, 2, "transform({LIST}, e -> e - array_min(a))");
+        kernel(LIST, name, 2, "filter(flatten({RAGGED}), e -> e != k)");
         name = "gpu_kernel of structs";
         kernel(DOUBLE, name, 2, "{STRUCT}.d + p.i");
         kernel(STRUCT, name, 8, "named_struct('i', {INT} + 1, 'd', 1 - {DOUBLE})");

@@ -11,8 +11,9 @@ import java.util.TreeMap;
 final class Generator {
     static final String EXCLUDED_RULES = "spark.sql.optimizer.excludedRules";
 
-    /** This rule of Spark 4.3.0 throws on a correlated subquery above a union, with or without GpuOps. */
-    static final String FAULTY_RULE = "org.apache.spark.sql.catalyst.optimizer.PushProjectionThroughUnion";
+    /** With or without GpuOps, Spark 4.3.0 throws on a correlated subquery above a union, and above an offset drops the sort. */
+    static final String FAULTY_RULES = "org.apache.spark.sql.catalyst.optimizer.PushProjectionThroughUnion,"
+            + "org.apache.spark.sql.catalyst.optimizer.PushProjectionThroughLimitAndOffset";
 
     private static final int MOST_PARTS = 48;
 
@@ -44,7 +45,7 @@ final class Generator {
         Tree tree = generator.tree();
         Map<String, String> settings = generator.settings();
         if (tree.parts().anyMatch(part -> part.construct().name().equals("correlated subquery"))) {
-            settings.put(EXCLUDED_RULES, FAULTY_RULE);
+            settings.put(EXCLUDED_RULES, FAULTY_RULES);
         }
         return new Query(seed, tree, generator.passengers(), settings);
     }

@@ -7,6 +7,7 @@ import dev.gpuops.spark.plan.Scala;
 import java.util.List;
 import java.util.Objects;
 import java.util.Random;
+import java.util.stream.Collectors;
 import java.util.stream.IntStream;
 import java.util.stream.Stream;
 import org.apache.spark.SparkThrowable;
@@ -24,7 +25,9 @@ import org.apache.spark.sql.catalyst.plans.logical.LogicalPlan;
 import org.apache.spark.sql.catalyst.plans.logical.Project;
 import org.apache.spark.sql.types.ArrayType;
 import org.apache.spark.sql.types.DataType;
+import org.apache.spark.sql.types.DataTypes;
 import org.apache.spark.sql.types.StructType;
+import org.junit.jupiter.api.Test;
 import org.junit.jupiter.params.ParameterizedTest;
 import org.junit.jupiter.params.provider.ValueSource;
 
@@ -82,7 +85,9 @@ class KernelPropertiesTest {
                         .selectExpr("gpu_kernel(" + sql + ")")
                         .collect());
                 assertThat(error)
-                        .as("seed %d: %s on %s", seed, sql, TestSpark.plain(rows.get(failing)))
+                        .as(
+                                "seed %d: %s from %s on %s",
+                                seed, expected.get(failing).error(), sql, TestSpark.plain(rows.get(failing)))
                         .isNotNull();
                 // Where a row has several errors, lanes may meet another one first.
                 assertThat(classOf(error))
@@ -97,7 +102,9 @@ class KernelPropertiesTest {
     }
 
     private static boolean isOfSeveral(String sql, String error) {
-        return sql.contains("->") && !error.startsWith("GPUOPS") && !error.startsWith("java.");
+        return (sql.contains("->") || sql.contains("array"))
+                && !error.startsWith("GPUOPS")
+                && !error.startsWith("java.");
     }
 
     /** With {@code alike}, all rows have the same shapes and no NULL, which takes a kernel of its own. */
@@ -124,8 +131,13 @@ class KernelPropertiesTest {
 
     /** By Spark's interpreter, on each row by itself, since a query would stop at the first error. */
     private static List<Outcome> evaluate(Dataset<Row> table, String sql, List<Row> rows) {
-        Project plan = (Project) RewriteWithExpression.apply(
-                ReplaceExpressions.apply(table.selectExpr(sql).queryExecution().analyzed()));
+        // As in the optimizer, a nullif inside another takes a further pass.
+        Project plan = (Project) Stream.iterate(
+                        table.selectExpr(sql).queryExecution().analyzed(),
+                        last -> RewriteWithExpression.apply(ReplaceExpressions.apply(last)))
+                .skip(4)
+                .findFirst()
+                .orElseThrow();
         return rows.stream()
                 .map(row -> {
                     try {
@@ -160,5 +172,50 @@ class KernelPropertiesTest {
             return spark.getCondition();
         }
         return error.getCause() == null ? error.getClass().getName() : classOf(error.getCause());
+    }
+
+    /** Spark rounds a double's text, in which many that are not exact ties are ties. */
+    @Test
+    void roundingToAnyScaleIsSparks() {
+        Random random = new Random(1);
+        List<Row> rows = Stream.generate(() -> RowFactory.create(
+                        random.nextBoolean()
+                                ? Double.parseDouble(random.nextInt(-9999, 9999) + "5e" + random.nextInt(-33, 4))
+                                : RandomValues.of(DataTypes.DoubleType, random, 6),
+                        random.nextLong() >> random.nextInt(Long.SIZE)))
+                .limit(TestSpark.BACKEND.equals("cpu") ? 3000 : 300)
+                .toList();
+        String all = IntStream.of(-400, -19, -3, -1, 1, 2, 5, 9, 13, 25, 30, 330)
+                .mapToObj(
+                        scale -> "round(x, %d), bround(x, %<d), round(float(x), %<d), bround(n, %<d)".formatted(scale))
+                .collect(Collectors.joining(", ", "struct(", ", double(n div 30 * 2.5))"));
+        assertThat(TestSpark.table(
+                                TestSpark.session("spark.sql.ansi.enabled", false),
+                                StructType.fromDDL("x double, n bigint"),
+                                rows,
+                                1)
+                        .selectExpr("gpu_kernel(" + all + ")", all, "x", "n")
+                        .collectAsList())
+                .allSatisfy(row -> assertThat(TestSpark.plain(row.get(0)))
+                        .as("%s, %s", row.get(2), row.get(3))
+                        .isEqualTo(TestSpark.plain(row.get(1))));
+    }
+
+    @Test
+    void theVectorFunctionsAddInSparksOrder() {
+        Random random = new Random(1);
+        List<Row> rows = IntStream.range(0, 70)
+                .mapToObj(width -> RowFactory.create(Stream.generate(() -> random.doubles(width, -9, 9)
+                                .mapToObj(x -> (float) Math.exp(x))
+                                .toArray())
+                        .limit(2)
+                        .toArray()))
+                .toList();
+        String all =
+                "struct(vector_l2_distance(a, b), vector_inner_product(a, b), vector_cosine_similarity(a, b), vector_norm(a, 1f), vector_norm(a), vector_normalize(b))";
+        assertThat(TestSpark.table(TestSpark.session(), StructType.fromDDL("a array<float>, b array<float>"), rows, 1)
+                        .selectExpr("gpu_kernel(" + all + ")", all)
+                        .collectAsList())
+                .allSatisfy(row -> assertThat(TestSpark.plain(row.get(0))).isEqualTo(TestSpark.plain(row.get(1))));
     }
 }

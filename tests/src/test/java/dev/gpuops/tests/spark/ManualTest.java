@@ -125,6 +125,11 @@ class ManualTest {
                         Map.entry("assigned", "[[7,(origin,5.0,0)]]"),
                         Map.entry("valuesAndOld", "[[[5,9],[1,9]]]"),
                         Map.entry("histogram", "[1,0,2" + ",0".repeat(253) + "]"),
+                        Map.entry("solutions", "[[1.0,3.0]]"),
+                        Map.entry("flipped", "[[[1.0,3.0],[2.0,4.0]]]"),
+                        Map.entry("columnSums", "[[4.0,6.0]]"),
+                        Map.entry("largest", "[4.0]"),
+                        Map.entry("totals", "[[0.0,0.0],[4.0,6.0]]"),
                         Map.entry("squares", "[[4.0,9.0]]"));
     }
 }

@@ -1,6 +1,7 @@
 package dev.gpuops.tests.spark;
 
 import java.util.ArrayList;
+import java.util.HashMap;
 import java.util.List;
 import java.util.Map;
 import java.util.Random;
@@ -24,7 +25,10 @@ final class RandomExpressions {
 
     record Variable(String name, String type) {}
 
-    /** In a pattern, {T} and @ are the type wanted, {S} is any one scalar type, {A} any array, and B, I, L and D are fixed types. */
+    /**
+     * In a pattern, {T} and @ are the type wanted, {V} is an array of that and {E} its element, {S} is any one scalar
+     * type, {A} any array, and the other letters are fixed types.
+     */
     private static final Map<String, List<String>> PATTERNS = Map.of(
             "any", List.of("if({B}, {T}, {T})", "CASE WHEN {B} THEN {T} WHEN {B} THEN {T} END", "coalesce({T}, {T})"),
             "number",
@@ -42,11 +46,21 @@ final class RandomExpressions {
                             "try_cast({S} AS @)",
                             "try_add({T}, {T})",
                             "nullif({T}, {T})",
-                            "round({T})"),
-            "integer", List.of("({T} & {T})", "({T} | {T})", "({T} ^ {T})", "(~ {T})", "try_multiply({T}, {T})"),
+                            "round({T})",
+                            "round({T}, 2)",
+                            "bround({T}, 1)",
+                            "round({T}, -1)",
+                            "bround({T}, -2)",
+                            "array_max({V})",
+                            "array_min({V})",
+                            "cast({I} * 2.5 - 0.25 AS @)",
+                            "cast(round({I} / 3.0 + {I} % 1.5, 1) AS @)",
+                            "cast(cast(floor({I} * 0.5) AS decimal(3, 1)) AS @)"),
+            "integer", List.of("({T} & {T})", "({T} | ({T}))", "({T} ^ {T})", "(~ {T})", "try_multiply({T}, {T})"),
             "int",
                     List.of(
                             "size({A})",
+                            "size(flatten({M}))",
                             "bit_count({L})",
                             "shiftleft({T}, {I})",
                             "shiftrightunsigned({T}, {I})",
@@ -58,7 +72,8 @@ final class RandomExpressions {
                             "floor({D})",
                             "ceil({D})",
                             "shiftrightunsigned({T}, {I})",
-                            "factorial({I})"),
+                            "factorial({I})",
+                            "array_position({W}, {D})"),
             "double",
                     List.of(
                             "({T} / {T})",
@@ -70,8 +85,25 @@ final class RandomExpressions {
                             "bround({T})",
                             "degrees({T})",
                             "try_divide({T}, {T})"),
+            "float",
+                    List.of(
+                            "vector_l2_distance({F}, {F})",
+                            "vector_inner_product({F}, {F})",
+                            "vector_cosine_similarity({F}, {F})",
+                            "vector_norm({F}, float({I}))",
+                            "get(vector_normalize({F}, float('inf')), 1)"),
+            "array",
+                    List.of(
+                            "slice({T}, {I}, {I})",
+                            "reverse({T})",
+                            "concat({T}, {T})",
+                            "flatten(array({T}, {T}))",
+                            "array_repeat({E}, {I} % 4)",
+                            "arrays_zip(reverse({T}), c14).`0`"),
             "boolean",
                     List.of(
+                            "array_contains({W}, {D})",
+                            "({I} * 0.5 < {I} + 0.25)",
                             "({T} AND {T})",
                             "({T} OR {T})",
                             "(NOT {T})",
@@ -91,6 +123,9 @@ final class RandomExpressions {
     private final Random random;
     private int lambdas;
 
+    /** The loops around the part that is being made. An aggregate of arrays cannot use their variables. */
+    private int loops;
+
     RandomExpressions(Random random) {
         this.random = random;
     }
@@ -103,7 +138,7 @@ final class RandomExpressions {
         if (depth == 0 || random.nextInt(8) == 0) {
             return leaf(type, scope);
         }
-        if (type.startsWith("array") ? random.nextInt(4) > 0 : random.nextInt(5) == 0) {
+        if (type.startsWith("array") ? random.nextInt(5) > 1 : random.nextInt(5) == 0) {
             return type.startsWith("array")
                     ? array(elementOf(type), depth - 1, scope)
                     : fromArray(type, depth - 1, scope);
@@ -111,22 +146,12 @@ final class RandomExpressions {
         List<String> patterns = new ArrayList<>(PATTERNS.get("any"));
         patterns.addAll(PATTERNS.getOrDefault(type, List.of()));
         patterns.addAll(SCALARS.contains(type) && !type.equals("boolean") ? PATTERNS.get("number") : List.of());
+        patterns.addAll(type.startsWith("array") ? PATTERNS.get("array") : List.of());
         patterns.addAll(INTEGERS.contains(type) ? PATTERNS.get("integer") : List.of());
-        Map<String, String> types = Map.of(
-                "T",
-                type,
-                "B",
-                "boolean",
-                "I",
-                "int",
-                "L",
-                "bigint",
-                "D",
-                "double",
-                "S",
-                pick(SCALARS),
-                "A",
-                anyArray());
+        Map<String, String> types = new HashMap<>(Map.of("B", "boolean", "I", "int", "L", "bigint", "D", "double"));
+        types.putAll(Map.of("F", "array<float>", "W", "array<double>", "M", "array<array<double>>"));
+        types.putAll(Map.of("T", type, "V", "array<" + type + ">", "S", pick(SCALARS), "A", anyArray()));
+        types.put("E", type.startsWith("array") ? elementOf(type) : type);
         return Pattern.compile("\\{(.)}")
                 .matcher(pick(patterns).replace("@", type))
                 .replaceAll(hole -> of(types.get(hole.group(1)), depth - 1, scope));
@@ -137,7 +162,7 @@ final class RandomExpressions {
         Variable first = variable(elementOf(source));
         Variable index = variable("int");
         Variable second = variable("double");
-        return switch (random.nextInt(6)) {
+        return switch (random.nextInt(8)) {
             case 0 ->
                 "zip_with(%s, %s, (%s, %s) -> %s)"
                         .formatted(
@@ -155,6 +180,16 @@ final class RandomExpressions {
                                 pick(List.of("", "", ", 2")),
                                 index.name(),
                                 of(element, depth, with(scope, index)));
+            case 3 -> {
+                Variable kept = variable(element);
+                yield "filter(%s, (%s, %s) -> %s)"
+                        .formatted(
+                                of("array<" + element + ">", depth, scope),
+                                kept.name(),
+                                index.name(),
+                                of("boolean", depth, with(scope, kept, index)));
+            }
+            case 4 -> loops > 0 ? array(element, depth, scope) : fold("array<" + element + ">", depth, scope);
             default ->
                 "transform(%s, (%s, %s) -> %s)"
                         .formatted(
@@ -168,33 +203,49 @@ final class RandomExpressions {
     private String fromArray(String type, int depth, List<Variable> scope) {
         String source = anyArray();
         Variable element = variable(elementOf(source));
-        Variable sum = variable(type);
         if (type.equals("boolean") && random.nextBoolean()) {
             return "%s(%s, %s -> %s)"
                     .formatted(
                             pick(List.of("exists", "forall")),
                             of(source, depth, scope),
                             element.name(),
-                            of(type, depth, with(scope, element)));
+                            inLoop(type, depth, with(scope, element)));
         }
         if (random.nextBoolean()) {
-            return "aggregate(%s, %s, (%s, %s) -> %s)"
-                    .formatted(
-                            of(source, depth, scope),
-                            of(type, depth, scope),
-                            sum.name(),
-                            element.name(),
-                            of(type, depth, with(scope, sum, element)));
+            return fold(type, depth, scope);
         }
         return pick(List.of("get(%s, %s)", "element_at(%s, %s)", "try_element_at(%s, %s)", "%s[%s]"))
                 .formatted(of("array<" + type + ">", depth, scope), of("int", depth, scope));
+    }
+
+    private String fold(String type, int depth, List<Variable> scope) {
+        String source = anyArray();
+        Variable element = variable(elementOf(source));
+        Variable state = variable(type);
+        return "aggregate(%s, cast(%s AS %s), (%s, %s) -> %s, %4$s -> %7$s)"
+                .formatted(
+                        of(source, depth, scope),
+                        of(type, depth, scope),
+                        type,
+                        state.name(),
+                        element.name(),
+                        inLoop(type, depth, with(scope, state, element)),
+                        random.nextBoolean() ? state.name() : of(type, depth, with(scope, state)));
+    }
+
+    private String inLoop(String type, int depth, List<Variable> scope) {
+        loops++;
+        String body = of(type, depth, scope);
+        loops--;
+        return body;
     }
 
     private String leaf(String type, List<Variable> scope) {
         List<Variable> fitting =
                 scope.stream().filter(variable -> variable.type().equals(type)).toList();
         if (fitting.isEmpty()) {
-            return "cast(" + leaf("array<int>", scope) + " AS " + type + ")";
+            String flat = leaf(type.equals("array<float>") ? "array<double>" : "array<int>", scope);
+            return "cast(" + (type.startsWith("array<array") ? "array(" + flat + ")" : flat) + " AS " + type + ")";
         }
         if (SCALARS.contains(type) && random.nextInt(5) == 0) {
             return "cast(" + pick(List.of("0", "1", "2", "-1", "7", "NULL")) + " AS " + type + ")";

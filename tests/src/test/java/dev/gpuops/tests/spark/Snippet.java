@@ -31,6 +31,9 @@ abstract class Snippet {
     final JavaRDD<double[]> vectors = context.parallelize(List.of(new double[] {2, 3}));
     final JavaRDD<double[][]> matrices = context.parallelize(List.<double[][]>of(new double[][] {{1, 2}, {3, 4}}));
     final JavaPairRDD<double[][], double[][]> pairs = matrices.zip(matrices);
+    final JavaPairRDD<double[][], double[]> systems = pair(new double[][] {{0, 2}, {4, 1}}, new double[] {6, 7});
+    final JavaPairRDD<Integer, double[]> clustersAndPoints =
+            pair(1, new double[] {1, 2}).union(pair(1, new double[] {3, 4}));
     final JavaPairRDD<float[], float[]> vectorPairs = pair(new float[] {1, 2}, new float[] {1, 2});
     final JavaPairRDD<int[], int[]> targetsAndOperands = pair(new int[] {1, 9}, new int[] {5, 5});
     final JavaPairRDD<Integer, Integer> pixelsAndOnes =

@@ -1,0 +1,113 @@
+package dev.gpuops;
+
+import static org.assertj.core.api.Assertions.assertThat;
+import static org.assertj.core.api.Assertions.assertThatThrownBy;
+
+import java.util.Arrays;
+import java.util.Random;
+import java.util.stream.IntStream;
+import org.apache.arrow.memory.ArrowBuf;
+import org.junit.jupiter.api.Test;
+import org.junit.jupiter.params.ParameterizedTest;
+import org.junit.jupiter.params.provider.CsvSource;
+import org.junit.jupiter.params.provider.EnumSource;
+
+/** Solves and transposes. The residual is computed by a naive loop; tests/python compares it with LAPACK's. */
+class SolvePropertiesTest extends StreamTestBase {
+    private final Random random = new Random(1);
+
+    @ParameterizedTest
+    @CsvSource({"FLOAT32, 1.2e-7", "FLOAT64, 2.3e-16"})
+    void theResidualIsThatOfAStableMethod(ElementType type, double epsilon) {
+        for (int n : new int[] {1, 2, 3, 4, 5, 8, 16, 33, 70}) {
+            int columns = 1 + n % 3;
+            // Random, with zeros on the diagonal, and Hilbert's.
+            double[] a = new double[3 * n * n];
+            Arrays.setAll(a, i -> {
+                int row = i / n % n;
+                int kind = i / n / n;
+                return kind == 2 && n < 6
+                        ? 1f / (row + i % n + 1)
+                        : kind == 1 && row == i % n && n > 1 ? 0 : random.nextFloat() - 0.5f;
+            });
+            double[] b =
+                    random.ints((long) n * columns, -9, 10).asDoubleStream().toArray();
+            DeviceBuffer x = allocate(type, 3L * b.length);
+            DeviceBuffer singular = allocate(ElementType.INT32, 3);
+            Slices matrices = Slices.at(reals(type, a), n * n, 0, 2L * n * n);
+            stream.solve(n, columns, matrices, Slices.of(reals(type, b)), Slices.strided(x, 0, b.length, 3), singular);
+
+            assertThat(stream.read(singular, new int[3])).containsOnly(0);
+            double[] found = read(x);
+            for (int entry = 0; entry < found.length; entry++) {
+                int system = entry / b.length;
+                int rowOfA = (new int[] {1, 0, 2}[system] * n + entry % b.length / columns) * n;
+                double residual = -b[entry % b.length];
+                double size = 0;
+                for (int k = 0; k < n; k++) {
+                    double unknown = found[system * b.length + k * columns + entry % columns];
+                    residual += a[rowOfA + k] * unknown;
+                    size += Math.abs(unknown);
+                }
+                assertThat(Math.abs(residual))
+                        .as("n %d, entry %d", n, entry)
+                        .isLessThanOrEqualTo(4 * n * epsilon * size);
+            }
+        }
+    }
+
+    @Test
+    void aSingularSystemIsNamedAndLeavesTheOthersAlone() {
+        DeviceBuffer a = upload(ElementType.FLOAT64, new double[] {49, 3, 49, 3, 2, 0, 0, 4, 0, 1, 0, 2});
+        DeviceBuffer x = allocate(ElementType.FLOAT64, 6);
+        DeviceBuffer singular = allocate(ElementType.INT32, 3);
+        stream.solve(2, 1, Slices.strided(a, 0, 4, 3), Slices.of(filled(2, 8)), Slices.strided(x, 0, 2, 3), singular);
+        assertThat(stream.read(singular, new int[3])).containsExactly(2, 0, 1);
+        assertThat(Arrays.copyOfRange(read(x), 2, 4)).containsExactly(4, 2);
+        assertThatThrownBy(() -> stream.solve(2, 1, Slices.of(a), Slices.of(x), Slices.of(x), singular))
+                .hasMessageStartingWith("[GPUOPS_OVERLAPPING_OUTPUT] solve: x overlaps b");
+    }
+
+    @ParameterizedTest
+    @EnumSource(names = {"INT8", "UINT16", "FLOAT32", "INT64", "COMPLEX_FLOAT32", "COMPLEX_FLOAT64"})
+    void aTransposeMovesEachElement(ElementType type) {
+        int rows = 1 + random.nextInt(40);
+        int columns = 17 + type.bytes();
+        int bytes = type.bytes();
+        byte[] source = new byte[2 * rows * columns * bytes];
+        random.nextBytes(source);
+        byte[] expected = new byte[source.length];
+        for (int at = 0; at < 2 * rows * columns; at++) {
+            int to = ((1 - at / columns / rows) * columns + at % columns) * rows + at / columns % rows;
+            System.arraycopy(source, at * bytes, expected, to * bytes, bytes);
+            expected[(to + 1) * bytes - 1] ^= type.isComplex() ? Byte.MIN_VALUE : 0;
+        }
+        DeviceBuffer target = allocate(type, 2L * rows * columns);
+        try (ArrowBuf host = stream.hostAllocator().buffer(source.length)) {
+            host.setBytes(0, source);
+            Slices matrices = Slices.at(keep(stream.upload(type, host, 0, target.length())), target.length() / 2, 0);
+            stream.transpose(rows, columns, true, matrices, Slices.strided(target, 0, target.length() / 2, 2));
+        }
+        try (ArrowBuf host = stream.download(target)) {
+            stream.fence().await();
+            byte[] found = new byte[source.length];
+            host.getBytes(0, found);
+            assertThat(found).isEqualTo(expected);
+        }
+    }
+
+    private DeviceBuffer reals(ElementType type, double[] values) {
+        float[] narrow = new float[values.length];
+        IntStream.range(0, values.length).forEach(i -> narrow[i] = (float) values[i]);
+        return upload(type, type == ElementType.FLOAT32 ? narrow : values);
+    }
+
+    private double[] read(DeviceBuffer buffer) {
+        int length = (int) buffer.length();
+        if (buffer.type() == ElementType.FLOAT64) {
+            return stream.read(buffer, new double[length]);
+        }
+        float[] narrow = stream.read(buffer, new float[length]);
+        return IntStream.range(0, length).mapToDouble(i -> narrow[i]).toArray();
+    }
+}

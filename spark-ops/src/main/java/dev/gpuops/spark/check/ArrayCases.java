@@ -1,0 +1,101 @@
+package dev.gpuops.spark.check;
+
+import dev.gpuops.DeviceBuffer;
+import dev.gpuops.ElementType;
+import dev.gpuops.ErrorClass;
+import dev.gpuops.Lines;
+import dev.gpuops.ReduceOp;
+import dev.gpuops.Slices;
+import java.util.ArrayList;
+import java.util.EnumSet;
+import java.util.List;
+import java.util.stream.Stream;
+
+/** Transposes, solves and reductions. */
+final class ArrayCases {
+    private ArrayCases() {}
+
+    /** A thread reduces a line of up to 64 elements, and a block of 256 a longer one. cuBLAS gets 65,535 systems at a time. */
+    static List<CheckCase> all(int large) {
+        List<CheckCase> cases = new ArrayList<>();
+        for (ElementType type : EnumSet.range(ElementType.INT8, ElementType.COMPLEX_FLOAT64)) {
+            for (int rows : CheckCase.around(32)) {
+                cases.add(transpose(type, 2, rows, 40 - rows));
+            }
+            for (ReduceOp op :
+                    Stream.of(ReduceOp.values()).filter(op -> op.takes(type)).toList()) {
+                for (int length : CheckCase.around(64, 256)) {
+                    cases.add(reduce(op, type, 1, length, 1 + length % 2));
+                }
+            }
+        }
+        cases.add(transpose(ElementType.INT16, 1, large / 7, 7));
+        cases.add(reduce(ReduceOp.ADD, ElementType.INT8, large, 1, 1));
+        cases.add(reduce(ReduceOp.MAX, ElementType.FLOAT32, large / 256, 65, 1));
+        cases.add(new CheckCase("reduce", "a sum that overflows", trial -> {
+            DeviceBuffer elements = trial.input(ElementType.INT64, 100, i -> Long.MAX_VALUE / 99);
+            DeviceBuffer sum = trial.allocate(ElementType.INT64, 1);
+            trial.expect(
+                    ErrorClass.INTEGER_OVERFLOW,
+                    () -> trial.stream().reduce(ReduceOp.ADD, true, Lines.along(0, 100), elements, null, sum));
+        }));
+        for (ElementType type : List.of(ElementType.FLOAT32, ElementType.FLOAT64)) {
+            for (int n : CheckCase.around(2, 16, 32, 128)) {
+                cases.add(solve(type, 3, n, 1 + n % 3));
+            }
+        }
+        cases.add(solve(ElementType.FLOAT32, 65_536, 1, 1));
+        return cases;
+    }
+
+    static CheckCase transpose(ElementType type, int count, int rows, int columns) {
+        return new CheckCase("transpose", type + ", " + count + " of " + rows + "x" + columns, trial -> {
+            long size = (long) rows * columns;
+            DeviceBuffer target = trial.allocate(type, count * size);
+            Slices source = Slices.strided(trial.anyBits(type, count * size), 0, size, count);
+            trial.stream().transpose(rows, columns, rows % 2 == 0, source, Slices.strided(target, 0, size, count));
+            trial.result("the target", target);
+        });
+    }
+
+    /** Real sums and products are of numbers that keep them exact. Every seventh element is skipped, from the third on. */
+    static CheckCase reduce(ReduceOp op, ElementType type, int outer, int length, int inner) {
+        return new CheckCase("reduce", type + " " + op + " of " + outer + "x" + length + "x" + inner, trial -> {
+            Lines lines = Lines.along(1, outer, length, inner);
+            boolean rounds = !type.isInteger() && (op == ReduceOp.ADD || op == ReduceOp.MUL);
+            DeviceBuffer elements = rounds
+                    ? trial.numbers(type, lines.elements(), i -> Math.scalb(i % 3 == 0 ? -1.0 : 1.0, (int) (i % 5) - 2))
+                    : trial.anyBits(type, lines.elements());
+            DeviceBuffer skipped =
+                    inner == 1 ? null : trial.input(ElementType.INT8, lines.elements(), i -> i % 7 == 2 ? 1 : 0);
+            DeviceBuffer results = trial.allocate(op.resultType(type), (long) outer * inner);
+            trial.stream().reduce(op, false, lines, elements, skipped, results);
+            trial.result("the results", results);
+        });
+    }
+
+    /** A has its rows in reverse, so that it needs pivots. Its factors hold only powers of two, so that every step is exact. */
+    static CheckCase solve(ElementType type, int count, int n, int columns) {
+        return new CheckCase("solve", type + ", " + count + " of " + n + "x" + n + " by " + columns, trial -> {
+            long size = (long) n * columns;
+            DeviceBuffer a = trial.numbers(type, (long) count * n * n, i -> {
+                long row = n - 1 - i / n % n;
+                long column = i % n;
+                // L has ones on its diagonal and halves in its first column, and U twos on and above its diagonal.
+                return (row > 0 ? 1 : 0) + (column >= row ? 2 : 0);
+            });
+            DeviceBuffer x = trial.allocate(type, count * size);
+            DeviceBuffer singular = trial.allocate(ElementType.INT32, count);
+            trial.stream()
+                    .solve(
+                            n,
+                            columns,
+                            Slices.strided(a, 0, (long) n * n, count),
+                            Slices.strided(trial.wholeNumbers(type, count * size, 9), 0, size, count),
+                            Slices.strided(x, 0, size, count),
+                            singular);
+            trial.result("x", x);
+            trial.result("the zero pivots", singular);
+        });
+    }
+}

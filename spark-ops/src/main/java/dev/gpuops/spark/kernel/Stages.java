@@ -1,0 +1,132 @@
+package dev.gpuops.spark.kernel;
+
+import dev.gpuops.spark.plan.Scala;
+import java.util.ArrayList;
+import java.util.HashMap;
+import java.util.List;
+import java.util.Map;
+import java.util.function.BiFunction;
+import java.util.function.IntSupplier;
+import org.apache.spark.sql.catalyst.expressions.Expression;
+import org.apache.spark.sql.types.ArrayType;
+import org.apache.spark.sql.types.DataType;
+import org.apache.spark.sql.types.StructType;
+import org.jspecify.annotations.Nullable;
+
+/**
+ * Moves work that each lane or each turn of a loop would repeat into a {@link KernelStage}, which does it once.
+ *
+ * <p>A stage raises no error, since Spark may never reach it. It holds a struct, which is NULL where its value failed. A
+ * kernel that reaches such a NULL computes the value itself, and so raises Spark's error there.
+ */
+final class Stages {
+    private static final int NONE = -1;
+
+    /** What a site stores: its value, something that this is made from, or {@link Places}. */
+    enum Purpose {
+        VALUE,
+        PART,
+        PLACES
+    }
+
+    /** Translates one thing, in whichever kernel needs it. */
+    @FunctionalInterface
+    interface Body {
+        Term translate(Translator translator, TranslationScope scope);
+    }
+
+    private record Key(Site site, Purpose purpose) {}
+
+    private final BiFunction<DataType, Body, KernelProgram> compiler;
+    private final Map<Key, Integer> numbers = new HashMap<>();
+    private final List<KernelStage> all = new ArrayList<>();
+    private int left;
+
+    /** Past {@code most} stages, work stays where it is if it can. The compiler makes kernels that check nothing. */
+    Stages(int most, BiFunction<DataType, Body, KernelProgram> compiler) {
+        this.left = most;
+        this.compiler = compiler;
+    }
+
+    /** Each reads only earlier ones. */
+    List<KernelStage> all() {
+        return List.copyOf(all);
+    }
+
+    /** What a body gives at the scope's site, from a stage. It is null if there can be none. */
+    @Nullable
+    Term read(Translator t, TranslationScope scope, Purpose purpose, DataType type, Body body) {
+        Site site = scope.site();
+        StructType stored = new StructType().add("value", type);
+        int stage = numberOf(site, purpose, () -> {
+            if (!site.canBeStaged() || !isStorable(type) || --left < 0) {
+                return NONE;
+            }
+            KernelProgram program = compile(site, stored, (inner, at) -> inner.attempt(at, type, body));
+            return add(purpose == Purpose.PLACES ? new KernelStage.Expanded(program) : new KernelStage.Stored(program));
+        });
+        if (stage == NONE) {
+            return null;
+        }
+        Term.Struct result = (Term.Struct) t.read(stage, stored, scope);
+        if (t.isChecked() && !result.isNull().is(false)) {
+            TranslationScope failing = scope.when(result.isNull());
+            t.force(body.translate(t, failing), type, failing.guard());
+        }
+        return result.field().apply(0);
+    }
+
+    /** A part of a site's work that each lane of its array would repeat. It is computed in place if it cannot be staged. */
+    Term once(Translator t, TranslationScope scope, DataType type, Body body) {
+        Term stored = read(t, scope, Purpose.PART, type, body);
+        return stored != null ? stored : body.translate(t, scope);
+    }
+
+    /** A site is translated for many kernels, which all read the stage that the first one made. */
+    int numberOf(Site site, Purpose purpose, IntSupplier make) {
+        Key key = new Key(site, purpose);
+        Integer number = numbers.get(key);
+        if (number == null) {
+            number = make.getAsInt();
+            numbers.put(key, number);
+        }
+        return number;
+    }
+
+    int add(KernelStage stage) {
+        all.add(stage);
+        return all.size() - 1;
+    }
+
+    /** The kernels that evaluate a body each time that a site is reached, but for the lambdas that it does not depend on. */
+    KernelProgram compile(Site site, DataType type, Body body) {
+        return compiler.apply(site.nest(type), (t, scope) -> follow(t, site.route, scope.at(site.route.get(0)), body));
+    }
+
+    /** Goes from the first site of a route to the last, through the rules, which know when Spark reaches each child. */
+    private static Term follow(Translator t, List<Site> route, TranslationScope scope, Body body) {
+        if (route.size() == 1) {
+            return body.translate(t, scope);
+        }
+        Expression node = route.get(0).node;
+        List<Site> rest = route.subList(1, route.size());
+        Site next = rest.get(0);
+        if (next.repeats()) {
+            Term.Array results = ArrayRules.ofLambda(t, node, scope);
+            return new Term.Array(
+                    results.isNull().or(scope.guard().not()),
+                    results.length(),
+                    (index, guard) -> follow(t, rest, t.scopeOf(next, () -> results.get(index, guard)), body),
+                    false);
+        }
+        // One tree may be two children of its parent, of which the rule would show only the first.
+        boolean isPlainChild = next.parent().equals(route.get(0))
+                && node.children().count(child -> Scala.isSame(child, next.node)) < 2;
+        return follow(t, rest, isPlainChild ? t.scopeOf(next, () -> t.byRule(scope)) : scope.at(next), body);
+    }
+
+    static boolean isStorable(DataType type) {
+        return !type.existsRecursively(
+                part -> !(part instanceof ArrayType || part instanceof StructType) && Translator.typeOf(part) == null);
+    }
+}

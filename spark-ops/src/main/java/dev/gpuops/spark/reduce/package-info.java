@@ -1,0 +1,2 @@
+/** Internal: {@code gpu_reduce}. */
+package dev.gpuops.spark.reduce;

@@ -1,0 +1,2 @@
+/** Internal: {@code gpu_solve}. */
+package dev.gpuops.spark.solve;

@@ -1,0 +1,2 @@
+/** Internal: {@code gpu_transpose}. */
+package dev.gpuops.spark.transpose;
