@@ -106,7 +106,7 @@ def least_squares(spark: SparkSession) -> Workload:
 
 def k_means(spark: SparkSession) -> Workload:
     k, steps = 256, 5
-    points = cached(spark, 500_000, f"cast({random(64)} AS array<float>) features")
+    points = cached(spark, 500_000, "transform(sequence(1, 64), i -> float(rand(0) * 2 - 1)) features")
     mllib = KMeans(k=k, initMode="random", seed=1, tol=0, solver="block")
     start = np.array(mllib.setMaxIter(0).fit(points).clusterCenters())
     found: dict[str, Any] = {}

@@ -178,6 +178,7 @@ final class ScalarCompiler implements Opcodes {
             case TO_LONG -> apply(step, D2L);
             case TO_FLOAT, TO_DOUBLE -> pushOperands(step);
             case ABS -> callMath(step, "abs", "(D)D");
+            case EXP -> call(step, "exp", "(D)D");
             case SQRT -> callMath(step, "sqrt", "(D)D");
             default -> {
                 return false;

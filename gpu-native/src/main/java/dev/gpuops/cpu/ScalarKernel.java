@@ -87,6 +87,10 @@ abstract class ScalarKernel implements Consumer<KernelJob> {
         return high + Double.longBitsToDouble((value & 0xFFFFFFFFL) | 0x4330000000000000L);
     }
 
+    static double exp(double x) {
+        return Exponential.of(x);
+    }
+
     static long wrap(long value, long bits) {
         return value << bits >> bits;
     }

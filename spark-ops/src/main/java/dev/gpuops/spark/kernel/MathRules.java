@@ -85,11 +85,8 @@ final class MathRules {
                 (t, x) -> number(t, 0)
                         .lessThan(x)
                         .select(number(t, 1), x.lessThan(number(t, 0)).select(number(t, -1), x)));
-        unary(
-                rules,
-                Floor.class,
-                (t, x) -> x.type().isReal() ? x.apply(Op.FLOOR).to(Type.LONG) : x);
-        unary(rules, Ceil.class, (t, x) -> x.type().isReal() ? x.apply(Op.CEIL).to(Type.LONG) : x);
+        rules.add(Floor.class, (t, e, s) -> toLong(t, e, s, Op.FLOOR));
+        rules.add(Ceil.class, (t, e, s) -> toLong(t, e, s, Op.CEIL));
         rules.add(Log.class, (t, e, s) -> logarithm(t, e.child(), s, 0, Op.LOG));
         rules.add(Log10.class, (t, e, s) -> logarithm(t, e.child(), s, 0, Op.LOG10));
         rules.add(Log1p.class, (t, e, s) -> logarithm(t, e.child(), s, -1, Op.LOG1P));
@@ -131,6 +128,21 @@ final class MathRules {
         Term.Atom x = t.atom(child, scope);
         return new Term.Atom(
                 x.isNull().or(x.value().atMost(number(t, asymptote))), x.value().apply(op));
+    }
+
+    /** A newer Spark gives these nodes a second field, which tells whether a result past a long is an error. */
+    private static Term toLong(Translator t, UnaryExpression node, TranslationScope scope, Op op) {
+        Term.Atom x = t.atom(node.child(), scope);
+        if (!x.value().type().isReal()) {
+            return x;
+        }
+        Value whole = x.value().apply(op);
+        if (node.productArity() > 1 && node.productElement(1).equals(true)) {
+            Value overflows =
+                    whole.lessThan(number(t, -0x1p63)).or(number(t, 0x1p63).atMost(whole));
+            t.failIf(x.isNull().not().and(overflows), scope, node, x.value());
+        }
+        return new Term.Atom(x.isNull(), whole.to(Type.LONG));
     }
 
     private static Term factorial(Translator t, Factorial node, TranslationScope scope) {

@@ -218,4 +218,15 @@ class KernelPropertiesTest {
                         .collectAsList())
                 .allSatisfy(row -> assertThat(TestSpark.plain(row.get(0))).isEqualTo(TestSpark.plain(row.get(1))));
     }
+
+    /** The oldest Spark saturates here. */
+    @ParameterizedTest
+    @ValueSource(strings = {"ceil(double('inf') + id)", "floor(id - 1e19d)"})
+    void roundingPastALongIsSparksError(String sql) {
+        Dataset<Long> one = TestSpark.session().range(1);
+        for (String query : List.of(sql, "gpu_kernel(" + sql + ")")) {
+            assertThat(catchThrowable(() -> one.selectExpr(query).collect()))
+                    .hasMessageStartingWith("[ARITHMETIC_OVERFLOW]");
+        }
+    }
 }
