@@ -20,13 +20,13 @@ import org.apache.arrow.memory.ArrowBuf;
  */
 final class Trial implements AutoCloseable {
     /** @param ulps how far a real may be from the other device's */
-    private record Output(String name, ElementType type, ArrowBuf host, int ulps) {}
+    private record Download(String name, ElementType type, ArrowBuf host, int ulps) {}
 
     private final DeviceStream stream;
     private final Random random = new Random(1);
     private final List<ArrowBuf> inputs = new ArrayList<>();
     private final List<DeviceBuffer> buffers = new ArrayList<>();
-    private final List<Output> outputs = new ArrayList<>();
+    private final List<Download> outputs = new ArrayList<>();
     private int nextInput;
 
     Trial(Device device) {
@@ -100,7 +100,7 @@ final class Trial implements AutoCloseable {
     }
 
     void result(String name, DeviceBuffer buffer, int ulps) {
-        outputs.add(new Output(name, buffer.type(), stream.download(buffer), ulps));
+        outputs.add(new Download(name, buffer.type(), stream.download(buffer), ulps));
     }
 
     /** Makes a request that must end in an error of the data. */
@@ -120,7 +120,7 @@ final class Trial implements AutoCloseable {
     /** The first way in which this GPU's results differ from the CPU's. All NaNs count as equal, and both zeros. */
     Optional<String> differenceFrom(Trial cpu) {
         for (int i = 0; i < outputs.size(); i++) {
-            Output output = outputs.get(i);
+            Download output = outputs.get(i);
             ArrowBuf expected = cpu.outputs.get(i).host();
             int width = widthOf(output.type());
             for (long at = 0; at < expected.capacity(); at += width) {

@@ -24,12 +24,12 @@ import java.util.function.UnaryOperator;
 /** The inside of {@link dev.gpuops.spark.RddKernel}. */
 public record ArrayKernel(Kernel kernel, Launch launch, Codec source, Codec result) implements Operator {
     @FunctionalInterface
-    public interface Body {
+    public interface LaneBody {
         Value of(KernelBuilder builder, Value index, Value length, UnaryOperator<Value> at);
     }
 
     /** A table gives the offset of each array, so one launch takes all of one length. */
-    public static ArrayKernel of(Class<?> type, Class<?> resultType, Settings settings, Body body) {
+    public static ArrayKernel of(Class<?> type, Class<?> resultType, Settings settings, LaneBody body) {
         JavaCodec source = JavaCodec.of(type, false, false);
         JavaCodec result = JavaCodec.of(resultType, false, false);
         if (source.rank() != result.rank()) {

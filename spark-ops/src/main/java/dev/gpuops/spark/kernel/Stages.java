@@ -35,10 +35,10 @@ final class Stages {
         Term translate(Translator translator, TranslationScope scope);
     }
 
-    private record Key(Site site, Purpose purpose) {}
+    private record SiteAndPurpose(Site site, Purpose purpose) {}
 
     private final BiFunction<DataType, Body, KernelProgram> compiler;
-    private final Map<Key, Integer> numbers = new HashMap<>();
+    private final Map<SiteAndPurpose, Integer> numbers = new HashMap<>();
     private final List<KernelStage> all = new ArrayList<>();
     private int left;
 
@@ -84,7 +84,7 @@ final class Stages {
 
     /** A site is translated for many kernels, which all read the stage that the first one made. */
     int numberOf(Site site, Purpose purpose, IntSupplier make) {
-        Key key = new Key(site, purpose);
+        SiteAndPurpose key = new SiteAndPurpose(site, purpose);
         Integer number = numbers.get(key);
         if (number == null) {
             number = make.getAsInt();
