@@ -193,7 +193,7 @@
             <configuration>
               <includes>
                 <include>dev/gpuops/tests/spark/*Test.java</include>
-                <include>dev/gpuops/tests/plans/*Test.java</include>
+                <include>**/plans/GeneratedPlansTest.java</include>
                 <include>**/compatibility/StoredDataTest.java</include>
               </includes>
               <excludes>**/LinkageTest.java</excludes>

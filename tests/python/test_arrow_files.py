@@ -66,7 +66,7 @@ def tensors(matrices):
 
 
 def bytes_held(spark):
-    return spark._jvm.dev.gpuops.spark.io.Memory.bytesInUse()
+    return spark._jvm.dev.gpuops.spark.io.BufferOwner.bytesInUse()
 
 
 @pytest.fixture(autouse=True)

@@ -88,4 +88,4 @@ def test_a_changed_byte_in_an_archive_is_found(session, tmp_path, save):
     path.write_bytes(data)
     with pytest.raises(Exception, match=f"(?s)GPUOPS_INVALID_FILE.*{path}"):
         load(session, path).collect()
-    assert session._jvm.dev.gpuops.spark.io.Memory.bytesInUse() == 0
+    assert session._jvm.dev.gpuops.spark.io.BufferOwner.bytesInUse() == 0

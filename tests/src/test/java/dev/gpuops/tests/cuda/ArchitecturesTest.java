@@ -25,11 +25,11 @@ import org.apache.spark.sql.Row;
 import org.apache.spark.sql.SparkSession;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.params.ParameterizedTest;
-import org.junit.jupiter.params.provider.EnumSource;
+import org.junit.jupiter.params.provider.MethodSource;
 
 /**
  * On each GPU, every kernel compiles, fits that GPU's registers and shared memory at our launch shapes, spills nothing, and
- * gives its known answers. {@code tests/endure toolkits} repeats this with other versions of NVRTC.
+ * gives its known answers. {@code tests/endure toolkits} does this on all six, with two versions of NVRTC.
  */
 class ArchitecturesTest extends SimulatorTestBase {
     private static final String REFUSE_SPILLS = "--ptxas-options=--warn-on-spills --ptxas-options=--warning-as-error";
@@ -40,8 +40,13 @@ class ArchitecturesTest extends SimulatorTestBase {
             "aggregate(zip_with(a, a, (v, w) -> pow(v - w + x, 2)), 0d, (s, v) -> s + v, s -> sqrt(s))",
             "CASE WHEN id % 3 = 0 THEN exp(x) * sin(y) ELSE atan2(y, x) + log1p(id * id) END");
 
+    /** CI has time for the oldest and the newest. */
+    static List<Model> models() {
+        return System.getProperty("endure") == null ? List.of(Model.T4, Model.B200) : List.of(Model.values());
+    }
+
     @ParameterizedTest
-    @EnumSource
+    @MethodSource("models")
     void everyKernelIsRightAndSpillsNothing(Model model) {
         SimulatedDevice.poseAs(model);
         assertKnownAnswers("Simulated " + model + " 0");

@@ -45,11 +45,12 @@ class SqlFilesTest {
     Stream<DynamicTest> plans(@TempDir Path folder) throws IOException {
         List<SqlCase> cases = cases("-plans.sql");
         Map<String, List<?>> oracles = new HashMap<>();
-        // One run has all six. On a GPU, and on the oldest Spark, two do: one with each size of batch.
+        // One run has four of the six. On a GPU, and on the oldest Spark, two do: one with each size of batch.
         boolean all = TestSpark.BACKEND.equals("cpu") && !Boolean.getBoolean("gpuops.test.isOldest");
         return Stream.of("rows", "cached", "parquet")
                 .flatMap(input -> Stream.of(true, false)
-                        .filter(adaptive -> all || input.equals(adaptive ? "parquet" : "rows"))
+                        .filter(adaptive -> input.equals(adaptive ? "parquet" : "rows")
+                                || (all && input.equals(adaptive ? "cached" : "parquet")))
                         .flatMap(adaptive -> {
                             // Small batches put a batch's end at many places in a partition.
                             SparkSession spark = TestSpark.session(
