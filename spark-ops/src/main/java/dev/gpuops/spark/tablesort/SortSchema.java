@@ -1,11 +1,11 @@
 package dev.gpuops.spark.tablesort;
 
+import dev.gpuops.spark.execution.Projections;
 import dev.gpuops.spark.plan.Scala;
 import java.io.Serializable;
 import java.util.ArrayList;
 import java.util.List;
 import java.util.stream.IntStream;
-import org.apache.spark.TaskContext;
 import org.apache.spark.sql.catalyst.expressions.Attribute;
 import org.apache.spark.sql.catalyst.expressions.BindReferences;
 import org.apache.spark.sql.catalyst.expressions.BoundReference;
@@ -69,7 +69,7 @@ record SortSchema(List<Expression> columns, int inputColumns, int outputColumns,
 
     /** Turns a row of the input into a row of these columns. */
     UnsafeProjection fromInput() {
-        return compile(columns);
+        return Projections.unsafe(columns);
     }
 
     /** Drops the computed keys from a row of these columns. It is null if there are none. */
@@ -78,14 +78,8 @@ record SortSchema(List<Expression> columns, int inputColumns, int outputColumns,
         if (outputColumns == columns.size()) {
             return null;
         }
-        return compile(IntStream.range(0, outputColumns)
+        return Projections.unsafe(IntStream.range(0, outputColumns)
                 .<Expression>mapToObj(i -> new BoundReference(i, columns.get(i).dataType(), true))
                 .toList());
-    }
-
-    private static UnsafeProjection compile(List<Expression> bound) {
-        UnsafeProjection projection = (UnsafeProjection) UnsafeProjection.create(Scala.<Expression>seq(bound));
-        projection.initialize(TaskContext.getPartitionId());
-        return projection;
     }
 }

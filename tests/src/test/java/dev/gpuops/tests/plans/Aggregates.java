@@ -21,6 +21,7 @@ final class Aggregates {
     static void addTo(Grammar grammar) {
         Aggregates aggregates = new Aggregates(grammar);
         aggregates.functions();
+        aggregates.places();
         aggregates.windows();
         aggregates.subqueriesAsOperands();
     }
@@ -93,8 +94,10 @@ final class Aggregates {
                 "gpu_scatter('add', 2, {VECTOR}, 2)%s[1]",
                 "total(%s)[0]",
                 "if($1 IS NULL, NULL, array($1))");
+    }
 
-        name = "call on an aggregate";
+    private void places() {
+        String name = "call on an aggregate";
         grammar.add(LIST_AGGREGATE, name, 2, "gpu_sort(collect_list({INT}))", "sort_array(collect_list($1))");
         grammar.add(
                 VECTOR_AGGREGATE,

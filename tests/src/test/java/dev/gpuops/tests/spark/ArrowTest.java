@@ -2,12 +2,17 @@ package dev.gpuops.tests.spark;
 
 import static dev.gpuops.spark.functions.gpu_matmul;
 import static dev.gpuops.spark.functions.gpu_matmul_sum;
+import static dev.gpuops.spark.functions.gpu_sort;
 import static org.apache.spark.sql.functions.col;
+import static org.apache.spark.sql.functions.expr;
 import static org.assertj.core.api.Assertions.assertThat;
 
+import dev.gpuops.spark.GpuOps;
+import java.nio.file.Path;
 import java.util.Arrays;
 import java.util.List;
 import java.util.stream.IntStream;
+import org.apache.spark.sql.Column;
 import org.apache.spark.sql.Dataset;
 import org.apache.spark.sql.Row;
 import org.apache.spark.sql.SparkSession;
@@ -15,6 +20,7 @@ import org.apache.spark.sql.execution.ColumnarToRowExec;
 import org.apache.spark.sql.execution.SparkPlan;
 import org.apache.spark.sql.vectorized.ArrowColumnVector;
 import org.junit.jupiter.api.Test;
+import org.junit.jupiter.api.io.TempDir;
 
 /** Arrow on the way in, and on the way out. */
 class ArrowTest {
@@ -65,5 +71,23 @@ class ArrowTest {
         assertThat(rows)
                 .hasToString("[[0, []], [1, [[11]]], [2, [[12], [12]]], [3, null], [4, [[14]]], [5, [[15], [15]]]]");
         TestSpark.assertNothingIsHeld();
+    }
+
+    @Test
+    void aLambdaSeesTheNullsOfAColumnarInput(@TempDir Path folder) {
+        SparkSession interpreting = TestSpark.session("spark.sql.codegen.factoryMode", "NO_CODEGEN");
+        String files = folder.resolve("t").toString();
+        interpreting
+                .sql("FROM VALUES (1, array(NULL, 2)), (2, array(5, 3)) AS t(id, a)")
+                .write()
+                .format("arrow")
+                .save(files);
+        Dataset<Row> table = interpreting.read().format("arrow").load(files);
+        Column filled = expr("transform(a, e -> coalesce(e, 9))");
+        assertThat(TestSpark.plain(table.select(gpu_sort(filled)).collectAsList()))
+                .hasToString("[[[2, 9]], [[3, 5]]]");
+        assertThat(GpuOps.sort(table, filled.apply(0)).collectAsList())
+                .extracting(row -> row.get(0))
+                .containsExactly(2, 1);
     }
 }
