@@ -79,6 +79,7 @@ class ArrowTest {
         String files = folder.resolve("t").toString();
         interpreting
                 .sql("FROM VALUES (1, array(NULL, 2)), (2, array(5, 3)) AS t(id, a)")
+                .coalesce(1)
                 .write()
                 .format("arrow")
                 .save(files);
