@@ -185,3 +185,12 @@ SELECT gpu_matmul_sum(w, w, transpose => 'TN') FROM t
 -- case: a NULL element
 SELECT gpu_matmul(array(a[0], array(1d, if(id = 50, NULL, 1d))), b) FROM t WHERE a IS NOT NULL
 -- fails: NULL_ELEMENT gpu_matmul: a[2][2] is NULL
+
+-- case: a vector as a matrix of one row
+SELECT id, gpu_matmul(array(w[0]), array(w[0]), transpose => 'NT'), gpu_matmul(array(array(id, 2)), b) FROM t
+-- same as
+SELECT id, naive(array(w[0]), transform(w[0], v -> array(v))), naive(array(array(double(id), 2d)), b) FROM t
+
+-- case: a matrix whose one row is NULL
+SELECT gpu_matmul_sum(array(a[0]), array(a[0]), transpose => 'TN') FROM t
+-- fails: NULL_ELEMENT a[1] is NULL

@@ -84,21 +84,29 @@ final class Operands {
 
     private static boolean overlaps(CheckedInput input, Addresses sortedOutputs, int outputs, long outputBytes) {
         Addresses from = input.addresses();
+        long first = from.get(0);
+        long end = from.get(input.count() - 1) + input.bytes();
         if (from.isStrided()
-                && (from.get(0) >= sortedOutputs.get(outputs - 1) + outputBytes
-                        || from.get(input.count() - 1) + input.bytes() <= sortedOutputs.get(0))) {
+                && (first >= sortedOutputs.get(outputs - 1) + outputBytes || end <= sortedOutputs.get(0))) {
             return false;
         }
         long[] starts = sortedOutputs.toArray(outputs);
+        if (from.isStrided() && !reaches(starts, outputBytes, first, end)) {
+            return false;
+        }
         for (int i = 0; i < input.count(); i++) {
-            // Only the last output that begins before the input ends can reach into it.
-            int found = Arrays.binarySearch(starts, from.get(i) + input.bytes() - 1);
-            int before = found >= 0 ? found : -found - 2;
-            if (before >= 0 && starts[before] + outputBytes > from.get(i)) {
+            if (reaches(starts, outputBytes, from.get(i), from.get(i) + input.bytes())) {
                 return true;
             }
         }
         return false;
+    }
+
+    /** Only the last output that begins before a range ends can reach into it. */
+    private static boolean reaches(long[] starts, long outputBytes, long from, long end) {
+        int found = Arrays.binarySearch(starts, end - 1);
+        int before = found >= 0 ? found : -found - 2;
+        return before >= 0 && starts[before] + outputBytes > from;
     }
 
     private static long bytes(Slices slices, long length) {

@@ -14,6 +14,7 @@ final class Duplicates {
     private final NearestJob job;
     private final FloatLoops loops;
     private final float[] weights;
+    private final int[] lengths;
     private final int[] hashes;
     private final int[] originals;
     private final int[] copies;
@@ -23,6 +24,7 @@ final class Duplicates {
         this.loops = loops;
         int slots =
                 4 * Integer.highestOneBit(Math.min(MOST_SLOTS / 4, job.request().base()));
+        lengths = new int[slots];
         hashes = new int[slots];
         originals = new int[slots];
         copies = new int[slots];
@@ -33,10 +35,16 @@ final class Duplicates {
         }
     }
 
-    /** Takes each vector in order, with floats that are equal for equal vectors. */
-    boolean hasKCopiesBefore(int index, float[] digest) {
-        int hash = Float.floatToIntBits(loops.dot(digest, weights, job.request().width())) * 0x9E3779B9;
-        int slot = hash >>> Integer.numberOfLeadingZeros(hashes.length - 1);
+    /** Takes each vector in order, with floats that are equal for equal vectors, and the sum of their squares. */
+    boolean hasKCopiesBefore(int index, float[] digest, float square) {
+        // Most vectors are the first of their length, which saves them the pass for a hash.
+        int length = hashOf(square);
+        if (lengths[slotOf(length)] != length) {
+            lengths[slotOf(length)] = length;
+            return false;
+        }
+        int hash = hashOf(loops.dot(digest, weights, job.request().width()));
+        int slot = slotOf(hash);
         if (copies[slot] > 0 && hashes[slot] == hash && areEqual(originals[slot], index)) {
             return copies[slot]++ >= job.request().k();
         }
@@ -44,6 +52,14 @@ final class Duplicates {
         originals[slot] = index;
         copies[slot] = 1;
         return false;
+    }
+
+    private static int hashOf(float value) {
+        return Float.floatToIntBits(value) * 0x9E3779B9;
+    }
+
+    private int slotOf(int hash) {
+        return hash >>> Integer.numberOfLeadingZeros(hashes.length - 1);
     }
 
     private boolean areEqual(int first, int second) {

@@ -1,5 +1,7 @@
 package dev.gpuops.cpu;
 
+import dev.gpuops.memory.Raw;
+
 /**
  * The bits of {@link StrictMath#exp}, which Spark uses and Java defines by fdlibm's method and constants. The JDK's code
  * branches on the size of each argument, and on real data those branches cost more than its arithmetic.
@@ -18,22 +20,57 @@ final class Exponential {
     private static final double P4 = -0x1.bbd41c5d26bf1p-20;
     private static final double P5 = 0x1.6376972bea4d0p-25;
 
+    /** Adding this rounds to a whole number, which is then in the low bits. */
+    private static final double ROUNDER = 0x1.8p52;
+
     private Exponential() {}
 
     static double of(double x) {
+        return finish(x, correction(rest(x)));
+    }
+
+    /**
+     * Replaces doubles in memory. One value is a long chain of operations that wait for each other, so it goes in three
+     * passes, of which the JIT makes the first two SIMD.
+     *
+     * @param arguments has room for them, as has {@code scratch}
+     */
+    static void replace(long address, int count, double[] arguments, double[] scratch) {
+        Raw.readDoubles(address, arguments, 0, count);
+        for (int i = 0; i < count; i++) {
+            scratch[i] = rest(arguments[i]);
+        }
+        for (int i = 0; i < count; i++) {
+            scratch[i] = correction(scratch[i]);
+        }
+        for (int i = 0; i < count; i++) {
+            Raw.putReal(Double.BYTES, address + (long) i * Double.BYTES, finish(arguments[i], scratch[i]));
+        }
+    }
+
+    /** What is left of x without the nearest multiple of ln 2. */
+    private static double rest(double x) {
+        double exponent = (x * ONE_OVER_LN2 + ROUNDER) - ROUNDER;
+        return (x - exponent * LN2_HIGH) - exponent * LN2_LOW;
+    }
+
+    /** The exponential of a rest, less 1 and that rest. */
+    private static double correction(double rest) {
+        double square = rest * rest;
+        double c = rest - square * (P1 + square * (P2 + square * (P3 + square * (P4 + square * P5))));
+        return rest * c / (2 - c);
+    }
+
+    private static double finish(double x, double correction) {
         double halvings = x * ONE_OVER_LN2;
-        double exponent = Math.rint(halvings);
+        double rounded = halvings + ROUNDER;
+        double exponent = rounded - ROUNDER;
         double size = Math.abs(x);
         // These are rare: tiny and huge arguments, and those so near half way that the method picks the other exponent.
         if (!(size > 0x1p-27 && size < 700 && Math.abs(halvings - exponent) < 0.49999)) {
-            return StrictMath.exp(x);
+            return x == 0 ? 1 : StrictMath.exp(x);
         }
-        double high = x - exponent * LN2_HIGH;
-        double low = exponent * LN2_LOW;
-        double rest = high - low;
-        double square = rest * rest;
-        double c = rest - square * (P1 + square * (P2 + square * (P3 + square * (P4 + square * P5))));
-        double fraction = 1 - ((low - rest * c / (2 - c)) - high);
-        return fraction * Double.longBitsToDouble((long) ((int) exponent + Double.MAX_EXPONENT) << 52);
+        double fraction = 1 - ((exponent * LN2_LOW - correction) - (x - exponent * LN2_HIGH));
+        return fraction * Double.longBitsToDouble((Double.doubleToRawLongBits(rounded) + Double.MAX_EXPONENT) << 52);
     }
 }

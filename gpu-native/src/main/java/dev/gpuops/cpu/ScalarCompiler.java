@@ -76,6 +76,10 @@ final class ScalarCompiler implements Opcodes {
                     .getConstructor()
                     .newInstance();
             compiled.functions = compiler.functions;
+            compiled.awaitingExp = kernel.steps().stream()
+                    .filter(compiler::takesExpLater)
+                    .mapToInt(store -> (int) store.number())
+                    .toArray();
             return compiled;
         } catch (ReflectiveOperationException e) {
             throw new LinkageError("A compiled kernel did not load", e);
@@ -117,7 +121,7 @@ final class ScalarCompiler implements Opcodes {
         Step step = steps.get(i);
         List<Integer> operands = step.operands();
         switch (step.op()) {
-            case STORE -> store(step);
+            case STORE -> store(step, takesExpLater(step) ? steps.get(operands.get(0)) : step);
             case CHECK -> check(step);
             case LOOP -> {
                 zero(slot(i));
@@ -131,7 +135,7 @@ final class ScalarCompiler implements Opcodes {
             default -> {
                 if (Steps.dividesLaneNumber(steps, step, uniform)) {
                     divideInRuns(i, operands.get(1));
-                } else {
+                } else if (!isOnlyStoredExp(i)) {
                     compute(i, step);
                     pop(i);
                 }
@@ -277,10 +281,24 @@ final class ScalarCompiler implements Opcodes {
         }
     }
 
-    private void store(Step step) {
+    /** Whether a step stores an exp that nothing else reads, which is then faster in a pass of its own. */
+    private boolean takesExpLater(Step step) {
+        return step.op() == Op.STORE && isOnlyStoredExp(step.operands().get(0));
+    }
+
+    private boolean isOnlyStoredExp(int i) {
+        return steps.get(i).op() == Op.EXP
+                && steps.get(i).type() == Type.DOUBLE
+                && steps.stream()
+                        .allMatch(user ->
+                                user.op() == Op.STORE || !user.operands().contains(i));
+    }
+
+    /** Stores the operand of {@code source}. */
+    private void store(Step step, Step source) {
         code.visitVarInsn(LLOAD, addressSlot(step));
         code.visitVarInsn(LLOAD, LANE);
-        pushOperands(step);
+        pushOperands(source);
         code.visitLdcInsn(kernel.buffers().get((int) step.number()).bytes());
         code.visitMethodInsn(INVOKESTATIC, KERNEL, "store", step.type().isReal() ? "(JJDI)V" : "(JJJI)V", false);
     }

@@ -19,6 +19,9 @@ abstract class ScalarKernel implements Consumer<KernelJob> {
     /** The operations that have no bytecode of their own, by step. The compiler sets it. */
     LongBinaryOperator[] functions = {};
 
+    /** The buffers that {@link #run} fills with the arguments of an {@code exp}, in place of its values. The compiler sets it. */
+    int[] awaitingExp = {};
+
     /**
      * Runs some lanes, up to the first that fails a check.
      *
@@ -41,10 +44,16 @@ abstract class ScalarKernel implements Consumer<KernelJob> {
             words[at++] = buffer.length();
         }
         long[] failure = new long[DETAILS + 1];
+        double[] arguments = new double[awaitingExp.length == 0 ? 0 : CHUNK];
+        double[] scratch = new double[arguments.length];
         long lanes = job.call().lanes();
         for (long from = 0; from < lanes; from += CHUNK) {
             if (!run(words, from, Math.min(lanes, from + CHUNK), failure)) {
                 throw job.failure((int) failure[DETAILS], failure[0], failure[1], failure[2]);
+            }
+            for (int buffer : awaitingExp) {
+                long address = job.buffers().get(buffer).address() + from * Double.BYTES;
+                Exponential.replace(address, (int) Math.min(CHUNK, lanes - from), arguments, scratch);
             }
         }
     }

@@ -139,7 +139,7 @@ final class ScoreBounds {
             narrow();
         }
         double square = factorBytes == Float.BYTES ? loops.dot(row, row, width) : squareOfWide();
-        if (scale == 0 || duplicates.hasKCopiesBefore(index, row)) {
+        if (scale == 0 || duplicates.hasKCopiesBefore(index, row, (float) square)) {
             writeUnbounded(FAR, target);
         } else if (square <= GREATEST_SQUARE) {
             write(

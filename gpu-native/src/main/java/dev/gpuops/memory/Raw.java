@@ -14,11 +14,22 @@ public final class Raw {
     }
 
     public static void copyFromArray(Object array, long byteOffset, long target, long bytes) {
-        UNSAFE.copyMemory(array, UNSAFE.arrayBaseOffset(array.getClass()) + byteOffset, null, target, bytes);
+        UNSAFE.copyMemory(array, baseOffset(array) + byteOffset, null, target, bytes);
     }
 
     public static void copyToArray(long source, Object array, long byteOffset, long bytes) {
-        UNSAFE.copyMemory(null, source, array, UNSAFE.arrayBaseOffset(array.getClass()) + byteOffset, bytes);
+        UNSAFE.copyMemory(null, source, array, baseOffset(array) + byteOffset, bytes);
+    }
+
+    /** Asking the JVM is a native call, which costs more than a short copy. */
+    private static int baseOffset(Object array) {
+        if (array instanceof float[]) {
+            return Unsafe.ARRAY_FLOAT_BASE_OFFSET;
+        }
+        if (array instanceof long[] || array instanceof double[]) {
+            return Unsafe.ARRAY_LONG_BASE_OFFSET;
+        }
+        return UNSAFE.arrayBaseOffset(array.getClass());
     }
 
     public static void readDoubles(long source, double[] array, int index, int count) {

@@ -86,6 +86,12 @@ public record SqlCodec(
                 type, List.of(), nesting.rank() + 1, nesting.element(), Storage.TEXT, false, ElementType.UINT8);
     }
 
+    /** For the elements of its arrays. */
+    public SqlCodec ofElements() {
+        return new SqlCodec(
+                ((ArrayType) dataType).elementType(), fields, rank - 1, leaf, storage, unsigned, elementType);
+    }
+
     @Override
     public int firstIndex() {
         return 1;

@@ -76,8 +76,21 @@ final class ArrayRules {
         return t.lazy(lambda.function(), t.enter(lambda, inner));
     }
 
-    /** What the lambda of a {@code transform}, a {@code filter} or a {@code zip_with} gives for each element. */
+    /**
+     * What the lambda of a {@code transform}, a {@code filter} or a {@code zip_with} gives for each element. That of an
+     * {@code aggregate} gets no state, and so serves only to reach its {@link SharedElements}.
+     */
     static Term.Array ofLambda(Translator t, Expression node, TranslationScope scope) {
+        if (node instanceof ArrayAggregate fold) {
+            Term.Array array = (Term.Array) t.lazy(fold.argument(), scope);
+            Term none = t.nullOf(fold.zero().dataType());
+            return new Term.Array(
+                    array.isNull(),
+                    array.length(),
+                    (index, guard) ->
+                            apply(t, fold.merge(), ofElement(t, scope, index, guard), none, array.get(index, guard)),
+                    true);
+        }
         Expression function = node.children().last();
         // Each element of a result that is an array has lanes of its own, which all read the same arguments.
         boolean isReadAgain = Site.hasArray(function.dataType());
@@ -158,7 +171,9 @@ final class ArrayRules {
         DataType type = node.zero().dataType();
         List<Value> last = t.loop(t.count(array, scope.guard()), flatten(zero, type), (index, state) -> {
             Term merged = unflatten(state.iterator(), type);
-            return flatten(apply(t, node.merge(), scope.under(t.yes()), merged, array.get(index, t.yes())), type);
+            return flatten(
+                    apply(t, node.merge(), ofElement(t, scope, index, t.yes()), merged, array.get(index, t.yes())),
+                    type);
         });
         return unflatten(last.iterator(), type);
     }

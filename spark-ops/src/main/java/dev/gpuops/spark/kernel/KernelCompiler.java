@@ -37,13 +37,14 @@ final class KernelCompiler {
     /** What all kernels of one call share. */
     private static final class Shared {
         final Expression expression;
-        final Site top = new Site();
+        final Site top;
         final KernelInputs.OperandList operands = new KernelInputs.OperandList();
         final Stages stages;
 
         Shared(Expression expression, int mostStages) {
             stages = new Stages(mostStages, (type, body) -> new KernelCompiler(this, body, null).program(type));
             this.expression = expression;
+            this.top = new Site(expression);
         }
     }
 

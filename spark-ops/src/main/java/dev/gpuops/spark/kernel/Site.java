@@ -41,6 +41,7 @@ final class Site {
 
     final Expression node;
     private final @Nullable Site parent;
+    private final IdentityHashMap<Expression, LambdaFunction> shared;
     private final IdentityHashMap<Expression, Site> children = new IdentityHashMap<>();
 
     /** The sites from the root to this one, without the lambdas that costly work has been moved out of. */
@@ -51,19 +52,33 @@ final class Site {
     private @Nullable Expression replacement;
 
     /** The site above the root. */
-    Site() {
+    Site(Expression root) {
         node = Literal.TrueLiteral();
         parent = null;
+        shared = SharedElements.in(root);
     }
 
     private Site(Site parent, Expression node) {
         this.node = node;
         this.parent = parent;
-        route.addAll(parent.route);
-        if (isLoop(node) || isComputedArray(node)) {
-            hoist();
+        this.shared = parent.shared;
+        LambdaFunction sharing = shared.get(node);
+        Site lambda = sharing == null ? null : parent.enclosing(sharing);
+        if (lambda != null) {
+            // It needs only its array, so each lambda that shares it gets the same stage.
+            route.addAll(List.of(lambda.parent(), lambda));
+            isHoisted = true;
+        } else {
+            route.addAll(parent.route);
+            if (isLoop(node) || isComputedArray(node)) {
+                hoist();
+            }
         }
         route.add(this);
+    }
+
+    private @Nullable Site enclosing(Expression outer) {
+        return Scala.isSame(node, outer) ? this : parent == null ? null : parent.enclosing(outer);
     }
 
     private void hoist() {

@@ -39,6 +39,10 @@ final class Stages {
 
     private final BiFunction<DataType, Body, KernelProgram> compiler;
     private final Map<SiteAndPurpose, Integer> numbers = new HashMap<>();
+
+    /** Sites that compute the same share a stage. */
+    private final Map<KernelStage, Integer> byProgram = new HashMap<>();
+
     private final List<KernelStage> all = new ArrayList<>();
     private int left;
 
@@ -63,7 +67,9 @@ final class Stages {
                 return NONE;
             }
             KernelProgram program = compile(site, stored, (inner, at) -> inner.attempt(at, type, body));
-            return add(purpose == Purpose.PLACES ? new KernelStage.Expanded(program) : new KernelStage.Stored(program));
+            return byProgram.computeIfAbsent(
+                    purpose == Purpose.PLACES ? new KernelStage.Expanded(program) : new KernelStage.Stored(program),
+                    this::add);
         });
         if (stage == NONE) {
             return null;

@@ -27,8 +27,9 @@ final class CallGraphBuilder {
 
     static CallGraph build(Seq<Alias> calls, Seq<Attribute> childOutput) {
         CallGraphBuilder builder = new CallGraphBuilder(childOutput);
-        List<GpuCall> roots =
-                Scala.list(calls).stream().map(alias -> (GpuCall) alias.child()).toList();
+        List<GpuCall> roots = Scala.list(calls).stream()
+                .map(alias -> withArraysOfOne((GpuCall) alias.child()))
+                .toList();
         // Calls are numbered after all inputs, so those must be known first.
         roots.forEach(builder::addInputs);
         List<Integer> outputs = roots.stream().map(builder::addCall).toList();
@@ -48,6 +49,15 @@ final class CallGraphBuilder {
                             ordinal, column.dataType(), columns.get(ordinal).nullable());
                 }))
                 .toList();
+    }
+
+    private static GpuCall withArraysOfOne(GpuCall call) {
+        List<Expression> operands = new ArrayList<>(Scala.list(call.children()));
+        for (int i = 0; i < operands.size(); i++) {
+            Expression operand = ArrayOfOne.replace(call.computation(), i, operands.get(i));
+            operands.set(i, call.chains(i) ? withArraysOfOne((GpuCall) operand) : operand);
+        }
+        return new GpuCall(call.computation(), Scala.seq(operands));
     }
 
     private void addInputs(GpuCall call) {

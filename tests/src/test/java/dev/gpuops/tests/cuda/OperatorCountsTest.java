@@ -24,6 +24,7 @@ import java.util.Random;
 import java.util.stream.Collectors;
 import java.util.stream.IntStream;
 import java.util.stream.LongStream;
+import java.util.stream.Stream;
 import org.apache.spark.sql.SparkSession;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.params.ParameterizedTest;
@@ -243,6 +244,20 @@ class OperatorCountsTest extends SimulatorTestBase {
                 })
                 .toArray();
         assertThat(work[1]).isPositive().isLessThanOrEqualTo(work[0]);
+    }
+
+    /** With another shift in the sum, the two lambdas share nothing. */
+    @Test
+    void aSoftmaxTakesEachExpAndTheMaximumOnce() {
+        long[] work = Stream.of("max", "min")
+                .mapToLong(shift -> {
+                    String sum = "aggregate(x, 0d, (s, w) -> s + exp(w - array_" + shift + "(x)))";
+                    String softmax = "transform(x, v -> exp(v - array_max(x)) / " + sum + ")";
+                    counted(spark, "SELECT gpu_kernel(" + softmax + ") FROM " + ARRAYS.formatted(32));
+                    return count(Count.DOUBLE_INSTRUCTIONS);
+                })
+                .toArray();
+        assertThat(work[0]).isPositive().isLessThan(work[1] * 3 / 4);
     }
 
     @Test
