@@ -25,9 +25,9 @@
     <skipTests>false</skipTests>
 
     <!-- We compile against the oldest Spark and its Arrow, and test one bundle on the oldest and the newest. -->
-    <spark.oldest>4.1.4</spark.oldest>
+    <spark.oldest>4.0.5</spark.oldest>
     <spark.newest>4.3.0</spark.newest>
-    <arrow.version>18.3.0</arrow.version>
+    <arrow.version>18.1.0</arrow.version>
     <javacpp.version>1.5.13</javacpp.version>
     <openblas.version>0.3.31-${javacpp.version}</openblas.version>
     <jcuda.version>12.6.0</jcuda.version>
@@ -84,6 +84,10 @@
         <plugin>
           <artifactId>maven-resources-plugin</artifactId>
           <version>3.3.1</version>
+        </plugin>
+        <plugin>
+          <artifactId>maven-install-plugin</artifactId>
+          <version>3.1.4</version>
         </plugin>
         <plugin>
           <artifactId>maven-jar-plugin</artifactId>
@@ -197,6 +201,50 @@
   </build>
 
   <profiles>
+    <profile>
+      <!-- mvn install gives sources and Javadoc too. tests/run has no use for them. -->
+      <id>sources-and-javadoc</id>
+      <activation>
+        <property>
+          <name>!jars-only</name>
+        </property>
+      </activation>
+      <build>
+        <plugins>
+          <plugin>
+            <artifactId>maven-source-plugin</artifactId>
+            <version>3.3.1</version>
+            <executions>
+              <execution>
+                <phase>verify</phase>
+                <goals>
+                  <goal>jar-no-fork</goal>
+                </goals>
+              </execution>
+            </executions>
+          </plugin>
+          <plugin>
+            <artifactId>maven-javadoc-plugin</artifactId>
+            <version>3.11.2</version>
+            <configuration>
+              <sourceFileIncludes>dev/gpuops/*.java,dev/gpuops/kernel/*.java,dev/gpuops/spark/*.java</sourceFileIncludes>
+              <additionalOptions>--add-modules=jdk.incubator.vector</additionalOptions>
+              <doclint>all,-missing</doclint>
+              <detectOfflineLinks>false</detectOfflineLinks>
+              <quiet>true</quiet>
+            </configuration>
+            <executions>
+              <execution>
+                <phase>verify</phase>
+                <goals>
+                  <goal>jar</goal>
+                </goals>
+              </execution>
+            </executions>
+          </plugin>
+        </plugins>
+      </build>
+    </profile>
     <profile>
       <!-- mvn verify -Dreal-gpu runs the operators' tests on this machine's GPU, in place of the simulated device. -->
       <id>real-gpu</id>

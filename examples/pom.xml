@@ -12,6 +12,12 @@
   <artifactId>gpuops-examples</artifactId>
   <description>Jobs for spark-submit.</description>
 
+  <properties>
+    <maven.install.skip>true</maven.install.skip>
+    <maven.javadoc.skip>true</maven.javadoc.skip>
+    <maven.source.skip>true</maven.source.skip>
+  </properties>
+
   <dependencies>
     <dependency>
       <groupId>dev.gpuops</groupId>

@@ -10,6 +10,7 @@
   </parent>
 
   <artifactId>gpuops-native</artifactId>
+  <name>GpuOps native</name>
   <description>The operators on one machine: the Device API and its back ends.</description>
 
   <properties>
@@ -131,6 +132,9 @@
       </plugin>
       <plugin>
         <artifactId>maven-surefire-plugin</artifactId>
+        <configuration>
+          <forkCount>2</forkCount>
+        </configuration>
         <executions>
           <execution>
             <id>cuda</id>

@@ -10,6 +10,7 @@
   </parent>
 
   <artifactId>gpuops-spark_2.13</artifactId>
+  <name>GpuOps for Spark</name>
   <description>The operators across a Spark cluster.</description>
 
   <dependencies>
@@ -25,6 +26,23 @@
         </exclusion>
         <exclusion>
           <groupId>org.slf4j</groupId>
+          <artifactId>*</artifactId>
+        </exclusion>
+      </exclusions>
+    </dependency>
+    <dependency>
+      <groupId>us.hebi.matlab.mat</groupId>
+      <artifactId>mfl-core</artifactId>
+      <version>0.5.15</version>
+    </dependency>
+    <dependency>
+      <groupId>io.jhdf</groupId>
+      <artifactId>jhdf</artifactId>
+      <version>0.13.0</version>
+      <!-- Spark ships all that it needs. -->
+      <exclusions>
+        <exclusion>
+          <groupId>*</groupId>
           <artifactId>*</artifactId>
         </exclusion>
       </exclusions>
@@ -84,7 +102,15 @@
               <relocations>
                 <relocation>
                   <pattern>org.objectweb.asm</pattern>
-                  <shadedPattern>dev.gpuops.cpu.asm</shadedPattern>
+                  <shadedPattern>dev.gpuops.shaded.asm</shadedPattern>
+                </relocation>
+                <relocation>
+                  <pattern>us.hebi.matlab</pattern>
+                  <shadedPattern>dev.gpuops.shaded.mfl</shadedPattern>
+                </relocation>
+                <relocation>
+                  <pattern>io.jhdf</pattern>
+                  <shadedPattern>dev.gpuops.shaded.jhdf</shadedPattern>
                 </relocation>
               </relocations>
               <transformers>

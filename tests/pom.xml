@@ -13,7 +13,11 @@
   <description>What crosses modules: the bundle on each Spark, the simulated device, and the benchmarks.</description>
 
   <properties>
+    <maven.install.skip>true</maven.install.skip>
+    <maven.javadoc.skip>true</maven.javadoc.skip>
+    <maven.source.skip>true</maven.source.skip>
     <jmh.version>1.37</jmh.version>
+    <spark.tested>${spark.newest}</spark.tested>
   </properties>
 
   <dependencies>
@@ -76,7 +80,7 @@
         </executions>
       </plugin>
       <plugin>
-        <!-- Lists the oldest Spark's jars and JMH's, with which tests/bench runs Comet and the kernels. -->
+        <!-- Lists the oldest Spark's jars and JMH's, with which tests/bench runs the kernels. -->
         <artifactId>maven-dependency-plugin</artifactId>
         <executions>
           <execution>
@@ -102,18 +106,18 @@
           </additionalClasspathElements>
           <systemPropertyVariables>
             <gpuops.root>${root}</gpuops.root>
-            <gpuops.test.spark>${spark.newest}</gpuops.test.spark>
+            <gpuops.test.spark>${spark.tested}</gpuops.test.spark>
           </systemPropertyVariables>
           <additionalClasspathDependencies>
             <dependency>
               <groupId>org.apache.spark</groupId>
               <artifactId>spark-sql_2.13</artifactId>
-              <version>${spark.newest}</version>
+              <version>${spark.tested}</version>
             </dependency>
             <dependency>
               <groupId>org.apache.spark</groupId>
               <artifactId>spark-mllib_2.13</artifactId>
-              <version>${spark.newest}</version>
+              <version>${spark.tested}</version>
             </dependency>
           </additionalClasspathDependencies>
           <environmentVariables>
@@ -161,7 +165,6 @@
                 <include>**/spark/Sort*Test.java</include>
                 <include>**/spark/NearestTest.java</include>
                 <include>**/spark/KernelTest.java</include>
-                <include>**/compatibility/StoredDataTest.java</include>
               </includes>
               <reportNameSuffix>oldest-spark</reportNameSuffix>
               <skipTests>${test.skipOldest}</skipTests>
@@ -210,7 +213,7 @@
             <!-- One of the long runs, which tests/endure names. -->
             <id>endure</id>
             <configuration>
-              <includes>**/${endure}.java</includes>
+              <includes>${endure}</includes>
               <skipTests>false</skipTests>
             </configuration>
           </execution>

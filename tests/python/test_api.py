@@ -62,10 +62,11 @@ def test_nearest(spark):
     assert_array_equal([row.b for row in rows], np.argsort(distances)[:, :3].ravel())
     assert_allclose([row.score for row in rows], np.sort(distances)[:, :3].ravel(), rtol=1e-7)
 
-    ranking = sql.vector_l2_distance("v", "w")
-    sparks = left.nearestByJoin(right, ranking, 3, "exact", "distance")
-    assert "GpuNearestJoin" in plan_of(sparks)
-    assert sparks.sort("q", ranking).select("b", ranking.alias("score")).collect() == rows
+    if spark.version >= "4.2":
+        ranking = sql.expr("vector_l2_distance(v, w)")
+        sparks = left.nearestByJoin(right, ranking, 3, "exact", "distance")
+        assert "GpuNearestJoin" in plan_of(sparks)
+        assert sparks.sort("q", ranking).select("b", ranking.alias("score")).collect() == rows
 
     wide = sql.col("w").cast("array<double>")
     best = gpuops.nearest(left, right, "v", wide, 1, "inner_product", by="tenant", how="left", score="s", rank="r")

@@ -4,7 +4,10 @@ import datetime
 import decimal
 
 import numpy as np
+import pandas as pd
+import polars as pl
 import pyarrow as pa
+import pyarrow.compute as pc
 import pyarrow.dataset
 import pyarrow.feather
 import pytest
@@ -31,6 +34,8 @@ COLUMNS = {
     "bytes": (pa.binary(), [b"\0\xff", b""]),
     "pair": (pa.binary(2), [b"ab", b"cd"]),
     "money": (pa.decimal128(9, 2), [decimal.Decimal("-1.25"), decimal.Decimal("9999999.99")]),
+    "money32": (pa.decimal32(5, 1), [decimal.Decimal("-1.5"), decimal.Decimal("9999.9")]),
+    "money64": (pa.decimal64(18, 0), [decimal.Decimal(-(10**17)), decimal.Decimal(1)]),
     "wide": (pa.decimal128(38, 0), [decimal.Decimal(10**37), decimal.Decimal(-1)]),
     "day": (pa.date32(), [MOMENT.date(), datetime.date(2026, 1, 1)]),
     "day64": (pa.date64(), [MOMENT.date(), datetime.date(2026, 1, 1)]),
@@ -166,9 +171,62 @@ def test_unsigned_bits(session, tmp_path):
     assert [kind for _, kind in df.dtypes] == ["tinyint", "int", "bigint"]
 
 
+def test_nanoseconds_are_cut_if_an_option_says_so(session, tmp_path):
+    times = pd.to_datetime([1500, -1500], unit="ns")
+    pd.DataFrame({"t": times, "d": times - pd.Timestamp(0)}).to_feather(tmp_path / "t")
+    with pytest.raises(Exception, match=r"GPUOPS_UNSUPPORTED_TYPE.*1500 nanoseconds.*option nanoseconds to truncate"):
+        load(session, tmp_path / "t").collect()
+    found = load(session, tmp_path / "t", nanoseconds="truncate").toArrow()
+    assert [found[name].cast(pa.int64()).to_pylist() for name in "td"] == [[1, -2], [1, -2]]
+
+
+def test_times_of_day(session, tmp_path):
+    clock = datetime.time(1, 2, 3, 4)
+    pl.DataFrame({"t": [clock, None], "word": ["a", "b"]}).write_ipc(tmp_path / "polars")
+    save(tmp_path / "seconds", pa.table({"t": pa.array([3723], pa.time32("s"))}))
+    assert load(session, tmp_path / "polars").collect() == [(3723_000_004_000, "a"), (None, "b")]
+    assert load(session, tmp_path / "seconds").collect() == [(3723 * 10**9,)]
+    # Spark has the type from 4.1 on, behind this setting.
+    session.conf.set("spark.sql.timeType.enabled", True)
+    try:
+        load(session, tmp_path / "polars").write.format("arrow").save(str(tmp_path / "again"))
+        expected = 3723_000_004_000 if session.version.startswith("4.0") else clock
+        assert [row.t for row in load(session, tmp_path / "again").collect()] == [expected, None]
+    finally:
+        session.conf.unset("spark.sql.timeType.enabled")
+
+
+def test_the_descriptions_in_a_folder_of_hugging_faces_are_passed_over(session, tmp_path):
+    for part in range(2):
+        save(tmp_path / f"shard-{part}.arrow", pa.table({"x": [part]}), new=pa.ipc.new_stream)
+    for name in ("dataset_info.json", "state.json", "README.md"):
+        (tmp_path / name).write_text("{}")
+    assert sorted(load(session, tmp_path).collect()) == [(0,), (1,)]
+    (tmp_path / "rows.json").write_text('{"x": 2}')
+    with pytest.raises(Exception, match=r"rows\.json is not an Arrow file"):
+        load(session, tmp_path)
+
+
+@pytest.mark.parametrize("new", [pa.ipc.new_file, pa.ipc.new_stream])
+def test_the_format_from_before_0_15(session, tmp_path, new):
+    old = {"use_legacy_format": True, "metadata_version": pa.ipc.MetadataVersion.V4}
+    assert_array_equal(to_numpy(load(session, save(tmp_path / "m", tensors(MATRICES), 700, new, **old)), "m"), MATRICES)
+    zeros = save(tmp_path / "z", pa.table({"x": [0, 0]}), 1, new, **old)
+    zeros.write_bytes(zeros.read_bytes()[:-4])
+    with pytest.raises(Exception, match="GPUOPS_INVALID_FILE"):
+        load(session, zeros).collect()
+
+
+@pytest.mark.parametrize("source", ["arrow", "npy", "mat"])
+def test_a_name_that_spark_hides_is_explained(session, tmp_path, source):
+    with pytest.raises(Exception, match="Spark hides those whose names begin with _") as raised:
+        session.read.format(source).load(str(save(tmp_path / "_t", EVERY_TYPE)))
+    assert raised.value.getCondition() == "UNABLE_TO_INFER_SCHEMA"
+
+
 def test_an_unsupported_column_is_named_and_can_be_left_out(session, tmp_path):
-    path = save(tmp_path / "t", pa.table({"clock": pa.array([1], pa.time32("s")), "x": [2]}))
-    with pytest.raises(Exception, match=f"GPUOPS_UNSUPPORTED_TYPE.*{path}, column 'clock', has the type Time"):
+    path = save(tmp_path / "t", pa.table({"runs": pc.run_end_encode([1]), "x": [2]}))
+    with pytest.raises(Exception, match=f"GPUOPS_UNSUPPORTED_TYPE.*{path}, column 'runs', has the type RunEnd"):
         load(session, path)
     assert load(session, path, columns="x").collect() == [(2,)]
 
@@ -200,10 +258,11 @@ def test_a_failed_write_leaves_nothing(session, tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("format_name", "options", "message"), [("arrow", {"compression": "gzip"}, "lz4"), ("npy", {}, "only reads")]
+    ("format_name", "options", "message"),
+    [("arrow", {"compression": "gzip"}, "lz4"), ("npy", {}, "cannot be written as npy"), ("mat", {}, "only reads")],
 )
 def test_a_refused_overwrite_keeps_the_old_data(session, tmp_path, format_name, options, message):
     save(tmp_path / "old", EVERY_TYPE)
     with pytest.raises(Exception, match=message):
-        session.range(1).write.format(format_name).mode("overwrite").save(str(tmp_path), **options)
+        session.sql("SELECT map(1, 2) m").write.format(format_name).mode("overwrite").save(str(tmp_path), **options)
     assert (tmp_path / "old").exists()

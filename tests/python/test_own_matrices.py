@@ -5,6 +5,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.feather
 import pytest
+import scipy.io
 from pyspark.ml.linalg import Matrices, Vectors
 
 from processes import ROOT
@@ -47,6 +48,17 @@ def test_matrices(session, tmp_path):
     assert report(session, tmp_path / "m") == expected(STACK)
     with pytest.raises(Exception, match="it has no column x of real numbers"):
         report(session, tmp_path / "m", column="x")
+
+
+def test_a_column_of_text_is_left_out_and_named(session, tmp_path):
+    pd.DataFrame(X, columns=list("abcdef")).assign(kind="cat").to_csv(tmp_path / "x.csv", index=False)
+    assert report(session, tmp_path / "x.csv") == ["Left out, as text: kind", *expected(X[:, np.newaxis])]
+
+
+def test_a_mat_file(session, tmp_path):
+    scipy.io.savemat(tmp_path / "m.mat", {"x": X, "pages": np.moveaxis(STACK, 0, -1), "notes": {"a": 1}})
+    assert report(session, tmp_path / "m.mat", column="x") == expected(X[:, np.newaxis])
+    assert report(session, tmp_path / "m.mat", column="pages", axis="last") == expected(STACK)
 
 
 def test_mllib(session, tmp_path):

@@ -5,7 +5,7 @@ pairs = gpuops.from_numpy(spark, a=a, b=b)
 products = gpuops.to_numpy(pairs, gpuops.functions.gpu_matmul("a", "b"))
 """
 
-from gpuops import functions
+from gpuops import _platform, functions
 from gpuops._arrays import from_numpy, to_numpy
 from gpuops._nearest import nearest
 from gpuops._session import jar_path, session
@@ -22,3 +22,5 @@ __all__ = [
     "sort_within_partitions",
     "to_numpy",
 ]
+
+_platform.convert_errors()

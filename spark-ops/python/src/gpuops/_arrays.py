@@ -7,9 +7,12 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import ArrayLike, NDArray
+from pandas import isna
 from pyspark.sql import Column, DataFrame, SparkSession
 from pyspark.sql.pandas.types import from_arrow_type
 from pyspark.sql.types import StructField, StructType
+
+from gpuops import _progress
 
 Unsigned: TypeAlias = Literal["widen", "bits"]
 
@@ -17,6 +20,9 @@ Unsigned: TypeAlias = Literal["widen", "bits"]
 _SHAPE = "gpuops.shape"
 # Spark makes a task of each batch of a large table.
 _BATCH_BYTES = 8 << 20
+# Spark takes a table at one go, so a large one is sent in pieces, between which the progress shows.
+_BATCHES_PER_PIECE = 16
+_NUMBERS = (int, float, complex, np.number, np.bool_)
 _MOST_ROW_BYTES = 2**31 - 1
 _UINT64 = pa.decimal128(20, 0)
 
@@ -24,30 +30,39 @@ _UINT64 = pa.decimal128(20, 0)
 def from_numpy(spark: SparkSession, /, *, unsigned: Unsigned = "widen", **arrays: ArrayLike) -> DataFrame:
     """A column for each array, and a row for each index of the first axis, in order.
 
+    An array may also be a pandas column with an array in each cell, or lists of any lengths. A missing one is NULL.
     Complex numbers become ``struct<re, im>``. Unsigned integers are widened so that their values stay right, unless
     ``unsigned="bits"`` keeps their bits in the signed type of the same size.
 
         pairs = gpuops.from_numpy(spark, a=np.ones((1000, 4, 3)), b=np.ones((1000, 3, 2)))
     """
     _require_choice("from_numpy", unsigned)
-    columns = {name: _as_array(name, array) for name, array in arrays.items()}
-    lengths = {name: len(array) for name, array in columns.items()}
+    columns = {name: _as_column(name, array, unsigned) for name, array in arrays.items()}
+    lengths = {name: len(column) for name, column in columns.items()}
     if len(set(lengths.values())) != 1:
         raise ValueError(f"[GPUOPS_SHAPE_MISMATCH] from_numpy: needs arrays of one length, but has {lengths}.")
     rows = max(lengths.values())
-    step = max(1, _BATCH_BYTES * rows // max(1, sum(array.nbytes for array in columns.values())))
-    table = pa.Table.from_batches(
-        pa.record_batch(
-            {name: to_arrow(name, array[start : start + step], unsigned) for name, array in columns.items()}
-        )
-        for start in range(0, max(1, rows), step)
-    )
-    fields = [
-        StructField(name, from_arrow_type(table[name].type, True), metadata={_SHAPE: list(array.shape[1:])})
-        for name, array in columns.items()
-    ]
+    size = sum(column.nbytes for column in columns.values())
+    step = max(1, _BATCH_BYTES * rows // max(1, size))
+
+    def batch(start: int) -> pa.RecordBatch:
+        parts = {name: column[start : start + step] for name, column in columns.items()}
+        return pa.record_batch({name: to_arrow(name, part, unsigned) for name, part in parts.items()})
+
+    shapes = {name: list(getattr(column, "shape", ())[1:]) for name, column in columns.items()}
+    starts = np.arange(0, max(1, rows), step)
+    pieces = []
+    with _progress.bar("from_numpy", total=size, unit="B", unit_scale=True) as shown:
+        for some in np.array_split(starts, max(1, len(starts) // _BATCHES_PER_PIECE)):
+            table = pa.Table.from_batches(map(batch, some))
+            fields = [
+                StructField(name, from_arrow_type(table[name].type, True), metadata={_SHAPE: shape})
+                for name, shape in shapes.items()
+            ]
+            pieces.append(spark.createDataFrame(table, StructType(fields)))
+            shown.update(size * len(table) // max(1, rows))
     # This merges no partitions. Without it, the optimizer would compute a small table on the driver, row by row.
-    return spark.createDataFrame(table, StructType(fields)).coalesce(max(1, rows))
+    return _union(pieces).coalesce(max(1, rows))
 
 
 def to_numpy(df: DataFrame, column: Column | str, *, unsigned: Unsigned = "widen") -> NDArray[Any]:
@@ -62,7 +77,8 @@ def to_numpy(df: DataFrame, column: Column | str, *, unsigned: Unsigned = "widen
     if len(selected.columns) != 1:
         raise ValueError(f"[GPUOPS_INVALID_ARGUMENT] to_numpy: takes one column, but has {selected.columns}.")
     field = selected.schema[0]
-    values = selected.toArrow().column(0)
+    with _progress.of_tasks("to_numpy", df.sparkSession):
+        values = selected.toArrow().column(0)
     shape = [len(values)]
     known = field.metadata.get(_SHAPE, [])
     while pa.types.is_list(values.type) or pa.types.is_large_list(values.type):
@@ -80,8 +96,10 @@ def to_numpy(df: DataFrame, column: Column | str, *, unsigned: Unsigned = "widen
     return np.require(flat, requirements="W").reshape(shape)
 
 
-def to_arrow(name: str, array: NDArray[Any], unsigned: Unsigned) -> pa.Array:
-    """Nested lists, with an entry for each index of the first axis."""
+def to_arrow(name: str, array: Any, unsigned: Unsigned) -> pa.Array:
+    """Nested lists, with an entry for each index of the first axis. An array of Arrow's stays as it is."""
+    if isinstance(array, pa.Array):
+        return array
     values = _flat(name, np.ascontiguousarray(array, array.dtype.newbyteorder("=")).reshape(-1), unsigned)
     for axis in reversed(range(1, array.ndim)):
         offsets = np.arange(math.prod(array.shape[:axis]) + 1) * array.shape[axis]
@@ -89,10 +107,55 @@ def to_arrow(name: str, array: NDArray[Any], unsigned: Unsigned) -> pa.Array:
     return values
 
 
-def _as_array(name: str, given: ArrayLike) -> NDArray[Any]:
+def _union(pieces: list[DataFrame]) -> DataFrame:
+    half = len(pieces) // 2
+    return _union(pieces[:half]).union(_union(pieces[half:])) if half else pieces[0]
+
+
+def _as_column(name: str, given: Any, unsigned: Unsigned) -> Any:
+    """A NumPy array if it is rectangular, and otherwise Arrow's nested lists."""
     if np.ma.is_masked(given):
         raise ValueError(f"[GPUOPS_NULL_ELEMENT] from_numpy: {name} has masked elements. Fill them first.")
-    array = np.asarray(given)
+    try:
+        array = np.asarray(given)
+    except ValueError:
+        return _ragged(name, list(given), unsigned)
+    if array.dtype == object and array.ndim > 0:
+        cells = list(array)
+        if any(map(_is_list, cells)):
+            shapes = {cell.shape if type(cell) is np.ndarray else None for cell in cells}
+            is_even = len(shapes) == 1 and None not in shapes and all(cell.dtype != object for cell in cells)
+            return _rectangular(name, np.stack(cells)) if is_even else _ragged(name, cells, unsigned)
+        if all(isinstance(cell, str) for cell in cells) or all(isinstance(cell, _NUMBERS) for cell in cells):
+            array = np.array(cells)
+    return _rectangular(name, array)
+
+
+def _is_list(cell: Any) -> bool:
+    return isinstance(cell, list | tuple) or getattr(cell, "ndim", 0) > 0
+
+
+def _ragged(name: str, cells: list[Any], unsigned: Unsigned) -> pa.Array:
+    # pandas marks a missing cell with None, NaN or NA.
+    missing = [not _is_list(cell) and isna(cell) is True for cell in cells]
+    lists = [cell for cell, is_missing in zip(cells, missing, strict=True) if not is_missing]
+    if not all(map(_is_list, lists)):
+        raise ValueError(f"[GPUOPS_RAGGED_ARRAY] from_numpy: {name} has both lists and single values at one depth.")
+    if any(map(np.ma.is_masked, lists)):
+        raise ValueError(f"[GPUOPS_NULL_ELEMENT] from_numpy: {name} has masked elements. Fill them first.")
+    offsets = np.cumsum([0] + [0 if is_missing else len(cell) for cell, is_missing in zip(cells, missing, strict=True)])
+    if offsets[-1] > _MOST_ROW_BYTES:
+        raise ValueError(f"[GPUOPS_TOO_LARGE] from_numpy: {name} is ragged, and has more than 2**31 - 1 elements.")
+    filled = [cell for cell in lists if len(cell)] or lists
+    if all(isinstance(cell, np.ndarray) and cell.shape[1:] == filled[0].shape[1:] for cell in filled):
+        entries: Any = np.concatenate(filled)
+    else:
+        entries = np.fromiter((entry for cell in filled for entry in cell), object, offsets[-1])
+    values = to_arrow(name, _as_column(name, entries if len(entries) else np.zeros(0), unsigned), unsigned)
+    return pa.ListArray.from_arrays(pa.array(offsets, pa.int32()), values, mask=pa.array(missing))
+
+
+def _rectangular(name: str, array: NDArray[Any]) -> NDArray[Any]:
     if array.ndim == 0:
         raise ValueError(f"[GPUOPS_SHAPE_MISMATCH] from_numpy: {name} is a single value, with no axis to make rows of.")
     if math.prod(array.shape[1:]) * array.itemsize > _MOST_ROW_BYTES:

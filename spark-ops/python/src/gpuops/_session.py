@@ -9,6 +9,8 @@ from typing import Any
 from pyspark.sql import SparkSession
 from pyspark.sql.utils import is_remote
 
+from gpuops._platform import convert_errors
+
 _PLUGIN = "dev.gpuops.spark.GpuOpsPlugin"
 _EXTENSIONS = "dev.gpuops.spark.GpuOpsExtensions"
 _LIBRARY_PATH = "spark.gpuops.cuda.libraryPath"
@@ -50,6 +52,7 @@ def session(
 
 def require_on_server(spark: SparkSession) -> SparkSession:
     """A client of Spark Connect cannot add planner rules, so the server must have been started with ours."""
+    convert_errors()
     if not spark.catalog.functionExists("gpu_backend"):
         raise RuntimeError(
             "[GPUOPS_INVALID_SETTING] This Spark Connect server does not have GpuOps. "

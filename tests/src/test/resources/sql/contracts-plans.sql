@@ -47,6 +47,7 @@ SELECT id FROM t WHERE id IN (SELECT gpu_scatter('add', 1, 1, 1)[0] FROM t GROUP
 SELECT id FROM t WHERE id IN (SELECT count(*) FROM t GROUP BY g)
 
 -- case: a recursive CTE, whose steps are plans of their own
+-- since: 4.1
 -- row by row
 WITH RECURSIVE r(n) AS (SELECT gpu_kernel(id + 1) FROM t WHERE id = 0 UNION ALL SELECT gpu_kernel(n + 1) FROM r WHERE n IN (SELECT gpu_kernel(id + 1) FROM t WHERE id < 2)) SELECT * FROM r
 -- same as

@@ -12,7 +12,9 @@ import java.nio.file.Files;
 import java.nio.file.Path;
 import java.util.ArrayList;
 import java.util.Arrays;
+import java.util.Collections;
 import java.util.List;
+import java.util.stream.IntStream;
 import org.apache.commons.io.ByteOrderMark;
 import org.apache.commons.io.input.BOMInputStream;
 import org.jspecify.annotations.Nullable;
@@ -27,8 +29,25 @@ record CsvLines(char delimiter, List<Line> lines) {
     /** A comma comes last, since it may be the decimal mark beside any other. */
     private static final List<Character> DELIMITERS = List.of('\t', ';', '|', ',');
 
-    /** Trailing empty cells are left out. */
-    record Line(int number, List<String> cells) {}
+    /** Trailing empty cells are left out, and so are the file's columns in {@code leftOut}, which is sorted. */
+    record Line(int number, List<String> cells, List<Integer> leftOut) {
+        Line without(List<Integer> columns) {
+            List<String> kept = IntStream.range(0, cells.size())
+                    .filter(column -> Collections.binarySearch(columns, column) < 0)
+                    .mapToObj(cells::get)
+                    .toList();
+            return new Line(number, kept, columns);
+        }
+
+        /** A cell's column in the file, from 1. */
+        int columnOf(int cell) {
+            int column = cell;
+            for (int gone : leftOut) {
+                column += gone <= column ? 1 : 0;
+            }
+            return column + 1;
+        }
+    }
 
     static CsvLines read(Path file, @Nullable Character given) throws IOException {
         if (Files.size(file) > MOST_BYTES) {
@@ -49,7 +68,7 @@ record CsvLines(char delimiter, List<Line> lines) {
             String text = delimiter == ' ' ? texts.get(i).strip().replaceAll("\\s+", " ") : texts.get(i);
             List<String> cells = isContent(text) ? split(parser, text, i + 1) : List.of();
             if (!cells.isEmpty()) {
-                lines.add(new Line(i + 1, cells));
+                lines.add(new Line(i + 1, cells, List.of()));
             }
         }
         return new CsvLines(delimiter, lines);

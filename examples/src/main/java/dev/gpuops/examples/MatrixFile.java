@@ -14,6 +14,7 @@ import java.util.Arrays;
 import java.util.Comparator;
 import java.util.List;
 import java.util.Map;
+import java.util.function.Consumer;
 import java.util.stream.IntStream;
 import java.util.stream.Stream;
 import org.apache.spark.api.java.JavaSparkContext;
@@ -41,9 +42,24 @@ final class MatrixFile {
     private MatrixFile() {}
 
     /** Without a {@code column}, it takes the first of arrays, or else all numeric ones as a vector. */
-    static Dataset<Row> load(SparkSession spark, Path file, @Nullable String column, NumericCsv csv)
+    static Dataset<Row> load(
+            SparkSession spark,
+            Path file,
+            @Nullable String column,
+            String axis,
+            NumericCsv csv,
+            Consumer<String> leftOut)
             throws IOException {
-        Dataset<Row> table = table(spark, file, csv);
+        String format = formatOf(file);
+        Dataset<Row> table = format.equals("csv")
+                ? vectors(spark, csv.read(file, leftOut))
+                : spark.read()
+                        .format(format)
+                        .option("axis", axis)
+                        // The file's other variables may have other lengths, or types that cannot be read.
+                        .option("columns", format.equals("mat") && column != null ? column : "")
+                        // Spark would take these letters for a pattern.
+                        .load("file:" + file.toAbsolutePath().toString().replaceAll("[\\[\\]{}*?\\\\]", "\\\\$0"));
         List<StructField> fields = Stream.of(table.schema().fields())
                 .filter(field -> column == null || field.name().equals(column))
                 .toList();
@@ -66,17 +82,9 @@ final class MatrixFile {
         return table.select(array(array(numbers)).as("a"));
     }
 
-    private static Dataset<Row> table(SparkSession spark, Path file, NumericCsv csv) throws IOException {
-        String format = formatOf(file);
-        if (!format.equals("csv")) {
-            // Spark would take these letters for a pattern.
-            return spark.read()
-                    .format(format)
-                    .load("file:" + file.toAbsolutePath().toString().replaceAll("[\\[\\]{}*?\\\\]", "\\\\$0"));
-        }
-        List<Row> rows = csv.read(file).stream()
-                .map(row -> RowFactory.create((Object) row))
-                .toList();
+    private static Dataset<Row> vectors(SparkSession spark, List<double[]> lines) {
+        List<Row> rows =
+                lines.stream().map(row -> RowFactory.create((Object) row)).toList();
         return spark.createDataFrame(
                 JavaSparkContext.fromSparkContext(spark.sparkContext()).parallelize(rows),
                 new StructType().add("a", VECTOR));
@@ -87,11 +95,11 @@ final class MatrixFile {
         if (Files.isDirectory(file)) {
             try (Stream<Path> parts = Files.list(file)) {
                 String format = formatOf(
-                        parts.filter(part -> !part.getFileName().toString().matches("[._].*"))
+                        parts.filter(part -> !part.getFileName().toString().matches("[._].*|.*\\.(json|md)|LICENSE"))
                                 .min(Comparator.naturalOrder())
                                 .orElseThrow(() -> new BadInput("it is a folder with no data.")));
                 if (format.equals("csv")) {
-                    throw new BadInput("it is a folder, but not of Parquet, Arrow or npy files.");
+                    throw new BadInput("it is a folder, but not of Parquet, Arrow, npy or MAT files.");
                 }
                 return format;
             }
@@ -107,7 +115,9 @@ final class MatrixFile {
                             Map.entry("FEA1", "arrow"),
                             Map.entry("\377\377\377\377", "arrow"),
                             Map.entry("\223NUMPY", "npy"),
-                            Map.entry("PK\3\4", "npy"))
+                            Map.entry("PK\3\4", "npy"),
+                            Map.entry("MATLAB 5", "mat"),
+                            Map.entry("MATLAB 7", "mat"))
                     .filter(magic -> start.startsWith(magic.getKey()))
                     .map(Map.Entry::getValue)
                     .findAny()

@@ -6,6 +6,7 @@ import java.nio.file.Path;
 import java.util.ArrayList;
 import java.util.List;
 import java.util.Locale;
+import java.util.function.Consumer;
 import java.util.stream.IntStream;
 import org.jspecify.annotations.Nullable;
 
@@ -17,9 +18,10 @@ public record NumericCsv(
         @Nullable Character delimiter,
         @Nullable Notation decimal,
         @Nullable Boolean header) {
-    public List<double[]> read(Path file) throws IOException {
+    /** A vector for each line. {@code leftOut} hears the name of each column of text. */
+    public List<double[]> read(Path file, Consumer<String> leftOut) throws IOException {
         CsvLines csv = CsvLines.read(file, delimiter);
-        List<Line> lines = csv.lines();
+        List<Line> lines = TextColumns.without(csv.lines(), leftOut);
         int first = firstOfData(lines);
         List<Line> data = lines.subList(first, lines.size());
         Line names = first == 0 ? null : lines.get(first - 1);
@@ -164,7 +166,8 @@ public record NumericCsv(
 
     private static BadInput badCell(Line line, int index, String wanted) {
         String cell = line.cells().get(index).replaceAll("\\p{Cntrl}", "?");
-        return new BadInput("line %d, column %d has '%.40s', which is not %s.", line.number(), index + 1, cell, wanted);
+        return new BadInput(
+                "line %d, column %d has '%.40s', which is not %s.", line.number(), line.columnOf(index), cell, wanted);
     }
 
     private static BadInput mayBeHeader(Line line) {

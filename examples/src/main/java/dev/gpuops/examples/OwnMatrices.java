@@ -6,7 +6,9 @@ import dev.gpuops.GpuOpsException;
 import dev.gpuops.spark.GpuOps;
 import java.io.IOException;
 import java.nio.file.Path;
+import java.util.ArrayList;
 import java.util.HashMap;
+import java.util.List;
 import java.util.Locale;
 import java.util.Map;
 import java.util.Objects;
@@ -20,13 +22,15 @@ import org.apache.spark.sql.SparkSession;
 /** Runs the four operators on a user's file, in which each row is a matrix or a vector. */
 public final class OwnMatrices {
     private static final String USAGE = """
-            Usage: examples/run --input FILE [--column NAME] [--header yes|no] [--delimiter CHARACTER] [--decimal point|comma]
-            FILE is Parquet, Arrow, npy, npz or a CSV of numbers. The last three options are for CSV.""";
+            Usage: examples/run --input FILE [--column NAME] [--axis first|last] [--header yes|no] [--delimiter CHARACTER] [--decimal point|comma]
+            FILE is Parquet, Arrow, npy, npz, MAT or CSV. The axis is for MAT, and the last three options are for CSV.""";
     private static final Map<String, String> OPTIONS = Map.of(
             "--input",
             ".+",
             "--column",
             ".+",
+            "--axis",
+            "first|last",
             "--header",
             "yes|no",
             "--delimiter",
@@ -86,14 +90,16 @@ public final class OwnMatrices {
                         .map(name -> Notation.valueOf(name.toUpperCase(Locale.ROOT)))
                         .orElse(null),
                 Optional.ofNullable(options.get("--header")).map("yes"::equals).orElse(null));
-        Dataset<Row> matrices = MatrixFile.load(spark, file, options.get("--column"), csv);
+        List<String> leftOut = new ArrayList<>();
+        Dataset<Row> matrices = MatrixFile.load(
+                spark, file, options.get("--column"), options.getOrDefault("--axis", "first"), csv, leftOut::add);
         return String.join(
                 "\n",
                 "Back end: "
                         + spark.sql("SELECT gpu_backend() FROM range(1)")
                                 .first()
                                 .get(0),
-                shapes(matrices),
+                (leftOut.isEmpty() ? "" : "Left out, as text: " + String.join(", ", leftOut) + "\n") + shapes(matrices),
                 products(matrices),
                 ranking(matrices),
                 histogram(matrices));

@@ -2,6 +2,7 @@ package dev.gpuops.spark;
 
 import dev.gpuops.Direction;
 import dev.gpuops.Metric;
+import dev.gpuops.spark.errors.SupportedSpark;
 import dev.gpuops.spark.matmul.BlockProduct;
 import dev.gpuops.spark.nearest.MarkedJoin;
 import dev.gpuops.spark.plan.Installer;
@@ -36,9 +37,10 @@ public final class GpuOps {
      * spark.plugins=dev.gpuops.spark.GpuOpsPlugin} every session has them already.
      */
     public static SparkSession enable(SparkSession spark) {
+        SupportedSpark.require();
         Settings.of(spark.sessionState().conf());
         Deployment.check(spark.sparkContext().conf());
-        Installer.install(spark, GpuOpsExtensions.FUNCTIONS, GpuOpsExtensions.PLANNING);
+        Installer.install(spark, GpuOpsExtensions.functions(), GpuOpsExtensions.planning());
         return spark;
     }
 
@@ -47,6 +49,7 @@ public final class GpuOps {
      * result has few blocks, the inner dimension is spread over the cluster too.
      */
     public static BlockMatrix multiply(BlockMatrix a, BlockMatrix b) {
+        SupportedSpark.require();
         return BlockProduct.multiply(a, b);
     }
 

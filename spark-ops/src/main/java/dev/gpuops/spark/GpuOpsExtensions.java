@@ -1,7 +1,8 @@
 package dev.gpuops.spark;
 
 import dev.gpuops.spark.atomics.AtomicFunctions;
-import dev.gpuops.spark.io.ArrowFormat;
+import dev.gpuops.spark.errors.SupportedSpark;
+import dev.gpuops.spark.io.CheckWrites;
 import dev.gpuops.spark.kernel.KernelFunctions;
 import dev.gpuops.spark.matmul.MatmulFunctions;
 import dev.gpuops.spark.nearest.NearestRule;
@@ -24,22 +25,27 @@ import scala.runtime.BoxedUnit;
 
 /** Internal: what {@link GpuOpsPlugin} adds to {@code spark.sql.extensions}. A new operator is listed here. */
 public final class GpuOpsExtensions implements Function1<SparkSessionExtensions, BoxedUnit> {
-    static final List<SqlFunction> FUNCTIONS = Stream.of(
-                    List.of(GpuBackend.FUNCTION, Solve.FUNCTION, Reduction.FUNCTION, Transposition.FUNCTION),
-                    MatmulFunctions.ALL,
-                    SortFunctions.ALL,
-                    AtomicFunctions.ALL,
-                    KernelFunctions.ALL)
-            .flatMap(List::stream)
-            .toList();
+    static List<SqlFunction> functions() {
+        return Stream.of(
+                        List.of(GpuBackend.FUNCTION, Solve.FUNCTION, Reduction.FUNCTION, Transposition.FUNCTION),
+                        MatmulFunctions.ALL,
+                        SortFunctions.ALL,
+                        AtomicFunctions.ALL,
+                        KernelFunctions.ALL)
+                .flatMap(List::stream)
+                .toList();
+    }
 
-    static final Installer.Planning PLANNING = new Installer.Planning(
-            List.of(new StableSorts()),
-            List.of(SortPlanning.STRATEGY, new NearestStrategy(), ArrowFormat.CHECK_WRITES));
+    static Installer.Planning planning() {
+        return new Installer.Planning(
+                List.of(new StableSorts()),
+                List.of(SortPlanning.STRATEGY, new NearestStrategy(), CheckWrites.STRATEGY));
+    }
 
     @Override
     public BoxedUnit apply(SparkSessionExtensions extensions) {
-        Installer.install(extensions, FUNCTIONS, PLANNING);
+        SupportedSpark.require();
+        Installer.install(extensions, functions(), planning());
         extensions.injectPostHocResolutionRule(session -> new MarkedSorts());
         extensions.injectPostHocResolutionRule(session -> new NearestRule());
         extensions.injectColumnar(session -> SortPlanning.ADDED_SORTS);

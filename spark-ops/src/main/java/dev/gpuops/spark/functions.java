@@ -3,6 +3,7 @@ package dev.gpuops.spark;
 import static org.apache.spark.sql.functions.call_function;
 import static org.apache.spark.sql.functions.lit;
 
+import dev.gpuops.spark.errors.SupportedSpark;
 import java.util.Arrays;
 import java.util.stream.Stream;
 import org.apache.spark.sql.Column;
@@ -24,6 +25,7 @@ public final class functions {
 
     /** The optional argument {@code name => value}, where the value is a {@link Column} or a constant. */
     public static Column named(String name, Object value) {
+        SupportedSpark.require();
         return ExpressionUtils.column(new NamedArgumentExpression(name, ExpressionUtils.expression(lit(value))));
     }
 
@@ -104,10 +106,11 @@ public final class functions {
 
     /** {@code cuda} or {@code cpu}: the back end of the task that evaluates it. */
     public static Column gpu_backend() {
-        return call_function("gpu_backend");
+        return call("gpu_backend", new Column[0]);
     }
 
     private static Column call(String name, Column[] options, Column... required) {
+        SupportedSpark.require();
         return call_function(
                 name,
                 Stream.concat(Arrays.stream(required), Arrays.stream(options)).toArray(Column[]::new));

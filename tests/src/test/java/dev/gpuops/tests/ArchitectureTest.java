@@ -3,6 +3,7 @@ package dev.gpuops.tests;
 import static com.tngtech.archunit.core.domain.JavaClass.Predicates.belongToAnyOf;
 import static com.tngtech.archunit.lang.syntax.ArchRuleDefinition.noClasses;
 import static com.tngtech.archunit.library.dependencies.SlicesRuleDefinition.slices;
+import static java.nio.charset.StandardCharsets.UTF_8;
 import static org.assertj.core.api.Assertions.assertThat;
 
 import com.tngtech.archunit.core.domain.JavaClass;
@@ -13,7 +14,9 @@ import com.tngtech.archunit.library.dependencies.SliceIdentifier;
 import dev.gpuops.Spi;
 import dev.gpuops.tests.spark.TestSpark;
 import java.io.IOException;
+import java.util.List;
 import java.util.jar.JarFile;
+import java.util.stream.Stream;
 import java.util.zip.ZipEntry;
 import org.junit.jupiter.api.Test;
 
@@ -122,9 +125,9 @@ class ArchitectureTest {
                 .doesNotHaveDuplicates();
     }
 
-    /** The bundle has ASM under a package of ours. */
+    /** The bundle has other libraries under a package of ours. */
     private static boolean isOurs(JavaClass type) {
-        return type.getName().startsWith("dev.gpuops.") && !type.getName().startsWith("dev.gpuops.cpu.asm.");
+        return type.getName().startsWith("dev.gpuops.") && !type.getName().startsWith("dev.gpuops.shaded.");
     }
 
     @Test
@@ -136,6 +139,34 @@ class ArchitectureTest {
                     .contains("dev/gpuops/Device.class")
                     .noneMatch(name -> name.matches(
                             "(?i)(org/apache/|org/slf4j/|scala/|io/netty/).+|.*simulat.*|.*/libcu(da|blas)\\..*"));
+        }
+    }
+
+    @Test
+    void theBundleHasALicenceForEachLibraryThatItHolds() throws IOException {
+        String folder = "META-INF/licenses/";
+        try (JarFile bundle = new JarFile(Command.BUNDLE.toFile())) {
+            List<String[]> libraries = new String(
+                            bundle.getInputStream(bundle.getEntry(folder + "README.txt"))
+                                    .readAllBytes(),
+                            UTF_8)
+                    .lines()
+                    .filter(line -> line.contains("https:"))
+                    .map(line -> line.split(" *\\| "))
+                    .toList();
+            List<String> listed = libraries.stream()
+                    .flatMap(library -> Stream.of(library[1].split(" ")))
+                    .toList();
+
+            assertThat(libraries.stream().flatMap(library -> Stream.of(library[2].split(" "))))
+                    .allSatisfy(text ->
+                            assertThat(bundle.getEntry(folder + text).getSize()).isGreaterThan(100));
+            assertThat(bundle.stream()
+                            .map(ZipEntry::getName)
+                            .filter(name -> name.matches("(?!dev/gpuops/(?!shaded/)).*\\.(class|so[.0-9]*)"))
+                            .map(name -> name.endsWith(".class") ? name : name.replaceFirst(".*/", "")))
+                    .contains("libopenblas.so.0")
+                    .allMatch(name -> listed.stream().anyMatch(name::startsWith));
         }
     }
 }

@@ -17,7 +17,8 @@ public final class Command {
             Path.of(System.getProperty("java.home"), "bin", "java").toString();
     public static final Path BUNDLE = TestSpark.ROOT.resolve("spark-ops/target/gpuops-spark-bundle.jar");
     public static final Path SIMULATOR = TestSpark.ROOT.resolve("tests/simulator/target/lib");
-    public static final String QUICK_START = "-XX:TieredStopAtLevel=1 -XX:+UseSerialGC";
+    public static final String QUICK_START =
+            "-XX:TieredStopAtLevel=1 -XX:+UseSerialGC -XX:+UnlockDiagnosticVMOptions -XX:-BytecodeVerificationRemote";
 
     public record Outcome(int status, String output, String errors) {
         /** The output of a command that must have succeeded. */

@@ -10,6 +10,7 @@ import java.io.IOException;
 import java.nio.charset.Charset;
 import java.nio.file.Files;
 import java.nio.file.Path;
+import java.util.ArrayList;
 import java.util.List;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.api.io.TempDir;
@@ -25,10 +26,12 @@ class NumericCsvTest {
     @TempDir
     Path folder;
 
+    private final List<String> leftOut = new ArrayList<>();
+
     private double[][] read(NumericCsv csv, String text, String encoding) throws IOException {
         Path file =
                 Files.writeString(folder.resolve("numbers.csv"), text.replace("/", "\r\n"), Charset.forName(encoding));
-        return csv.read(file).toArray(double[][]::new);
+        return csv.read(file, leftOut::add).toArray(double[][]::new);
     }
 
     @ParameterizedTest
@@ -62,9 +65,11 @@ class NumericCsvTest {
                 "1,2/3|line 2 has 1 cells, but line 1 has 2",
                 "5,x/3,4|line 1, column 2 has 'x', which is not a number. If that line is a header",
                 "a,b/,2/3,4|line 2, column 1 has ''",
-                "5,x/6,y/3,4|line 1, column 2 has 'x'",
+                "5,x/6,y/3,4/1,2|line 1, column 2 has 'x'",
+                "5,NA/6,NA/3,4|line 1, column 2 has 'NA'",
                 "0,1,2/7,8,9|line 1 may be a header",
-                "name,x/ann,1|line 2, column 1 has 'ann'",
+                "name,x,y/ann,1,2/bob,3,4/eve,5,six|line 4, column 3 has 'six'",
+                "name,x/ann,1/bob/eve,2|line 3 has 0 cells",
                 "1.234;5|line 1 has 1.234, which may be decimals or thousands",
                 "1,5;2/2.5;3|line 2, column 1 has '2.5', which is not a number with a decimal comma",
                 "x/1,5/2,25|line 2 may be two numbers",
@@ -75,6 +80,20 @@ class NumericCsvTest {
         assertThatThrownBy(() -> read(GUESSING, text, "UTF-8"))
                 .isInstanceOf(BadInput.class)
                 .hasMessageContaining(message);
+    }
+
+    @ParameterizedTest
+    @CsvSource(
+            delimiter = '|',
+            value = {
+                "name,a,b,c/ann,1.5,-2,1234/bob,0.25,5,6|name",
+                "Readings/day;a;b;c;note/2026-01-01;1,5;-2;1234/2026-01-02;0,25;5;6;late, by 3|day note",
+                "1.5,cat,-2,1234/0.25,dog,5,6|column 2",
+                ",a,b,c,kind/0,1.5,-2,1234,x/1,0.25,5,6,y|kind"
+            })
+    void columnsOfTextAreLeftOutAndNamed(String text, String names) throws IOException {
+        assertThat(read(GUESSING, text, "UTF-8")).isDeepEqualTo(CLEAN);
+        assertThat(String.join(" ", leftOut)).isEqualTo(names);
     }
 
     @Test

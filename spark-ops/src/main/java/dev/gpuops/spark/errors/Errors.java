@@ -4,6 +4,7 @@ import dev.gpuops.GpuOpsException;
 import org.apache.spark.QueryContext;
 import org.apache.spark.SparkThrowable;
 import org.apache.spark.sql.AnalysisException;
+import org.jspecify.annotations.Nullable;
 import scala.Option;
 import scala.collection.immutable.Map$;
 
@@ -26,7 +27,8 @@ public final class Errors {
             return errorClass().id();
         }
 
-        @Override
+        /** From Spark 4.1 on, this overrides a method that would look our class up in Spark's catalogue. */
+        @SuppressWarnings({"UnusedMethod", "EffectivelyPrivate"})
         public String getDefaultMessageTemplate() {
             return detail();
         }
@@ -51,13 +53,19 @@ public final class Errors {
 
     /** Throws the error as Spark's {@link AnalysisException}, which Java takes for a checked one. Never returns. */
     public static RuntimeException throwAtAnalysis(GpuOpsException error) {
+        return throwAtAnalysis(error, PLAIN_TEXT, "errorMessage", error.getMessage());
+    }
+
+    /** The same under a condition of Spark's that has one parameter. */
+    public static RuntimeException throwAtAnalysis(
+            GpuOpsException error, String condition, String parameter, @Nullable String value) {
         return rethrow(new AnalysisException(
                 error.getMessage(),
                 Option.empty(),
                 Option.empty(),
                 Option.apply(error),
-                Option.apply(PLAIN_TEXT),
-                Map$.MODULE$.<String, String>empty().updated("errorMessage", error.getMessage()),
+                Option.apply(condition),
+                Map$.MODULE$.<String, String>empty().updated(parameter, value),
                 new QueryContext[0]));
     }
 

@@ -101,7 +101,7 @@ final class ArrowBatch implements Closeable {
     void skip(Field field) {
         node();
         DictionaryEncoding encoding = field.getDictionary();
-        ArrowType type = encoding == null ? ArrowDecoder.storageOf(field) : encoding.getIndexType();
+        ArrowType type = encoding == null ? field.getType() : encoding.getIndexType();
         boolean views = type instanceof ArrowType.Utf8View || type instanceof ArrowType.BinaryView;
         for (long left = TypeLayout.getTypeBufferCount(type) + (views ? variadicCount() : 0); left > 0; left--) {
             stored();

@@ -32,27 +32,22 @@ record ArrowDecoder(DataType type, Opener opener) {
         return new ArrowDecoder(type, batch -> batch.nullable(() -> values.open(batch)));
     }
 
-    /** An extension type that we do not know is read as the type in which it is stored. */
-    static ArrowType storageOf(Field field) {
-        return field.getType() instanceof ArrowType.ExtensionType extension ? extension.storageType() : field.getType();
-    }
-
     /** A struct gets the fields that {@code wanted} has in its place, and keeps its own where that is no struct. */
-    static ArrowDecoder of(Field field, DataType wanted, boolean widenUnsigned) {
-        ArrowDecoder values = valuesOf(field, Nesting.of(wanted).element(), widenUnsigned);
+    static ArrowDecoder of(Field field, DataType wanted, Options options) {
+        ArrowDecoder values = valuesOf(field, Nesting.of(wanted).element(), options);
         return field.getDictionary() == null ? values : indices(field.getDictionary(), values);
     }
 
-    private static ArrowDecoder valuesOf(Field field, DataType wanted, boolean widenUnsigned) {
-        ArrowType type = storageOf(field);
+    private static ArrowDecoder valuesOf(Field field, DataType wanted, Options options) {
+        ArrowType type = field.getType();
         // A stream could replace the inner one while the outer still points into it.
         if (field.getDictionary() != null && holdsDictionary(field)) {
             throw ReadErrors.unsupported("dictionary of dictionaries");
         }
         Function<DataType, ArrowDecoder> entries =
-                inner -> of(field.getChildren().get(0), inner, widenUnsigned);
+                inner -> of(field.getChildren().get(0), inner, options);
         return switch (type.getTypeID()) {
-            case Struct -> struct(field, wanted, widenUnsigned);
+            case Struct -> struct(field, wanted, options);
             case List, LargeList -> {
                 ArrowDecoder elements = entries.apply(wanted);
                 int offsetWidth = type instanceof ArrowType.LargeList ? Long.BYTES : Integer.BYTES;
@@ -67,7 +62,7 @@ record ArrowDecoder(DataType type, Opener opener) {
             }
             case FixedSizeList ->
                 Tensor.of(field, ((ArrowType.FixedSizeList) type).getListSize()).decoder(entries.apply(wanted));
-            default -> ArrowScalars.of(type, widenUnsigned);
+            default -> ArrowScalars.of(type, wanted, options);
         };
     }
 
@@ -104,7 +99,7 @@ record ArrowDecoder(DataType type, Opener opener) {
     }
 
     /** Fields are matched by name, as in Parquet: one that the file lacks is NULL, and one that is not wanted is skipped. */
-    private static ArrowDecoder struct(Field field, DataType wanted, boolean widenUnsigned) {
+    private static ArrowDecoder struct(Field field, DataType wanted, Options options) {
         List<Field> stored = field.getChildren();
         List<String> names = stored.stream().map(ArrowDecoder::nameOf).toList();
         List<String> given = wanted instanceof StructType struct ? List.of(struct.fieldNames()) : names;
@@ -119,7 +114,7 @@ record ArrowDecoder(DataType type, Opener opener) {
                     : wanted instanceof MapType map ? (i == 0 ? map.keyType() : map.valueType()) : DataTypes.NullType;
             DataType read = sources[i] < 0
                     ? inner
-                    : children.computeIfAbsent(sources[i], source -> of(stored.get(source), inner, widenUnsigned))
+                    : children.computeIfAbsent(sources[i], source -> of(stored.get(source), inner, options))
                             .type();
             fields[i] = DataTypes.createStructField(given.get(i), read, true);
         }

@@ -116,6 +116,7 @@ final class ArrowOutput extends OutputWriter {
 
     private static boolean canWrite(DataType type) {
         return FLAT_TYPES.contains(type)
+                || TimeUnits.isTimeOfDay(type)
                 || Stream.of(
                                 NumericType.class,
                                 StringType.class,

@@ -1,11 +1,9 @@
 package dev.gpuops.spark.io;
 
-import dev.gpuops.ErrorClass;
 import dev.gpuops.spark.io.Vectors.EntryRange;
 import java.io.IOException;
 import java.util.HashMap;
 import java.util.List;
-import java.util.Locale;
 import java.util.LongSummaryStatistics;
 import java.util.Map;
 import java.util.Set;
@@ -20,13 +18,12 @@ import org.apache.spark.sql.types.DecimalType;
 
 /** The decoders of Arrow's types that hold no other field. */
 final class ArrowScalars {
-    private static final long MILLIS_PER_DAY = 86_400_000;
     private static final int VIEW_BYTES = 16;
     private static final int MOST_INLINE_BYTES = 12;
 
     private ArrowScalars() {}
 
-    static ArrowDecoder of(ArrowType type, boolean widenUnsigned) {
+    static ArrowDecoder of(ArrowType type, DataType wanted, Options options) {
         return switch (type.getTypeID()) {
             case Null ->
                 new ArrowDecoder(DataTypes.NullType, batch -> {
@@ -40,21 +37,22 @@ final class ArrowScalars {
             case LargeBinary -> bytes(DataTypes.BinaryType, Long.BYTES);
             case BinaryView -> views(DataTypes.BinaryType);
             default -> {
-                NumberType values = fixedWidth(type, widenUnsigned);
+                NumberType values = fixedWidth(type, wanted, options);
                 yield ArrowDecoder.nullable(
                         values.type(), batch -> values.reader().apply(batch.buffer()));
             }
         };
     }
 
-    private static NumberType fixedWidth(ArrowType type, boolean widenUnsigned) {
+    private static NumberType fixedWidth(ArrowType type, DataType wanted, Options options) {
         if (type instanceof ArrowType.Bool) {
             return new NumberType(DataTypes.BooleanType, data -> slice -> {
                 ArrowBuf bits = slice.bits(data);
                 return NumberVector.computed(DataTypes.BooleanType, slice, i -> slice.bit(bits, i) ? 1 : 0);
             });
         } else if (type instanceof ArrowType.Int integer) {
-            return NumberType.integer(integer.getBitWidth() / Byte.SIZE, widenUnsigned && !integer.getIsSigned());
+            return NumberType.integer(
+                    integer.getBitWidth() / Byte.SIZE, options.widensUnsigned() && !integer.getIsSigned());
         } else if (type instanceof ArrowType.FloatingPoint real) {
             return NumberType.floating(Short.BYTES << real.getPrecision().getFlatbufID());
         } else if (type instanceof ArrowType.Decimal decimal && fitsSpark(decimal)) {
@@ -63,12 +61,16 @@ final class ArrowScalars {
         } else if (type instanceof ArrowType.Date date) {
             return date.getUnit() == DateUnit.DAY
                     ? NumberType.plain(DataTypes.DateType)
-                    : NumberType.converted(DataTypes.DateType, Long.BYTES, ArrowScalars::days);
+                    : NumberType.converted(
+                            DataTypes.DateType, Long.BYTES, TimeUnits.toDays(inJava(TimeUnit.MILLISECOND)));
         } else if (type instanceof ArrowType.Timestamp time) {
             boolean local = time.getTimezone() == null || time.getTimezone().isEmpty();
-            return micros(local ? DataTypes.TimestampNTZType : DataTypes.TimestampType, time.getUnit());
+            return micros(local ? DataTypes.TimestampNTZType : DataTypes.TimestampType, time.getUnit(), options);
+        } else if (type instanceof ArrowType.Time time) {
+            int width = inJava(time.getUnit()).toMillis(1) > 0 ? Integer.BYTES : Long.BYTES;
+            return TimeUnits.ofDay(inJava(time.getUnit()), width, wanted, options);
         } else if (type instanceof ArrowType.Duration duration) {
-            return micros(DataTypes.createDayTimeIntervalType(), duration.getUnit());
+            return micros(DataTypes.createDayTimeIntervalType(), duration.getUnit(), options);
         } else if (type instanceof ArrowType.Interval interval && interval.getUnit() == IntervalUnit.YEAR_MONTH) {
             return NumberType.plain(DataTypes.createYearMonthIntervalType());
         } else if (type instanceof ArrowType.FixedSizeBinary binary) {
@@ -88,30 +90,14 @@ final class ArrowScalars {
                 && decimal.getPrecision() <= DecimalType.MAX_PRECISION();
     }
 
-    private static long days(long millis) {
-        long days = Math.floorDiv(millis, MILLIS_PER_DAY);
-        return exactly(days, days == (int) days, millis, "milliseconds");
+    private static NumberType micros(DataType type, TimeUnit unit, Options options) {
+        return unit == TimeUnit.MICROSECOND
+                ? NumberType.plain(type)
+                : NumberType.converted(type, Long.BYTES, TimeUnits.toMicros(inJava(unit), options));
     }
 
-    private static NumberType micros(DataType type, TimeUnit unit) {
-        long factor = unit == TimeUnit.SECOND ? 1_000_000 : 1_000;
-        return switch (unit) {
-            case MICROSECOND -> NumberType.plain(type);
-            case NANOSECOND ->
-                NumberType.converted(type, Long.BYTES, n -> exactly(n / factor, n % factor == 0, n, "nanoseconds"));
-            default ->
-                NumberType.converted(
-                        type, Long.BYTES, n -> exactly(n * factor, n * factor / factor == n, n, unit + "S"));
-        };
-    }
-
-    private static long exactly(long converted, boolean exact, long stored, String unit) {
-        if (!exact) {
-            throw ErrorClass.UNSUPPORTED_TYPE.error(
-                    " holds a time of %d %s, which Spark cannot hold exactly. Save it in microseconds.",
-                    stored, unit.toLowerCase(Locale.ROOT));
-        }
-        return converted;
+    private static java.util.concurrent.TimeUnit inJava(TimeUnit unit) {
+        return java.util.concurrent.TimeUnit.valueOf(unit.name() + "S");
     }
 
     private static ArrowDecoder bytes(DataType type, int offsetWidth) {

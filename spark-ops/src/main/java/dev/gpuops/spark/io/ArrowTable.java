@@ -18,15 +18,15 @@ import org.jspecify.annotations.Nullable;
 final class ArrowTable implements FileTable {
     private final ArrowMessages messages;
     private final List<Field> fields;
-    private final boolean widenUnsigned;
+    private final Options options;
     private final Map<Integer, ArrowDecoder> decoders = new HashMap<>();
     private final ArrowDictionaries dictionaries = new ArrowDictionaries();
     private @Nullable ArrowBatch batch;
 
-    ArrowTable(Region file, boolean widenUnsigned) throws IOException {
+    ArrowTable(Region file, Options options) throws IOException {
         this.messages = new ArrowMessages(file);
-        this.fields = messages.schema().getFields();
-        this.widenUnsigned = widenUnsigned;
+        this.fields = messages.fields();
+        this.options = options;
     }
 
     @Override
@@ -51,8 +51,7 @@ final class ArrowTable implements FileTable {
     private ArrowDecoder decoder(int column, DataType wanted) {
         Field field = fields.get(column);
         return decoders.computeIfAbsent(
-                column,
-                unused -> ReadErrors.ofColumn(field.getName(), () -> ArrowDecoder.of(field, wanted, widenUnsigned)));
+                column, unused -> ReadErrors.ofColumn(field.getName(), () -> ArrowDecoder.of(field, wanted, options)));
     }
 
     @Override

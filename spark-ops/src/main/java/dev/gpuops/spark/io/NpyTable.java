@@ -27,16 +27,16 @@ final class NpyTable implements FileTable {
 
     private final Region file;
     private final List<String> wanted;
-    private final boolean widenUnsigned;
+    private final Options options;
     private final Map<String, ZipArchiveEntry> members = new LinkedHashMap<>();
     private final Map<Integer, NpyArray> arrays = new HashMap<>();
     private final List<Closeable> opened = new ArrayList<>();
     private final @Nullable ZipFile zip;
     private boolean done;
 
-    NpyTable(Region file, List<String> wanted, boolean widenUnsigned) throws IOException {
+    NpyTable(Region file, List<String> wanted, Options options) throws IOException {
         this.file = file;
-        this.widenUnsigned = widenUnsigned;
+        this.options = options;
         this.zip = file.hasAt(0, "PK") ? openZip() : null;
         if (zip != null) {
             opened.add(zip);
@@ -75,21 +75,28 @@ final class NpyTable implements FileTable {
     @Override
     public DataType type(int column) {
         NpyArray array = array(column);
-        if (array.rows() != rows()) {
+        if (!array.isSingle() && array.rows() != rows()) {
             throw ErrorClass.SHAPE_MISMATCH.error(
                     " has %d rows in '%s' and %d in '%s'. Choose arrays of one length with the option columns.",
-                    rows(), wanted.get(0), array.rows(), names().get(column));
+                    rows(), leader(), array.rows(), names().get(column));
         }
         return array.type();
     }
 
     private long rows() {
-        return array(indexOf(wanted.get(0))).rows();
+        return array(indexOf(leader())).rows();
+    }
+
+    /** The array that decides how many rows there are. */
+    private String leader() {
+        return wanted.stream()
+                .filter(name -> !array(indexOf(name)).isSingle())
+                .findFirst()
+                .orElse(wanted.get(0));
     }
 
     private NpyArray array(int column) {
-        ReadErrors.Read<NpyArray> parse =
-                () -> new NpyArray(zip == null ? file : contents(member(column)), widenUnsigned);
+        ReadErrors.Read<NpyArray> parse = () -> new NpyArray(zip == null ? file : contents(member(column)), options);
         return arrays.computeIfAbsent(
                 column,
                 unused -> zip == null ? ReadErrors.of("", parse) : ReadErrors.ofColumn(names().get(column), parse));

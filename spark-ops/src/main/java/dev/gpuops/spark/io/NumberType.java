@@ -1,5 +1,6 @@
 package dev.gpuops.spark.io;
 
+import java.nio.charset.StandardCharsets;
 import java.util.List;
 import java.util.function.Function;
 import java.util.function.LongUnaryOperator;
@@ -10,7 +11,7 @@ import org.apache.spark.sql.types.DataTypes;
 import org.apache.spark.sql.types.DecimalType;
 import org.apache.spark.sql.types.StructType;
 
-/** How a file stores values of one width, and what they become in Spark. Both formats share these. */
+/** How a file stores values of one width, and what they become in Spark. All formats share these. */
 record NumberType(DataType type, Function<Region, ColumnReader> reader) {
     private static final List<DataType> INTEGERS = List.of(
             DataTypes.ByteType,
@@ -73,5 +74,54 @@ record NumberType(DataType type, Function<Region, ColumnReader> reader) {
     static NumberType decimal(DecimalType type, int width, boolean signed) {
         return new NumberType(
                 type, data -> slice -> new Vectors.Decimals(type, slice, slice.read(data, width), width, signed));
+    }
+
+    /** Strings of so many characters of four bytes, without the padding at their ends. */
+    static NumberType text(int characters, char padding) {
+        return new NumberType(DataTypes.StringType, data -> slice -> {
+            ArrowBuf stored = slice.read(data, (long) characters * Integer.BYTES);
+            // UTF-8 never takes more room.
+            ArrowBuf encoded = slice.memory().allocate(stored.capacity());
+            long[] offsets = new long[slice.count() + 1];
+            for (int row = 0; row < slice.count(); row++) {
+                long first = (long) row * characters;
+                StringBuilder text = new StringBuilder();
+                for (long at = first, end = first + unpadded(stored, first, characters, Integer.BYTES, padding);
+                        at < end;
+                        at++) {
+                    int character = stored.getInt(at * Integer.BYTES);
+                    if (!Character.isValidCodePoint(character)) {
+                        throw ReadErrors.corrupt("its text has the character %d", character);
+                    }
+                    text.appendCodePoint(character);
+                }
+                byte[] bytes = text.toString().getBytes(StandardCharsets.UTF_8);
+                encoded.setBytes(offsets[row], bytes);
+                offsets[row + 1] = offsets[row] + bytes.length;
+            }
+            return new Vectors.Bytes(
+                    DataTypes.StringType,
+                    slice,
+                    row -> new Vectors.EntryRange(encoded, offsets[row], offsets[row + 1] - offsets[row]));
+        });
+    }
+
+    /** Binary values of one width, without the zeros at their ends. */
+    static NumberType paddedBytes(int width) {
+        return new NumberType(DataTypes.BinaryType, data -> slice -> {
+            ArrowBuf stored = slice.read(data, width);
+            return new Vectors.Bytes(DataTypes.BinaryType, slice, row -> {
+                long first = (long) row * width;
+                return new Vectors.EntryRange(stored, first, unpadded(stored, first, width, Byte.BYTES, 0));
+            });
+        });
+    }
+
+    private static int unpadded(ArrowBuf stored, long first, int count, int width, int padding) {
+        int length = count;
+        while (length > 0 && NumberVector.get(stored, first + length - 1, width) == padding) {
+            length--;
+        }
+        return length;
     }
 }

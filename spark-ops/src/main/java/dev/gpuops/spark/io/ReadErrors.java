@@ -4,6 +4,7 @@ import dev.gpuops.ErrorClass;
 import dev.gpuops.GpuOpsException;
 import dev.gpuops.spark.errors.Errors;
 import java.io.IOException;
+import org.apache.commons.lang3.exception.ExceptionUtils;
 
 /** Builds the errors of reading a file. Their details continue the name of the file, or of its column. */
 final class ReadErrors {
@@ -28,6 +29,18 @@ final class ReadErrors {
         }
     }
 
+    /** Runs another library's parser, which trusts the sizes in a file, and has its own words for a damaged one. */
+    static <T> T inLibrary(Read<T> step) {
+        try {
+            return step.run();
+        } catch (IOException | RuntimeException | StackOverflowError e) {
+            GpuOpsException ours = ExceptionUtils.throwableOfType(e, GpuOpsException.class);
+            throw ours != null ? ours : corrupt(ExceptionUtils.getRootCause(e), "it cannot be parsed");
+        } catch (OutOfMemoryError e) {
+            throw ErrorClass.OUT_OF_MEMORY.error(" needs more of the heap than there is, or is corrupt.");
+        }
+    }
+
     static <T> T ofColumn(String name, Read<T> step) {
         return of(", column '" + name + "',", step);
     }
@@ -37,12 +50,13 @@ final class ReadErrors {
         return ErrorClass.INVALID_FILE.error(" is truncated or corrupt: " + cause + ".", values);
     }
 
-    static GpuOpsException corrupt(Exception error, String cause) {
+    static GpuOpsException corrupt(Throwable error, String cause) {
         return new GpuOpsException(
                 ErrorClass.INVALID_FILE, corrupt("%s (%s)", cause, error).detail(), error);
     }
 
     static GpuOpsException unsupported(String type) {
-        return ErrorClass.UNSUPPORTED_TYPE.error(" has the type %s, which cannot be read.", type);
+        return ErrorClass.UNSUPPORTED_TYPE.error(
+                " has the type %s, which cannot be read. The option columns chooses others.", type);
     }
 }

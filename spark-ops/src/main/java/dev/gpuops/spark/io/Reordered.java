@@ -61,6 +61,20 @@ final class Reordered {
         };
     }
 
+    /** The same bytes of each of so many records, back to back. It is read whole. */
+    static Region field(ArrowBuf records, int count, int recordBytes, long start, long fieldBytes) {
+        return new Region(count * fieldBytes) {
+            @Override
+            ArrowBuf fetch(long offset, long bytes, BufferOwner memory) {
+                ArrowBuf target = memory.allocate(size());
+                for (long record = 0; record < count; record++) {
+                    target.setBytes(record * fieldBytes, records, record * recordBytes + start, fieldBytes);
+                }
+                return target;
+            }
+        };
+    }
+
     private static void spread(long from, long to, long count, int width, long stride) {
         for (long i = 0; i < count; i++) {
             switch (width) {

@@ -50,6 +50,7 @@ final class SplitReader extends AbstractIterator<Object> implements Closeable {
                 .flatMap(Arrays::stream)
                 .map(StructField::dataType)
                 .toArray(DataType[]::new);
+        this.closed = TableFormat.isDescription(file.toPath());
         this.toRow = scan.givesBatches() ? null : UnsafeProjection.create(types);
     }
 
@@ -102,7 +103,7 @@ final class SplitReader extends AbstractIterator<Object> implements Closeable {
     private FileTable open() throws IOException {
         input = InputFile.open(
                 file.toPath(), file.fileSize(), scan.hadoop().value().value());
-        table = scan.format().open(input, scan.known(), scan.widenUnsigned());
+        table = scan.format().open(input, scan.known(), scan.options());
         for (StructField field : scan.required().fields()) {
             if (table.lacks(field.name())) {
                 absent.add(field.name());

@@ -3,22 +3,27 @@ package dev.gpuops.spark.io;
 import dev.gpuops.ErrorClass;
 import dev.gpuops.GpuOpsException;
 import dev.gpuops.spark.errors.Errors;
+import dev.gpuops.spark.errors.SupportedSpark;
 import dev.gpuops.spark.plan.Scala;
 import java.io.IOException;
 import java.io.Serializable;
 import java.util.Comparator;
 import java.util.List;
+import java.util.Set;
 import org.apache.hadoop.conf.Configuration;
 import org.apache.hadoop.fs.FileStatus;
 import org.apache.hadoop.fs.Path;
+import org.apache.hadoop.mapreduce.Job;
 import org.apache.spark.broadcast.Broadcast;
 import org.apache.spark.sql.SparkSession;
 import org.apache.spark.sql.catalyst.FileSourceOptions;
 import org.apache.spark.sql.catalyst.InternalRow;
 import org.apache.spark.sql.execution.datasources.FileFormat;
+import org.apache.spark.sql.execution.datasources.OutputWriterFactory;
 import org.apache.spark.sql.execution.datasources.PartitionedFile;
 import org.apache.spark.sql.sources.DataSourceRegister;
 import org.apache.spark.sql.sources.Filter;
+import org.apache.spark.sql.types.DataType;
 import org.apache.spark.sql.types.DataTypes;
 import org.apache.spark.sql.types.StructField;
 import org.apache.spark.sql.types.StructType;
@@ -37,17 +42,73 @@ import scala.collection.immutable.Seq;
 abstract class TableFormat implements FileFormat, DataSourceRegister, Serializable {
     private static final long serialVersionUID = 1L;
 
+    private static final Set<String> DESCRIPTIONS =
+            Set.of("dataset_info.json", "dataset_dict.json", "state.json", "README.md", "LICENSE");
+
     /** {@code wanted} names the columns that the query knows of, or is empty for all. */
-    abstract FileTable open(Region file, List<String> wanted, boolean widenUnsigned) throws IOException;
+    abstract FileTable open(Region file, List<String> wanted, Options options) throws IOException;
+
+    /** Refuses at once the options and the types that it cannot write. */
+    abstract OutputWriterFactory writer(Options options, StructType schema);
+
+    /** Refuses the options of a read while it is planned, rather than in each task. */
+    void check(Options options) {
+        options.widensUnsigned();
+        options.truncatesNanoseconds();
+    }
+
+    private Options checked(Map<String, String> given) {
+        Options options = new Options(given);
+        check(options);
+        return options;
+    }
+
+    /** Whether a file only describes the data beside it, as those do that Hugging Face's libraries write. */
+    static boolean isDescription(Path file) {
+        return DESCRIPTIONS.contains(file.getName());
+    }
+
+    @Override
+    public final OutputWriterFactory prepareWrite(
+            SparkSession spark, Job job, Map<String, String> options, StructType schema) {
+        SupportedSpark.require();
+        return writer(new Options(options), schema);
+    }
+
+    /** Spark asks this before any read, so it is where one that is too old is refused. */
+    @Override
+    public final boolean supportDataType(DataType type) {
+        SupportedSpark.require();
+        return true;
+    }
+
+    /** What Spark calls on Scala 2.12, where it is refused. */
+    public final Option<StructType> inferSchema(
+            SparkSession spark, Map<String, String> given, scala.collection.Seq<FileStatus> files) {
+        SupportedSpark.require();
+        return inferSchema(spark, given, files.toList());
+    }
 
     @Override
     public final Option<StructType> inferSchema(SparkSession spark, Map<String, String> given, Seq<FileStatus> files) {
-        Options options = new Options(given);
+        SupportedSpark.require();
+        if (files.isEmpty()) {
+            throw Errors.throwAtAnalysis(
+                    ErrorClass.INVALID_FILE.error(
+                            "The source %s found no file. Spark hides those whose names begin with _ or a dot, even when"
+                                    + " given their paths: rename such a file.",
+                            shortName()),
+                    "UNABLE_TO_INFER_SCHEMA",
+                    "format",
+                    shortName());
+        }
+        Options options = checked(given);
         Configuration hadoop = spark.sessionState().newHadoopConfWithOptions(given);
         boolean lenient = new FileSourceOptions(given).ignoreCorruptFiles();
         // Spark gives an empty file to no task, so it is put first here, to be refused.
         List<FileStatus> ordered = Scala.list(files).stream()
-                .sorted(Comparator.comparing((FileStatus file) -> file.getLen() > 0)
+                .sorted(Comparator.comparing((FileStatus file) -> isDescription(file.getPath()))
+                        .thenComparing(file -> file.getLen() > 0)
                         .thenComparing(FileStatus::getPath))
                 .toList();
         for (FileStatus file : ordered) {
@@ -67,7 +128,7 @@ abstract class TableFormat implements FileFormat, DataSourceRegister, Serializab
             throw ReadErrors.corrupt("it is empty");
         }
         try (InputFile file = InputFile.open(status.getPath(), status.getLen(), hadoop);
-                FileTable table = open(file, options.columns(), options.widensUnsigned())) {
+                FileTable table = open(file, options.columns(), options)) {
             List<String> names = options.columns().isEmpty() ? table.names() : options.columns();
             return new StructType(names.stream()
                     .map(name -> DataTypes.createStructField(name, table.type(table.indexOf(name)), true))
@@ -89,7 +150,7 @@ abstract class TableFormat implements FileFormat, DataSourceRegister, Serializab
                 List.of(dataSchema.fieldNames()),
                 requiredSchema,
                 partitionSchema,
-                new Options(options).widensUnsigned(),
+                checked(options),
                 options.get(FileFormat.OPTION_RETURNING_BATCH()).contains("true"),
                 spark.sparkContext()
                         .broadcast(new SerializableConfiguration(hadoop), Scala.tag(SerializableConfiguration.class)));
@@ -101,7 +162,7 @@ abstract class TableFormat implements FileFormat, DataSourceRegister, Serializab
             List<String> known,
             StructType required,
             StructType partitions,
-            boolean widenUnsigned,
+            Options options,
             boolean givesBatches,
             Broadcast<SerializableConfiguration> hadoop)
             implements Function1<PartitionedFile, Iterator<InternalRow>>, Serializable {

@@ -14,9 +14,10 @@ import java.util.Objects;
 import java.util.function.Predicate;
 import org.apache.spark.sql.catalyst.InternalRow;
 import org.apache.spark.sql.catalyst.analysis.AnsiTypeCoercion$;
+import org.apache.spark.sql.catalyst.analysis.TypeCheckResult;
 import org.apache.spark.sql.catalyst.analysis.TypeCoercion$;
 import org.apache.spark.sql.catalyst.analysis.TypeCoercionBase;
-import org.apache.spark.sql.catalyst.analysis.TypeCoercionValidation;
+import org.apache.spark.sql.catalyst.analysis.package$;
 import org.apache.spark.sql.catalyst.expressions.Expression;
 import org.apache.spark.sql.catalyst.expressions.NamedArgumentExpression;
 import org.apache.spark.sql.internal.SQLConf;
@@ -26,7 +27,6 @@ import org.apache.spark.sql.types.Decimal;
 import org.apache.spark.sql.types.NumericType;
 import org.apache.spark.sql.types.StringType;
 import org.apache.spark.sql.types.StructType;
-import scala.Option;
 
 /** The arguments of one call of a {@link SqlFunction}, by name. Options must be constants, and ignore letter case. */
 public final class Arguments {
@@ -75,8 +75,11 @@ public final class Arguments {
         if (node.checkInputDataTypes().isFailure()) {
             TypeCoercionBase rules = SQLConf.get().ansiEnabled() ? AnsiTypeCoercion$.MODULE$ : TypeCoercion$.MODULE$;
             node = rules.ImplicitTypeCoercion().apply(node);
-            if (node.checkInputDataTypes().isFailure()) {
-                TypeCoercionValidation.failOnTypeCheckResult(node, Option.empty());
+            TypeCheckResult result = node.checkInputDataTypes();
+            if (result instanceof TypeCheckResult.DataTypeMismatch mismatch) {
+                package$.MODULE$.AnalysisErrorAt(node).dataTypeMismatch(node, mismatch);
+            } else if (result.isFailure()) {
+                throw ErrorClass.INVALID_ARGUMENT.error("%s is not valid: %s", node.sql(), result);
             }
         }
         return node;

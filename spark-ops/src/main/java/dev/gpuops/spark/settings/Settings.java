@@ -4,6 +4,7 @@ import dev.gpuops.Backend;
 import dev.gpuops.DeviceOptions;
 import dev.gpuops.ErrorClass;
 import dev.gpuops.Precision;
+import dev.gpuops.spark.errors.SupportedSpark;
 import java.io.File;
 import java.io.Serializable;
 import java.util.Arrays;
@@ -113,6 +114,7 @@ public record Settings(DeviceOptions device, long batchBytes, Precision precisio
 
     /** The settings of an application, and over them those of this thread's session, if it has one. */
     public static Settings of(SparkConf conf) {
+        SupportedSpark.require();
         Map<String, String> values = new HashMap<>();
         for (Tuple2<String, String> entry : conf.getAll()) {
             values.put(entry._1(), entry._2());

@@ -31,6 +31,7 @@ import org.apache.spark.sql.types.DataType;
 import org.apache.spark.sql.types.MapType;
 import org.apache.spark.sql.types.StructType;
 import org.apache.spark.sql.vectorized.ColumnarArray;
+import scala.collection.immutable.Map$;
 
 /**
  * Damages sample files at random, and reads them. Each must read or be refused by us, within a few seconds, and leave no
@@ -119,9 +120,13 @@ public final class Fuzzer {
         values = 0;
         try {
             if (format.equals("csv")) {
-                new NumericCsv(null, null, null).read(path);
+                new NumericCsv(null, null, null).read(path, column -> {});
             } else {
-                read(format.equals("arrow") ? new ArrowFormat() : new NpyFormat(), path);
+                read(
+                        format.equals("arrow")
+                                ? new ArrowFormat()
+                                : format.startsWith("mat") ? new MatFormat() : new NpyFormat(),
+                        path);
             }
             return "read";
         } catch (GpuOpsException | BadInput e) {
@@ -133,7 +138,8 @@ public final class Fuzzer {
     private void read(TableFormat format, Path path) throws IOException {
         FileTable.Split all = new FileTable.Split(0, Files.size(path));
         try (InputFile file = InputFile.open(new org.apache.hadoop.fs.Path(path.toUri()), all.end(), hadoop);
-                FileTable table = ReadErrors.of(path, () -> format.open(file, List.of(), true));
+                FileTable table =
+                        ReadErrors.of(path, () -> format.open(file, List.of(), new Options(Map$.MODULE$.empty())));
                 BufferOwner memory = new BufferOwner()) {
             List<Integer> columns = ReadErrors.of(
                     path, () -> IntStream.range(0, table.names().size()).boxed().toList());

@@ -11,6 +11,8 @@ import dev.gpuops.spark.settings.Settings;
 import dev.gpuops.tests.Command;
 import dev.gpuops.tests.spark.TestSpark;
 import java.io.IOException;
+import java.nio.ByteBuffer;
+import java.nio.ByteOrder;
 import java.nio.charset.StandardCharsets;
 import java.nio.file.Files;
 import java.nio.file.Path;
@@ -91,7 +93,8 @@ class NamesTest {
     @Test
     void dataSourcesAndTheirOptions() throws IOException {
         SparkSession spark = TestSpark.session();
-        Map<String, Path> samples = Map.of("arrow", FIXTURES.resolve("arrow/file-none.arrow"), "npy", npyOfOneByte());
+        Map<String, Path> samples = Map.of(
+                "arrow", FIXTURES.resolve("arrow/file-none.arrow"), "npy", npyOfOneByte(), "mat", matOfOneByte());
         List<String> found = new ArrayList<>();
         for (DataSourceRegister source : ServiceLoader.load(DataSourceRegister.class)) {
             if (source.getClass().getName().startsWith("dev.gpuops.spark.")) {
@@ -151,6 +154,16 @@ class NamesTest {
         String header = "{'descr': '|i1', 'fortran_order': False, 'shape': (1,), }\n";
         String file = "\223NUMPY\1\0" + (char) header.length() + "\0" + header + "\7";
         return Files.writeString(folder.resolve("one.npy"), file, StandardCharsets.ISO_8859_1);
+    }
+
+    private Path matOfOneByte() throws IOException {
+        ByteBuffer file = ByteBuffer.allocate(184).order(ByteOrder.LITTLE_ENDIAN);
+        file.put(("%-116s\0\0\0\0\0\0\0\0\0\1IM")
+                .formatted("MATLAB 5.0 MAT-file")
+                .getBytes(StandardCharsets.US_ASCII));
+        // A matrix: its class int8, its size 1x1, its name and its value.
+        file.asIntBuffer().put(new int[] {14, 48, 6, 8, 8, 0, 5, 8, 1, 1, 0x10001, 'x', 0x10001, 7});
+        return Files.write(folder.resolve("one.mat"), file.array());
     }
 
     @Test

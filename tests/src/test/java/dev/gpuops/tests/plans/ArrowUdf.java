@@ -10,7 +10,6 @@ import java.util.List;
 import java.util.Map;
 import java.util.Objects;
 import java.util.stream.Stream;
-import org.apache.spark.api.python.PythonEvalType;
 import org.apache.spark.api.python.SimplePythonFunction;
 import org.apache.spark.sql.SparkSession;
 import org.apache.spark.sql.catalyst.expressions.Expression;
@@ -27,6 +26,9 @@ final class ArrowUdf {
     /** It takes the types of these columns. */
     static final List<Column> COLUMNS =
             Stream.of("n", "v", "m", "a", "s", "p").map(Column::named).toList();
+
+    /** Spark's {@code PythonEvalType}, which 4.0 lacks. */
+    private static final int SCALAR_ARROW_UDF = 250;
 
     private static final String PICKLE = """
             import base64, json, sys
@@ -75,7 +77,7 @@ final class ArrowUdf {
                         pickle, environment, new ArrayList<>(), python, version, new ArrayList<>(), null),
                 type,
                 arguments,
-                PythonEvalType.SQL_SCALAR_ARROW_UDF(),
+                SCALAR_ARROW_UDF,
                 true,
                 NamedExpression.newExprId());
     }

@@ -11,8 +11,9 @@ import java.util.TreeMap;
 final class Generator {
     static final String EXCLUDED_RULES = "spark.sql.optimizer.excludedRules";
 
-    /** With or without GpuOps, Spark 4.3.0 throws on a correlated subquery above a union, and above an offset drops the sort. */
+    /** With or without GpuOps, Spark 4.3.0 throws on a correlated subquery above a union, and above an offset drops the sort. Spark 4.0 does that above a limit. */
     static final String FAULTY_RULES = "org.apache.spark.sql.catalyst.optimizer.PushProjectionThroughUnion,"
+            + "org.apache.spark.sql.catalyst.optimizer.PushProjectionThroughLimit,"
             + "org.apache.spark.sql.catalyst.optimizer.PushProjectionThroughLimitAndOffset";
 
     private static final int MOST_PARTS = 48;

@@ -35,19 +35,21 @@ final class Script implements AutoCloseable {
     /** The query as a person reads it: a line for each view, and then the SQL. */
     static String text(Query query) {
         StringBuilder views = new StringBuilder();
-        String sql = sql(query, view -> views.append(view.name + " = " + view.description + "\n"));
+        String sql = sql(query, "", view -> views.append(view.name + " = " + view.description + "\n"));
         return views + sql;
     }
 
     Dataset<Row> build(Query query) {
+        // Replacing a view uncaches whatever reads one of that name in any session, even while that runs.
         return spark.sql(sql(
                 query,
+                "_" + System.identityHashCode(spark),
                 view -> view.step
                         .apply(spark.sql(view.slots.get(0)), view.slots.subList(1, view.slots.size()), this)
                         .createOrReplaceTempView(view.name)));
     }
 
-    private static String sql(Query query, Consumer<View> define) {
+    private static String sql(Query query, String suffix, Consumer<View> define) {
         List<String> columns = query.columns();
         AtomicLong views = new AtomicLong();
         return query.tree().render((construct, slots) -> {
@@ -55,7 +57,7 @@ final class Script implements AutoCloseable {
             if (construct.step() == null) {
                 return text;
             }
-            String name = "view" + views.incrementAndGet();
+            String name = "view" + views.incrementAndGet() + suffix;
             define.accept(new View(name, text, construct.step(), slots));
             return "SELECT * FROM " + name;
         });

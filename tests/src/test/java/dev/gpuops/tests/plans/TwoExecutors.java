@@ -48,7 +48,7 @@ record TwoExecutors(Serializer serializer, SetUp setUp) {
     }
 
     private static final String EXECUTOR_OPTIONS = Command.QUICK_START
-            + " -Xms768m -Xmn384m -XX:MetaspaceSize=256m -XX:ReservedCodeCacheSize=256m -XX:+UnlockDiagnosticVMOptions -XX:-BytecodeVerificationRemote"
+            + " -Xms768m -Xmn384m -XX:MetaspaceSize=256m -XX:ReservedCodeCacheSize=256m"
             + " -Dgpuops.root=" + TestSpark.ROOT
             + " -Dlog4j2.configurationFile=" + TestSpark.ROOT.resolve("examples/quiet-logs.properties");
 

@@ -29,7 +29,7 @@ import org.apache.spark.sql.SparkSession;
  * </ul>
  *
  * <p>Before the query, {@code -- set: KEY VALUE} changes a setting, and {@code -- row by row} allows a call that is not
- * batched.
+ * batched. {@code -- since: VERSION} is for syntax that an older Spark lacks.
  */
 record SqlCase(String name, String query, String check, String expected, List<String> directives) {
     static List<SqlCase> read(String file) throws IOException {
@@ -37,6 +37,9 @@ record SqlCase(String name, String query, String check, String expected, List<St
         return Arrays.stream(text.split("(?m)^-- case: "))
                 .skip(1)
                 .map(SqlCase::parse)
+                .filter(sql -> sql.directives.stream()
+                        .noneMatch(line -> line.startsWith("-- since: ")
+                                && line.compareTo("-- since: " + System.getProperty("gpuops.test.spark")) > 0))
                 .toList();
     }
 

@@ -1,0 +1,73 @@
+package dev.gpuops.examples;
+
+import dev.gpuops.examples.CsvLines.Line;
+import java.util.ArrayList;
+import java.util.List;
+import java.util.Map;
+import java.util.TreeMap;
+import java.util.function.Consumer;
+import java.util.regex.Pattern;
+import java.util.stream.Collectors;
+import java.util.stream.IntStream;
+
+/** Leaves a CSV's columns of labels and notes out. A column of numbers with a few mistakes stays, to be refused. */
+final class TextColumns {
+    /** What programs write in place of a number. */
+    private static final Pattern MISSING = Pattern.compile("|-+|\\?|n/?a|null|none|#.*", Pattern.CASE_INSENSITIVE);
+
+    private TextColumns() {}
+
+    /** @param leftOut hears the name of each such column */
+    static List<Line> without(List<Line> lines, Consumer<String> leftOut) {
+        // The data begins at the first line that has as many numbers as most lines have.
+        Map<Long, Long> linesByNumbers = lines.stream()
+                .map(TextColumns::numbersIn)
+                .filter(numbers -> numbers > 0)
+                .collect(Collectors.groupingBy(numbers -> numbers, TreeMap::new, Collectors.counting()));
+        if (linesByNumbers.isEmpty()) {
+            return lines;
+        }
+        long usual = linesByNumbers.entrySet().stream()
+                .max(Map.Entry.<Long, Long>comparingByValue().thenComparing(Map.Entry.comparingByKey()))
+                .orElseThrow()
+                .getKey();
+        int first =
+                (int) lines.stream().takeWhile(line -> numbersIn(line) < usual).count();
+        List<Integer> text = textColumns(lines.subList(first, lines.size()));
+        List<String> names = first == 0 ? List.of() : lines.get(first - 1).cells();
+        for (int column : text) {
+            boolean isNamed = column < names.size() && !names.get(column).isEmpty();
+            leftOut.accept(isNamed ? names.get(column) : "column " + (column + 1));
+        }
+        List<Line> narrow = new ArrayList<>();
+        for (int i = 0; i < lines.size(); i++) {
+            Line line = lines.get(i).without(text);
+            // A line of data that has only its label stays, to be refused.
+            if (i >= first || !line.cells().isEmpty()) {
+                narrow.add(line);
+            }
+        }
+        return narrow;
+    }
+
+    /** Those in which text outnumbers numbers. */
+    private static List<Integer> textColumns(List<Line> data) {
+        int[] lead = new int
+                [data.stream().mapToInt(line -> line.cells().size()).max().orElse(0)];
+        for (Line line : data) {
+            for (int column = 0; column < line.cells().size(); column++) {
+                String cell = line.cells().get(column);
+                lead[column] +=
+                        Notation.isNumber(cell) ? -1 : MISSING.matcher(cell).matches() ? 0 : 1;
+            }
+        }
+        return IntStream.range(0, lead.length)
+                .filter(column -> lead[column] > 0)
+                .boxed()
+                .toList();
+    }
+
+    private static long numbersIn(Line line) {
+        return line.cells().stream().filter(Notation::isNumber).count();
+    }
+}

@@ -1,0 +1,33 @@
+package dev.gpuops.spark.io;
+
+import dev.gpuops.spark.plan.Scala;
+import java.util.List;
+import org.apache.spark.sql.catalyst.plans.logical.LogicalPlan;
+import org.apache.spark.sql.execution.SparkPlan;
+import org.apache.spark.sql.execution.SparkStrategy;
+import org.apache.spark.sql.execution.datasources.InsertIntoHadoopFsRelationCommand;
+import org.apache.spark.sql.types.DataTypes;
+import org.apache.spark.sql.types.StructField;
+import org.apache.spark.sql.types.StructType;
+import scala.collection.immutable.Seq;
+
+/** Refuses a write's options and types while it is planned. When it runs, Spark first deletes what it overwrites. */
+public final class CheckWrites extends SparkStrategy {
+    public static final SparkStrategy STRATEGY = new CheckWrites();
+
+    private CheckWrites() {}
+
+    @Override
+    public Seq<SparkPlan> apply(LogicalPlan plan) {
+        if (plan instanceof InsertIntoHadoopFsRelationCommand write
+                && write.fileFormat() instanceof TableFormat format) {
+            StructType stored = new StructType(Scala.list(write.query().output()).stream()
+                    .filter(column ->
+                            !write.partitionColumns().exists(key -> key.name().equalsIgnoreCase(column.name())))
+                    .map(column -> DataTypes.createStructField(column.name(), column.dataType(), true))
+                    .toArray(StructField[]::new));
+            format.writer(new Options(write.options()), stored);
+        }
+        return Scala.seq(List.of());
+    }
+}

@@ -1,0 +1,176 @@
+package dev.gpuops.spark.io;
+
+import io.jhdf.HdfFile;
+import io.jhdf.api.Attribute;
+import io.jhdf.api.Dataset;
+import io.jhdf.api.Group;
+import io.jhdf.api.Node;
+import io.jhdf.dataset.CompactDataset;
+import io.jhdf.dataset.DatasetBase;
+import io.jhdf.object.datatype.OrderedDataType;
+import java.net.URI;
+import java.nio.ByteBuffer;
+import java.nio.ByteOrder;
+import java.util.ArrayList;
+import java.util.Collections;
+import java.util.HashMap;
+import java.util.List;
+import java.util.Map;
+import java.util.stream.LongStream;
+import org.jspecify.annotations.Nullable;
+
+/**
+ * A MAT-file of version 7.3, which is HDF5, through jHDF. A variable is a dataset whose axes are in reverse order, or if
+ * sparse, a group. Only the rows that a task needs are read.
+ */
+final class Mat73Variables implements MatVariables {
+    private final long bytes;
+    private final HdfFile file;
+    private final List<MatVariable> variables;
+    private final Map<MatVariable, MatElements> sparse = new HashMap<>();
+
+    Mat73Variables(Region region) {
+        bytes = region.size();
+        file = ReadErrors.inLibrary(() -> new HdfFile(region.channel(), URI.create("variables.mat")));
+        // MATLAB writes no link, and one could lead to another file. It keeps the contents of cells in #refs#.
+        variables = ReadErrors.inLibrary(() -> file.getChildren().values().stream()
+                .filter(node -> !node.isLink() && !node.getName().startsWith("#"))
+                .map(Mat73Variables::describe)
+                .toList());
+    }
+
+    private static MatVariable describe(Node node) {
+        String type = String.valueOf(attribute(node, "MATLAB_class"));
+        if (node instanceof Group group) {
+            Dataset starts = part(group, "jc");
+            Dataset values = part(group, "data");
+            return attribute(node, "MATLAB_sparse") instanceof Number rows && starts != null
+                    ? new MatVariable(
+                            node.getName(),
+                            type,
+                            values != null && values.isCompound(),
+                            List.of(rows.longValue(), starts.getSize() - 1))
+                    : new MatVariable(node.getName(), "struct", false, List.of(1L, 1L));
+        }
+        Dataset dataset = (Dataset) node;
+        List<Long> sizes = new ArrayList<>();
+        if (attribute(node, "MATLAB_empty") instanceof Number flag && flag.intValue() != 0) {
+            // The dataset then holds the sizes.
+            MatElements stored = whole(dataset, Long.BYTES, 1);
+            LongStream.range(0, dataset.getSize()).forEach(axis -> sizes.add(stored.bits(axis, 0)));
+        } else {
+            LongStream.of(dataset.getDimensionsAsLong()).forEach(sizes::add);
+            Collections.reverse(sizes);
+        }
+        return new MatVariable(node.getName(), type, dataset.isCompound(), List.copyOf(sizes));
+    }
+
+    private static @Nullable Object attribute(Node node, String name) {
+        Attribute attribute = node.getAttribute(name);
+        return attribute == null ? null : attribute.getData();
+    }
+
+    private static @Nullable Dataset part(Group group, String name) {
+        return group.getChildren().get(name) instanceof Dataset dataset ? dataset : null;
+    }
+
+    @Override
+    public List<MatVariable> all() {
+        return variables;
+    }
+
+    @Override
+    public MatBlock read(MatVariable variable, int axis, long first, int count) {
+        int width = MatTable.widthOf(variable.type());
+        int parts = variable.isComplex() ? 2 : 1;
+        long all = variable.sizes().get(axis);
+        return ReadErrors.inLibrary(() -> {
+            Node node = file.getChild(variable.name());
+            if (node instanceof Group group) {
+                return new MatBlock(
+                        0, all, sparse.computeIfAbsent(variable, unused -> sparse(group, variable, width, parts)));
+            }
+            DatasetBase dataset = (DatasetBase) node;
+            if (dataset instanceof CompactDataset) {
+                return new MatBlock(0, all, whole(dataset, width, parts));
+            }
+            int[] shape = dataset.getDimensions().clone();
+            long[] start = new long[shape.length];
+            start[shape.length - 1 - axis] = first;
+            shape[shape.length - 1 - axis] = count;
+            requireStoredAs(dataset, width, parts);
+            return new MatBlock(first, count, elements(dataset.getSliceDataBuffer(start, shape), width, parts));
+        });
+    }
+
+    /** It is stored by columns: where each begins, the row of each value, and the values. One of all zeros has only the first. */
+    private static MatElements sparse(Group group, MatVariable variable, int width, int parts) {
+        Dataset startData = part(group, "jc");
+        Dataset rowData = part(group, "ir");
+        Dataset valueData = part(group, "data");
+        if (startData == null || rowData == null || valueData == null) {
+            return (index, part) -> 0;
+        }
+        MatElements starts = whole(startData, Long.BYTES, 1);
+        MatElements rowOf = whole(rowData, Long.BYTES, 1);
+        MatElements values = whole(valueData, width, parts);
+        long rows = variable.sizes().get(0);
+        return (index, part) -> {
+            long low = starts.bits(index / rows, 0);
+            for (long high = starts.bits(index / rows + 1, 0); low < high; ) {
+                long middle = (low + high) >>> 1;
+                long row = rowOf.bits(middle, 0);
+                if (row == index % rows) {
+                    return values.bits(middle, part);
+                } else if (row < index % rows) {
+                    low = middle + 1;
+                } else {
+                    high = middle;
+                }
+            }
+            return 0;
+        };
+    }
+
+    private static MatElements whole(Dataset dataset, int width, int parts) {
+        requireStoredAs(dataset, width, parts);
+        return elements(((DatasetBase) dataset).getDataBuffer(), width, parts);
+    }
+
+    private static void requireStoredAs(Dataset dataset, int width, int parts) {
+        if (dataset.getDataType().getSize() != width * parts) {
+            throw ReadErrors.corrupt("its elements do not have the size of its class");
+        }
+        if (dataset.getDataType() instanceof OrderedDataType type && type.getByteOrder() == ByteOrder.BIG_ENDIAN) {
+            throw ReadErrors.unsupported("of big-endian numbers in version 7.3");
+        }
+    }
+
+    private static MatElements elements(ByteBuffer stored, int width, int parts) {
+        ByteBuffer data = stored.slice().order(ByteOrder.LITTLE_ENDIAN);
+        return (index, part) -> {
+            int at = Math.toIntExact((index * parts + part) * width);
+            return switch (width) {
+                case Byte.BYTES -> data.get(at);
+                case Short.BYTES -> data.getChar(at);
+                case Integer.BYTES -> data.getInt(at);
+                default -> data.getLong(at);
+            };
+        };
+    }
+
+    @Override
+    public boolean readsParts() {
+        return true;
+    }
+
+    @Override
+    public long bytes() {
+        return bytes;
+    }
+
+    @Override
+    public void close() {
+        file.close();
+    }
+}

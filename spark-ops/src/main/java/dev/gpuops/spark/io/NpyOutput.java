@@ -1,0 +1,139 @@
+package dev.gpuops.spark.io;
+
+import dev.gpuops.ErrorClass;
+import dev.gpuops.GpuOpsException;
+import dev.gpuops.spark.errors.Errors;
+import java.io.BufferedOutputStream;
+import java.io.IOException;
+import java.io.OutputStream;
+import java.util.ArrayList;
+import java.util.List;
+import java.util.zip.CRC32;
+import java.util.zip.CheckedOutputStream;
+import java.util.zip.ZipEntry;
+import java.util.zip.ZipOutputStream;
+import org.apache.commons.io.IOUtils;
+import org.apache.commons.io.output.CountingOutputStream;
+import org.apache.hadoop.conf.Configuration;
+import org.apache.hadoop.fs.Path;
+import org.apache.hadoop.mapreduce.TaskAttemptContext;
+import org.apache.spark.SparkEnv;
+import org.apache.spark.TaskContext;
+import org.apache.spark.sql.catalyst.InternalRow;
+import org.apache.spark.sql.execution.datasources.OutputWriter;
+import org.apache.spark.sql.execution.datasources.OutputWriterFactory;
+import org.apache.spark.sql.types.StructField;
+import org.apache.spark.sql.types.StructType;
+import org.apache.spark.storage.DiskBlockManager;
+
+/** Writes one task's rows as an .npy file, or with several columns as an .npz. Spark's commit protocol publishes it. */
+final class NpyOutput extends OutputWriter {
+    private final String path;
+    private final StructType schema;
+    private final Configuration hadoop;
+    private final List<NpyColumnWriter> columns = new ArrayList<>();
+    private boolean closed;
+
+    private NpyOutput(String path, StructType schema, Configuration hadoop) {
+        this.path = path;
+        this.schema = schema;
+        this.hadoop = hadoop;
+        DiskBlockManager disk = SparkEnv.get().blockManager().diskBlockManager();
+        try {
+            for (StructField column : schema.fields()) {
+                columns.add(new NpyColumnWriter(
+                        column, disk.createTempLocalBlock()._2().toPath()));
+            }
+        } catch (IOException e) {
+            columns.forEach(IOUtils::closeQuietly);
+            throw Errors.rethrow(e);
+        }
+    }
+
+    /** Checks the types at once. */
+    static OutputWriterFactory factory(StructType schema) {
+        for (StructField column : schema.fields()) {
+            if (NpyColumnWriter.codeOf(column.dataType()) == null) {
+                throw Errors.throwAtAnalysis(ErrorClass.UNSUPPORTED_TYPE.error(
+                        "The column '%s' is %s, which cannot be written as npy. Cast it to numbers or text, or write arrow.",
+                        column.name(), column.dataType().catalogString()));
+            }
+        }
+        return new OutputWriterFactory() {
+            @Override
+            public String getFileExtension(TaskAttemptContext context) {
+                return schema.size() == 1 ? ".npy" : ".npz";
+            }
+
+            @Override
+            public OutputWriter newInstance(String path, StructType written, TaskAttemptContext context) {
+                return new NpyOutput(path, written, context.getConfiguration());
+            }
+        };
+    }
+
+    @Override
+    public void write(InternalRow row) {
+        try {
+            for (int i = 0; i < columns.size(); i++) {
+                columns.get(i).add(row, i);
+            }
+        } catch (GpuOpsException e) {
+            throw Errors.in("npy", e);
+        } catch (IOException e) {
+            throw Errors.rethrow(e);
+        }
+    }
+
+    @Override
+    public void close() {
+        if (closed) {
+            return;
+        }
+        closed = true;
+        TaskContext task = TaskContext.get();
+        try {
+            if (task == null || !task.isFailed()) {
+                writeFile();
+            }
+        } catch (IOException e) {
+            throw Errors.rethrow(e);
+        } finally {
+            columns.forEach(IOUtils::closeQuietly);
+        }
+    }
+
+    private void writeFile() throws IOException {
+        Path target = new Path(path);
+        try (OutputStream file =
+                new BufferedOutputStream(target.getFileSystem(hadoop).create(target, false))) {
+            if (columns.size() == 1) {
+                columns.get(0).writeTo(file);
+                return;
+            }
+            try (ZipOutputStream zip = new ZipOutputStream(file)) {
+                for (int i = 0; i < columns.size(); i++) {
+                    zip.putNextEntry(member(schema.apply(i).name(), columns.get(i)));
+                    columns.get(i).writeTo(zip);
+                }
+            }
+        }
+    }
+
+    /** A member that is not compressed has its size and its checksum before it. */
+    private static ZipEntry member(String name, NpyColumnWriter column) throws IOException {
+        CountingOutputStream size = new CountingOutputStream(OutputStream.nullOutputStream());
+        CRC32 checksum = new CRC32();
+        column.writeTo(new CheckedOutputStream(size, checksum));
+        ZipEntry member = new ZipEntry(name + ".npy");
+        member.setMethod(ZipEntry.STORED);
+        member.setSize(size.getByteCount());
+        member.setCrc(checksum.getValue());
+        return member;
+    }
+
+    @Override
+    public String path() {
+        return path;
+    }
+}
