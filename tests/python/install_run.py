@@ -67,7 +67,8 @@ def test_maven_installs_what_packages_finds(tmp_path):
         "from pyspark.sql import SparkSession\n"
         "spark = SparkSession.builder.getOrCreate()\n"
         "x = 'array_repeat(id + 1d, 4096)'\n"
-        "print(*spark.range(1).selectExpr(f'gpu_matmul_strided({x}, {x}, 64, 64, 64)[0]', 'gpu_kernel(id + 2)').first())"
+        "product = f'gpu_matmul_strided({x}, {x}, 64, 64, 64)[0]'\n"
+        "print(*spark.range(1).selectExpr(product, 'gpu_kernel(id + 2)').first())"
     )
     submit = ["spark-submit", "--packages", f"dev.gpuops:gpuops-spark_2.13:{VERSION}", "--conf", PLUGIN]
     submit += ["--conf", "spark.gpuops.backend=cpu", "--conf", f"spark.jars.ivy={home}/ivy"]

@@ -1,4 +1,4 @@
-"""conf/yarn.conf on Hadoop's own YARN and HDFS, as four processes on the loopback address. tests/endure yarn runs this."""
+"""conf/yarn.conf on Hadoop's own YARN and HDFS, as processes on the loopback address, for tests/endure yarn."""
 
 import contextlib
 import os
@@ -18,6 +18,9 @@ from processes import ROOT, run
 JARS = Path(pyspark.__file__).with_name("jars")
 JAVA_HOME = os.environ.get("JAVA_HOME") or str(Path(shutil.which("java")).resolve().parents[1])
 NAME_NODE = "org.apache.hadoop.hdfs.server.namenode.NameNode"
+CALCULATOR = "org.apache.hadoop.yarn.util.resource.DominantResourceCalculator"
+# The resource manager needs it, and Hadoop leaves it out of its jars.
+BOUNCY_CASTLE = ("org.bouncycastle", "bcpkix-jdk18on", "1.82")
 DAEMONS = {
     NAME_NODE: "dfs.namenode.rpc-address",
     "org.apache.hadoop.hdfs.server.datanode.DataNode": "dfs.datanode.ipc.address",
@@ -35,7 +38,8 @@ matrices = spark.read.format("npy").load("/in.npy")
 matrices.selectExpr("gpu_matmul(value, value) p").write.format("arrow").save("/products")
 spark.read.format("arrow").load("/products").write.format("npy").save("/out")
 files.copyToLocalFile(hadoop.Path("/out"), hadoop.Path("{folder}/out"))
-print(spark.sparkContext.applicationId[:11], matrices.inputFiles()[0][:16], *matrices.selectExpr("gpu_backend()").first())
+(backend,) = matrices.selectExpr("gpu_backend()").first()
+print(spark.sparkContext.applicationId[:11], matrices.inputFiles()[0][:16], backend)
 """
 
 
@@ -66,7 +70,7 @@ def configure(folder):
         "yarn.nodemanager.resource-type.yarn.io/gpu": 1,
         "yarn.scheduler.capacity.root.queues": "default",
         "yarn.scheduler.capacity.root.default.capacity": 100,
-        "yarn.scheduler.capacity.resource-calculator": "org.apache.hadoop.yarn.util.resource.DominantResourceCalculator",
+        "yarn.scheduler.capacity.resource-calculator": CALCULATOR,
     }
     text = "".join(f"<property><name>{key}</name><value>{value}</value></property>" for key, value in site.items())
     for name in ("core-site", "hdfs-site", "yarn-site", "capacity-scheduler", "resource-types", "node-resources"):
@@ -77,12 +81,11 @@ def configure(folder):
 @contextlib.contextmanager
 def daemon(java, name, port, folder):
     log = folder / f"{name}.log"
-    # The discovery script asks this for the node's GPUs.
-    variables = os.environ | {"JAVA_HOME": JAVA_HOME, "PATH": f"{folder}:{os.environ['PATH']}"}
+    variables = os.environ | {"JAVA_HOME": JAVA_HOME}
     with open(log, "w") as out, subprocess.Popen([*java, name], stdout=out, stderr=out, env=variables) as process:
         try:
             for _ in range(600):
-                assert process.poll() is None, log.read_text()
+                assert process.poll() is None, f"{name}: {log.read_text()}"
                 with socket.socket() as client:
                     if client.connect_ex(("127.0.0.1", port)) == 0:
                         break
@@ -95,10 +98,9 @@ def daemon(java, name, port, folder):
 def test_a_job_reads_and_writes_hdfs(tmp_path):
     (client,) = JARS.glob("hadoop-client-api-*.jar")
     version = client.stem.rsplit("-", 1)[1]
-    listed = run(
-        ROOT / "tests/platforms/classpath", "org.apache.hadoop", "hadoop-client-minicluster", version, cwd=tmp_path
-    )
-    class_path = f"{tmp_path}:{Path(listed.stdout.strip()).read_text()}:{JARS}/*"
+    libraries = [("org.apache.hadoop", "hadoop-client-minicluster", version), BOUNCY_CASTLE]
+    listed = [run(ROOT / "tests/platforms/classpath", *library, cwd=tmp_path).stdout.strip() for library in libraries]
+    class_path = ":".join([str(tmp_path), f"{JARS}/*", *(Path(file).read_text() for file in listed)])
     java = [
         f"{JAVA_HOME}/bin/java",
         f"@{ROOT}/conf/jvm.options",
@@ -108,6 +110,7 @@ def test_a_job_reads_and_writes_hdfs(tmp_path):
         class_path,
     ]
     ports = configure(tmp_path)
+    # The discovery script asks this for the node's GPUs.
     (tmp_path / "nvidia-smi").write_text("#!/bin/sh\necho 'GPU 0: none (UUID: GPU-0)'\n")
     (tmp_path / "nvidia-smi").chmod(0o755)
     matrices = np.random.default_rng(1).normal(size=(1000, 8, 8))
@@ -129,6 +132,7 @@ def test_a_job_reads_and_writes_hdfs(tmp_path):
         ]
         settings = ["spark.gpuops.backend=cpu", f"spark.yarn.jars=local:{JARS}/*", "spark.ui.enabled=false"]
         settings += ["spark.executorEnv.SPARK_LOCAL_IP=127.0.0.1", "spark.yarn.appMasterEnv.SPARK_LOCAL_IP=127.0.0.1"]
+        settings += [f"spark.executorEnv.PATH={tmp_path}:/usr/bin:/bin", "spark.yarn.maxAppAttempts=1"]
         options = [word for setting in settings for word in ("--conf", setting)]
         done = run(*submit, *options, tmp_path / "job.py", cwd=ROOT, HADOOP_CONF_DIR=str(tmp_path))
 
