@@ -52,6 +52,12 @@
       <classifier>linux-x86_64</classifier>
     </dependency>
     <dependency>
+      <!-- Maven would bring it with OpenBLAS, but Ivy, which spark-submit uses, would take only the jar below. -->
+      <groupId>org.bytedeco</groupId>
+      <artifactId>javacpp</artifactId>
+      <version>${javacpp.version}</version>
+    </dependency>
+    <dependency>
       <groupId>org.bytedeco</groupId>
       <artifactId>javacpp</artifactId>
       <version>${javacpp.version}</version>

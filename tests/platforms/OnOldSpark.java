@@ -1,10 +1,16 @@
+import dev.gpuops.AtomicOp;
 import dev.gpuops.Direction;
 import dev.gpuops.spark.ClusterCheck;
 import dev.gpuops.spark.GpuOps;
+import dev.gpuops.spark.RddKernel;
+import dev.gpuops.spark.RddMatmul;
+import dev.gpuops.spark.RddNearest;
+import dev.gpuops.spark.RddScatter;
 import dev.gpuops.spark.RddSort;
 import dev.gpuops.spark.functions;
 import java.util.List;
 import org.apache.spark.SparkContext;
+import org.apache.spark.api.java.JavaPairRDD;
 import org.apache.spark.api.java.JavaSparkContext;
 import org.apache.spark.sql.Column;
 import org.apache.spark.sql.SparkSession;
@@ -28,7 +34,14 @@ final class OnOldSpark {
         attempt(() -> GpuOps.nearest(spark.range(1), spark.range(1), id, id, 1));
         attempt(() -> functions.gpu_sort(id, functions.named("dim", 1)));
         attempt(() -> GpuOps.sort(context.parallelizePairs(List.of(new Tuple2<>(1, 1))), Direction.ASCEND));
-        attempt(() -> RddSort.of(double[].class).sort(context.parallelize(List.of(new double[1]))));
+        JavaPairRDD<double[], double[]> pairs =
+                context.parallelizePairs(List.of(new Tuple2<>(new double[1], new double[1])));
+        attempt(() -> RddSort.of(double[].class).sort(pairs.values()));
+        attempt(() -> RddMatmul.of(double[].class).strided(1, 1, 1).sum(pairs));
+        attempt(() -> RddNearest.of(double[].class, 1).join(pairs, pairs));
+        attempt(() -> RddKernel.map(pairs.values(), double[].class, double[].class, lane -> lane.value()));
+        attempt(() -> RddScatter.ofLongs(AtomicOp.ADD, 1)
+                .reduce(context.parallelizePairs(List.of(new Tuple2<>(0, 1)))));
         for (String source : List.of("arrow", "npy", "mat")) {
             attempt(() -> spark.read().format(source).load(folder[0]));
         }

@@ -9,7 +9,7 @@ from xml.etree import ElementTree
 
 import pytest
 
-from processes import PLUGIN, ROOT, run
+from processes import CUDA_LIBRARIES, PLUGIN, ROOT, run
 
 VERSION = "0.1.0-SNAPSHOT"
 
@@ -28,7 +28,7 @@ def test_pip_installs_what_runs_the_readme(environment, tmp_path, source):
         run(environment / "pip", "wheel", "--no-deps", ROOT / "spark-ops/python", cwd=tmp_path, GPUOPS_BUNDLE=bundle)
         (package,) = tmp_path.glob("gpuops-*.whl")
     else:
-        package = f"gpuops @ git+{ROOT.as_uri()}#subdirectory=spark-ops/python"
+        package = f"git+{ROOT.as_uri()}#subdirectory=spark-ops/python"
     run(environment / "pip", "uninstall", "--yes", "gpuops", cwd=tmp_path)
     run(environment / "pip", "install", "--no-compile", package, cwd=tmp_path)
 
@@ -71,7 +71,9 @@ def test_maven_installs_what_packages_finds(tmp_path):
         "print(*spark.range(1).selectExpr(product, 'gpu_kernel(id + 2)').first())"
     )
     submit = ["spark-submit", "--packages", f"dev.gpuops:gpuops-spark_2.13:{VERSION}", "--conf", PLUGIN]
-    submit += ["--conf", "spark.gpuops.backend=cpu", "--conf", f"spark.jars.ivy={home}/ivy"]
-    done = run(*submit, "job.py", cwd=tmp_path, SPARK_SUBMIT_OPTS=f"-Duser.home={home}")
-    assert done.stdout.splitlines()[-1] == "64.0 2"
-    assert "OpenBLAS did not load" not in done.stderr
+    submit += ["--conf", f"spark.gpuops.cuda.libraryPath={CUDA_LIBRARIES}", "--conf", f"spark.jars.ivy={home}/ivy"]
+    for backend in ("cpu", "cuda"):
+        job = ["--conf", f"spark.gpuops.backend={backend}", "job.py"]
+        done = run(*submit, *job, cwd=tmp_path, SPARK_SUBMIT_OPTS=f"-Duser.home={home}")
+        assert done.stdout.splitlines()[-1] == "64.0 2"
+        assert "OpenBLAS did not load" not in done.stderr

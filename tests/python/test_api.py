@@ -66,7 +66,9 @@ def test_nearest(spark):
         ranking = sql.expr("vector_l2_distance(v, w)")
         sparks = left.nearestByJoin(right, ranking, 3, "exact", "distance")
         assert "GpuNearestJoin" in plan_of(sparks)
-        assert sparks.sort("q", ranking).select("b", ranking.alias("score")).collect() == rows
+        found = sparks.sort("q", ranking).select("b", ranking).collect()
+        # Spark 4.2 adds in floats.
+        assert_allclose(found, rows, rtol=0 if spark.version >= "4.3" else 1e-6)
 
     wide = sql.col("w").cast("array<double>")
     best = gpuops.nearest(left, right, "v", wide, 1, "inner_product", by="tenant", how="left", score="s", rank="r")

@@ -85,16 +85,19 @@ public final class GpuOps {
      * class, or null. Like {@code sortByKey}, it samples the input at once.
      */
     public static <K, V> JavaPairRDD<K, V> sort(JavaPairRDD<K, V> pairs, Direction direction) {
+        SupportedSpark.require();
         return PairSorts.sort(pairs, direction, true);
     }
 
     /** Sorts the pairs of each partition. */
     public static <K, V> JavaPairRDD<K, V> sortWithinPartitions(JavaPairRDD<K, V> pairs, Direction direction) {
+        SupportedSpark.require();
         return PairSorts.sort(pairs, direction, false);
     }
 
     /** Sorts pairs, and gives each value with its position in the input, from 0. */
     public static <K, V> JavaPairRDD<K, Tuple2<V, Long>> sortWithIndex(JavaPairRDD<K, V> pairs, Direction direction) {
+        SupportedSpark.require();
         return PairSorts.sortWithIndex(pairs, direction);
     }
 

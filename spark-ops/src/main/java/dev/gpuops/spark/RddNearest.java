@@ -1,6 +1,7 @@
 package dev.gpuops.spark;
 
 import dev.gpuops.Metric;
+import dev.gpuops.spark.errors.SupportedSpark;
 import dev.gpuops.spark.nearest.BroadcastSide;
 import dev.gpuops.spark.nearest.NearestSpec;
 import dev.gpuops.spark.nearest.PairJoin;
@@ -30,6 +31,7 @@ public final class RddNearest<T> {
 
     /** By {@link Metric#L2}. Spark knows no RDD's size, so neither side is broadcast. */
     public static <T> RddNearest<T> of(Class<T> type, int k) {
+        SupportedSpark.require();
         return new RddNearest<>(new NearestSpec(Metric.L2, k, false), PairJoin.isOfFloats(type), BroadcastSide.NEITHER);
     }
 

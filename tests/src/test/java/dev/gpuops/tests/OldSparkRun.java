@@ -28,7 +28,7 @@ class OldSparkRun {
 
         assertThat(outcome.output().lines())
                 .as(outcome.errors())
-                .hasSize(14)
+                .hasSize(18)
                 .allSatisfy(line -> assertThat(line)
                         .startsWith("[GPUOPS_BACKEND_UNAVAILABLE] GpuOps runs on Spark 4.0 to 4.3, with Scala 2.13."
                                 + " This is Spark 3.5.10, with Scala 2.12."));
