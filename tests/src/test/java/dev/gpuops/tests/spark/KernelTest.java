@@ -62,7 +62,7 @@ class KernelTest {
             for (Map.Entry<String, Integer> bound : bounds.entrySet()) {
                 Double found = row.getStruct(0).getAs(column);
                 Double expected = row.getStruct(1).getAs(column++);
-                if (bound.getKey().matches("a(sin|cos)h.*") && spark.version().startsWith("4.1")) {
+                if (bound.getKey().matches("a(sin|cos)h.*") && spark.version().matches("4\\.[01]\\..*")) {
                     // Spark's own formulas lose digits there, so the bound is not against them.
                     continue;
                 }
