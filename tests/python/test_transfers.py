@@ -2,6 +2,7 @@
 
 import io
 import sys
+from types import SimpleNamespace
 
 import IPython
 import numpy as np
@@ -62,7 +63,8 @@ def test_progress_shows_where_someone_watches(session, monkeypatch, where):
     monkeypatch.setattr(sys, "stderr", screen)
     monkeypatch.setattr(_progress, "DELAY_SECONDS", 0)
     monkeypatch.setattr(_arrays, "_BATCH_BYTES", 16)
-    monkeypatch.setattr(IPython, "get_ipython", lambda: "a shell" if where == "notebook" else None)
+    shell = SimpleNamespace(execution_count=1) if where == "notebook" else None
+    monkeypatch.setattr(IPython, "get_ipython", lambda: shell)
     assert_array_equal(to_numpy(from_numpy(session, v=VECTORS), "v"), VECTORS)
     assert [name in screen.getvalue() for name in ("from_numpy:", "/800", "to_numpy:")] == [where != "log"] * 3
 
