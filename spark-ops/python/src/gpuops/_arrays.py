@@ -1,20 +1,17 @@
 """NumPy arrays to a DataFrame and back, through Arrow."""
 
-import math
-from typing import Any, Literal, TypeAlias
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import ArrayLike, NDArray
-from pandas import isna
 from pyspark.sql import Column, DataFrame, SparkSession
 from pyspark.sql.pandas.types import from_arrow_type
 from pyspark.sql.types import StructField, StructType
 
 from gpuops import _progress
-
-Unsigned: TypeAlias = Literal["widen", "bits"]
+from gpuops._to_arrow import UINT64, Unsigned, as_column, to_arrow
 
 # The shape of a row, for arrays that have no element to show it.
 _SHAPE = "gpuops.shape"
@@ -22,9 +19,6 @@ _SHAPE = "gpuops.shape"
 _BATCH_BYTES = 8 << 20
 # Spark takes a table at one go, so a large one is sent in pieces, between which the progress shows.
 _BATCHES_PER_PIECE = 16
-_NUMBERS = (int, float, complex, np.number, np.bool_)
-_MOST_ROW_BYTES = 2**31 - 1
-_UINT64 = pa.decimal128(20, 0)
 
 
 def from_numpy(spark: SparkSession, /, *, unsigned: Unsigned = "widen", **arrays: ArrayLike) -> DataFrame:
@@ -37,7 +31,7 @@ def from_numpy(spark: SparkSession, /, *, unsigned: Unsigned = "widen", **arrays
         pairs = gpuops.from_numpy(spark, a=np.ones((1000, 4, 3)), b=np.ones((1000, 3, 2)))
     """
     _require_choice("from_numpy", unsigned)
-    columns = {name: _as_column(name, array, unsigned) for name, array in arrays.items()}
+    columns = {name: as_column(name, array, unsigned) for name, array in arrays.items()}
     lengths = {name: len(column) for name, column in columns.items()}
     if len(set(lengths.values())) != 1:
         raise ValueError(f"[GPUOPS_SHAPE_MISMATCH] from_numpy: needs arrays of one length, but has {lengths}.")
@@ -96,86 +90,9 @@ def to_numpy(df: DataFrame, column: Column | str, *, unsigned: Unsigned = "widen
     return np.require(flat, requirements="W").reshape(shape)
 
 
-def to_arrow(name: str, array: Any, unsigned: Unsigned) -> pa.Array:
-    """Nested lists, with an entry for each index of the first axis. An array of Arrow's stays as it is."""
-    if isinstance(array, pa.Array):
-        return array
-    values = _flat(name, np.ascontiguousarray(array, array.dtype.newbyteorder("=")).reshape(-1), unsigned)
-    for axis in reversed(range(1, array.ndim)):
-        offsets = np.arange(math.prod(array.shape[:axis]) + 1) * array.shape[axis]
-        values = pa.ListArray.from_arrays(pa.array(offsets, pa.int32()), values)
-    return values
-
-
 def _union(pieces: list[DataFrame]) -> DataFrame:
     half = len(pieces) // 2
     return _union(pieces[:half]).union(_union(pieces[half:])) if half else pieces[0]
-
-
-def _as_column(name: str, given: Any, unsigned: Unsigned) -> Any:
-    """A NumPy array if it is rectangular, and otherwise Arrow's nested lists."""
-    if np.ma.is_masked(given):
-        raise ValueError(f"[GPUOPS_NULL_ELEMENT] from_numpy: {name} has masked elements. Fill them first.")
-    try:
-        array = np.asarray(given)
-    except ValueError:
-        return _ragged(name, list(given), unsigned)
-    if array.dtype == object and array.ndim > 0:
-        cells = list(array)
-        if any(map(_is_list, cells)):
-            shapes = {cell.shape if type(cell) is np.ndarray else None for cell in cells}
-            is_even = len(shapes) == 1 and None not in shapes and all(cell.dtype != object for cell in cells)
-            return _rectangular(name, np.stack(cells)) if is_even else _ragged(name, cells, unsigned)
-        if all(isinstance(cell, str) for cell in cells) or all(isinstance(cell, _NUMBERS) for cell in cells):
-            array = np.array(cells)
-    return _rectangular(name, array)
-
-
-def _is_list(cell: Any) -> bool:
-    return isinstance(cell, list | tuple) or getattr(cell, "ndim", 0) > 0
-
-
-def _ragged(name: str, cells: list[Any], unsigned: Unsigned) -> pa.Array:
-    # pandas marks a missing cell with None, NaN or NA.
-    missing = [not _is_list(cell) and isna(cell) is True for cell in cells]
-    lists = [cell for cell, is_missing in zip(cells, missing, strict=True) if not is_missing]
-    if not all(map(_is_list, lists)):
-        raise ValueError(f"[GPUOPS_RAGGED_ARRAY] from_numpy: {name} has both lists and single values at one depth.")
-    if any(map(np.ma.is_masked, lists)):
-        raise ValueError(f"[GPUOPS_NULL_ELEMENT] from_numpy: {name} has masked elements. Fill them first.")
-    offsets = np.cumsum([0] + [0 if is_missing else len(cell) for cell, is_missing in zip(cells, missing, strict=True)])
-    if offsets[-1] > _MOST_ROW_BYTES:
-        raise ValueError(f"[GPUOPS_TOO_LARGE] from_numpy: {name} is ragged, and has more than 2**31 - 1 elements.")
-    filled = [cell for cell in lists if len(cell)] or lists
-    if all(isinstance(cell, np.ndarray) and cell.shape[1:] == filled[0].shape[1:] for cell in filled):
-        entries: Any = np.concatenate(filled)
-    else:
-        entries = np.fromiter((entry for cell in filled for entry in cell), object, offsets[-1])
-    values = to_arrow(name, _as_column(name, entries if len(entries) else np.zeros(0), unsigned), unsigned)
-    return pa.ListArray.from_arrays(pa.array(offsets, pa.int32()), values, mask=pa.array(missing))
-
-
-def _rectangular(name: str, array: NDArray[Any]) -> NDArray[Any]:
-    if array.ndim == 0:
-        raise ValueError(f"[GPUOPS_SHAPE_MISMATCH] from_numpy: {name} is a single value, with no axis to make rows of.")
-    if math.prod(array.shape[1:]) * array.itemsize > _MOST_ROW_BYTES:
-        raise ValueError(f"[GPUOPS_TOO_LARGE] from_numpy: a row of {name} is {array.shape[1:]}, which is past 2 GiB.")
-    return array
-
-
-def _flat(name: str, flat: NDArray[Any], unsigned: Unsigned) -> pa.Array:
-    kind, size = flat.dtype.kind, flat.itemsize
-    if kind == "u" and unsigned == "bits":
-        return pa.array(flat.view(f"i{size}"))
-    if kind == "u":
-        return pa.array(flat).cast(_UINT64) if size == 8 else pa.array(flat.astype(f"i{2 * size}"))
-    if kind == "f" and size <= 8:
-        return pa.array(flat.astype(f"f{max(4, size)}", copy=False))
-    if kind == "c" and size <= 16:
-        return pa.StructArray.from_arrays([pa.array(flat.real), pa.array(flat.imag)], ["re", "im"])
-    if kind in "biU":
-        return pa.array(flat)
-    raise TypeError(f"[GPUOPS_UNSUPPORTED_TYPE] {name} has the dtype {flat.dtype}. Numbers, booleans and text convert.")
 
 
 def _elements(name: str, values: pa.ChunkedArray) -> NDArray[Any]:
@@ -185,7 +102,7 @@ def _elements(name: str, values: pa.ChunkedArray) -> NDArray[Any]:
         joined = real.astype(np.result_type(real, imaginary, np.complex64))
         joined.imag = imaginary
         return joined
-    if kind == _UINT64 and (len(values) == 0 or 0 <= pc.min(values).as_py() <= pc.max(values).as_py() < 2**64):
+    if kind == UINT64 and (len(values) == 0 or 0 <= pc.min(values).as_py() <= pc.max(values).as_py() < 2**64):
         return np.asarray(values.cast(pa.uint64()))
     if pa.types.is_string(kind) or pa.types.is_large_string(kind):
         return np.asarray(values).astype(str)

@@ -11,7 +11,7 @@ from pyspark.sql import functions as sql
 from pyspark.sql.pandas.types import from_arrow_type
 from pyspark.sql.utils import get_active_spark_context, is_remote
 
-from gpuops._arrays import to_arrow
+from gpuops._to_arrow import to_arrow
 
 Data: TypeAlias = Column | str | complex | Sequence[Any] | NDArray[Any] | np.generic
 """A column, its name, or a constant: a number, a list or a NumPy array."""

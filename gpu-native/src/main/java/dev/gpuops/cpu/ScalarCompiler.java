@@ -7,6 +7,7 @@ import dev.gpuops.kernel.Op;
 import dev.gpuops.kernel.Type;
 import java.lang.invoke.MethodHandles;
 import java.util.ArrayDeque;
+import java.util.BitSet;
 import java.util.Deque;
 import java.util.List;
 import java.util.function.LongBinaryOperator;
@@ -39,6 +40,10 @@ final class ScalarCompiler implements Opcodes {
     private final List<Step> steps;
     private final MethodVisitor code;
     private final boolean[] uniform;
+
+    /** The steps that are an exp which is only stored, and so is faster in a pass of its own. */
+    private final BitSet laterExps = new BitSet();
+
     private final int words;
     private final LongBinaryOperator[] functions;
     private final Deque<OpenLoop> loops = new ArrayDeque<>();
@@ -50,6 +55,13 @@ final class ScalarCompiler implements Opcodes {
         uniform = Steps.uniform(steps);
         words = kernel.parameters() + 2 * kernel.buffers().size();
         functions = new LongBinaryOperator[steps.size()];
+        for (int i = 0; i < steps.size(); i++) {
+            Step step = steps.get(i);
+            laterExps.set(i, step.op() == Op.EXP && step.type() == Type.DOUBLE);
+            if (step.op() != Op.STORE) {
+                step.operands().forEach(laterExps::clear);
+            }
+        }
     }
 
     /** Returns null if the kernel is too large for one method. */
@@ -135,7 +147,7 @@ final class ScalarCompiler implements Opcodes {
             default -> {
                 if (Steps.dividesLaneNumber(steps, step, uniform)) {
                     divideInRuns(i, operands.get(1));
-                } else if (!isOnlyStoredExp(i)) {
+                } else if (!laterExps.get(i)) {
                     compute(i, step);
                     pop(i);
                 }
@@ -281,17 +293,8 @@ final class ScalarCompiler implements Opcodes {
         }
     }
 
-    /** Whether a step stores an exp that nothing else reads, which is then faster in a pass of its own. */
     private boolean takesExpLater(Step step) {
-        return step.op() == Op.STORE && isOnlyStoredExp(step.operands().get(0));
-    }
-
-    private boolean isOnlyStoredExp(int i) {
-        return steps.get(i).op() == Op.EXP
-                && steps.get(i).type() == Type.DOUBLE
-                && steps.stream()
-                        .allMatch(user ->
-                                user.op() == Op.STORE || !user.operands().contains(i));
+        return step.op() == Op.STORE && laterExps.get(step.operands().get(0));
     }
 
     /** Stores the operand of {@code source}. */

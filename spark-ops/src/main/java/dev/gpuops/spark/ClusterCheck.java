@@ -80,7 +80,7 @@ public final class ClusterCheck {
         List<Tuple2<Integer, Seq<String>>> places = new ArrayList<>();
         for (BlockManagerId executor : executors) {
             String place = "executor_" + executor.host() + "_" + executor.executorId();
-            places.addAll(Collections.nCopies(slots, new Tuple2<>(0, Scala.seq(List.of(place)))));
+            places.addAll(Collections.nCopies(slots, new Tuple2<>(0, Scala.seqOf(place))));
         }
         List<Report> reports = new ArrayList<>(spark.sc()
                 .makeRDD(Scala.seq(places), Scala.<Integer>tag(Integer.class))

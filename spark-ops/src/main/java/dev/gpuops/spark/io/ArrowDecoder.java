@@ -71,7 +71,7 @@ record ArrowDecoder(DataType type, Opener opener) {
     }
 
     private static ArrowDecoder indices(DictionaryEncoding encoding, ArrowDecoder values) {
-        int width = NumberType.integer(encoding.getIndexType().getBitWidth() / Byte.SIZE, false)
+        int width = StoredType.integer(encoding.getIndexType().getBitWidth() / Byte.SIZE, false)
                 .type()
                 .defaultSize();
         long mask = encoding.getIndexType().getIsSigned() ? -1 : -1L >>> (Long.SIZE - Byte.SIZE * width);

@@ -25,7 +25,6 @@ import org.apache.arrow.vector.types.pojo.Schema;
 import org.apache.hadoop.conf.Configuration;
 import org.apache.hadoop.fs.Path;
 import org.apache.hadoop.mapreduce.TaskAttemptContext;
-import org.apache.spark.TaskContext;
 import org.apache.spark.sql.catalyst.InternalRow;
 import org.apache.spark.sql.execution.arrow.ArrowWriter;
 import org.apache.spark.sql.execution.datasources.OutputWriter;
@@ -43,8 +42,8 @@ import org.apache.spark.sql.types.UserDefinedType;
 import org.apache.spark.sql.types.YearMonthIntervalType;
 import org.apache.spark.sql.util.ArrowUtils;
 
-/** Writes one task's rows to one Arrow file, which Spark's commit protocol then publishes or deletes. */
-final class ArrowOutput extends OutputWriter {
+/** Writes one task's rows to one Arrow file. */
+final class ArrowOutput extends FileOutput {
     private static final long BATCH_BYTES = 8 << 20;
     private static final int MOST_BATCH_ROWS = 1 << 16;
     private static final Set<DataType> FLAT_TYPES = Set.of(
@@ -55,19 +54,17 @@ final class ArrowOutput extends OutputWriter {
             DataTypes.TimestampType,
             DataTypes.TimestampNTZType);
 
-    private final String path;
     private final OutputStream file;
     private final BufferAllocator allocator;
     private final VectorSchemaRoot batch;
     private final ArrowWriter rows;
     private final org.apache.arrow.vector.ipc.ArrowWriter messages;
     private int count;
-    private boolean closed;
 
     private ArrowOutput(String path, StructType schema, Configuration hadoop, boolean stream, CodecType codec)
             throws IOException {
+        super(path);
         Path target = new Path(path);
-        this.path = path;
         this.file = target.getFileSystem(hadoop).create(target, false);
         this.allocator = ArrowUtils.rootAllocator().newChildAllocator("gpuops-writer", 0, Long.MAX_VALUE);
         this.batch =
@@ -189,30 +186,19 @@ final class ArrowOutput extends OutputWriter {
         }
     }
 
-    /** After a failure it writes no end, so that a file which the abort cannot delete is not taken for whole. */
     @Override
-    public void close() {
-        if (closed) {
-            return;
+    void finish() throws IOException {
+        if (count > 0) {
+            flush();
         }
-        closed = true;
-        TaskContext task = TaskContext.get();
-        try (file;
-                allocator;
-                batch) {
-            if (task == null || !task.isFailed()) {
-                if (count > 0) {
-                    flush();
-                }
-                messages.end();
-            }
-        } catch (IOException e) {
-            throw Errors.rethrow(e);
-        }
+        messages.end();
     }
 
     @Override
-    public String path() {
-        return path;
+    void release() throws IOException {
+        try (file;
+                allocator) {
+            batch.close();
+        }
     }
 }

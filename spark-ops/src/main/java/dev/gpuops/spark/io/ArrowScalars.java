@@ -37,31 +37,31 @@ final class ArrowScalars {
             case LargeBinary -> bytes(DataTypes.BinaryType, Long.BYTES);
             case BinaryView -> views(DataTypes.BinaryType);
             default -> {
-                NumberType values = fixedWidth(type, wanted, options);
+                StoredType values = fixedWidth(type, wanted, options);
                 yield ArrowDecoder.nullable(
                         values.type(), batch -> values.reader().apply(batch.buffer()));
             }
         };
     }
 
-    private static NumberType fixedWidth(ArrowType type, DataType wanted, Options options) {
+    private static StoredType fixedWidth(ArrowType type, DataType wanted, Options options) {
         if (type instanceof ArrowType.Bool) {
-            return new NumberType(DataTypes.BooleanType, data -> slice -> {
+            return new StoredType(DataTypes.BooleanType, data -> slice -> {
                 ArrowBuf bits = slice.bits(data);
                 return NumberVector.computed(DataTypes.BooleanType, slice, i -> slice.bit(bits, i) ? 1 : 0);
             });
         } else if (type instanceof ArrowType.Int integer) {
-            return NumberType.integer(
+            return StoredType.integer(
                     integer.getBitWidth() / Byte.SIZE, options.widensUnsigned() && !integer.getIsSigned());
         } else if (type instanceof ArrowType.FloatingPoint real) {
-            return NumberType.floating(Short.BYTES << real.getPrecision().getFlatbufID());
+            return StoredType.floating(Short.BYTES << real.getPrecision().getFlatbufID());
         } else if (type instanceof ArrowType.Decimal decimal && fitsSpark(decimal)) {
             DecimalType exact = DataTypes.createDecimalType(decimal.getPrecision(), decimal.getScale());
-            return NumberType.decimal(exact, decimal.getBitWidth() / Byte.SIZE, true);
+            return StoredType.decimal(exact, decimal.getBitWidth() / Byte.SIZE, true);
         } else if (type instanceof ArrowType.Date date) {
             return date.getUnit() == DateUnit.DAY
-                    ? NumberType.plain(DataTypes.DateType)
-                    : NumberType.converted(
+                    ? StoredType.plain(DataTypes.DateType)
+                    : StoredType.converted(
                             DataTypes.DateType, Long.BYTES, TimeUnits.toDays(inJava(TimeUnit.MILLISECOND)));
         } else if (type instanceof ArrowType.Timestamp time) {
             boolean local = time.getTimezone() == null || time.getTimezone().isEmpty();
@@ -72,10 +72,10 @@ final class ArrowScalars {
         } else if (type instanceof ArrowType.Duration duration) {
             return micros(DataTypes.createDayTimeIntervalType(), duration.getUnit(), options);
         } else if (type instanceof ArrowType.Interval interval && interval.getUnit() == IntervalUnit.YEAR_MONTH) {
-            return NumberType.plain(DataTypes.createYearMonthIntervalType());
+            return StoredType.plain(DataTypes.createYearMonthIntervalType());
         } else if (type instanceof ArrowType.FixedSizeBinary binary) {
             long width = binary.getByteWidth();
-            return new NumberType(DataTypes.BinaryType, data -> slice -> {
+            return new StoredType(DataTypes.BinaryType, data -> slice -> {
                 ArrowBuf values = slice.read(data, width);
                 return new Vectors.Bytes(DataTypes.BinaryType, slice, i -> new EntryRange(values, i * width, width));
             });
@@ -90,10 +90,10 @@ final class ArrowScalars {
                 && decimal.getPrecision() <= DecimalType.MAX_PRECISION();
     }
 
-    private static NumberType micros(DataType type, TimeUnit unit, Options options) {
+    private static StoredType micros(DataType type, TimeUnit unit, Options options) {
         return unit == TimeUnit.MICROSECOND
-                ? NumberType.plain(type)
-                : NumberType.converted(type, Long.BYTES, TimeUnits.toMicros(inJava(unit), options));
+                ? StoredType.plain(type)
+                : StoredType.converted(type, Long.BYTES, TimeUnits.toMicros(inJava(unit), options));
     }
 
     private static java.util.concurrent.TimeUnit inJava(TimeUnit unit) {

@@ -1,7 +1,6 @@
 package dev.gpuops.spark.io;
 
 import dev.gpuops.spark.plan.Scala;
-import java.util.List;
 import org.apache.spark.sql.catalyst.plans.logical.LogicalPlan;
 import org.apache.spark.sql.execution.SparkPlan;
 import org.apache.spark.sql.execution.SparkStrategy;
@@ -28,6 +27,6 @@ public final class CheckWrites extends SparkStrategy {
                     .toArray(StructField[]::new));
             format.writer(new Options(write.options()), stored);
         }
-        return Scala.seq(List.of());
+        return Scala.seqOf();
     }
 }

@@ -128,7 +128,7 @@ final class MatTable implements FileTable {
         long rowBytes = (long) row.elements() * width * (variable.isComplex() ? 2 : 1);
         Limits.require((double) rowBytes, describe(variable));
         Region rows = inRows(variable, axis, width, rowBytes);
-        NumberType element = isText ? NumberType.text(row.elements(), ' ') : elementOf(variable);
+        StoredType element = isText ? StoredType.text(row.elements(), ' ') : elementOf(variable);
         ColumnReader flat = element.reader().apply(rows);
         ColumnReader reader = isText ? flat : row.nest(flat);
         return new MatColumn(
@@ -141,13 +141,13 @@ final class MatTable implements FileTable {
                 + variable.type();
     }
 
-    private NumberType elementOf(MatVariable variable) {
+    private StoredType elementOf(MatVariable variable) {
         int width = widthOf(variable.type());
         if (variable.type().contains("int")) {
-            return NumberType.integer(width, widenUnsigned && variable.type().startsWith("u"));
+            return StoredType.integer(width, widenUnsigned && variable.type().startsWith("u"));
         }
-        NumberType real = width == 1 ? NumberType.plain(DataTypes.BooleanType) : NumberType.floating(width);
-        return variable.isComplex() ? NumberType.complex(real.type()) : real;
+        StoredType real = width == 1 ? StoredType.plain(DataTypes.BooleanType) : StoredType.floating(width);
+        return variable.isComplex() ? StoredType.complex(real.type()) : real;
     }
 
     /** A variable's elements row after row, each in C's order. It is read in whole rows. */

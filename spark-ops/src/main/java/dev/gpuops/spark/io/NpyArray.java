@@ -13,7 +13,7 @@ final class NpyArray {
     private final boolean isSingle;
     private final Tensor tensor;
     private final boolean transposed;
-    private final NumberType element;
+    private final StoredType element;
     private final Region elements;
 
     NpyArray(Region file, Options options) throws IOException {

@@ -18,7 +18,6 @@ import org.apache.hadoop.conf.Configuration;
 import org.apache.hadoop.fs.Path;
 import org.apache.hadoop.mapreduce.TaskAttemptContext;
 import org.apache.spark.SparkEnv;
-import org.apache.spark.TaskContext;
 import org.apache.spark.sql.catalyst.InternalRow;
 import org.apache.spark.sql.execution.datasources.OutputWriter;
 import org.apache.spark.sql.execution.datasources.OutputWriterFactory;
@@ -26,16 +25,14 @@ import org.apache.spark.sql.types.StructField;
 import org.apache.spark.sql.types.StructType;
 import org.apache.spark.storage.DiskBlockManager;
 
-/** Writes one task's rows as an .npy file, or with several columns as an .npz. Spark's commit protocol publishes it. */
-final class NpyOutput extends OutputWriter {
-    private final String path;
+/** Writes one task's rows as an .npy file, or with several columns as an .npz. */
+final class NpyOutput extends FileOutput {
     private final StructType schema;
     private final Configuration hadoop;
     private final List<NpyColumnWriter> columns = new ArrayList<>();
-    private boolean closed;
 
     private NpyOutput(String path, StructType schema, Configuration hadoop) {
-        this.path = path;
+        super(path);
         this.schema = schema;
         this.hadoop = hadoop;
         DiskBlockManager disk = SparkEnv.get().blockManager().diskBlockManager();
@@ -45,7 +42,7 @@ final class NpyOutput extends OutputWriter {
                         column, disk.createTempLocalBlock()._2().toPath()));
             }
         } catch (IOException e) {
-            columns.forEach(IOUtils::closeQuietly);
+            release();
             throw Errors.rethrow(e);
         }
     }
@@ -86,25 +83,13 @@ final class NpyOutput extends OutputWriter {
     }
 
     @Override
-    public void close() {
-        if (closed) {
-            return;
-        }
-        closed = true;
-        TaskContext task = TaskContext.get();
-        try {
-            if (task == null || !task.isFailed()) {
-                writeFile();
-            }
-        } catch (IOException e) {
-            throw Errors.rethrow(e);
-        } finally {
-            columns.forEach(IOUtils::closeQuietly);
-        }
+    void release() {
+        columns.forEach(IOUtils::closeQuietly);
     }
 
-    private void writeFile() throws IOException {
-        Path target = new Path(path);
+    @Override
+    void finish() throws IOException {
+        Path target = new Path(path());
         try (OutputStream file =
                 new BufferedOutputStream(target.getFileSystem(hadoop).create(target, false))) {
             if (columns.size() == 1) {
@@ -130,10 +115,5 @@ final class NpyOutput extends OutputWriter {
         member.setSize(size.getByteCount());
         member.setCrc(checksum.getValue());
         return member;
-    }
-
-    @Override
-    public String path() {
-        return path;
     }
 }

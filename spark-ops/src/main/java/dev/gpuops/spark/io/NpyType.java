@@ -18,7 +18,7 @@ import org.apache.spark.sql.types.StructField;
 import org.apache.spark.sql.types.StructType;
 
 /** One of NumPy's dtypes: what its values become in Spark, and the bytes that each takes. */
-record NpyType(NumberType values, int width) {
+record NpyType(StoredType values, int width) {
     private static final Pattern CODE = Pattern.compile("([<>|=]?)([biufcSUMm])([0-9]{1,8})(?:\\[(\\w+)])?");
     private static final Pattern PADDING = Pattern.compile("\\|?V([0-9]{1,8})");
     private static final int MOST_DEPTH = 32;
@@ -59,11 +59,11 @@ record NpyType(NumberType values, int width) {
         char kind = parts.group(2).charAt(0);
         int size = Integer.parseInt(parts.group(3));
         TimeUnit unit = UNITS.get(String.valueOf(parts.group(4)));
-        NumberType values;
+        StoredType values;
         if (kind == 'i' || kind == 'u') {
-            values = NumberType.integer(size, kind == 'u' && options.widensUnsigned());
+            values = StoredType.integer(size, kind == 'u' && options.widensUnsigned());
         } else if (kind == 'S' || kind == 'U') {
-            values = kind == 'S' ? NumberType.paddedBytes(size) : NumberType.text(size, '\0');
+            values = kind == 'S' ? StoredType.paddedBytes(size) : StoredType.text(size, '\0');
         } else if ((kind == 'M' || kind == 'm') && size == Long.BYTES && unit != null) {
             values = kind == 'M' && unit == TimeUnit.DAYS
                     ? times(DataTypes.DateType, TimeUnits.toDays(unit))
@@ -72,22 +72,22 @@ record NpyType(NumberType values, int width) {
                             TimeUnits.toMicros(unit, options));
         } else {
             values = switch (kind + "" + size) {
-                case "b1" -> NumberType.plain(DataTypes.BooleanType);
-                case "f2", "f4", "f8" -> NumberType.floating(size);
-                case "c8" -> NumberType.complex(DataTypes.FloatType);
-                case "c16" -> NumberType.complex(DataTypes.DoubleType);
+                case "b1" -> StoredType.plain(DataTypes.BooleanType);
+                case "f2", "f4", "f8" -> StoredType.floating(size);
+                case "c8" -> StoredType.complex(DataTypes.FloatType);
+                case "c16" -> StoredType.complex(DataTypes.DoubleType);
                 default -> throw ReadErrors.unsupported(code);
             };
         }
         int word = kind == 'U' ? Integer.BYTES : kind == 'S' ? 1 : kind == 'c' ? size / 2 : size;
-        NumberType swapped =
-                new NumberType(values.type(), data -> values.reader().apply(Reordered.fromBigEndian(data, word)));
+        StoredType swapped =
+                new StoredType(values.type(), data -> values.reader().apply(Reordered.fromBigEndian(data, word)));
         return new NpyType(parts.group(1).equals(">") && word > 1 ? swapped : values, kind == 'U' ? size * word : size);
     }
 
     /** The least long is NumPy's "not a time", which becomes NULL. */
-    private static NumberType times(DataType type, LongUnaryOperator convert) {
-        return new NumberType(type, data -> slice -> {
+    private static StoredType times(DataType type, LongUnaryOperator convert) {
+        return new StoredType(type, data -> slice -> {
             ArrowBuf counts = slice.read(data, Long.BYTES);
             ArrowBuf validity = slice.memory().allocate(slice.count() / Byte.SIZE + 1L);
             for (int row = 0; row < slice.count(); row++) {
@@ -124,7 +124,7 @@ record NpyType(NumberType values, int width) {
         StructType type = DataTypes.createStructType(named);
         int width = (int) offset;
         return new NpyType(
-                new NumberType(type, data -> slice -> {
+                new StoredType(type, data -> slice -> {
                     ArrowBuf records = slice.read(data, width);
                     List<FileVector> vectors = new ArrayList<>();
                     for (NpyField field : fields) {

@@ -44,10 +44,10 @@ final class TimeUnits {
     }
 
     /** Times of day, as nanoseconds since midnight. Spark's own type holds those too, but only of whole microseconds. */
-    static NumberType ofDay(TimeUnit unit, int width, DataType wanted, Options options) {
+    static StoredType ofDay(TimeUnit unit, int width, DataType wanted, Options options) {
         DataType type = wanted.equals(DataTypes.LongType) || isTimeOfDay(wanted) ? wanted : timeOfDayType();
         LongUnaryOperator toMicros = toMicros(unit, options);
-        return NumberType.converted(type, width, count -> {
+        return StoredType.converted(type, width, count -> {
             long nanos = isTimeOfDay(type) ? toMicros.applyAsLong(count) * NANOS_PER_MICRO : unit.toNanos(count);
             return requireInRange(nanos, count >= 0 && unit.toNanos(count) < NANOS_PER_DAY, count, unit);
         });

@@ -272,7 +272,7 @@ final class ArrayRules {
     private static Term element(
             Translator t, BinaryExpression node, TranslationScope scope, boolean fromOne, boolean failOnError) {
         if (node instanceof ElementAt at && at.defaultValueOutOfBound().isDefined()) {
-            throw Translator.unsupported(node, "has a default value, which is not compiled");
+            throw Unsupported.expression(node, "has a default value, which is not compiled");
         }
         Term.Array array = (Term.Array) t.term(node.left(), scope);
         Term.Atom given = t.atom(node.right(), scope.when(array.isNull().not()));

@@ -26,7 +26,7 @@ final class ArrayState {
         ArrayState fold = new ArrayState(node);
         fold.first(t, scope);
         if (!scope.site().canBeStaged() || !Stages.isStorable(fold.type)) {
-            throw Translator.unsupported(
+            throw Unsupported.expression(
                     node.zero(),
                     "begins an aggregate that holds an array. That must be of numbers, booleans or structs of them, and cannot use the variables of an aggregate, exists or forall around it");
         }

@@ -58,7 +58,7 @@ final class CastRules {
             return new Term.Struct(struct.isNull(), fields::get, fields.stream().anyMatch(Term::isPending));
         }
         if (!(term instanceof Term.Atom atom)) {
-            throw Translator.unsupportedType(node, to);
+            throw Unsupported.type(node, to);
         }
         Value value = atom.value().type() == Type.BOOLEAN ? atom.value().select(t.whole(1), t.whole(0)) : atom.value();
         if (to instanceof DecimalType decimal
@@ -70,7 +70,7 @@ final class CastRules {
         }
         Type type = Translator.typeOf(to);
         if (type == null) {
-            throw Translator.unsupportedType(node, to);
+            throw Unsupported.type(node, to);
         }
         if (type == Type.BOOLEAN) {
             return new Term.Atom(

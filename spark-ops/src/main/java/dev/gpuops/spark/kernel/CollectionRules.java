@@ -50,7 +50,7 @@ final class CollectionRules {
         if (element instanceof Term.Atom atom) {
             return atom;
         }
-        throw Translator.unsupported(node, "compares arrays or structs, where only numbers and booleans are compiled");
+        throw Unsupported.expression(node, "compares arrays or structs, where only numbers and booleans are compiled");
     }
 
     private static Term extreme(

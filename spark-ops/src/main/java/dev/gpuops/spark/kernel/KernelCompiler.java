@@ -193,7 +193,7 @@ final class KernelCompiler {
             return new LevelKernel.Output(LevelKernel.NONE, nulls, parts, null);
         }
         if (Translator.typeOf(type) == null) {
-            throw Translator.unsupportedType(shared.expression, type);
+            throw Unsupported.type(shared.expression, type);
         }
         return new LevelKernel.Output(
                 arguments.store(SqlCodec.of(type).elementType(), ((Term.Atom) term).value()), nulls, List.of(), null);

@@ -133,7 +133,7 @@ final class KernelInputs {
         if (scalar == null
                 && !(type instanceof StructType)
                 && !(DecimalRules.takes(type) && SqlElement.storedAs(type) != null)) {
-            throw Translator.unsupportedType(source.expression(), type);
+            throw Unsupported.type(source.expression(), type);
         }
         int operand = numberOf(source, fields);
         Value number = number(operand, indices);

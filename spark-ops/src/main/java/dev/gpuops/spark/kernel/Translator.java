@@ -1,42 +1,32 @@
 package dev.gpuops.spark.kernel;
 
 import dev.gpuops.ErrorClass;
-import dev.gpuops.GpuOpsException;
 import dev.gpuops.kernel.KernelBuilder;
 import dev.gpuops.kernel.Op;
 import dev.gpuops.kernel.Type;
 import dev.gpuops.kernel.Value;
-import dev.gpuops.spark.column.Nesting;
 import dev.gpuops.spark.column.SqlElement;
-import dev.gpuops.spark.plan.Constants;
 import dev.gpuops.spark.plan.GpuCall;
 import dev.gpuops.spark.plan.Scala;
-import java.math.BigInteger;
 import java.util.ArrayList;
 import java.util.HashMap;
 import java.util.List;
 import java.util.Map;
 import java.util.Objects;
-import java.util.Optional;
 import java.util.function.BiFunction;
 import java.util.function.Supplier;
 import org.apache.spark.sql.catalyst.expressions.Cast;
 import org.apache.spark.sql.catalyst.expressions.CommonExpressionRef;
-import org.apache.spark.sql.catalyst.expressions.CreateNamedStruct;
 import org.apache.spark.sql.catalyst.expressions.Expression;
 import org.apache.spark.sql.catalyst.expressions.Grouping;
 import org.apache.spark.sql.catalyst.expressions.GroupingID;
 import org.apache.spark.sql.catalyst.expressions.LambdaFunction;
-import org.apache.spark.sql.catalyst.expressions.Literal;
 import org.apache.spark.sql.catalyst.expressions.NamedLambdaVariable;
 import org.apache.spark.sql.catalyst.expressions.RuntimeReplaceable;
-import org.apache.spark.sql.catalyst.expressions.Sequence;
 import org.apache.spark.sql.catalyst.expressions.objects.StaticInvoke;
 import org.apache.spark.sql.types.ArrayType;
 import org.apache.spark.sql.types.BooleanType;
 import org.apache.spark.sql.types.DataType;
-import org.apache.spark.sql.types.Decimal;
-import org.apache.spark.sql.types.DecimalType;
 import org.apache.spark.sql.types.DoubleType;
 import org.apache.spark.sql.types.FloatType;
 import org.apache.spark.sql.types.NullType;
@@ -44,13 +34,10 @@ import org.apache.spark.sql.types.StructField;
 import org.apache.spark.sql.types.StructType;
 import org.apache.spark.unsafe.array.ByteArrayMethods;
 import org.jspecify.annotations.Nullable;
-import scala.Option;
 
 /** Translates Spark's expressions into one kernel's operations. The rules for each kind are in the classes named Rules. */
 final class Translator {
     static final int DEEPEST = 200;
-    static final String NOT_COMPILED = "is not among what a kernel compiles";
-    private static final int LONGEST_QUOTE = 200;
 
     /** An array's element is translated anew at each use, so a small expression can take exponentially many. */
     private static final int MOST_VISITS = 100_000;
@@ -205,7 +192,7 @@ final class Translator {
         if (lazy(expression, scope) instanceof Term.Atom atom) {
             return atom;
         }
-        throw unsupported(
+        throw Unsupported.expression(
                 expression,
                 "is " + expression.dataType().simpleString() + ", where only a number or a boolean is compiled");
     }
@@ -269,18 +256,11 @@ final class Translator {
         DataType type = expression.dataType();
         boolean isAtom = !(type instanceof ArrayType || type instanceof StructType);
         if (isAtom && typeOf(type) == null && !DecimalRules.takes(type)) {
-            throw unsupportedType(expression, type);
+            throw Unsupported.type(expression, type);
         }
-        if (isLeftToSpark(expression)) {
-            if (Constants.dependsOnQuery(expression)) {
-                return inputs.read(expression);
-            }
-            Optional<Literal> folded = Constants.fold(expression);
-            // A constant that fails is translated instead, since its branch may never be taken.
-            if (folded.isPresent()) {
-                Object value = folded.get().value();
-                return value == null ? nullOf(type) : isAtom ? constant(value, expression) : inputs.read(expression);
-            }
+        Term constant = ConstantRules.translate(this, inputs, expression);
+        if (constant != null) {
+            return constant;
         }
         if ((KernelInputs.isInput(expression) || expression instanceof Grouping || expression instanceof GroupingID)
                 && !Scala.anywhere(
@@ -310,52 +290,18 @@ final class Translator {
         Rule<Expression> rule =
                 RULES.byClass.getOrDefault(expression.getClass(), FOLDED_RULES.byClass.get(expression.getClass()));
         if (rule == null) {
-            throw unsupported(
+            throw Unsupported.expression(
                     expression,
-                    expression instanceof GpuCall ? "is inside a lambda, and depends on its variables" : NOT_COMPILED);
+                    expression instanceof GpuCall
+                            ? "is inside a lambda, and depends on its variables"
+                            : Unsupported.NOT_COMPILED);
         }
         return rule.translate(this, expression, scope);
     }
 
-    /**
-     * Whether it is a constant for Spark to compute. Lambdas and sequences of integers may stand for much work, so they
-     * stay in the kernel if it can compile them.
-     */
-    private static boolean isLeftToSpark(Expression expression) {
-        if (expression instanceof CreateNamedStruct || !Constants.isConstant(expression)) {
-            return false;
-        }
-        boolean compiles = (RULES.byClass.containsKey(expression.getClass())
-                        || expression instanceof RuntimeReplaceable
-                        || expression instanceof GpuCall)
-                && expression.children().forall(child -> hasKernelType(child.dataType()));
-        return !compiles
-                || !Scala.anywhere(expression, part -> part instanceof Sequence || part instanceof LambdaFunction);
-    }
-
-    private static boolean hasKernelType(DataType type) {
-        DataType element = Nesting.of(type).element();
-        return element instanceof StructType || typeOf(element) != null;
-    }
-
-    private Term constant(Object value, Expression source) {
-        DataType type = source.dataType();
-        if (type instanceof DecimalType decimal) {
-            BigInteger digits = ((Decimal) value)
-                    .toJavaBigDecimal()
-                    .setScale(decimal.scale())
-                    .unscaledValue();
-            if (digits.bitLength() >= Long.SIZE) {
-                throw unsupportedType(source, type);
-            }
-            return new Term.Atom(no(), whole(digits.longValue()));
-        }
-        Value constant = value instanceof Boolean flag
-                ? builder.constant(flag)
-                : SqlElement.isInteger(type)
-                        ? whole(((Number) value).longValue())
-                        : real(((Number) value).doubleValue(), Objects.requireNonNull(typeOf(type)));
-        return new Term.Atom(no(), constant);
+    /** Whether a rule compiles such a node, even on constants. */
+    static boolean hasRule(Expression expression) {
+        return RULES.byClass.containsKey(expression.getClass());
     }
 
     Term nullOf(DataType type) {
@@ -402,28 +348,5 @@ final class Translator {
 
     Value no() {
         return builder.constant(false);
-    }
-
-    static GpuOpsException unsupportedType(Expression part, DataType type) {
-        if (!(type instanceof DecimalType)) {
-            return unsupported(
-                    part,
-                    "has " + type.simpleString()
-                            + ", but a kernel has only numbers, booleans, and structs and arrays of them");
-        }
-        Option<Expression> literal =
-                part.find(node -> node instanceof Literal && node.dataType() instanceof DecimalType);
-        return unsupported(
-                part,
-                "is " + type.simpleString()
-                        + ". A kernel gives no decimal, makes none of a float, and holds 18 digits with up to "
-                        + DecimalRules.MOST_SCALE + " places. Cast to double, and write constants as in "
-                        + (literal.isDefined() ? literal.get() : "2.5") + "d");
-    }
-
-    static GpuOpsException unsupported(Expression part, String why) {
-        String sql = part.sql();
-        return ErrorClass.UNSUPPORTED_EXPRESSION.error(
-                "%s %s.", sql.length() > LONGEST_QUOTE ? sql.substring(0, LONGEST_QUOTE) + "..." : sql, why);
     }
 }

@@ -40,7 +40,7 @@ final class VectorRules {
                 asFloat(new VectorRules(t, node, scope).ofPair());
             case "vectorNorm" -> asFloat(new VectorRules(t, node, scope).norm());
             case "vectorNormalize" -> new VectorRules(t, node, scope).normalize();
-            default -> throw Translator.unsupported(node, Translator.NOT_COMPILED);
+            default -> throw Unsupported.expression(node, Unsupported.NOT_COMPILED);
         };
     }
 

@@ -50,9 +50,7 @@ public final class GpuNearestJoin extends LogicalPlan implements CaseClass, Seri
     }
 
     static Seq<Attribute> nullable(Seq<Attribute> columns) {
-        return Scala.seq(Scala.list(columns).stream()
-                .map(column -> column.withNullability(true))
-                .toList());
+        return Scala.map(columns, column -> column.withNullability(true));
     }
 
     @Override
@@ -67,7 +65,7 @@ public final class GpuNearestJoin extends LogicalPlan implements CaseClass, Seri
 
     @Override
     public Seq<LogicalPlan> children() {
-        return Scala.seq(List.of(queries, base));
+        return Scala.seqOf(queries, base);
     }
 
     @Override

@@ -101,8 +101,8 @@ public final class GpuNearestJoinExec extends SparkPlan implements CaseClass {
     public Seq<Distribution> requiredChildDistribution() {
         Distribution whole = new BroadcastDistribution(IdentityBroadcastMode$.MODULE$);
         Distribution any = UnspecifiedDistribution$.MODULE$;
-        return Scala.seq(List.of(
-                broadcast == BroadcastSide.QUERIES ? whole : any, broadcast == BroadcastSide.BASE ? whole : any));
+        return Scala.seqOf(
+                broadcast == BroadcastSide.QUERIES ? whole : any, broadcast == BroadcastSide.BASE ? whole : any);
     }
 
     @Override
@@ -129,7 +129,7 @@ public final class GpuNearestJoinExec extends SparkPlan implements CaseClass {
 
     @Override
     public Seq<SparkPlan> children() {
-        return Scala.seq(List.of(queries, base));
+        return Scala.seqOf(queries, base);
     }
 
     @Override

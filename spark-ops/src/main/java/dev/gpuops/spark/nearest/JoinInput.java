@@ -114,12 +114,11 @@ record JoinInput(LogicalPlan plan, Expression vector, List<Expression> keys) {
     }
 
     static Alias alias(Expression value, String name, ExprId id) {
-        return new Alias(value, name, id, Scala.seq(List.of()), Option.empty(), Scala.seq(List.of()));
+        return new Alias(value, name, id, Scala.seqOf(), Option.empty(), Scala.seqOf());
     }
 
     private static Attribute attribute(String name, DataType type) {
-        return new AttributeReference(
-                name, type, true, Metadata.empty(), NamedExpression.newExprId(), Scala.seq(List.of()));
+        return new AttributeReference(name, type, true, Metadata.empty(), NamedExpression.newExprId(), Scala.seqOf());
     }
 
     static RuntimeException refuse(GpuOpsException error) {

@@ -135,8 +135,7 @@ public final class MarkedJoin {
                 ours.base,
                 AttributeSet.apply(Scala.<Expression>seq(List.of(
                         fromEnd(right, 1).toAttribute(), fromEnd(right, 2).toAttribute()))));
-        LogicalPlan result =
-                new Project(Scala.seq(columns), ours.withNewChildren(Scala.seq(List.of(ours.queries, base))));
+        LogicalPlan result = new Project(Scala.seq(columns), ours.withNewChildren(Scala.seqOf(ours.queries, base)));
         result.copyTagsFrom(join);
         return result;
     }
@@ -147,9 +146,7 @@ public final class MarkedJoin {
             return plan;
         }
         return new Project(
-                Scala.seq(Scala.list(project.projectList()).stream()
-                        .filter(column -> !standIns.contains(column))
-                        .toList()),
+                Scala.filter(project.projectList(), column -> !standIns.contains(column)),
                 withoutStandIns(project.child(), standIns));
     }
 

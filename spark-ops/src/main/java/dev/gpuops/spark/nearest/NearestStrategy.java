@@ -1,7 +1,6 @@
 package dev.gpuops.spark.nearest;
 
 import dev.gpuops.spark.plan.Scala;
-import java.util.List;
 import org.apache.spark.sql.catalyst.expressions.Attribute;
 import org.apache.spark.sql.catalyst.expressions.AttributeSet;
 import org.apache.spark.sql.catalyst.plans.logical.Filter;
@@ -19,19 +18,18 @@ public final class NearestStrategy extends SparkStrategy {
     @Override
     public Seq<SparkPlan> apply(LogicalPlan plan) {
         if (plan instanceof GpuNearestJoin join) {
-            return Scala.seq(List.of(plan(join, join.outputSet())));
+            return Scala.seqOf(plan(join, join.outputSet()));
         }
         if (plan instanceof Project project && project.child() instanceof GpuNearestJoin join) {
-            return Scala.seq(List.of(new ProjectExec(project.projectList(), plan(join, project.references()))));
+            return Scala.seqOf(new ProjectExec(project.projectList(), plan(join, project.references())));
         }
         if (plan instanceof Project project
                 && project.child() instanceof Filter filter
                 && filter.child() instanceof GpuNearestJoin join) {
             SparkPlan below = plan(join, project.references().$plus$plus(filter.references()));
-            return Scala.seq(
-                    List.of(new ProjectExec(project.projectList(), new FilterExec(filter.condition(), below))));
+            return Scala.seqOf(new ProjectExec(project.projectList(), new FilterExec(filter.condition(), below)));
         }
-        return Scala.seq(List.of());
+        return Scala.seqOf();
     }
 
     private SparkPlan plan(GpuNearestJoin join, AttributeSet needed) {
@@ -42,7 +40,7 @@ public final class NearestStrategy extends SparkStrategy {
                 knownBytes(join.base) / knownBytes(join.queries),
                 join.vectors,
                 join.keys,
-                Scala.seq(Scala.list(columns).stream().filter(needed::contains).toList()),
+                Scala.filter(columns, needed::contains),
                 join.results,
                 planLater(join.queries),
                 planLater(join.base));

@@ -62,7 +62,7 @@ public final class CallCollector {
     }
 
     static Alias alias(Expression expression, String name, ExprId id) {
-        return new Alias(expression, name, id, Scala.seq(List.of()), Option.empty(), Scala.seq(List.of()));
+        return new Alias(expression, name, id, Scala.seqOf(), Option.empty(), Scala.seqOf());
     }
 
     Expression collect(Expression expression, Expression condition) {

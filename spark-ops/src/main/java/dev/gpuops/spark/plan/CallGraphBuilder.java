@@ -66,8 +66,7 @@ final class CallGraphBuilder {
             if (call.chains(i)) {
                 addInputs((GpuCall) operand);
             } else {
-                Expression bound =
-                        bind(Scala.seq(List.of(operand)), childOutput).get(0);
+                Expression bound = bind(Scala.seqOf(operand), childOutput).get(0);
                 inputSlots.add(slotOf(CallGraph.Input.of(call.computation(), i, bound)));
             }
         }

@@ -5,7 +5,6 @@ import java.util.function.UnaryOperator;
 import java.util.stream.IntStream;
 import org.apache.spark.sql.catalyst.expressions.Attribute;
 import org.apache.spark.sql.catalyst.expressions.AttributeSet;
-import org.apache.spark.sql.catalyst.expressions.NamedExpression;
 import org.apache.spark.sql.catalyst.plans.logical.Aggregate;
 import org.apache.spark.sql.catalyst.plans.logical.BaseEvalPython;
 import org.apache.spark.sql.catalyst.plans.logical.Expand;
@@ -44,11 +43,11 @@ final class ColumnPruner {
             return plan;
         }
         if (plan instanceof GpuNode node) {
-            GpuNode narrow = node.keeping(among(node.kept, needed));
+            GpuNode narrow = node.keeping(Scala.filter(node.kept, needed::contains));
             return narrow.mapChildren(child -> only(narrow.references(), prune(child, narrow.references())));
         }
         if (plan instanceof Project project) {
-            Project narrow = project.copy(among(project.projectList(), needed), project.child());
+            Project narrow = project.copy(Scala.filter(project.projectList(), needed::contains), project.child());
             LogicalPlan child = prune(project.child(), narrow.references());
             // Spark finds a top k through one projection, but not through two.
             return LiftCalls.withChild(
@@ -66,12 +65,8 @@ final class ColumnPruner {
 
     /** Drops all other columns. */
     static LogicalPlan only(AttributeSet columns, LogicalPlan plan) {
-        Seq<Attribute> kept = among(plan.output(), columns);
+        Seq<Attribute> kept = Scala.filter(plan.output(), columns::contains);
         return kept.size() == plan.output().size() ? plan : new Project(Scala.cast(kept), plan);
-    }
-
-    private static <T extends NamedExpression> Seq<T> among(Seq<T> columns, AttributeSet set) {
-        return Scala.seq(Scala.list(columns).stream().filter(set::contains).toList());
     }
 
     /** Replaces children by ones whose columns may differ. A generator lists by position those that it does not keep. */

@@ -1,7 +1,6 @@
 package dev.gpuops.spark.plan;
 
 import java.util.HashSet;
-import java.util.List;
 import java.util.Optional;
 import java.util.Set;
 import org.apache.spark.sql.SparkSession;
@@ -77,7 +76,7 @@ public final class Constants {
         Expression expanded = expand(constant);
         if (dependsOnQuery(expanded)) {
             LogicalPlan plan =
-                    new Project(Scala.seq(List.of(CallCollector.alias(expanded, "constant"))), new OneRowRelation());
+                    new Project(Scala.seqOf(CallCollector.alias(expanded, "constant")), new OneRowRelation());
             plan = new ReplaceCurrentLike(SparkSession.active().sessionState().catalogManager()).apply(plan);
             expanded = SpecialDatetimeValues.apply(ComputeCurrentTime.apply(plan))
                     .expressions()

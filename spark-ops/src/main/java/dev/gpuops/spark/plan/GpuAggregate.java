@@ -54,7 +54,7 @@ public final class GpuAggregate extends TypedImperativeAggregate<Partial> implem
     }
 
     GpuAggregate merging(Expression partials) {
-        return new GpuAggregate(aggregator, Scala.seq(List.of(partials)), true, mutableOffset, inputOffset);
+        return new GpuAggregate(aggregator, Scala.seqOf(partials), true, mutableOffset, inputOffset);
     }
 
     @Override

@@ -4,23 +4,18 @@ import dev.gpuops.DeviceOptions;
 import dev.gpuops.GpuOpsException;
 import dev.gpuops.spark.errors.Errors;
 import dev.gpuops.spark.execution.Devices;
-import java.io.Serializable;
 import java.util.List;
 import java.util.Locale;
 import org.apache.spark.sql.catalyst.InternalRow;
 import org.apache.spark.sql.catalyst.expressions.Expression;
-import org.apache.spark.sql.catalyst.expressions.codegen.CodegenContext;
-import org.apache.spark.sql.catalyst.expressions.codegen.CodegenFallback;
-import org.apache.spark.sql.catalyst.expressions.codegen.ExprCode;
 import org.apache.spark.sql.types.DataType;
 import org.apache.spark.sql.types.DataTypes;
 import org.apache.spark.unsafe.types.UTF8String;
 import org.jspecify.annotations.Nullable;
 import scala.collection.immutable.IndexedSeq;
-import scala.collection.immutable.Seq;
 
 /** {@code gpu_backend()}. It is not foldable, so that a task evaluates it, and not the driver. */
-public final class GpuBackend extends Expression implements CodegenFallback, CaseClass, Serializable {
+public final class GpuBackend extends InterpretedExpression {
     private static final long serialVersionUID = 1L;
 
     public static final SqlFunction FUNCTION = new SqlFunction(
@@ -36,6 +31,7 @@ public final class GpuBackend extends Expression implements CodegenFallback, Cas
     private transient @Nullable UTF8String backend;
 
     public GpuBackend(DeviceOptions options) {
+        super(Scala.seqOf());
         this.options = options;
     }
 
@@ -54,11 +50,6 @@ public final class GpuBackend extends Expression implements CodegenFallback, Cas
     }
 
     @Override
-    public ExprCode doGenCode(CodegenContext context, ExprCode code) {
-        return CodegenFallback.super.doGenCode(context, code);
-    }
-
-    @Override
     public DataType dataType() {
         return DataTypes.StringType;
     }
@@ -74,16 +65,6 @@ public final class GpuBackend extends Expression implements CodegenFallback, Cas
     }
 
     @Override
-    public scala.collection.Iterator<Object> flatArguments() {
-        return Scala.<Object>cast(children()).iterator();
-    }
-
-    @Override
-    public Seq<Expression> children() {
-        return Scala.seq(List.of());
-    }
-
-    @Override
     public Expression withNewChildrenInternal(IndexedSeq<Expression> children) {
         return this;
     }
@@ -91,15 +72,5 @@ public final class GpuBackend extends Expression implements CodegenFallback, Cas
     @Override
     public List<Object> fields() {
         return List.of(options);
-    }
-
-    @Override
-    public boolean equals(@Nullable Object other) {
-        return hasSameFields(other);
-    }
-
-    @Override
-    public int hashCode() {
-        return fields().hashCode();
     }
 }

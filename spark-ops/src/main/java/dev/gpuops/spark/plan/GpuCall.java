@@ -6,16 +6,12 @@ import dev.gpuops.spark.execution.Computation;
 import dev.gpuops.spark.execution.OneRow;
 import dev.gpuops.spark.execution.Operator;
 import dev.gpuops.spark.execution.Partial;
-import java.io.Serializable;
 import java.util.List;
 import java.util.Objects;
 import java.util.stream.IntStream;
 import org.apache.spark.sql.catalyst.InternalRow;
 import org.apache.spark.sql.catalyst.analysis.TypeCheckResult;
 import org.apache.spark.sql.catalyst.expressions.Expression;
-import org.apache.spark.sql.catalyst.expressions.codegen.CodegenContext;
-import org.apache.spark.sql.catalyst.expressions.codegen.CodegenFallback;
-import org.apache.spark.sql.catalyst.expressions.codegen.ExprCode;
 import org.apache.spark.sql.types.DataType;
 import org.apache.spark.sql.types.DataType$;
 import org.apache.spark.sql.types.DataTypes;
@@ -29,11 +25,10 @@ import scala.collection.immutable.Seq;
  * A call of any {@link Operator}. {@link LiftCalls} moves it into a batched plan node where it can; anywhere else it
  * evaluates one row on the CPU. With an {@link Aggregator}, it stands for the group's {@link Partial} as bytes.
  */
-public final class GpuCall extends Expression implements CodegenFallback, CaseClass, Serializable {
+public final class GpuCall extends InterpretedExpression {
     private static final long serialVersionUID = 1L;
 
     private final Computation computation;
-    private final Seq<Expression> operands;
     /** The operands' types and nullability when the computation was built. The analyzer may still change them. */
     private final StructType builtFor;
 
@@ -50,8 +45,8 @@ public final class GpuCall extends Expression implements CodegenFallback, CaseCl
     }
 
     public GpuCall(Computation computation, Seq<Expression> operands, StructType builtFor) {
+        super(operands);
         this.computation = computation;
-        this.operands = operands;
         this.builtFor = builtFor;
     }
 
@@ -77,11 +72,6 @@ public final class GpuCall extends Expression implements CodegenFallback, CaseCl
         return computation instanceof Aggregator
                 ? OneRow.aggregate(graph, values).toBytes()
                 : OneRow.evaluate(graph, values);
-    }
-
-    @Override
-    public ExprCode doGenCode(CodegenContext context, ExprCode code) {
-        return CodegenFallback.super.doGenCode(context, code);
     }
 
     @Override
@@ -139,16 +129,6 @@ public final class GpuCall extends Expression implements CodegenFallback, CaseCl
     @Override
     public String prettyName() {
         return computation.name();
-    }
-
-    @Override
-    public scala.collection.Iterator<Object> flatArguments() {
-        return Scala.<Object>cast(operands).iterator();
-    }
-
-    @Override
-    public Seq<Expression> children() {
-        return operands;
     }
 
     @Override

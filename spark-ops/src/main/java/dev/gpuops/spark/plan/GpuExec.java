@@ -72,7 +72,7 @@ public abstract class GpuExec extends UnaryExec {
                 CallGraphBuilder.build(calls, child.output()),
                 CallGraphBuilder.bind(kept, child.output()),
                 DataTypeUtils.fromAttributes(kept),
-                DataTypeUtils.fromAttributes(GpuNode.output(Scala.seq(List.of()), calls)),
+                DataTypeUtils.fromAttributes(Scala.map(calls, Alias::toAttribute)),
                 Settings.of(conf()),
                 gpuMetrics());
         return input().mapPartitionsInternal(new Partition<>(node, task), false, Scala.tag(type));
@@ -80,7 +80,7 @@ public abstract class GpuExec extends UnaryExec {
 
     @Override
     public final Seq<Attribute> output() {
-        return GpuNode.output(kept, calls);
+        return Scala.concat(kept, Scala.map(calls, Alias::toAttribute));
     }
 
     @Override

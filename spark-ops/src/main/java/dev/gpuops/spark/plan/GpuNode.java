@@ -2,7 +2,6 @@ package dev.gpuops.spark.plan;
 
 import java.util.List;
 import java.util.stream.IntStream;
-import java.util.stream.Stream;
 import org.apache.spark.sql.catalyst.expressions.Alias;
 import org.apache.spark.sql.catalyst.expressions.Attribute;
 import org.apache.spark.sql.catalyst.expressions.AttributeSet;
@@ -72,12 +71,6 @@ public final class GpuNode extends UnaryPlan {
                         calls.apply(i),
                         results.apply(i).name(),
                         results.apply(i).exprId()))
-                .toList());
-    }
-
-    static Seq<Attribute> output(Seq<Attribute> kept, Seq<Alias> calls) {
-        return Scala.seq(Stream.concat(
-                        Scala.list(kept).stream(), Scala.list(calls).stream().map(Alias::toAttribute))
                 .toList());
     }
 

@@ -19,19 +19,19 @@ final class GpuStrategy extends SparkStrategy {
             // The node names its results itself, which saves a copy of each row.
             List<Alias> calls = IntStream.range(0, node.calls.size())
                     .mapToObj(i -> (Alias) ((Alias) project.projectList().apply(node.kept.size() + i))
-                            .withNewChildren(Scala.seq(List.of(node.calls.apply(i)))))
+                            .withNewChildren(Scala.seqOf(node.calls.apply(i))))
                     .toList();
-            return Scala.seq(List.of(new GpuProjectExec(node.kept, Scala.seq(calls), planLater(node.child))));
+            return Scala.seqOf(new GpuProjectExec(node.kept, Scala.seq(calls), planLater(node.child)));
         }
         if (!(plan instanceof GpuNode node)) {
-            return Scala.seq(List.of());
+            return Scala.seqOf();
         }
         SparkPlan child = planLater(node.child);
         boolean passesRows = node.rows == GpuNode.Emits.EACH_AND_PARTIALS;
-        return Scala.seq(List.of(
+        return Scala.seqOf(
                 node.rows == GpuNode.Emits.EACH
                         ? new GpuProjectExec(node.kept, node.namedCalls(), child)
-                        : new GpuPartialAggregateExec(node.kept, node.namedCalls(), node.keys, passesRows, child)));
+                        : new GpuPartialAggregateExec(node.kept, node.namedCalls(), node.keys, passesRows, child));
     }
 
     /** Whether a projection gives the node's columns in their order, with a name for each result. */

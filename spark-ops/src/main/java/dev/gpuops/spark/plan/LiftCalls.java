@@ -105,7 +105,7 @@ final class LiftCalls extends Rule<LogicalPlan> {
                 : liftOwnCalls(ColumnPruner.mapChildren(
                         rewritten,
                         plan.outputSet(),
-                        child -> GpuNode.over(child, GpuNode.Emits.EACH, collector.calls(), Scala.seq(List.of()))));
+                        child -> GpuNode.over(child, GpuNode.Emits.EACH, collector.calls(), Scala.seqOf())));
     }
 
     private static LogicalPlan liftOverFileNames(Project project) {
@@ -131,6 +131,6 @@ final class LiftCalls extends Rule<LogicalPlan> {
     }
 
     static LogicalPlan withChild(LogicalPlan plan, LogicalPlan child) {
-        return plan.withNewChildren(Scala.seq(List.of(child)));
+        return plan.withNewChildren(Scala.seqOf(child));
     }
 }

@@ -92,9 +92,9 @@ final class ReuseCalls {
             return plan;
         }
         return plan instanceof GpuNode node
-                ? node.keeping(Scala.concat(node.kept, Scala.seq(List.of(column))))
+                ? node.keeping(Scala.concat(node.kept, Scala.seqOf(column)))
                 : new Project(
-                        Scala.concat(((Project) plan).projectList(), Scala.seq(List.of(column))),
+                        Scala.concat(((Project) plan).projectList(), Scala.seqOf(column)),
                         plan.children().head());
     }
 }

@@ -1,6 +1,7 @@
 package dev.gpuops.spark.plan;
 
 import java.util.List;
+import java.util.function.Function;
 import java.util.function.Predicate;
 import java.util.function.UnaryOperator;
 import java.util.stream.Stream;
@@ -15,6 +16,20 @@ public final class Scala {
 
     public static <T> Seq<T> seq(List<? extends T> list) {
         return CollectionConverters.asScala(List.<T>copyOf(list)).toList();
+    }
+
+    @SafeVarargs
+    @SuppressWarnings("varargs")
+    public static <T> Seq<T> seqOf(T... elements) {
+        return seq(List.of(elements));
+    }
+
+    public static <T, R> Seq<R> map(Seq<T> seq, Function<? super T, ? extends R> function) {
+        return seq(list(seq).stream().map(function).toList());
+    }
+
+    public static <T> Seq<T> filter(Seq<T> seq, Predicate<? super T> test) {
+        return seq(list(seq).stream().filter(test).toList());
     }
 
     public static <T> Seq<T> concat(Seq<? extends T> first, Seq<? extends T> second) {

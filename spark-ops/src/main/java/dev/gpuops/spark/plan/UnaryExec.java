@@ -1,6 +1,5 @@
 package dev.gpuops.spark.plan;
 
-import java.util.List;
 import org.apache.spark.rdd.RDD;
 import org.apache.spark.sql.execution.ColumnarToRowExec;
 import org.apache.spark.sql.execution.InputAdapter;
@@ -56,7 +55,7 @@ public abstract class UnaryExec extends SparkPlan implements CaseClass {
 
     @Override
     public final Seq<SparkPlan> children() {
-        return Scala.seq(List.of(child));
+        return Scala.seqOf(child);
     }
 
     @Override

@@ -1,7 +1,6 @@
 package dev.gpuops.spark.plan;
 
 import java.io.Serializable;
-import java.util.List;
 import org.apache.spark.sql.catalyst.plans.logical.LogicalPlan;
 import org.jspecify.annotations.Nullable;
 import scala.collection.immutable.Seq;
@@ -18,7 +17,7 @@ public abstract class UnaryPlan extends LogicalPlan implements CaseClass, Serial
 
     @Override
     public final Seq<LogicalPlan> children() {
-        return Scala.seq(List.of(child));
+        return Scala.seqOf(child);
     }
 
     @Override

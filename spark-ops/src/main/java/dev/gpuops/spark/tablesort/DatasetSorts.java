@@ -75,9 +75,7 @@ public final class DatasetSorts {
             return stable;
         }
         Sort sort = (Sort) plan;
-        Seq<SortOrder> order = Scala.seq(Scala.list(sort.order()).stream()
-                .map(key -> unsigned ? SortOrders.asUnsigned(key) : key)
-                .toList());
+        Seq<SortOrder> order = Scala.map(sort.order(), key -> unsigned ? SortOrders.asUnsigned(key) : key);
         return stableSort(order, sort.global(), index, sort.child());
     }
 

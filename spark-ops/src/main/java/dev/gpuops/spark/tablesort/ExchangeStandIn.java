@@ -1,7 +1,6 @@
 package dev.gpuops.spark.tablesort;
 
 import dev.gpuops.spark.plan.Scala;
-import java.util.List;
 import org.apache.spark.sql.execution.SparkPlan;
 import org.apache.spark.sql.execution.UnaryExecNode;
 import scala.collection.immutable.IndexedSeq;
@@ -13,7 +12,7 @@ abstract class ExchangeStandIn extends SparkPlan implements UnaryExecNode {
 
     @Override
     public final Seq<SparkPlan> children() {
-        return Scala.seq(List.of(child()));
+        return Scala.seqOf(child());
     }
 
     @Override

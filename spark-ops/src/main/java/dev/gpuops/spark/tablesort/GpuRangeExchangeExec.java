@@ -160,12 +160,12 @@ public final class GpuRangeExchangeExec extends ShuffleExchangeBase {
     /** The child's order breaks ties. Spark drops a sort below a shuffle that asks for no order. */
     @Override
     public Seq<Seq<SortOrder>> requiredChildOrdering() {
-        return Scala.seq(List.of(child.outputOrdering()));
+        return Scala.seqOf(child.outputOrdering());
     }
 
     @Override
     public Seq<Attribute> output() {
-        return Scala.concat(child.output(), Scala.seq(List.of(position)));
+        return Scala.concat(child.output(), Scala.seqOf(position));
     }
 
     @Override

@@ -58,7 +58,7 @@ public final class GpuSortExec extends UnaryExec {
     @Override
     public Seq<Distribution> requiredChildDistribution() {
         Distribution local = repartitioned.isDefined() ? repartitioned.get() : UnspecifiedDistribution$.MODULE$;
-        return Scala.seq(List.of(global ? new OrderedDistribution(order) : local));
+        return Scala.seqOf(global ? new OrderedDistribution(order) : local);
     }
 
     /** Spark does not look for column identities inside a distribution, so that would make equal plans differ. */

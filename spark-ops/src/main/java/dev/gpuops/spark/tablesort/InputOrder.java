@@ -2,18 +2,14 @@ package dev.gpuops.spark.tablesort;
 
 import dev.gpuops.ErrorClass;
 import dev.gpuops.spark.errors.Errors;
-import dev.gpuops.spark.plan.CaseClass;
+import dev.gpuops.spark.plan.InterpretedExpression;
 import dev.gpuops.spark.plan.Scala;
-import java.io.Serializable;
 import java.util.List;
 import org.apache.spark.sql.catalyst.InternalRow;
 import org.apache.spark.sql.catalyst.expressions.Expression;
 import org.apache.spark.sql.catalyst.expressions.SortOrder;
-import org.apache.spark.sql.catalyst.expressions.codegen.CodegenContext;
-import org.apache.spark.sql.catalyst.expressions.codegen.ExprCode;
 import org.apache.spark.sql.types.DataType;
 import org.apache.spark.sql.types.DataTypes;
-import org.jspecify.annotations.Nullable;
 import scala.collection.immutable.IndexedSeq;
 import scala.collection.immutable.Seq;
 
@@ -21,8 +17,12 @@ import scala.collection.immutable.Seq;
  * The last key of a stable sort: a row's place in the sort's input. It lets the analyzer and the optimizer work on Spark's
  * own {@code Sort}, and {@link StableSorts} replaces it when they are done.
  */
-public final class InputOrder extends Expression implements CaseClass, Serializable {
+public final class InputOrder extends InterpretedExpression {
     private static final long serialVersionUID = 1L;
+
+    public InputOrder() {
+        super(Scala.seqOf());
+    }
 
     /** These keys, and then the input's order. */
     static Seq<SortOrder> after(Seq<SortOrder> keys) {
@@ -41,25 +41,11 @@ public final class InputOrder extends Expression implements CaseClass, Serializa
 
     @Override
     public Object eval(InternalRow row) {
-        throw notReplaced();
-    }
-
-    @Override
-    public ExprCode doGenCode(CodegenContext context, ExprCode result) {
-        throw notReplaced();
-    }
-
-    private static RuntimeException notReplaced() {
-        return Errors.in(
+        throw Errors.in(
                 ExternalSorter.NAME,
                 ErrorClass.INVALID_SETTING.error(
                         "this session's optimizer lacks the rule %s. Call GpuOps.enable, and do not exclude the rule.",
                         StableSorts.class.getName()));
-    }
-
-    @Override
-    public Seq<Expression> children() {
-        return Scala.seq(List.of());
     }
 
     @Override
@@ -70,15 +56,5 @@ public final class InputOrder extends Expression implements CaseClass, Serializa
     @Override
     public List<Object> fields() {
         return List.of();
-    }
-
-    @Override
-    public boolean equals(@Nullable Object other) {
-        return other instanceof InputOrder;
-    }
-
-    @Override
-    public int hashCode() {
-        return InputOrder.class.getName().hashCode();
     }
 }

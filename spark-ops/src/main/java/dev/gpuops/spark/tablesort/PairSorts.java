@@ -151,7 +151,7 @@ public final class PairSorts {
                         attributes.apply(ordinal),
                         ascends ? Ascending$.MODULE$ : Descending$.MODULE$,
                         ascends ? NullsFirst$.MODULE$ : NullsLast$.MODULE$,
-                        Scala.seq(List.of())))
+                        Scala.seqOf()))
                 .toList());
         RDD<InternalRow> sorted = sortRows(rows.rdd(), attributes, order, global, firstIndex);
         return sorted.toJavaRDD().mapPartitionsToPair(partition -> {
@@ -205,8 +205,8 @@ public final class PairSorts {
                         : PartitionsRdd.Repeats.AS_ITS_INPUT,
                 ShuffleMetrics.create(rows.context()));
         Attribute position = SortOrders.bigint("position");
-        SortSchema received = SortSchema.of(
-                Scala.concat(columns, Scala.seq(List.of(position))), SortOrders.thenBy(order, position), false);
+        SortSchema received =
+                SortSchema.of(Scala.concat(columns, Scala.seqOf(position)), SortOrders.thenBy(order, position), false);
         return ExternalSorter.sortPartitions(shuffle.read(ranges), received, settings, null);
     }
 

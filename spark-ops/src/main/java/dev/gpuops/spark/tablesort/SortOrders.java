@@ -3,7 +3,6 @@ package dev.gpuops.spark.tablesort;
 import dev.gpuops.spark.column.SqlElement;
 import dev.gpuops.spark.plan.Scala;
 import dev.gpuops.spark.settings.Settings;
-import java.util.List;
 import java.util.Set;
 import java.util.concurrent.ConcurrentHashMap;
 import org.apache.spark.sql.catalyst.expressions.Ascending$;
@@ -39,7 +38,7 @@ final class SortOrders {
     }
 
     static Seq<SortOrder> by(Expression key) {
-        return Scala.seq(List.of(new SortOrder(key, Ascending$.MODULE$, NullsFirst$.MODULE$, Scala.seq(List.of()))));
+        return Scala.seqOf(new SortOrder(key, Ascending$.MODULE$, NullsFirst$.MODULE$, Scala.seqOf()));
     }
 
     static Seq<SortOrder> thenBy(Seq<SortOrder> order, Expression key) {
@@ -73,6 +72,6 @@ final class SortOrders {
         Expression flipped = new BitwiseXor(
                 new Cast(key.child(), DataTypes.LongType, Option.empty()),
                 new Literal(Long.MIN_VALUE, DataTypes.LongType));
-        return new SortOrder(flipped, key.direction(), key.nullOrdering(), Scala.seq(List.of()));
+        return new SortOrder(flipped, key.direction(), key.nullOrdering(), Scala.seqOf());
     }
 }

@@ -1,7 +1,6 @@
 package dev.gpuops.spark.tablesort;
 
 import dev.gpuops.spark.plan.Scala;
-import java.util.List;
 import org.apache.spark.sql.SparkSession;
 import org.apache.spark.sql.catalyst.expressions.Attribute;
 import org.apache.spark.sql.catalyst.expressions.SortOrder;
@@ -43,12 +42,12 @@ public final class SortPlanning {
         @Override
         public Seq<SparkPlan> apply(LogicalPlan plan) {
             if (plan instanceof GpuSort sort) {
-                return Scala.seq(List.of(plan(sort.order, sort.global, sort.index, sort.child)));
+                return Scala.seqOf(plan(sort.order, sort.global, sort.index, sort.child));
             }
             if (plan instanceof Sort sort && SortOrders.takesFromSpark(sort.order())) {
-                return Scala.seq(List.of(plan(sort.order(), sort.global(), Scala.seq(List.of()), sort.child())));
+                return Scala.seqOf(plan(sort.order(), sort.global(), Scala.seqOf(), sort.child()));
             }
-            return Scala.seq(List.of());
+            return Scala.seqOf();
         }
 
         private SparkPlan plan(Seq<SortOrder> order, boolean global, Seq<Attribute> index, LogicalPlan input) {

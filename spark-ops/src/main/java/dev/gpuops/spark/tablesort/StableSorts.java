@@ -2,7 +2,6 @@ package dev.gpuops.spark.tablesort;
 
 import dev.gpuops.spark.plan.Scala;
 import dev.gpuops.spark.plan.UnaryPlan;
-import java.util.List;
 import org.apache.spark.sql.catalyst.expressions.Alias;
 import org.apache.spark.sql.catalyst.expressions.Literal;
 import org.apache.spark.sql.catalyst.expressions.MonotonicallyIncreasingID;
@@ -51,7 +50,7 @@ public final class StableSorts extends Rule<LogicalPlan> {
         if (node instanceof Sort sort && usesInputOrder(sort) && sort.order().size() > 1) {
             Seq<SortOrder> keys = sort.order().take(sort.order().size() - 1).toList();
             if (SortOrders.areSupported(keys)) {
-                return new GpuSort(keys, sort.global(), Scala.seq(List.of()), sort.child());
+                return new GpuSort(keys, sort.global(), Scala.seqOf(), sort.child());
             }
         }
         if (usesInputOrder(node)) {
@@ -108,11 +107,10 @@ public final class StableSorts extends Rule<LogicalPlan> {
                 new MonotonicallyIncreasingID(),
                 "position",
                 NamedExpression.newExprId(),
-                Scala.seq(List.of()),
+                Scala.seqOf(),
                 Option.empty(),
-                Scala.seq(List.of()));
-        Project numbered =
-                new Project(Scala.<NamedExpression>concat(input.output(), Scala.seq(List.of(number))), input);
+                Scala.seqOf());
+        Project numbered = new Project(Scala.<NamedExpression>concat(input.output(), Scala.seqOf(number)), input);
         return withChild(plan, numbered)
                 .mapExpressions(
                         tree -> Scala.replace(tree, part -> part instanceof InputOrder ? number.toAttribute() : part));
@@ -146,6 +144,6 @@ public final class StableSorts extends Rule<LogicalPlan> {
     }
 
     private static LogicalPlan withChild(LogicalPlan plan, LogicalPlan child) {
-        return plan.withNewChildren(Scala.seq(List.of(child)));
+        return plan.withNewChildren(Scala.seqOf(child));
     }
 }

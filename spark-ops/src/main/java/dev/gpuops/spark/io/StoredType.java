@@ -12,7 +12,7 @@ import org.apache.spark.sql.types.DecimalType;
 import org.apache.spark.sql.types.StructType;
 
 /** How a file stores values of one width, and what they become in Spark. All formats share these. */
-record NumberType(DataType type, Function<Region, ColumnReader> reader) {
+record StoredType(DataType type, Function<Region, ColumnReader> reader) {
     private static final List<DataType> INTEGERS = List.of(
             DataTypes.ByteType,
             DataTypes.ShortType,
@@ -21,21 +21,21 @@ record NumberType(DataType type, Function<Region, ColumnReader> reader) {
             DataTypes.createDecimalType(20, 0));
 
     /** Values that are used where they lie. */
-    static NumberType plain(DataType type) {
+    static StoredType plain(DataType type) {
         int width = type.defaultSize();
-        return new NumberType(type, data -> slice -> new NumberVector(type, slice, slice.read(data, width), 0, width));
+        return new StoredType(type, data -> slice -> new NumberVector(type, slice, slice.read(data, width), 0, width));
     }
 
     /** Values that are computed from signed integers of {@code width} bytes. */
-    static NumberType converted(DataType type, int width, LongUnaryOperator convert) {
-        return new NumberType(type, data -> slice -> {
+    static StoredType converted(DataType type, int width, LongUnaryOperator convert) {
+        return new StoredType(type, data -> slice -> {
             ArrowBuf stored = slice.read(data, width);
             return NumberVector.computed(type, slice, i -> convert.applyAsLong(NumberVector.get(stored, i, width)));
         });
     }
 
     /** With {@code widen}, unsigned integers take the next larger type, as Spark's reader of Parquet has it. */
-    static NumberType integer(int width, boolean widen) {
+    static StoredType integer(int width, boolean widen) {
         if (Integer.bitCount(width) != 1 || width > Long.BYTES) {
             throw ReadErrors.unsupported("integer of " + width + " bytes");
         }
@@ -46,7 +46,7 @@ record NumberType(DataType type, Function<Region, ColumnReader> reader) {
         return widen ? converted(type, width, bits -> bits & ~(-1L << (Byte.SIZE * width))) : plain(type);
     }
 
-    static NumberType floating(int width) {
+    static StoredType floating(int width) {
         return switch (width) {
             case Short.BYTES ->
                 converted(DataTypes.FloatType, width, bits -> Float.floatToRawIntBits(Float16.toFloat((short) bits)));
@@ -57,10 +57,10 @@ record NumberType(DataType type, Function<Region, ColumnReader> reader) {
     }
 
     /** Pairs of floats or doubles, as {@code struct<re, im>}. */
-    static NumberType complex(DataType part) {
+    static StoredType complex(DataType part) {
         StructType type = new StructType().add("re", part).add("im", part);
         int half = part.defaultSize();
-        return new NumberType(type, data -> slice -> {
+        return new StoredType(type, data -> slice -> {
             ArrowBuf pairs = slice.read(data, 2L * half);
             return new Vectors.FileStructVector(
                     type,
@@ -71,14 +71,14 @@ record NumberType(DataType type, Function<Region, ColumnReader> reader) {
         });
     }
 
-    static NumberType decimal(DecimalType type, int width, boolean signed) {
-        return new NumberType(
+    static StoredType decimal(DecimalType type, int width, boolean signed) {
+        return new StoredType(
                 type, data -> slice -> new Vectors.Decimals(type, slice, slice.read(data, width), width, signed));
     }
 
     /** Strings of so many characters of four bytes, without the padding at their ends. */
-    static NumberType text(int characters, char padding) {
-        return new NumberType(DataTypes.StringType, data -> slice -> {
+    static StoredType text(int characters, char padding) {
+        return new StoredType(DataTypes.StringType, data -> slice -> {
             ArrowBuf stored = slice.read(data, (long) characters * Integer.BYTES);
             // UTF-8 never takes more room.
             ArrowBuf encoded = slice.memory().allocate(stored.capacity());
@@ -107,8 +107,8 @@ record NumberType(DataType type, Function<Region, ColumnReader> reader) {
     }
 
     /** Binary values of one width, without the zeros at their ends. */
-    static NumberType paddedBytes(int width) {
-        return new NumberType(DataTypes.BinaryType, data -> slice -> {
+    static StoredType paddedBytes(int width) {
+        return new StoredType(DataTypes.BinaryType, data -> slice -> {
             ArrowBuf stored = slice.read(data, width);
             return new Vectors.Bytes(DataTypes.BinaryType, slice, row -> {
                 long first = (long) row * width;
