@@ -185,3 +185,7 @@ SELECT gpu_kernel(aggregate(sequence(2, id), array(1d), (s, v) -> concat(s, arra
 -- case: a decimal past 18 digits
 SELECT gpu_kernel(double(id * 2.5)) FROM range(4000000000000000000, 4000000000000000001)
 -- fails: TOO_LARGE gpu_kernel: a decimal needs more than the 18 digits
+
+-- case: a boolean that does not fit its decimal
+SELECT gpu_kernel(double(CAST(id = 0 AS DECIMAL(1, 1)))) FROM range(1)
+-- fails: [NUMERIC_VALUE_OUT_OF_RANGE.WITH_SUGGESTION] cannot be represented as Decimal(1, 1)

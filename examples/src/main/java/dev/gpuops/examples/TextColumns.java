@@ -15,6 +15,9 @@ final class TextColumns {
     /** What programs write in place of a number. */
     private static final Pattern MISSING = Pattern.compile("|-+|\\?|n/?a|null|none|#.*", Pattern.CASE_INSENSITIVE);
 
+    private static final Pattern SUMMARY =
+            Pattern.compile("(grand )?(totals?|sum|mean|average):?", Pattern.CASE_INSENSITIVE);
+
     private TextColumns() {}
 
     /** @param leftOut hears the name of each such column */
@@ -34,6 +37,7 @@ final class TextColumns {
         int first =
                 (int) lines.stream().takeWhile(line -> numbersIn(line) < usual).count();
         List<Integer> text = textColumns(lines.subList(first, lines.size()));
+        requireNoSummary(lines.subList(first, lines.size()));
         List<String> names = first == 0 ? List.of() : lines.get(first - 1).cells();
         for (int column : text) {
             boolean isNamed = column < names.size() && !names.get(column).isEmpty();
@@ -48,6 +52,22 @@ final class TextColumns {
             }
         }
         return narrow;
+    }
+
+    /** Without its label, a last line of totals would pass for data. A label that other lines have too is a category. */
+    private static void requireNoSummary(List<Line> data) {
+        Line last = data.get(data.size() - 1);
+        for (String label : last.cells()) {
+            if (SUMMARY.matcher(label).matches()
+                    && data.stream()
+                                    .filter(line -> line.cells().contains(label))
+                                    .count()
+                            == 1) {
+                throw new BadInput(
+                        "line %d has '%s', so it may sum up the others. Remove it, or if it is data, change that label.",
+                        last.number(), label);
+            }
+        }
     }
 
     /** Those in which text outnumbers numbers. */

@@ -69,7 +69,9 @@ class NumericCsvTest {
                 "5,NA/6,NA/3,4|line 1, column 2 has 'NA'",
                 "0,1,2/7,8,9|line 1 may be a header",
                 "name,x,y/ann,1,2/bob,3,4/eve,5,six|line 4, column 3 has 'six'",
-                "name,x/ann,1/bob/eve,2|line 3 has 0 cells",
+                "name,x/ann,1/bob/eve,2|line 3 has only text",
+                "name,x/ann,1/bob,2/Total,3|line 4 has 'Total', so it may sum up the others",
+                "1,2/3,4/2,3,average|line 3 has 'average'",
                 "1.234;5|line 1 has 1.234, which may be decimals or thousands",
                 "1,5;2/2.5;3|line 2, column 1 has '2.5', which is not a number with a decimal comma",
                 "x/1,5/2,25|line 2 may be two numbers",
@@ -88,6 +90,7 @@ class NumericCsvTest {
             value = {
                 "name,a,b,c/ann,1.5,-2,1234/bob,0.25,5,6|name",
                 "Readings/day;a;b;c;note/2026-01-01;1,5;-2;1234/2026-01-02;0,25;5;6;late, by 3|day note",
+                "kind,a,b,c/total,1.5,-2,1234/total,0.25,5,6|kind",
                 "1.5,cat,-2,1234/0.25,dog,5,6|column 2",
                 ",a,b,c,kind/0,1.5,-2,1234,x/1,0.25,5,6,y|kind"
             })
