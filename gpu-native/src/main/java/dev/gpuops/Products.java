@@ -24,15 +24,21 @@ final class Products {
     }
 
     static Optional<Gemm> sums(DeviceStream stream, Matmul request, Slices a, Slices b, Slices c, int[] ends) {
+        int count = productsIn(ends, c.count());
+        return count == 0 ? Optional.empty() : sums(stream, request, a, b, c, count);
+    }
+
+    /** A loop makes the JIT compile its method with all that it calls, so this one stands apart. */
+    private static int productsIn(int[] ends, int sums) {
         int count = 0;
         for (int end : ends) {
-            if (end <= count || ends.length != c.count()) {
+            if (end <= count || ends.length != sums) {
                 throw ErrorClass.SHAPE_MISMATCH.error(
-                        "matmulSums: each of the %d slices of c needs a run of products.", c.count());
+                        "matmulSums: each of the %d slices of c needs a run of products.", sums);
             }
             count = end;
         }
-        return count == 0 ? Optional.empty() : sums(stream, request, a, b, c, count);
+        return count;
     }
 
     private static Optional<Gemm> sums(DeviceStream stream, Matmul request, Slices a, Slices b, Slices c, int count) {

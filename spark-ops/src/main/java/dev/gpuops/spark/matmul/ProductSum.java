@@ -79,12 +79,8 @@ record ProductSum(Multiplication multiplication) implements Aggregator {
 
     private void add(
             Invocation call, List<GroupRows> groups, Geometry.RowProducts products, @Nullable DeviceBuffer one) {
-        DeviceBuffer[] states = new DeviceBuffer[groups.size()];
-        int[] ends = new int[states.length];
-        for (int i = 0; i < states.length; i++) {
-            states[i] = groups.get(i).state();
-            ends[i] = (i == 0 ? 0 : ends[i - 1]) + (int) (groups.get(i).rows().count() * products.count());
-        }
+        DeviceBuffer[] states = groups.stream().map(GroupRows::state).toArray(DeviceBuffer[]::new);
+        int[] ends = endsOf(groups, products.count());
         RowSelection rows =
                 RowSelection.concat(groups.stream().map(GroupRows::rows).toList());
         multiplication.forEachRequest(call, rows, products, (request, a, b, c, first) -> {
@@ -98,6 +94,15 @@ record ProductSum(Multiplication multiplication) implements Aggregator {
                 sum(call, addUp, Slices.of(one), c, states, ends);
             }
         });
+    }
+
+    /** Where each group's products end. */
+    private static int[] endsOf(List<GroupRows> groups, long perRow) {
+        int[] ends = new int[groups.size()];
+        for (int i = 0; i < ends.length; i++) {
+            ends[i] = (i == 0 ? 0 : ends[i - 1]) + (int) (groups.get(i).rows().count() * perRow);
+        }
+        return ends;
     }
 
     /** A group that is alone may have no products, or come in several requests. */
