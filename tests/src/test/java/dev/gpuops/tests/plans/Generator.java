@@ -11,7 +11,7 @@ import java.util.TreeMap;
 final class Generator {
     static final String EXCLUDED_RULES = "spark.sql.optimizer.excludedRules";
 
-    /** With or without GpuOps, Spark 4.3.0 throws on a correlated subquery above a union, and above an offset drops the sort. Spark 4.0 does that above a limit. */
+    /** With or without GpuOps, these make Spark throw or drop a sort in a few kinds of query, which docs/faults.md lists. */
     static final String FAULTY_RULES = "org.apache.spark.sql.catalyst.optimizer.PushProjectionThroughUnion,"
             + "org.apache.spark.sql.catalyst.optimizer.PushProjectionThroughLimit,"
             + "org.apache.spark.sql.catalyst.optimizer.PushProjectionThroughLimitAndOffset";
@@ -45,10 +45,14 @@ final class Generator {
         Generator generator = new Generator(seed);
         Tree tree = generator.tree();
         Map<String, String> settings = generator.settings();
-        if (tree.parts().anyMatch(part -> part.construct().name().equals("correlated subquery"))) {
+        if (has(tree, "correlated subquery") || (has(tree, "ROLLUP") && has(tree, "union") && has(tree, "OFFSET"))) {
             settings.put(EXCLUDED_RULES, FAULTY_RULES);
         }
         return new Query(seed, tree, generator.passengers(), settings);
+    }
+
+    private static boolean has(Tree tree, String construct) {
+        return tree.parts().anyMatch(part -> part.construct().name().contains(construct));
     }
 
     /** A tree that is not too large, and uses GpuOps. */
