@@ -48,7 +48,10 @@ enum Job {
         if (this == BLOCK_MATRIX) {
             return blocks(spark, trap.atCall(2));
         }
-        UserDefinedFunction trapped = udf(trap, DataTypes.LongType).asNondeterministic();
+        // Spark may fail a job that it cannot repeat exactly. So no sort reads a non-deterministic trap, and no join a
+        // shuffle.
+        UserDefinedFunction plain = udf(trap, DataTypes.LongType);
+        UserDefinedFunction trapped = this == TABLE_SORT_SENDING ? plain : plain.asNondeterministic();
         Dataset<Row> input = spark.range(0, 2000 * TASKS, 1, TASKS)
                 .select((this == TABLE_SORT_MERGING || this == NEAREST_MERGING ? col("id") : trapped.apply(col("id")))
                         .as("id"))
@@ -75,7 +78,7 @@ enum Job {
                     case NEAREST_MERGING -> {
                         trap.atCall(100);
                         // Spark knows no RDD's size, so both sides are shuffled.
-                        yield nearest(asRdd(input.where("id % 4 = 0").repartition(3)), asRdd(points(spark)), 2)
+                        yield nearest(asRdd(input.where("id % 4 = 0").coalesce(3)), asRdd(points(spark)), 2)
                                 .withColumn("id", trapped.apply(col("id")));
                     }
                     default -> input.selectExpr(call);

@@ -3,6 +3,7 @@ package dev.gpuops.tests.spark;
 import static dev.gpuops.spark.functions.named;
 import static org.apache.spark.sql.functions.col;
 import static org.apache.spark.sql.functions.expr;
+import static org.apache.spark.sql.functions.udf;
 import static org.assertj.core.api.Assertions.assertThat;
 import static org.assertj.core.api.Assertions.assertThatThrownBy;
 
@@ -17,6 +18,7 @@ import java.util.stream.IntStream;
 import java.util.stream.Stream;
 import org.apache.spark.TaskContext;
 import org.apache.spark.api.java.JavaPairRDD;
+import org.apache.spark.rdd.DeterministicLevel;
 import org.apache.spark.sql.Column;
 import org.apache.spark.sql.Dataset;
 import org.apache.spark.sql.Row;
@@ -116,6 +118,24 @@ class SortTablesTest {
                         .first()
                         .getLong(0))
                 .isEqualTo(49);
+    }
+
+    @Test
+    void sparkIsToldWhenARetryMayGiveOtherRows() {
+        Dataset<Row> ids = spark.range(0, 50, 1, 3).toDF();
+        Column unsteady = udf((UDF1<Long, Long>) id -> id, DataTypes.LongType)
+                .asNondeterministic()
+                .apply(col("id"));
+        assertThat(isIndeterminate(GpuOps.sortWithIndex(ids, col("id")))).isFalse();
+        assertThat(isIndeterminate(GpuOps.sort(ids.repartition(2), col("id")))).isFalse();
+        assertThat(isIndeterminate(GpuOps.sortWithIndex(ids.repartition(2), col("id"))))
+                .isTrue();
+        assertThat(isIndeterminate(GpuOps.sort(ids.select(unsteady.as("id")), col("id"))))
+                .isTrue();
+    }
+
+    private static boolean isIndeterminate(Dataset<Row> query) {
+        return query.queryExecution().toRdd().outputDeterministicLevel().equals(DeterministicLevel.INDETERMINATE());
     }
 
     @Test
