@@ -48,6 +48,10 @@ final class Generator {
         if (has(tree, "correlated subquery") || (has(tree, "ROLLUP") && has(tree, "union") && has(tree, "OFFSET"))) {
             settings.put(EXCLUDED_RULES, FAULTY_RULES);
         }
+        if (has(tree, "cache") && has(tree, "OFFSET")) {
+            // Above Spark's own sort, a cached offset keeps the wrong rows.
+            settings.put("spark.gpuops.sql.sort", "true");
+        }
         return new Query(seed, tree, generator.passengers(), settings);
     }
 
