@@ -36,8 +36,9 @@ final class TextColumns {
                 .getKey();
         int first =
                 (int) lines.stream().takeWhile(line -> numbersIn(line) < usual).count();
-        List<Integer> text = textColumns(lines.subList(first, lines.size()));
-        requireNoSummary(lines.subList(first, lines.size()));
+        List<Line> data = lines.subList(first, lines.size());
+        List<Integer> text = textColumns(data);
+        requireNoSummary(data);
         List<String> names = first == 0 ? List.of() : lines.get(first - 1).cells();
         for (int column : text) {
             boolean isNamed = column < names.size() && !names.get(column).isEmpty();

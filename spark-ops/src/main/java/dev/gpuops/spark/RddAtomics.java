@@ -2,7 +2,6 @@ package dev.gpuops.spark;
 
 import dev.gpuops.AtomicOp;
 import dev.gpuops.spark.atomics.AtomicFunctions;
-import dev.gpuops.spark.column.Codec;
 import dev.gpuops.spark.execution.CallGraph;
 import dev.gpuops.spark.execution.Operator;
 import dev.gpuops.spark.execution.Rdds;
@@ -64,7 +63,6 @@ public final class RddAtomics<T> {
     private <R extends Product> JavaRDD<Tuple2<T, T>> run(
             AtomicOp op, JavaRDD<R> rows, boolean indexed, boolean compares) {
         Operator update = AtomicFunctions.forJava(op, type, unsigned, indexed, compares);
-        Codec arrays = update.operands().get(0).codec();
-        return Rdds.map(rows, CallGraph.of(update), Rdds.tuples(), Rdds.pairs(arrays, arrays));
+        return Rdds.map(rows, CallGraph.of(update), Tuple2.class);
     }
 }

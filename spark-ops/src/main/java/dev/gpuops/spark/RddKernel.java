@@ -39,6 +39,6 @@ public final class RddKernel {
                 resultType,
                 Settings.of(arrays.context().conf()),
                 (builder, index, length, at) -> body.apply(new Lane(builder, at.apply(index), index, length, at)));
-        return Rdds.map(arrays, CallGraph.of(kernel), (array, operands) -> operands[0] = array, resultType);
+        return Rdds.map(arrays, CallGraph.of(kernel), resultType);
     }
 }

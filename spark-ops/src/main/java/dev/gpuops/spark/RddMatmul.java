@@ -93,29 +93,28 @@ public final class RddMatmul<T> {
 
     /** {@code alpha * op(a) * op(b)} for each pair (a, b), in order. */
     public JavaRDD<T> multiply(JavaPairRDD<T, T> pairs) {
-        return Rdds.map(pairs.rdd().toJavaRDD(), graph("RddMatmul", false, false, pairs), Rdds.tuples(), type);
+        return Rdds.map(pairs.rdd().toJavaRDD(), graph("RddMatmul", false, false, pairs), type);
     }
 
     /** {@code alpha * op(a) * op(b) + beta * c} for each triple (a, b, c), in order. */
     public JavaRDD<T> multiplyAdd(JavaRDD<Tuple3<T, T, T>> triples) {
-        return Rdds.map(triples, graph("RddMatmul", true, false, triples), Rdds.tuples(), type);
+        return Rdds.map(triples, graph("RddMatmul", true, false, triples), type);
     }
 
     /** {@link #multiply} for the values of a keyed RDD, which keeps its keys and its partitioner. */
     public <K> JavaPairRDD<K, T> multiplyValues(JavaPairRDD<K, Tuple2<T, T>> pairs) {
-        CallGraph graph = graph("RddMatmul", false, false, pairs);
-        return Rdds.mapValues(pairs, graph, Rdds.tuples(), Rdds.reader(graph, type));
+        return Rdds.mapValues(pairs, graph("RddMatmul", false, false, pairs));
     }
 
     /** The sum of all products, or empty if there is none. */
     public Optional<T> sum(JavaPairRDD<T, T> pairs) {
         CallGraph graph = graph("RddMatmul.sum", false, true, pairs);
-        return Optional.ofNullable(type.cast(Rdds.aggregate(pairs.rdd().toJavaRDD(), graph, Rdds.tuples())));
+        return Optional.ofNullable(type.cast(Rdds.aggregate(pairs.rdd().toJavaRDD(), graph)));
     }
 
     /** The sum of the products of each key. Only partial sums are shuffled. */
     public <K> JavaPairRDD<K, T> sumByKey(JavaPairRDD<K, Tuple2<T, T>> pairs) {
-        return Rdds.aggregateByKey(pairs, graph("RddMatmul.sumByKey", false, true, pairs), Rdds.tuples(), type);
+        return Rdds.aggregateByKey(pairs, graph("RddMatmul.sumByKey", false, true, pairs), type);
     }
 
     private RddMatmul<T> with(RddProduct changed) {

@@ -44,6 +44,6 @@ public final class RddReduce<T> {
     /** {@code R} is the array that is left, or a boxed number. Sums and products are longs or doubles. */
     public <R> JavaRDD<R> reduce(JavaRDD<T> arrays, Class<R> resultType) {
         CallGraph graph = CallGraph.of(Reduction.forJava(op, type, dimension, resultType));
-        return Rdds.map(arrays, graph, (array, operands) -> operands[0] = array, resultType);
+        return Rdds.map(arrays, graph, resultType);
     }
 }

@@ -5,13 +5,13 @@ import dev.gpuops.ErrorClass;
 import dev.gpuops.spark.atomics.AtomicFunctions;
 import dev.gpuops.spark.execution.CallGraph;
 import dev.gpuops.spark.execution.Rdds;
-import java.util.Arrays;
 import java.util.List;
 import java.util.Objects;
 import java.util.OptionalLong;
 import java.util.stream.DoubleStream;
 import java.util.stream.LongStream;
 import org.apache.spark.api.java.JavaPairRDD;
+import org.apache.spark.api.java.function.Function;
 import org.jspecify.annotations.Nullable;
 import scala.Tuple2;
 
@@ -73,22 +73,22 @@ public final class RddScatter<T> {
 
     /** Pairs with a null are skipped. The partial arrays merge on executors, and only the last reaches the driver. */
     public <I extends Number, V extends Number> T reduce(JavaPairRDD<I, V> updates) {
-        return type.cast(Objects.requireNonNull(Rdds.aggregate(updates.rdd().toJavaRDD(), graph(type), operands())));
+        return type.cast(Objects.requireNonNull(Rdds.aggregate(updates.map(numbers()), graph(type))));
     }
 
     /** One array for each key. Only partial arrays are shuffled. */
     public <K, I extends Number, V extends Number> JavaPairRDD<K, T> reduceByKey(JavaPairRDD<K, Tuple2<I, V>> updates) {
-        return Rdds.aggregateByKey(updates, graph(type), operands(), type);
+        return Rdds.aggregateByKey(updates.mapValues(numbers()), graph(type), type);
     }
 
     /** Each slot is a vector, and all have one length. It gives null if no pair counts. */
     public <I extends Number> T @Nullable [] reduceVectors(JavaPairRDD<I, T> updates) {
-        return matrix().cast(Rdds.aggregate(updates.rdd().toJavaRDD(), graph(matrix()), vectorOperands()));
+        return matrix().cast(Rdds.aggregate(updates.map(RddScatter::withLongIndex), graph(matrix())));
     }
 
     /** One such matrix for each key. */
     public <K, I extends Number> JavaPairRDD<K, T[]> reduceVectorsByKey(JavaPairRDD<K, Tuple2<I, T>> updates) {
-        return Rdds.aggregateByKey(updates, graph(matrix()), vectorOperands(), matrix());
+        return Rdds.aggregateByKey(updates.mapValues(RddScatter::withLongIndex), graph(matrix()), matrix());
     }
 
     @SuppressWarnings("unchecked")
@@ -96,29 +96,25 @@ public final class RddScatter<T> {
         return (Class<T[]>) type.arrayType();
     }
 
-    private static <I extends Number, V> Rdds.ToOperands<Tuple2<I, V>> vectorOperands() {
-        return (update, operands) -> {
-            operands[0] = update._1() == null ? null : (Object) whole(update._1());
-            operands[1] = update._2();
-        };
+    private static Tuple2<?, ?> withLongIndex(Tuple2<? extends Number, ?> update) {
+        return new Tuple2<>(update._1() == null ? null : (Object) whole(update._1()), update._2());
     }
 
     private CallGraph graph(Class<?> result) {
         return CallGraph.of(AtomicFunctions.scatterForJava(op, result, size, unsigned, initial, bound));
     }
 
-    private <I extends Number, V extends Number> Rdds.ToOperands<Tuple2<I, V>> operands() {
+    private <I extends Number, V extends Number> Function<Tuple2<I, V>, Tuple2<?, ?>> numbers() {
         boolean reals = type == double[].class;
         boolean counts = bound.isPresent();
-        return (update, operands) -> {
+        return update -> {
             Number index = update._1();
             Number value = update._2();
             if (index == null || value == null) {
-                Arrays.fill(operands, null);
-            } else {
-                operands[0] = whole(index);
-                operands[1] = counts ? (Object) 1L : reals ? (Object) value.doubleValue() : (Object) whole(value);
+                return new Tuple2<>(null, null);
             }
+            return new Tuple2<>(
+                    whole(index), counts ? (Object) 1L : reals ? (Object) value.doubleValue() : (Object) whole(value));
         };
     }
 

@@ -35,7 +35,6 @@ public final class RddSolve<T> {
 
     /** {@code A} is the matrix of the same numbers. A null a or b gives null. */
     public <A> JavaRDD<T> solve(JavaPairRDD<A, T> systems) {
-        return Rdds.map(
-                systems.rdd().toJavaRDD(), CallGraph.of(Solve.forJava(type, singularIsNull)), Rdds.tuples(), type);
+        return Rdds.map(systems.rdd().toJavaRDD(), CallGraph.of(Solve.forJava(type, singularIsNull)), type);
     }
 }

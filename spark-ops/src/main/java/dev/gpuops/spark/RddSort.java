@@ -2,12 +2,9 @@ package dev.gpuops.spark;
 
 import dev.gpuops.Direction;
 import dev.gpuops.ErrorClass;
-import dev.gpuops.spark.column.Codec;
-import dev.gpuops.spark.column.JavaCodec;
 import dev.gpuops.spark.execution.CallGraph;
 import dev.gpuops.spark.execution.Rdds;
 import dev.gpuops.spark.sort.SortFunctions;
-import java.lang.reflect.Array;
 import org.apache.spark.api.java.JavaRDD;
 import scala.Tuple2;
 
@@ -67,19 +64,12 @@ public final class RddSort<T> {
     }
 
     public JavaRDD<T> sort(JavaRDD<T> arrays) {
-        return Rdds.map(arrays, graph(false), (array, operands) -> operands[0] = array, type);
+        return Rdds.map(arrays, graph(false), type);
     }
 
     /** Each sorted array, with each value's old place from 0. {@code I} is the array of ints of the same depth. */
     public <I> JavaRDD<Tuple2<T, I>> sortWithIndices(JavaRDD<T> arrays) {
-        CallGraph graph = graph(true);
-        Codec values = graph.inputs().get(0).codec();
-        Class<?> ints = Array.newInstance(int.class, new int[values.rank()]).getClass();
-        return Rdds.map(
-                arrays,
-                graph,
-                (array, operands) -> operands[0] = array,
-                Rdds.<T, I>pairs(values, JavaCodec.of(ints, false, false)));
+        return Rdds.map(arrays, graph(true), Tuple2.class);
     }
 
     private CallGraph graph(boolean withIndices) {

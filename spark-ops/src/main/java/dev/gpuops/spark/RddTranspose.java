@@ -33,6 +33,6 @@ public final class RddTranspose<T> {
     }
 
     public JavaRDD<T> transpose(JavaRDD<T> arrays) {
-        return Rdds.map(arrays, CallGraph.of(operator), (array, operands) -> operands[0] = array, type);
+        return Rdds.map(arrays, CallGraph.of(operator), type);
     }
 }

@@ -37,7 +37,7 @@ public record JavaCodec(Class<?> type, int rank, ElementType elementType) implem
         return new JavaCodec(type, rank, SqlElement.elementType(sqlType, unsigned, complex));
     }
 
-    /** For arrays of a signed integer or a real type. */
+    /** For arrays of an integer or a real type. */
     public static JavaCodec of(int rank, ElementType element) {
         Class<?> type = PRIMITIVES.keySet().stream()
                 .filter(primitive -> SqlElement.sqlType(element).equals(PRIMITIVES.get(primitive)))

@@ -1,6 +1,7 @@
 package dev.gpuops.spark.errors;
 
 import dev.gpuops.GpuOpsException;
+import java.util.function.Supplier;
 import org.apache.spark.QueryContext;
 import org.apache.spark.SparkThrowable;
 import org.apache.spark.sql.AnalysisException;
@@ -49,6 +50,15 @@ public final class Errors {
     /** The same error, naming the function in which it arose. */
     public static GpuOpsException in(String function, GpuOpsException error) {
         return prefixed(function + ": ", error);
+    }
+
+    /** Runs some of a function's code, and puts its name before any error. */
+    public static <T extends @Nullable Object> T within(String function, Supplier<T> code) {
+        try {
+            return code.get();
+        } catch (GpuOpsException e) {
+            throw in(function, e);
+        }
     }
 
     /** Throws the error as Spark's {@link AnalysisException}, which Java takes for a checked one. Never returns. */

@@ -4,55 +4,34 @@ import dev.gpuops.DeviceStream;
 import dev.gpuops.ErrorClass;
 import dev.gpuops.Fence;
 import dev.gpuops.GpuOpsException;
+import dev.gpuops.spark.column.ColumnBuffer;
 import dev.gpuops.spark.errors.Errors;
 import java.util.ArrayList;
+import java.util.BitSet;
 import java.util.Iterator;
 import java.util.List;
 import java.util.NoSuchElementException;
 import java.util.function.Function;
 import java.util.function.IntFunction;
-import java.util.function.Supplier;
 import org.apache.spark.util.TaskCompletionListener;
 import org.jspecify.annotations.Nullable;
 
 /**
  * Takes a task's rows through the device a batch at a time, in order. It owns batching, retries, metrics, and the release of
- * all memory when the task ends. On a GPU it packs the next batch while the last one is computed.
+ * all memory when the task ends. On a GPU it packs the next batch while the last one is computed. It runs a graph of
+ * {@link Operator}s, and its subclass {@link Aggregation} one of {@link Aggregator}s.
  *
  * <p>Batching does not show in errors. When a batch fails, its halves are tried in turn until one row is to blame. So that
  * row fails only after all rows before it were handed out, and a consumer that stops early never meets it.
  */
-public final class BatchDriver<P extends PassThrough> implements AutoCloseable {
-    /** What is done with each batch. */
-    interface Stage<P> extends AutoCloseable {
-        /** Queues the work. */
-        void submit(ColumnBatch<P> batch);
-
-        /** Whether the batch's rows can be submitted again after this error, and fewer of them may succeed. */
-        boolean canRetry(GpuOpsException error);
-
-        /** The size of the next batch, which is at most the device's. */
-        default long batchBytes(TaskDevice device) {
-            return device.batchBytes();
-        }
-
-        /** Frees what it can on the device, where even one row did not fit. */
-        default void makeRoom(ColumnBatch<P> batch) {}
-
-        /** Called after the last batch. */
-        default void finish() {}
-
-        @Override
-        default void close() {}
-    }
-
+public class BatchDriver implements AutoCloseable {
     /** A batch on its way. A retry has the device to itself. */
-    private final class Attempt {
-        final ColumnBatch<P> batch;
+    private static final class Attempt {
+        final ColumnBatch batch;
         final boolean isRetry;
         boolean isSubmitted;
 
-        /** Whether it is one row for which the stage has freed all that it can. */
+        /** Whether it is one row for which all that can be freed has been. */
         boolean isLast;
 
         @Nullable
@@ -61,18 +40,17 @@ public final class BatchDriver<P extends PassThrough> implements AutoCloseable {
         @Nullable
         GpuOpsException error;
 
-        Attempt(ColumnBatch<P> batch, boolean isRetry) {
+        Attempt(ColumnBatch batch, boolean isRetry) {
             this.batch = batch;
             this.isRetry = isRetry;
         }
     }
 
-    private final CallGraph graph;
-    private final TaskDevice device;
-    private final Packer<P> packer;
-    private final Stage<P> stage;
+    final CallGraph graph;
+    final TaskDevice device;
+    private final Packer packer;
     private final List<Attempt> queue = new ArrayList<>();
-    private @Nullable ColumnBatch<P> current;
+    private @Nullable ColumnBatch current;
 
     /** The share of a batch's bytes that are input, as the last one showed. The rest is left for results. */
     private double inputShare = 0.5;
@@ -80,67 +58,67 @@ public final class BatchDriver<P extends PassThrough> implements AutoCloseable {
     private long batches;
     private boolean closed;
 
-    BatchDriver(CallGraph graph, TaskDevice device, Iterator<?> source, Supplier<P> passThrough, Stage<P> stage) {
+    /** The source gives rows or columnar batches. */
+    public BatchDriver(CallGraph graph, TaskDevice device, Iterator<?> source, KeptColumns kept) {
         this.graph = graph;
         this.device = device;
-        this.stage = stage;
-        this.packer = new Packer<>(graph, device, source, passThrough);
+        this.packer = new Packer(graph, device, source, kept);
         if (device.task() != null) {
             device.task().addTaskCompletionListener((TaskCompletionListener) task -> close());
         }
     }
 
-    /** A driver for {@link Operator}s, whose batches come with their outputs. The source gives rows or columnar batches. */
-    public static <P extends PassThrough> BatchDriver<P> mapping(
-            CallGraph graph, TaskDevice device, Iterator<?> source, Supplier<P> passThrough) {
-        return new BatchDriver<>(graph, device, source, passThrough, new Stage<>() {
-            @Override
-            public void submit(ColumnBatch<P> batch) {
-                Evaluation evaluation = new Evaluation(graph, batch);
-                for (int output = 0; output < graph.outputs().size(); output++) {
-                    batch.outputs().add(evaluation.resultOf(output).withBuffers(buffer -> {
-                        buffer.download(device.stream());
-                        return buffer;
-                    }));
-                }
-            }
-
-            @Override
-            public boolean canRetry(GpuOpsException error) {
-                return switch (error.errorClass()) {
-                    case DEVICE_FAILURE, DEVICE_LOST, WRONG_RESULT, BACKEND_UNAVAILABLE -> false;
-                    default -> true;
-                };
-            }
-        });
+    /** Queues the work for a batch. */
+    void compute(ColumnBatch batch) {
+        Evaluation evaluation = new Evaluation(batch);
+        for (CallGraph.Call output : graph.outputs()) {
+            batch.outputs.add(evaluation.column(output, new BitSet()).withBuffers(buffer -> {
+                buffer.download(device.stream());
+                return buffer;
+            }));
+        }
     }
 
+    /** Whether a batch's rows can be computed again after this error, and fewer of them may succeed. */
+    boolean canRetry(GpuOpsException error) {
+        return switch (error.errorClass()) {
+            case DEVICE_FAILURE, DEVICE_LOST, WRONG_RESULT, BACKEND_UNAVAILABLE -> false;
+            default -> true;
+        };
+    }
+
+    long nextBatchBytes() {
+        return device.batchBytes();
+    }
+
+    /** Moves off the device what outlives batches, but for what one batch needs. After the last, that batch is null. */
+    void evict(@Nullable ColumnBatch needed) {}
+
     /** The next batch, which is valid until the next call. Null at the end, when all has been released. */
-    public @Nullable ColumnBatch<P> next() {
+    public @Nullable ColumnBatch next() {
         dropCurrent();
-        while (submitAhead()) {
-            Attempt head = queue.get(0);
-            GpuOpsException error = await(head);
-            if (error == null) {
-                current = queue.remove(0).batch;
-                return current;
-            }
-            retry(head, error);
-        }
-        if (packer.failure() != null) {
-            throw Errors.<RuntimeException>rethrow(packer.failure());
-        }
         try {
-            stage.finish();
+            while (submitAhead()) {
+                GpuOpsException error = await(queue.get(0));
+                if (error == null) {
+                    current = queue.remove(0).batch;
+                    return current;
+                }
+                retry(queue.get(0), error);
+            }
+            if (packer.failure == null) {
+                evict(null);
+                close();
+                return null;
+            }
         } catch (GpuOpsException e) {
-            throw failure(e);
+            throw Devices.failure(graph.names(), e);
         }
-        close();
-        return null;
+        throw Errors.<RuntimeException>rethrow(packer.failure);
     }
 
     /** An element for each row. {@code reader} is asked once for each batch. */
-    public <T> Iterator<T> rows(Function<ColumnBatch<P>, IntFunction<T>> reader) {
+    public <T> Iterator<T> rows(Function<ColumnBatch, IntFunction<T>> reader) {
         return new Iterator<>() {
             private @Nullable IntFunction<T> rowsOfBatch;
             private int row;
@@ -152,9 +130,9 @@ public final class BatchDriver<P extends PassThrough> implements AutoCloseable {
             }
 
             private boolean nextBatch() {
-                ColumnBatch<P> batch = BatchDriver.this.next();
+                ColumnBatch batch = BatchDriver.this.next();
                 rowsOfBatch = batch == null ? null : reader.apply(batch);
-                rows = batch == null ? 0 : batch.rows();
+                rows = batch == null ? 0 : batch.rows;
                 row = 0;
                 return batch != null;
             }
@@ -176,34 +154,32 @@ public final class BatchDriver<P extends PassThrough> implements AutoCloseable {
                 break;
             }
             if (i == queue.size()) {
-                ColumnBatch<P> batch = packer.next(Math.max(1, (long) (inputShare * stage.batchBytes(device))));
+                ColumnBatch batch = packer.next(Math.max(1, (long) (inputShare * nextBatchBytes())));
                 if (batch == null) {
                     break;
                 }
                 queue.add(new Attempt(batch, false));
             }
-            submit(queue.get(i));
+            if (!queue.get(i).isSubmitted) {
+                submit(queue.get(i));
+            }
         }
         return !queue.isEmpty();
     }
 
     private void submit(Attempt attempt) {
-        if (attempt.isSubmitted) {
-            return;
-        }
-        if (device.task() != null) {
-            device.task().killTaskIfInterrupted();
-        }
+        TaskDevice.checkNotKilled();
+        ColumnBatch batch = attempt.batch;
         attempt.isSubmitted = true;
         batches++;
         try {
-            stage.submit(attempt.batch);
-            inputShare = attempt.batch.inputShare();
+            compute(batch);
+            inputShare = (double) batch.packedBytes / (batch.packedBytes + batch.resultBytes);
         } catch (GpuOpsException e) {
             attempt.error = e;
         }
         try {
-            attempt.batch.leaveDevice();
+            batch.owned.forEach(ColumnBuffer::leaveDevice);
             // Also after an error, so that nothing of this work is blamed on the next.
             attempt.fence = device.stream().fence();
         } catch (GpuOpsException e) {
@@ -220,46 +196,38 @@ public final class BatchDriver<P extends PassThrough> implements AutoCloseable {
                 fence.await();
             }
         } catch (GpuOpsException e) {
-            attempt.error = attempt.error == null || !stage.canRetry(e) ? e : attempt.error;
+            attempt.error = attempt.error == null || !canRetry(e) ? e : attempt.error;
         }
-        if (attempt.error != null && !stage.canRetry(attempt.error)) {
-            throw failure(attempt.error);
+        if (attempt.error != null && !canRetry(attempt.error)) {
+            throw attempt.error;
         }
         return attempt.error;
     }
 
     private void retry(Attempt head, GpuOpsException error) {
-        ColumnBatch<P> failed = head.batch;
-        if (failed.rows() == 1 && (head.isLast || error.errorClass() != ErrorClass.OUT_OF_MEMORY)) {
-            throw failure(error);
+        ColumnBatch failed = head.batch;
+        if (failed.rows == 1 && (head.isLast || error.errorClass() != ErrorClass.OUT_OF_MEMORY)) {
+            throw error;
         }
         // The batch behind it gives its memory back too.
         for (int i = 1; i < queue.size(); i++) {
             Attempt later = queue.get(i);
             if (later.isSubmitted) {
                 await(later);
-                queue.set(i, new Attempt(later.batch.slice(0, later.batch.rows()), false));
+                queue.set(i, new Attempt(later.batch.slice(0, later.batch.rows), false));
                 later.batch.close();
             }
         }
-        int half = failed.rows() / 2;
-        queue.set(0, new Attempt(failed.slice(half, failed.rows()), half == 0));
+        int half = failed.rows / 2;
+        queue.set(0, new Attempt(failed.slice(half, failed.rows), half == 0));
         if (half > 0) {
             queue.add(0, new Attempt(failed.slice(0, half), true));
         }
         failed.close();
         if (half == 0) {
             queue.get(0).isLast = true;
-            try {
-                stage.makeRoom(queue.get(0).batch);
-            } catch (GpuOpsException e) {
-                throw failure(e);
-            }
+            evict(queue.get(0).batch);
         }
-    }
-
-    private GpuOpsException failure(GpuOpsException error) {
-        return Devices.failure(graph.names(), error);
     }
 
     private void dropCurrent() {
@@ -276,12 +244,11 @@ public final class BatchDriver<P extends PassThrough> implements AutoCloseable {
         }
         closed = true;
         try (DeviceStream stream = device.stream();
-                stage;
                 packer) {
             dropCurrent();
             queue.forEach(attempt -> attempt.batch.close());
             queue.clear();
-            device.report().accept(TaskWork.of(packer.rows(), batches, packer.nanos(), stream));
+            device.report().accept(TaskWork.of(packer.totalRows, batches, packer.nanos, stream));
         }
     }
 }

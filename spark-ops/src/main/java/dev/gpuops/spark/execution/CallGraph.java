@@ -6,68 +6,71 @@ import java.util.ArrayList;
 import java.util.List;
 import java.util.Map;
 import java.util.stream.Collectors;
-import java.util.stream.IntStream;
+import java.util.stream.Stream;
 import org.apache.spark.sql.catalyst.expressions.BoundReference;
 import org.apache.spark.sql.catalyst.expressions.Expression;
 import org.apache.spark.sql.catalyst.expressions.Literal;
 import org.apache.spark.sql.types.DataTypes;
 
 /**
- * Calls whose results feed each other on the device. Each column has a slot: the inputs first, then each call's result. A
- * call reads only earlier slots.
- *
- * @param outputs the slots that go back to the host
+ * The calls of one plan node. Their results feed each other on the device, and only the outputs go back to the host. A node
+ * that several calls read is one object, and is computed once.
  */
-public record CallGraph(List<Input> inputs, List<Call> calls, List<Integer> outputs) implements Serializable {
+public record CallGraph(List<Input> inputs, List<Call> outputs) implements Serializable {
+    /** What gives a column. */
+    public sealed interface Node extends Serializable {}
+
     /**
      * A value that is packed from each row.
      *
+     * @param index its place among the inputs
      * @param label the function and the operand, for errors
      * @param expression bound to the fields of the row
      */
-    public record Input(String label, Codec codec, Expression expression) implements Serializable {
-        public static Input of(Computation computation, int operand, Expression expression) {
-            Computation.Operand read = computation.operands().get(operand);
-            return new Input(computation.name() + ": " + read.name(), read.codec(), expression);
-        }
-
+    public record Input(int index, String label, Codec codec, Expression expression) implements Node {
         boolean isConstant() {
             return expression.deterministic() && !expression.exists(BoundReference.class::isInstance);
         }
     }
 
-    /** A computation, and the slot of each of its operands. */
-    public record Call(Computation computation, List<Integer> arguments) implements Serializable {}
+    /** {@code array(x)}, which makes a vector a matrix of one row. It adds a level to the column, where Spark would copy. */
+    public record ArrayOfOne(Node element) implements Node {}
+
+    public record Call(Computation computation, List<Node> operands) implements Node {}
 
     /** One call. Its operands are the row's fields in order, but for those that are given as constants. */
     public static CallGraph of(Computation computation, Map<Integer, Long> constants) {
         List<Input> inputs = new ArrayList<>();
-        for (int operand = 0, field = 0; operand < computation.operands().size(); operand++) {
-            Long constant = constants.get(operand);
+        int field = 0;
+        for (Computation.Operand operand : computation.operands()) {
+            Long constant = constants.get(inputs.size());
             Expression value = constant != null
                     ? new Literal(constant, DataTypes.LongType)
                     : new BoundReference(field++, DataTypes.NullType, true);
-            inputs.add(Input.of(computation, operand, value));
+            inputs.add(new Input(inputs.size(), computation.name() + ": " + operand.name(), operand.codec(), value));
         }
-        List<Integer> slots = IntStream.range(0, inputs.size()).boxed().toList();
-        return new CallGraph(inputs, List.of(new Call(computation, slots)), List.of(slots.size()));
+        return new CallGraph(inputs, List.of(new Call(computation, List.copyOf(inputs))));
     }
 
     public static CallGraph of(Computation computation) {
         return of(computation, Map.of());
     }
 
-    Call callAt(int slot) {
-        return calls.get(slot - inputs.size());
-    }
-
     /** The computation that gives an output. */
     public Computation output(int index) {
-        return callAt(outputs.get(index)).computation();
+        return outputs.get(index).computation();
     }
 
     /** The functions, for errors that cannot be traced to one of them. */
     String names() {
-        return calls.stream().map(call -> call.computation().name()).distinct().collect(Collectors.joining(", "));
+        return outputs.stream().flatMap(CallGraph::namesIn).distinct().collect(Collectors.joining(", "));
+    }
+
+    private static Stream<String> namesIn(Node node) {
+        return node instanceof Call call
+                ? Stream.concat(
+                        call.operands().stream().flatMap(CallGraph::namesIn),
+                        Stream.of(call.computation().name()))
+                : Stream.empty();
     }
 }

@@ -23,7 +23,7 @@ public final class Devices {
     public static final int DEVICE_LOST_EXIT_CODE = 20;
 
     private static final Logger LOG = LoggerFactory.getLogger(Devices.class);
-    private static final DeviceOptions CPU = DeviceOptions.of(Backend.CPU);
+    static final DeviceOptions CPU = DeviceOptions.of(Backend.CPU);
     private static final Map<DeviceOptions, Device> OPEN = new ConcurrentHashMap<>();
     private static final Map<String, Integer> ORDINALS = new ConcurrentHashMap<>();
 
@@ -43,25 +43,19 @@ public final class Devices {
         }
     }
 
-    static Lease openCpuStream() {
-        Device cpu = OPEN.computeIfAbsent(CPU, Device::open);
-        return new Lease(cpu, cpu.openStream(), Long.MAX_VALUE);
-    }
-
     /** On the device of the running task: the GPU that Spark gave it, else the one in the options. */
-    public static Lease openStream(DeviceOptions options) {
+    public static Lease openStream(String function, DeviceOptions options) {
         if (options.backend() == Backend.CPU) {
-            return openCpuStream();
+            Device cpu = OPEN.computeIfAbsent(CPU, Device::open);
+            return new Lease(cpu, cpu.openStream(), Long.MAX_VALUE);
         }
         TaskContext task = TaskContext.get();
         ResourceInformation gpus = task == null ? null : task.resourcesJMap().get("gpu");
-        boolean assigned = gpus != null && gpus.addresses().length > 0;
+        String[] given = gpus == null ? new String[0] : gpus.addresses();
         try {
-            return openGpuStream(
-                    gpus != null && assigned ? options.withOrdinal(ordinal(gpus.addresses()[0], options)) : options);
+            return openGpuStream(given.length == 0 ? options : options.withOrdinal(ordinal(given[0], options)));
         } catch (GpuOpsException e) {
-            exitIfLost(e);
-            throw e;
+            throw failure(function, e);
         }
     }
 
@@ -77,15 +71,11 @@ public final class Devices {
                 closesAtExit = true;
             }
         }
+        int tasks = device.isHost() || SparkEnv.get() == null
+                ? 1
+                : Deployment.tasksPerGpu(SparkEnv.get().conf());
         return new Lease(
-                device,
-                device.openStream(),
-                device.isHost() ? Long.MAX_VALUE : options.pinnedBatchBytes(tasksPerGpu()));
-    }
-
-    private static int tasksPerGpu() {
-        SparkEnv env = SparkEnv.get();
-        return env == null ? 1 : Deployment.tasksPerGpu(env.conf());
+                device, device.openStream(), device.isHost() ? Long.MAX_VALUE : options.pinnedBatchBytes(tasks));
     }
 
     /** An address is CUDA's own number, or a UUID. */

@@ -1,11 +1,11 @@
 package dev.gpuops.spark.execution;
 
-import dev.gpuops.GpuOpsException;
 import dev.gpuops.spark.column.Column;
 import dev.gpuops.spark.errors.Errors;
 import java.util.ArrayList;
 import java.util.BitSet;
 import java.util.HashMap;
+import java.util.IdentityHashMap;
 import java.util.List;
 import java.util.Map;
 
@@ -14,53 +14,38 @@ import java.util.Map;
  * nothing needs, because another operand of its reader is NULL there.
  */
 final class Evaluation {
-    private record CallKey(int slot, BitSet skipped) {}
+    private final ColumnBatch batch;
 
-    private final CallGraph graph;
-    private final ColumnBatch<?> batch;
-    private final Map<CallKey, Column> results = new HashMap<>();
+    /** Each call's result, by the rows that were not needed. */
+    private final IdentityHashMap<CallGraph.Call, Map<BitSet, Column>> results = new IdentityHashMap<>();
 
-    Evaluation(CallGraph graph, ColumnBatch<?> batch) {
-        this.graph = graph;
+    Evaluation(ColumnBatch batch) {
         this.batch = batch;
     }
 
-    /** Queues the calls that feed an output, and gives its operands. */
-    Invocation operandsOf(int output) {
-        return invocation(graph.outputs().get(output), new BitSet());
-    }
-
-    /** Queues an output of an {@link Operator}, and all that feeds it. */
-    Column resultOf(int output) {
-        return column(graph.outputs().get(output), new BitSet());
-    }
-
-    private Column column(int slot, BitSet unneeded) {
-        if (slot < graph.inputs().size()) {
-            return batch.inputs().get(slot);
+    /** Queues a node and all that feeds it. */
+    Column column(CallGraph.Node node, BitSet unneeded) {
+        if (node instanceof CallGraph.Input input) {
+            return batch.inputs.get(input.index());
         }
-        CallKey key = new CallKey(slot, unneeded);
-        Column result = results.get(key);
-        if (result == null) {
-            Invocation call = invocation(slot, unneeded);
-            Operator operator = (Operator) graph.callAt(slot).computation();
-            try {
-                result = operator.run(call);
-            } catch (GpuOpsException e) {
-                throw Errors.in(operator.name(), e);
-            }
-            results.put(key, result);
+        if (node instanceof CallGraph.ArrayOfOne array) {
+            Column element = column(array.element(), unneeded);
+            return new Column.Lists(element.count(), new BitSet(), 1, null, element);
         }
-        return result;
+        CallGraph.Call call = (CallGraph.Call) node;
+        return results.computeIfAbsent(call, unused -> new HashMap<>()).computeIfAbsent(unneeded, rows -> {
+            Invocation invocation = invocation(call, rows);
+            return Errors.within(call.computation().name(), () -> ((Operator) call.computation()).run(invocation));
+        });
     }
 
-    private Invocation invocation(int slot, BitSet unneeded) {
-        CallGraph.Call call = graph.callAt(slot);
+    /** Queues what feeds a call, and gives its operands. */
+    Invocation invocation(CallGraph.Call call, BitSet unneeded) {
         BitSet skipped = (BitSet) unneeded.clone();
-        addNullInputs(slot, skipped);
+        addNullInputs(call, skipped);
         List<Column> operands = new ArrayList<>();
-        for (int argument : call.arguments()) {
-            Column operand = column(argument, (BitSet) skipped.clone());
+        for (CallGraph.Node node : call.operands()) {
+            Column operand = column(node, (BitSet) skipped.clone());
             if (!call.computation().takesNull(operands.size())) {
                 addNulls(operand, skipped);
             }
@@ -69,23 +54,23 @@ final class Evaluation {
         return new Invocation(call.computation(), operands, skipped, batch);
     }
 
-    /** Adds the rows in which an input makes a slot NULL. */
-    private void addNullInputs(int slot, BitSet rows) {
-        if (slot < graph.inputs().size()) {
-            addNulls(batch.inputs().get(slot), rows);
-            return;
+    /** Adds the rows in which an input makes a node NULL. */
+    private void addNullInputs(CallGraph.Node node, BitSet rows) {
+        if (node instanceof CallGraph.Input input) {
+            addNulls(batch.inputs.get(input.index()), rows);
         }
-        CallGraph.Call call = graph.callAt(slot);
-        for (int operand = 0; operand < call.arguments().size(); operand++) {
-            if (!call.computation().takesNull(operand)) {
-                addNullInputs(call.arguments().get(operand), rows);
+        for (int i = 0;
+                node instanceof CallGraph.Call call && i < call.operands().size();
+                i++) {
+            if (!call.computation().takesNull(i)) {
+                addNullInputs(call.operands().get(i), rows);
             }
         }
     }
 
     private void addNulls(Column column, BitSet rows) {
         if (column.count() == 1 && column.nulls().get(0)) {
-            rows.set(0, batch.rows());
+            rows.set(0, batch.rows);
         } else {
             rows.or(column.nulls());
         }

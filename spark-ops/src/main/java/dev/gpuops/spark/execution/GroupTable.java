@@ -1,6 +1,7 @@
 package dev.gpuops.spark.execution;
 
 import dev.gpuops.DeviceBuffer;
+import dev.gpuops.spark.column.Shape;
 import java.util.ArrayDeque;
 import java.util.ArrayList;
 import java.util.HashMap;
@@ -13,13 +14,15 @@ import java.util.Set;
 import java.util.stream.IntStream;
 import org.apache.arrow.memory.ArrowBuf;
 import org.apache.spark.sql.catalyst.InternalRow;
+import org.apache.spark.sql.catalyst.expressions.UnsafeProjection;
+import org.apache.spark.sql.catalyst.expressions.UnsafeRow;
 import org.jspecify.annotations.Nullable;
 
 /**
  * The groups of an {@link Aggregation}, whose states stay on the device from batch to batch. When they outgrow their budget,
  * those that are not in use leave as partial results, so a group may give several. One whose rows are adjacent gives one.
  */
-final class GroupTable<T> {
+final class GroupTable {
     // Two budgets, in batches: for taking a new group that could wait, and for keeping the old ones.
     private static final int ADMITTED_BATCHES = 3;
     private static final int KEPT_BATCHES = 4;
@@ -27,80 +30,92 @@ final class GroupTable<T> {
     /** What a group costs on the heap, roughly. */
     private static final int BYTES_PER_GROUP = 256;
 
+    /** For each output, a group has the shape of its result and its state on the device. */
+    final class Group {
+        final @Nullable Shape[] shapes = new Shape[outputs];
+        final @Nullable DeviceBuffer[] states = new DeviceBuffer[outputs];
+        private final Object key;
+        private final UnsafeRow firstRow;
+
+        private Group(Object key, InternalRow row) {
+            this.key = key instanceof UnsafeRow reused ? reused.copy() : key;
+            this.firstRow = keep.apply(row).copy();
+        }
+
+        void reset(int output, @Nullable Shape shape) {
+            try (DeviceBuffer unused = states[output]) {
+                states[output] = null;
+                shapes[output] = shape;
+            }
+        }
+    }
+
+    final Queue<Aggregation.Result> finished = new ArrayDeque<>();
+    final boolean isGlobal;
+    long largestGroup;
+
+    /** Counts the groups that have been made. It may wrap. */
+    int created;
+
     private final TaskDevice device;
-    private final Grouping<T> grouping;
+    private final Grouping grouping;
+    private final UnsafeProjection keep;
     private final int outputs;
-    private final Map<Object, GroupState<T>> byKey = new HashMap<>();
+    private final Map<Object, Group> byKey = new HashMap<>();
 
     /** Those to which rows have been added, with the bytes that each holds. */
-    private final Map<GroupState<T>, Long> active = new LinkedHashMap<>();
+    private final Map<Group, Long> active = new LinkedHashMap<>();
 
-    private final Queue<Aggregation.Result<T>> finished = new ArrayDeque<>();
-    private @Nullable GroupState<T> last;
+    private @Nullable Group last;
     private long activeBytes;
-    private long largestGroup;
     private boolean knowsStateSize;
-    private int created;
 
-    GroupTable(TaskDevice device, Grouping<T> grouping, int outputs) {
+    GroupTable(TaskDevice device, Grouping grouping, UnsafeProjection keep, int outputs) {
         this.device = device;
         this.grouping = grouping;
+        this.isGlobal = grouping.equals(Grouping.GLOBAL);
+        this.keep = keep;
         this.outputs = outputs;
     }
 
-    /** A row's group, if it has one yet. */
+    /** A row's group, which is made if {@code mayBeNew}. Null if there is none, or the row was set aside. */
     @Nullable
-    GroupState<T> find(InternalRow row) {
+    Group groupOf(InternalRow row, boolean mayBeNew) {
         Object key = grouping.keyOf(row);
         if (last == null || !last.key.equals(key)) {
             last = byKey.get(key);
         }
+        if (last == null && mayBeNew && (hasRoom() || !grouping.setAside(row))) {
+            last = new Group(key, row);
+            byKey.put(last.key, last);
+            created++;
+        }
         return last;
     }
 
-    /** A row's group, which may be new. Null if the row was set aside. */
-    @Nullable
-    GroupState<T> groupOf(InternalRow row) {
-        GroupState<T> group = find(row);
-        if (group == null) {
-            long expected = activeBytes + Math.max(0, byKey.size() - active.size()) * largestGroup;
-            if (!byKey.isEmpty() && expected >= ADMITTED_BATCHES * device.batchBytes() && grouping.setAside(row)) {
-                return null;
-            }
-            T description = grouping.describe(row);
-            long bytes = BYTES_PER_GROUP + grouping.bytesOf(description);
-            group = new GroupState<>(grouping.copyOf(grouping.keyOf(row)), description, bytes, outputs);
-            byKey.put(group.key, group);
-            created++;
-            last = group;
-        }
-        return group;
-    }
-
-    /** Counts the groups that have been made. It may wrap. */
-    int created() {
-        return created;
+    private boolean hasRoom() {
+        long expected = activeBytes + Math.max(0, byKey.size() - active.size()) * largestGroup;
+        return byKey.isEmpty() || expected < ADMITTED_BATCHES * device.batchBytes();
     }
 
     /** What so many new groups may take. Until a state has shown its size, one is enough to fill a batch. */
     long bytesOfNew(int groups) {
-        if (groups == 0 || grouping.isGlobal()) {
-            return 0;
-        }
-        return knowsStateSize ? (groups - 1) * largestGroup : device.batchBytes();
+        return groups == 0 || isGlobal ? 0 : knowsStateSize ? (groups - 1) * largestGroup : device.batchBytes();
     }
 
     /** Notes that rows were added to a group. */
-    void touch(GroupState<T> group) {
-        long bytes = group.heapBytes + group.deviceBytes();
-        Long before = active.put(group, bytes);
-        activeBytes += bytes - (before == null ? 0 : before);
+    void touch(Group group) {
+        long bytes = (long) BYTES_PER_GROUP + group.firstRow.getSizeInBytes();
+        for (DeviceBuffer state : group.states) {
+            bytes += bytesOf(state);
+            knowsStateSize |= state != null;
+        }
+        activeBytes += bytes - Objects.requireNonNullElse(active.put(group, bytes), 0L);
         largestGroup = Math.max(largestGroup, bytes);
-        knowsStateSize |= bytes > group.heapBytes;
     }
 
-    long largestGroup() {
-        return largestGroup;
+    private static int bytesOf(@Nullable DeviceBuffer state) {
+        return state == null ? 0 : (int) state.length() * state.type().bytes();
     }
 
     boolean isFull() {
@@ -108,12 +123,12 @@ final class GroupTable<T> {
     }
 
     /** Moves the states of all other groups to the heap, with one wait for all. */
-    void evictAllBut(Set<GroupState<T>> inUse) {
-        List<GroupState<T>> leaving =
+    void evictAllBut(Set<Group> inUse) {
+        List<Group> leaving =
                 active.keySet().stream().filter(group -> !inUse.contains(group)).toList();
         Queue<ArrowBuf> downloads = new ArrayDeque<>();
         try {
-            for (GroupState<T> group : leaving) {
+            for (Group group : leaving) {
                 for (DeviceBuffer state : group.states) {
                     if (state != null) {
                         downloads.add(device.stream().download(state));
@@ -129,33 +144,26 @@ final class GroupTable<T> {
         }
     }
 
-    private void evict(GroupState<T> group, Queue<ArrowBuf> downloads) {
+    private void evict(Group group, Queue<ArrowBuf> downloads) {
         List<Partial> partials = new ArrayList<>();
         for (int output = 0; output < outputs; output++) {
-            DeviceBuffer state = group.states[output];
-            byte[] bytes = new byte
-                    [state == null ? 0 : (int) state.length() * state.type().bytes()];
-            if (state != null) {
+            byte[] state = new byte[bytesOf(group.states[output])];
+            if (state.length > 0) {
                 try (ArrowBuf download = downloads.remove()) {
-                    download.getBytes(0, bytes);
+                    download.getBytes(0, state);
                 }
             }
-            partials.add(new Partial(group.shapes[output], bytes));
-            group.shapes[output] = null;
-            group.release(output);
+            partials.add(new Partial(group.shapes[output], state));
+            group.reset(output, null);
         }
-        finished.add(new Aggregation.Result<>(group.description, partials));
+        finished.add(new Aggregation.Result(group.key, group.firstRow, partials));
         activeBytes -= Objects.requireNonNull(active.remove(group));
         byKey.remove(group.key, group);
     }
 
-    Aggregation.@Nullable Result<T> poll() {
-        return finished.poll();
-    }
-
     /** Releases all but the results that wait to be polled. */
     void release() {
-        active.keySet().forEach(group -> IntStream.range(0, outputs).forEach(group::release));
+        active.keySet().forEach(group -> IntStream.range(0, outputs).forEach(output -> group.reset(output, null)));
         active.clear();
         byKey.clear();
     }

@@ -9,56 +9,52 @@ import org.apache.spark.sql.catalyst.InternalRow;
 import org.apache.spark.sql.vectorized.ColumnarBatch;
 import org.jspecify.annotations.Nullable;
 
-/** The group of each row of a batch, as runs of rows in one group, and whatever else travels with the rows. */
-public final class GroupedRows<T, P extends PassThrough> implements PassThrough {
-    private final GroupTable<T> table;
-    private final boolean isGlobal;
-    private final @Nullable P others;
-    private final List<GroupState<T>> groups = new ArrayList<>();
+/** The kept columns of a batch, and the group of each of its rows, as runs of rows in one group. */
+final class GroupedRows extends KeptColumns {
+    final GroupTable table;
+    private final List<GroupTable.Group> groups = new ArrayList<>();
 
     /** The row after each run. */
     private int[] ends = new int[16];
 
     private int createdBefore;
 
-    GroupedRows(GroupTable<T> table, boolean isGlobal, @Nullable P others) {
+    GroupedRows(GroupTable table, KeptColumns like) {
+        super(like);
         this.table = table;
-        this.isGlobal = isGlobal;
-        this.others = others;
-    }
-
-    public @Nullable P others() {
-        return others;
     }
 
     @Override
-    public void clear() {
+    KeptColumns another() {
+        return new GroupedRows(table, this);
+    }
+
+    @Override
+    void clear() {
+        super.clear();
         groups.clear();
-        createdBefore = table.created();
-        if (others != null) {
-            others.clear();
-        }
+        createdBefore = table.created;
     }
 
     @Override
-    public boolean add(InternalRow row) {
-        return addRun(table.groupOf(row), 1) && (others == null || others.add(row));
+    boolean add(InternalRow row) {
+        return addRun(table.groupOf(row, true), 1) && super.add(row);
     }
 
     @Override
-    public int add(ColumnarBatch source, int from, int to) {
-        int rows = isGlobal ? to - from : 1;
-        if (!addRun(table.groupOf(source.getRow(from)), rows)) {
+    int add(ColumnarBatch source, int from, int to) {
+        int rows = table.isGlobal ? to - from : 1;
+        if (!addRun(table.groupOf(source.getRow(from), true), rows)) {
             return 0;
         }
         // It stops before a new group, for which the batch may have no room.
-        while (from + rows < to && addRun(table.find(source.getRow(from + rows)), 1)) {
+        while (from + rows < to && addRun(table.groupOf(source.getRow(from + rows), false), 1)) {
             rows++;
         }
-        return others == null ? rows : others.add(source, from, from + rows);
+        return super.add(source, from, from + rows);
     }
 
-    private boolean addRun(@Nullable GroupState<T> group, int rows) {
+    private boolean addRun(GroupTable.@Nullable Group group, int rows) {
         int runs = groups.size();
         if (runs > 0 && groups.get(runs - 1).equals(group)) {
             ends[runs - 1] += rows;
@@ -71,8 +67,8 @@ public final class GroupedRows<T, P extends PassThrough> implements PassThrough 
     }
 
     /** Divides some rows of a batch, which begins at {@code firstRow}, among their groups. */
-    Map<GroupState<T>, RowSelection> divide(RowSelection rows, int firstRow) {
-        Map<GroupState<T>, RowSelection> divided = new LinkedHashMap<>();
+    Map<GroupTable.Group, RowSelection> divide(RowSelection rows, int firstRow) {
+        Map<GroupTable.Group, RowSelection> divided = new LinkedHashMap<>();
         rows.forEachRange((from, to) -> {
             int found = Arrays.binarySearch(ends, 0, groups.size(), firstRow + from);
             for (int run = Math.abs(found + 1), row = from; row < to; run++) {
@@ -86,12 +82,7 @@ public final class GroupedRows<T, P extends PassThrough> implements PassThrough 
     }
 
     @Override
-    public long bytes() {
-        return Math.max(table.bytesOfNew(table.created() - createdBefore), others == null ? 0 : others.bytes());
-    }
-
-    @Override
-    public boolean isBorrowed() {
-        return others != null && others.isBorrowed();
+    long bytes() {
+        return Math.max(table.bytesOfNew(table.created - createdBefore), super.bytes());
     }
 }

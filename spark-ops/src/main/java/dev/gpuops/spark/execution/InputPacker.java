@@ -7,9 +7,12 @@ import dev.gpuops.spark.column.ColumnBuffer;
 import dev.gpuops.spark.column.ColumnBuilder;
 import dev.gpuops.spark.column.SqlAppender;
 import dev.gpuops.spark.errors.Errors;
+import java.util.List;
 import org.apache.spark.sql.catalyst.InternalRow;
 import org.apache.spark.sql.catalyst.expressions.BoundReference;
-import org.apache.spark.sql.vectorized.ColumnVector;
+import org.apache.spark.sql.catalyst.expressions.Expression;
+import org.apache.spark.sql.catalyst.expressions.GenericInternalRow;
+import org.apache.spark.sql.vectorized.ColumnarBatch;
 import org.jspecify.annotations.Nullable;
 
 /**
@@ -20,10 +23,16 @@ final class InputPacker implements AutoCloseable {
     /** Storing a smaller value once would save nothing. */
     private static final int LEAST_REPEATED_BYTES = 16;
 
+    ColumnBuilder builder;
+
     private final CallGraph.Input input;
     private final Codec.Appender appender;
     private final TaskDevice device;
-    private ColumnBuilder builder;
+    private final boolean isConstant;
+    private final boolean isComputed;
+
+    /** Its field in the row, or among those computed. */
+    private final int ordinal;
 
     /** The last batch's column, if that had one entry. */
     private @Nullable Column previous;
@@ -31,34 +40,41 @@ final class InputPacker implements AutoCloseable {
     private boolean repeats;
     private boolean isAsBefore;
 
-    InputPacker(CallGraph.Input input, TaskDevice device) {
+    /** Adds its expression to those computed for each row, if it has to be. */
+    InputPacker(CallGraph.Input input, List<Expression> computed, TaskDevice device) {
         this.input = input;
         this.appender = input.codec().newAppender();
         this.device = device;
         this.builder = newBuilder();
+        this.isConstant = input.isConstant();
+        this.isComputed = !isConstant && !(input.expression() instanceof BoundReference);
+        this.ordinal = input.expression() instanceof BoundReference field ? field.ordinal() : computed.size();
+        if (isComputed) {
+            computed.add(input.expression());
+        }
     }
 
     private ColumnBuilder newBuilder() {
         return new ColumnBuilder(input.codec(), device.stream().hostAllocator(), device.isHost());
     }
 
-    /** Whether {@link #append(ColumnVector, int, int)} can take its values. */
+    /** Whether it can take the rows of a columnar batch in bulk. */
     boolean takesVectors() {
-        return appender instanceof SqlAppender && input.expression() instanceof BoundReference;
+        return isConstant || (!isComputed && appender instanceof SqlAppender);
     }
 
     /**
-     * Adds a field of a row. Returns false if the row must begin another batch.
+     * Adds a row's value. Returns false if the row must begin another batch.
      *
      * @param rowsBefore in this batch
      * @param mayRepeat whether to look for a repeated value
      */
-    boolean append(InternalRow row, int ordinal, int rowsBefore, boolean mayRepeat) {
-        try {
-            appender.append(row, ordinal, builder);
-        } catch (GpuOpsException e) {
-            throw Errors.prefixed(input.label(), e);
+    boolean append(InternalRow row, InternalRow computed, int rowsBefore, boolean mayRepeat) {
+        if (isConstant) {
+            packConstant();
+            return true;
         }
+        append(isComputed ? computed : row, ordinal);
         if (rowsBefore == 0) {
             repeats = mayRepeat && builder.bytes() >= LEAST_REPEATED_BYTES;
             isAsBefore = repeats && previous != null && builder.holdsOnly(previous);
@@ -75,36 +91,49 @@ final class InputPacker implements AutoCloseable {
         return true;
     }
 
-    void append(ColumnVector vector, int from, int count) {
+    private void append(InternalRow row, int field) {
         try {
-            ((SqlAppender) appender).append(vector, from, count, builder);
+            appender.append(row, field, builder);
         } catch (GpuOpsException e) {
             throw Errors.prefixed(input.label(), e);
         }
     }
 
+    void append(ColumnarBatch batch, int from, int count) {
+        if (isConstant) {
+            packConstant();
+        } else {
+            labelled(() -> ((SqlAppender) appender).append(batch.column(ordinal), from, count, builder));
+        }
+    }
+
+    /** Only once there is a row, since a constant can fail. */
+    private void packConstant() {
+        if (previous == null) {
+            append(new GenericInternalRow(new Object[] {input.expression().eval(InternalRow.empty())}), 0);
+            previous = builder.build(1);
+        }
+        isAsBefore = true;
+    }
+
     /** Makes room for so many times what it holds. */
     void reserve(double times) {
         if (!builder.isBorrowed() && !isAsBefore) {
-            try {
-                builder.reserve((long) (times * builder.bytes()));
-            } catch (GpuOpsException e) {
-                throw Errors.prefixed(input.label(), e);
-            }
+            labelled(() -> builder.reserve((long) (times * builder.bytes())));
+        }
+    }
+
+    private void labelled(Runnable packing) {
+        try {
+            packing.run();
+        } catch (GpuOpsException e) {
+            throw Errors.prefixed(input.label(), e);
         }
     }
 
     /** The bytes that count toward the size of the batch. */
     long bytes() {
         return isAsBefore ? 0 : builder.bytes();
-    }
-
-    boolean isBorrowed() {
-        return builder.isBorrowed();
-    }
-
-    boolean isAlone() {
-        return builder.isAlone();
     }
 
     /** Ends a batch. The caller closes the column's buffer. */
@@ -125,10 +154,8 @@ final class InputPacker implements AutoCloseable {
     }
 
     private void dropPrevious() {
-        Column dropped = previous;
-        previous = null;
-        if (dropped != null) {
-            dropped.numbers().buffer().close();
+        try (ColumnBuffer unused = previous == null ? null : previous.numbers().buffer()) {
+            previous = null;
         }
     }
 

@@ -18,28 +18,24 @@ import org.jspecify.annotations.Nullable;
 
 /** One call of a {@link Computation} on one batch: its operands, and memory that is released with the batch. */
 public final class Invocation {
-    private final Computation computation;
+    final Computation computation;
     private final List<Column> operands;
     private final BitSet skipped;
-    private final ColumnBatch<?> batch;
+    private final ColumnBatch batch;
 
-    Invocation(Computation computation, List<Column> operands, BitSet skipped, ColumnBatch<?> batch) {
+    Invocation(Computation computation, List<Column> operands, BitSet skipped, ColumnBatch batch) {
         this.computation = computation;
         this.operands = operands;
         this.skipped = skipped;
         this.batch = batch;
     }
 
-    Computation computation() {
-        return computation;
-    }
-
     public DeviceStream stream() {
-        return batch.device().stream();
+        return batch.device.stream();
     }
 
     public int rows() {
-        return batch.rows();
+        return batch.rows;
     }
 
     /** The rows that are NULL in an operand, or that nothing reads. Their result is NULL, and they raise no error. */
@@ -79,7 +75,7 @@ public final class Invocation {
     }
 
     private Column.Numbers numbers(long count, ColumnBuffer buffer) {
-        batch.own(buffer);
+        batch.owned.add(buffer);
         return new Column.Numbers(Math.toIntExact(count), new BitSet(), buffer);
     }
 
@@ -93,13 +89,21 @@ public final class Invocation {
      * so can be read only by that.
      */
     public void repeat(BooleanSupplier turn) {
-        batch.repeat(turn);
+        int first = batch.owned.size();
+        long before = batch.resultBytes;
+        for (int end = first; turn.getAsBoolean(); end = batch.owned.size()) {
+            List<ColumnBuffer> previous = batch.owned.subList(first, end);
+            previous.forEach(ColumnBuffer::close);
+            previous.clear();
+            batch.resultBytes = before;
+            TaskDevice.checkNotKilled();
+        }
     }
 
     /** Copies a primitive array to the device. */
     public DeviceBuffer upload(ElementType type, Object array) {
         DeviceBuffer buffer = stream().upload(type, array);
-        batch.own(ColumnBuffer.onDevice(buffer));
+        batch.owned.add(ColumnBuffer.onDevice(buffer));
         return buffer;
     }
 

@@ -1,10 +1,9 @@
 package dev.gpuops.spark.execution;
 
-import dev.gpuops.spark.column.Column;
+import dev.gpuops.DeviceStream;
 import java.util.Iterator;
 import java.util.List;
 import java.util.Objects;
-import org.apache.spark.sql.catalyst.InternalRow;
 import org.apache.spark.sql.catalyst.expressions.GenericInternalRow;
 import org.jspecify.annotations.Nullable;
 
@@ -12,25 +11,23 @@ import org.jspecify.annotations.Nullable;
 public final class OneRow {
     private OneRow() {}
 
-    /** The result of a graph of one {@link Operator}. */
+    /** The result of a graph of one call. That of an {@link Aggregator} is its {@link Partial} for this row, as bytes. */
     public static @Nullable Object evaluate(CallGraph graph, @Nullable Object[] operands) {
-        try (BatchDriver<RowKeys> driver =
-                BatchDriver.mapping(graph, TaskDevice.forOneRow(), source(operands), RowKeys::new)) {
-            Column result = Objects.requireNonNull(driver.next()).outputs().get(0);
-            return graph.output(0).result().read(result, 0);
+        Iterator<?> source = List.of(new GenericInternalRow(operands)).iterator();
+        DeviceStream stream = Devices.openStream(graph.output(0).name(), Devices.CPU).stream();
+        TaskDevice device = new TaskDevice(stream, true, () -> 1, null, work -> {});
+        if (graph.output(0) instanceof Aggregator) {
+            try (Aggregation aggregation = Aggregation.of(graph, device, source, Grouping.GLOBAL, List.of(), false)) {
+                return Objects.requireNonNull(aggregation.nextResult())
+                        .partials()
+                        .get(0)
+                        .toBytes();
+            }
         }
-    }
-
-    /** The state of a graph of one {@link Aggregator} after this row alone. */
-    public static Partial aggregate(CallGraph graph, @Nullable Object[] operands) {
-        Aggregation<Boolean, PassThrough> aggregation =
-                new Aggregation<>(graph, TaskDevice.forOneRow(), source(operands), Rdds.byKey(row -> true), () -> null);
-        try (BatchDriver<?> unused = aggregation.driver()) {
-            return Objects.requireNonNull(aggregation.next()).partials().get(0);
+        try (BatchDriver driver = new BatchDriver(graph, device, source, new KeptColumns(List.of(), false))) {
+            return graph.output(0)
+                    .result()
+                    .read(Objects.requireNonNull(driver.next()).outputs.get(0), 0);
         }
-    }
-
-    private static Iterator<InternalRow> source(@Nullable Object[] operands) {
-        return List.<InternalRow>of(new GenericInternalRow(operands)).iterator();
     }
 }

@@ -1,21 +1,14 @@
 package dev.gpuops.spark.execution;
 
-import dev.gpuops.spark.column.Column;
-import dev.gpuops.spark.column.ColumnBuffer;
 import java.util.ArrayList;
 import java.util.Arrays;
 import java.util.Collections;
-import java.util.HashMap;
 import java.util.Iterator;
 import java.util.List;
-import java.util.Map;
 import java.util.Objects;
-import java.util.function.Supplier;
 import java.util.stream.Stream;
 import org.apache.spark.sql.catalyst.InternalRow;
-import org.apache.spark.sql.catalyst.expressions.BoundReference;
 import org.apache.spark.sql.catalyst.expressions.Expression;
-import org.apache.spark.sql.catalyst.expressions.GenericInternalRow;
 import org.apache.spark.sql.catalyst.expressions.UnsafeProjection;
 import org.apache.spark.sql.vectorized.ColumnarBatch;
 import org.jspecify.annotations.Nullable;
@@ -23,29 +16,33 @@ import org.jspecify.annotations.Nullable;
 /**
  * Cuts a task's input into {@link ColumnBatch}es. The input gives rows or Spark's columnar batches. Plain columns of the
  * latter are taken in bulk, and on the CPU those in Arrow memory are used in place.
- *
- * <p>An error ends a batch before the row at fault. It is kept for the driver to raise once the earlier rows are out.
  */
-final class Packer<P extends PassThrough> implements AutoCloseable {
+final class Packer implements AutoCloseable {
+    /** What a row costs whatever it holds, so that a batch of NULLs or constants ends too. */
+    private static final int BYTES_PER_ROW = 16;
+
     /** Reading the clock costs as much as packing a small row, so only one row in this many is timed. */
     private static final int TIMED_ROWS = 64;
 
-    private final CallGraph graph;
+    /** An error ends the input before the row at fault. The driver raises it once the earlier rows are out. */
+    @Nullable
+    Exception failure;
+
+    long totalRows;
+    long nanos;
+
     private final TaskDevice device;
     private final Iterator<?> source;
+    private final InputPacker[] packers;
+    private final boolean takesVectors;
+
+    /** The inputs that are neither constants nor fields of the row. */
+    private final List<Expression> computed = new ArrayList<>();
+
+    private @Nullable UnsafeProjection compute;
 
     /** At most two batches are on their way at once, so these take turns. */
-    private final List<P> passThroughs;
-
-    /** For the inputs that vary from row to row: how to pack each, and its field in the row or among those computed. */
-    private final InputPacker[] packers;
-
-    private final int[] ordinals;
-    private final boolean[] isComputed;
-    private final List<Expression> computed = new ArrayList<>();
-    private final boolean takesVectors;
-    private final Map<Integer, Column> constants = new HashMap<>();
-    private @Nullable UnsafeProjection compute;
+    private final List<KeptColumns> turns;
 
     /** A row that has been read and computed, but not yet packed. */
     private @Nullable InternalRow pending;
@@ -57,44 +54,29 @@ final class Packer<P extends PassThrough> implements AutoCloseable {
     private long bytesPerRow;
     private int rows;
     private boolean ended;
-    private @Nullable Exception failure;
-    private long totalRows;
-    private long nanos;
 
-    Packer(CallGraph graph, TaskDevice device, Iterator<?> source, Supplier<P> passThrough) {
-        this.graph = graph;
+    Packer(CallGraph graph, TaskDevice device, Iterator<?> source, KeptColumns kept) {
         this.device = device;
         this.source = source;
-        this.passThroughs = Arrays.asList(passThrough.get(), passThrough.get());
-        List<CallGraph.Input> varying =
-                graph.inputs().stream().filter(input -> !input.isConstant()).toList();
-        this.packers = new InputPacker[varying.size()];
-        this.ordinals = new int[packers.length];
-        this.isComputed = new boolean[packers.length];
-        for (int i = 0; i < packers.length; i++) {
-            Expression expression = varying.get(i).expression();
-            packers[i] = new InputPacker(varying.get(i), device);
-            isComputed[i] = !(expression instanceof BoundReference);
-            ordinals[i] = expression instanceof BoundReference field ? field.ordinal() : computed.size();
-            if (isComputed[i]) {
-                computed.add(expression);
-            }
-        }
+        this.turns = Arrays.asList(kept, kept.another());
+        this.packers = graph.inputs().stream()
+                .map(input -> new InputPacker(input, computed, device))
+                .toArray(InputPacker[]::new);
         this.takesVectors = Stream.of(packers).allMatch(InputPacker::takesVectors);
     }
 
-    /** The next batch, of about so many bytes. Null at the end of the input, or at a {@link #failure}. */
+    /** The next batch, of about so many bytes. Null at the end of the input. */
     @Nullable
-    ColumnBatch<P> next(long bytes) {
+    ColumnBatch next(long bytes) {
         if (ended) {
             return null;
         }
-        Collections.reverse(passThroughs);
-        P passThrough = passThroughs.get(0);
-        passThrough.clear();
+        Collections.reverse(turns);
+        KeptColumns kept = turns.get(0);
+        kept.clear();
         rows = 0;
         try {
-            mayRepeat = fill(passThrough, bytes);
+            mayRepeat = fill(kept, bytes);
         } catch (Exception e) {
             failure = e;
             ended = true;
@@ -103,24 +85,22 @@ final class Packer<P extends PassThrough> implements AutoCloseable {
             return null;
         }
         totalRows += rows;
-        long packed = bytes(passThrough);
-        List<Column> columns = new ArrayList<>();
-        for (int slot = 0, next = 0; slot < graph.inputs().size(); slot++) {
-            Column constant = constants.get(slot);
-            columns.add(constant != null ? constant.withBuffers(ColumnBuffer::retain) : packers[next++].build(rows));
-        }
-        return new ColumnBatch<>(device, rows, columns, passThrough, 0, packed);
+        long packed = bytes(kept);
+        return new ColumnBatch(
+                device,
+                rows,
+                Stream.of(packers).map(packer -> packer.build(rows)).toList(),
+                kept,
+                0,
+                packed);
     }
 
     /** Returns false if a row did not fit with the others. */
-    private boolean fill(P passThrough, long limit) {
+    private boolean fill(KeptColumns kept, long limit) {
         boolean isSized = false;
-        for (long bytes = 0; bytes < limit; bytes = bytes(passThrough)) {
+        for (long bytes = 0; bytes < limit; bytes = bytes(kept)) {
             if (pending == null && (vectors == null || position == vectors.numRows())) {
-                if (vectors != null && rows > 0 && isBorrowed(passThrough)) {
-                    break;
-                }
-                if (!advance()) {
+                if ((vectors != null && rows > 0 && isBorrowed(kept)) || !advance()) {
                     break;
                 }
             }
@@ -131,10 +111,10 @@ final class Packer<P extends PassThrough> implements AutoCloseable {
                 }
             }
             if (vectors != null && takesVectors) {
-                packVectors(vectors, passThrough, limit - bytes);
-            } else if (!packRow(passThrough)) {
+                packVectors(vectors, kept, limit - bytes);
+            } else if (!packRow(kept)) {
                 return false;
-            } else if (rows == 1 && Stream.of(packers).anyMatch(InputPacker::isAlone)) {
+            } else if (rows == 1 && Stream.of(packers).anyMatch(packer -> packer.builder.isAlone())) {
                 break;
             }
         }
@@ -170,18 +150,15 @@ final class Packer<P extends PassThrough> implements AutoCloseable {
         pending = row;
     }
 
-    private boolean packRow(P passThrough) {
+    private boolean packRow(KeptColumns kept) {
         long start = rows % TIMED_ROWS == 0 ? System.nanoTime() : 0;
         InternalRow row = vectors == null ? Objects.requireNonNull(pending) : vectors.getRow(position);
         if (pending == null) {
             take(row);
         }
-        if (vectors == null ? passThrough.add(row) : passThrough.add(vectors, position, position + 1) == 1) {
-            if (rows == 0) {
-                packConstants();
-            }
-            for (int i = 0; i < packers.length; i++) {
-                if (!packers[i].append(isComputed[i] ? computedRow : row, ordinals[i], rows, mayRepeat)) {
+        if (vectors == null ? kept.add(row) : kept.add(vectors, position, position + 1) == 1) {
+            for (InputPacker packer : packers) {
+                if (!packer.append(row, computedRow, rows, mayRepeat)) {
                     return false;
                 }
             }
@@ -194,67 +171,36 @@ final class Packer<P extends PassThrough> implements AutoCloseable {
     }
 
     /** Takes as many rows as should fill the room that is left, going by those before them. */
-    private void packVectors(ColumnarBatch batch, P passThrough, long room) {
+    private void packVectors(ColumnarBatch batch, KeptColumns kept, long room) {
         long start = System.nanoTime();
         int wanted = bytesPerRow == 0 ? 1 : (int) Math.min(batch.numRows() - position, room / bytesPerRow + 1);
-        int count = passThrough.add(batch, position, position + wanted);
+        int count = kept.add(batch, position, position + wanted);
         if (count > 0) {
-            packConstants();
-            for (int i = 0; i < packers.length; i++) {
-                packers[i].append(batch.column(ordinals[i]), position, count);
+            for (InputPacker packer : packers) {
+                packer.append(batch, position, count);
             }
             rows += count;
-            bytesPerRow = bytes(passThrough) / rows;
+            bytesPerRow = bytes(kept) / rows;
         }
         position += Math.max(1, count);
         nanos += System.nanoTime() - start;
     }
 
-    /** Only once there is a row, since a constant can fail. */
-    private void packConstants() {
-        for (int slot = 0; constants.size() + packers.length < graph.inputs().size(); slot++) {
-            CallGraph.Input input = graph.inputs().get(slot);
-            if (input.isConstant()) {
-                try (InputPacker packer = new InputPacker(input, device)) {
-                    Object[] value = {input.expression().eval(InternalRow.empty())};
-                    packer.append(new GenericInternalRow(value), 0, 0, false);
-                    constants.put(slot, packer.build(1));
-                }
-            }
-        }
-    }
-
-    private long bytes(P passThrough) {
-        long bytes = (long) rows * ColumnBatch.BYTES_PER_ROW;
+    private long bytes(KeptColumns kept) {
+        long bytes = (long) rows * BYTES_PER_ROW;
         for (InputPacker packer : packers) {
             bytes += packer.bytes();
         }
-        return rows == 0 ? 0 : Math.max(bytes, passThrough.bytes());
+        return rows == 0 ? 0 : Math.max(bytes, kept.bytes());
     }
 
-    private boolean isBorrowed(P passThrough) {
-        return passThrough.isBorrowed() || Stream.of(packers).anyMatch(InputPacker::isBorrowed);
-    }
-
-    /** The error that ended the input, if any. */
-    @Nullable
-    Exception failure() {
-        return failure;
-    }
-
-    long rows() {
-        return totalRows;
-    }
-
-    long nanos() {
-        return nanos;
+    private boolean isBorrowed(KeptColumns kept) {
+        return kept.isBorrowed() || Stream.of(packers).anyMatch(packer -> packer.builder.isBorrowed());
     }
 
     @Override
     public void close() {
         ended = true;
         Stream.of(packers).forEach(InputPacker::close);
-        constants.values().forEach(constant -> constant.numbers().buffer().close());
-        constants.clear();
     }
 }

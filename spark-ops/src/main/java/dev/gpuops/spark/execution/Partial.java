@@ -1,6 +1,5 @@
 package dev.gpuops.spark.execution;
 
-import dev.gpuops.GpuOpsException;
 import dev.gpuops.spark.column.Column;
 import dev.gpuops.spark.column.Shape;
 import dev.gpuops.spark.errors.Errors;
@@ -38,11 +37,8 @@ public final class Partial {
     /** Adds the other's rows to this one, and may take over its memory. */
     public Partial merge(Aggregator aggregator, Partial other) {
         if (other.shape != null) {
-            try {
-                shape = commonShape(aggregator, shape, other.shape);
-            } catch (GpuOpsException e) {
-                throw Errors.in(aggregator.name(), e);
-            }
+            Shape next = other.shape;
+            shape = Errors.within(aggregator.name(), () -> commonShape(aggregator, shape, next));
             if (state.length == 0) {
                 state = other.state;
             } else if (other.state.length > 0) {
@@ -54,13 +50,11 @@ public final class Partial {
 
     /** The group's result. */
     public @Nullable Object finish(Aggregator aggregator) {
-        try {
-            return shape == null
-                    ? aggregator.ofNoRows()
-                    : aggregator.result().read(Column.regular(1, shape, aggregator.finish(state)), 0);
-        } catch (GpuOpsException e) {
-            throw Errors.in(aggregator.name(), e);
-        }
+        return Errors.<@Nullable Object>within(
+                aggregator.name(),
+                () -> shape == null
+                        ? aggregator.ofNoRows()
+                        : aggregator.result().read(Column.regular(1, shape, aggregator.finish(state)), 0));
     }
 
     public byte[] toBytes() {

@@ -1,8 +1,8 @@
 package dev.gpuops.spark.execution;
 
 import java.util.ArrayList;
-import java.util.Collections;
 import java.util.List;
+import java.util.function.Function;
 import java.util.stream.Stream;
 import org.apache.spark.TaskContext;
 import org.apache.spark.sql.catalyst.InternalRow;
@@ -24,42 +24,52 @@ public final class Projections {
 
     /** Evaluates bound expressions into an {@code UnsafeRow}, which is valid until the next row. */
     public static UnsafeProjection unsafe(List<Expression> bound) {
-        UnsafeProjection direct = create(bound);
-        List<BoundReference> read = new ArrayList<>();
-        bound.stream()
-                .filter(expression -> !(expression instanceof BoundReference))
-                .forEach(expression -> addReferences(expression, read));
-        if (read.stream()
-                .noneMatch(field -> Stream.of(ArrayType.class, MapType.class, StructType.class)
-                        .anyMatch(kind -> kind.isInstance(field.dataType())))) {
+        if (bound.isEmpty()) {
+            UnsafeRow empty = UnsafeRow.createFromByteArray(0, 0);
+            return of(row -> empty);
+        }
+        UnsafeProjection direct = generate(bound);
+        if (bound.stream()
+                .noneMatch(tree -> !(tree instanceof BoundReference) && tree.exists(Projections::isNestedField))) {
             return direct;
         }
-        // Lambdas and other interpreted code read a NULL inside a columnar array as a value, so they get a copy of the
-        // row.
-        bound.forEach(expression -> addReferences(expression, read));
-        int width = read.stream().mapToInt(BoundReference::ordinal).max().orElseThrow() + 1;
-        List<Expression> fields = new ArrayList<>(Collections.nCopies(width, new Literal(null, DataTypes.NullType)));
-        read.forEach(field -> fields.set(field.ordinal(), field));
-        UnsafeProjection copy = create(fields);
-        return new UnsafeProjection() {
-            @Override
-            public UnsafeRow apply(InternalRow row) {
-                return direct.apply(row instanceof ColumnarBatchRow ? copy.apply(row) : row);
-            }
-        };
+        // Lambdas and other interpreted code read a NULL in a columnar array as a value, so they get a copy of the row.
+        List<Expression> fields = new ArrayList<>();
+        bound.forEach(tree -> addFields(tree, fields));
+        UnsafeProjection copy = generate(fields);
+        return of(row -> direct.apply(row instanceof ColumnarBatchRow ? copy.apply(row) : row));
     }
 
-    private static void addReferences(Expression tree, List<BoundReference> references) {
+    /** Puts each field that a tree reads in its place, with NULLs between them. */
+    private static void addFields(Expression tree, List<Expression> fields) {
         if (tree instanceof BoundReference field) {
-            references.add(field);
+            while (fields.size() <= field.ordinal()) {
+                fields.add(new Literal(null, DataTypes.NullType));
+            }
+            fields.set(field.ordinal(), field);
         }
-        CollectionConverters.asJava(tree.children()).forEach(child -> addReferences(child, references));
+        CollectionConverters.asJava(tree.children()).forEach(child -> addFields(child, fields));
     }
 
-    private static UnsafeProjection create(List<Expression> bound) {
+    private static boolean isNestedField(Expression node) {
+        return node instanceof BoundReference
+                && Stream.of(ArrayType.class, MapType.class, StructType.class)
+                        .anyMatch(kind -> kind.isInstance(node.dataType()));
+    }
+
+    private static UnsafeProjection generate(List<Expression> bound) {
         UnsafeProjection projection = (UnsafeProjection)
                 UnsafeProjection.create(CollectionConverters.asScala(bound).toList());
         projection.initialize(TaskContext.getPartitionId());
         return projection;
+    }
+
+    private static UnsafeProjection of(Function<InternalRow, UnsafeRow> function) {
+        return new UnsafeProjection() {
+            @Override
+            public UnsafeRow apply(InternalRow row) {
+                return function.apply(row);
+            }
+        };
     }
 }

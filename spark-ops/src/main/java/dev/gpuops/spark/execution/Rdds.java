@@ -2,15 +2,19 @@ package dev.gpuops.spark.execution;
 
 import dev.gpuops.spark.column.Codec;
 import dev.gpuops.spark.column.Column;
+import dev.gpuops.spark.column.JavaCodec;
 import dev.gpuops.spark.settings.Settings;
-import java.io.Serializable;
+import java.util.ArrayDeque;
 import java.util.Iterator;
 import java.util.List;
-import java.util.function.Function;
+import java.util.Optional;
+import java.util.Queue;
+import java.util.concurrent.atomic.AtomicReference;
+import java.util.function.Consumer;
+import java.util.function.IntFunction;
 import org.apache.spark.Partitioner;
 import org.apache.spark.api.java.JavaPairRDD;
 import org.apache.spark.api.java.JavaRDD;
-import org.apache.spark.api.java.Optional;
 import org.apache.spark.api.java.function.Function2;
 import org.apache.spark.rdd.RDD;
 import org.apache.spark.sql.catalyst.InternalRow;
@@ -21,97 +25,66 @@ import scala.Tuple2;
 import scala.jdk.javaapi.CollectionConverters;
 import scala.reflect.ClassTag$;
 
-/** Runs one computation over an RDD of plain Java values, each of which gives a row of operands and may have a key. */
+/** Runs one computation over an RDD of plain Java values. Each value is a tuple of the operands, or else the only one. */
 public final class Rdds {
-    /** Writes a value's operands at the start of an array. */
-    @FunctionalInterface
-    public interface ToOperands<V> extends Serializable {
-        void read(V value, @Nullable Object[] operands);
-    }
-
-    /** Makes a Java value of a result that is not NULL. */
-    @FunctionalInterface
-    public interface ResultReader<R> extends Serializable {
-        @Nullable
-        R read(Column result, int row);
-    }
-
     private Rdds() {}
 
-    /** For values that are tuples of the operands. Any further element is ignored. */
-    public static <V extends Product> ToOperands<V> tuples() {
-        return (tuple, operands) -> {
-            for (int i = 0; i < operands.length - 1; i++) {
-                operands[i] = tuple.productElement(i);
-            }
-        };
-    }
-
-    /** For results that are values of a class. */
-    public static <R> ResultReader<R> reader(CallGraph graph, Class<R> type) {
-        Codec codec = graph.output(0).result();
-        return (result, row) -> type.cast(codec.read(result, row));
-    }
-
-    /** For results that are structs of two arrays. */
+    /** Each value's result, in order. A result of two fields is a {@code Tuple2}. Scala's {@code collect} needs the type. */
     @SuppressWarnings("unchecked")
-    public static <A, B> ResultReader<Tuple2<A, B>> pairs(Codec first, Codec second) {
-        return (result, row) -> {
-            List<Column> fields = ((Column.Structs) result).fields();
-            return new Tuple2<>((A) first.read(fields.get(0), row), (B) second.read(fields.get(1), row));
-        };
-    }
-
-    /** Each value's result, in order. */
-    public static <V, R> JavaRDD<R> map(
-            JavaRDD<V> values, CallGraph graph, ToOperands<V> operands, ResultReader<R> reader) {
-        return mapValues(values.keyBy(value -> 0), graph, operands, reader).values();
-    }
-
-    /** The same for an operator that gives arrays of a class, so that Scala's {@code collect} gives an array of those. */
-    public static <V, R> JavaRDD<R> map(JavaRDD<V> values, CallGraph graph, ToOperands<V> operands, Class<R> type) {
-        JavaRDD<R> results = map(values, graph, operands, reader(graph, type));
-        return JavaRDD.fromRDD(results.rdd().retag(type), ClassTag$.MODULE$.apply(type));
+    public static <R> JavaRDD<R> map(JavaRDD<?> values, CallGraph graph, Class<? super R> type) {
+        RDD<R> results = Rdds.<Integer, R>mapValues(values.keyBy(value -> 0), graph)
+                .values()
+                .rdd();
+        return JavaRDD.fromRDD(results.retag((Class<R>) type), ClassTag$.MODULE$.apply(type));
     }
 
     /** The same for keyed values, which keep their keys and their partitioner. */
     @SuppressWarnings("unchecked")
-    public static <K, V, R> JavaPairRDD<K, R> mapValues(
-            JavaPairRDD<K, V> pairs, CallGraph graph, ToOperands<V> operands, ResultReader<R> reader) {
+    public static <K, R> JavaPairRDD<K, R> mapValues(JavaPairRDD<K, ?> pairs, CallGraph graph) {
         Settings settings = Settings.of(pairs.context().conf());
         return pairs.mapPartitionsToPair(
-                partition -> BatchDriver.mapping(
-                                graph,
-                                TaskDevice.open(graph, settings, work -> {}),
-                                rows(partition, graph, operands),
-                                RowKeys::new)
-                        .rows(batch -> row -> {
-                            Column result = batch.outputs().get(0);
-                            K key = (K) batch.passThrough().get(batch.firstRow() + row);
-                            return new Tuple2<>(key, result.nulls().get(row) ? null : reader.read(result, row));
-                        }),
+                partition -> {
+                    Queue<Optional<K>> keys = new ArrayDeque<>();
+                    Iterator<InternalRow> rows = rows(partition, graph, keys::add);
+                    TaskDevice device = TaskDevice.open(graph, settings, work -> {});
+                    return new BatchDriver(graph, device, rows, new KeptColumns(List.of(), false)).rows(batch -> {
+                        Column result = batch.outputs.get(0);
+                        IntFunction<?> reader = reader(graph.output(0).result(), result);
+                        return row -> new Tuple2<>(
+                                keys.remove().orElse(null), result.nulls().get(row) ? null : (R) reader.apply(row));
+                    });
+                },
                 true);
+    }
+
+    private static IntFunction<?> reader(Codec codec, Column result) {
+        if (!(result instanceof Column.Structs pairs)) {
+            return row -> codec.read(result, row);
+        }
+        List<? extends IntFunction<?>> fields = pairs.fields().stream()
+                .map(arrays -> reader(
+                        JavaCodec.of(arrays.rank(), arrays.numbers().buffer().type()), arrays))
+                .toList();
+        return row -> new Tuple2<>(fields.get(0).apply(row), fields.get(1).apply(row));
     }
 
     /** Partial results by key. A key whose values are adjacent in a partition gives exactly one there. */
     @SuppressWarnings("unchecked")
-    public static <K, V> JavaPairRDD<K, Partial> partials(
-            JavaPairRDD<K, V> pairs, CallGraph graph, ToOperands<V> operands) {
+    public static <K> JavaPairRDD<K, Partial> partials(JavaPairRDD<K, ?> pairs, CallGraph graph) {
         Settings settings = Settings.of(pairs.context().conf());
         return pairs.mapPartitionsToPair(
                 partition -> {
-                    Aggregation<Optional<Object>, PassThrough> aggregation = new Aggregation<>(
-                            graph,
-                            TaskDevice.open(graph, settings, work -> {}),
-                            rows(partition, graph, operands),
-                            byKey(row -> Optional.ofNullable(RowKeys.of(row))),
-                            () -> null);
+                    // The row that is being grouped is always the last that was read.
+                    AtomicReference<Optional<K>> key = new AtomicReference<>();
+                    Iterator<InternalRow> rows = rows(partition, graph, key::setPlain);
+                    TaskDevice device = TaskDevice.open(graph, settings, work -> {});
+                    Aggregation groups = Aggregation.of(graph, device, rows, row -> key.getPlain(), List.of(), false);
                     return new Cursor<>(() -> {
-                        Aggregation.Result<Optional<Object>> group = aggregation.next();
+                        Aggregation.Result group = groups.nextResult();
                         return group == null
                                 ? null
                                 : new Tuple2<>(
-                                        (K) group.description().orNull(),
+                                        ((Optional<K>) group.key()).orElse(null),
                                         group.partials().get(0));
                     });
                 },
@@ -119,22 +92,20 @@ public final class Rdds {
     }
 
     /** The result for each key. Only partial results are shuffled. */
-    public static <K, V, R> JavaPairRDD<K, R> aggregateByKey(
-            JavaPairRDD<K, V> pairs, CallGraph graph, ToOperands<V> operands, Class<R> type) {
+    public static <K, R> JavaPairRDD<K, R> aggregateByKey(JavaPairRDD<K, ?> pairs, CallGraph graph, Class<R> type) {
         Aggregator aggregator = (Aggregator) graph.output(0);
         Partitioner partitioner = Partitioner.defaultPartitioner(
                 pairs.rdd(), CollectionConverters.asScala(List.<RDD<?>>of()).toList());
-        return merge(partials(pairs, graph, operands), aggregator, partitioner)
+        return merge(partials(pairs, graph), aggregator, partitioner)
                 .mapValues(partial -> type.cast(partial.finish(aggregator)));
     }
 
     /** The result of all values. Partial results merge on the executors, and only the last reaches the driver. */
-    public static <V> @Nullable Object aggregate(JavaRDD<V> values, CallGraph graph, ToOperands<V> operands) {
+    public static @Nullable Object aggregate(JavaRDD<?> values, CallGraph graph) {
         Aggregator aggregator = (Aggregator) graph.output(0);
-        Function2<byte[], byte[], byte[]> merge = (left, right) -> merge(aggregator, left, right);
-        byte[] total = partials(values.keyBy(value -> 0), graph, operands)
+        byte[] total = partials(values.keyBy(value -> 0), graph)
                 .map(partial -> partial._2().toBytes())
-                .treeAggregate(new Partial().toBytes(), merge, merge, 2, true);
+                .treeAggregate(new Partial().toBytes(), merging(aggregator), merging(aggregator), 2, true);
         return Partial.fromBytes(total).finish(aggregator);
     }
 
@@ -142,44 +113,32 @@ public final class Rdds {
     public static <K> JavaPairRDD<K, Partial> merge(
             JavaPairRDD<K, Partial> partials, Aggregator aggregator, Partitioner partitioner) {
         return partials.mapValues(Partial::toBytes)
-                .reduceByKey(partitioner, (left, right) -> merge(aggregator, left, right))
+                .reduceByKey(partitioner, merging(aggregator))
                 .mapValues(Partial::fromBytes);
     }
 
-    private static byte[] merge(Aggregator aggregator, byte[] left, byte[] right) {
-        return Partial.fromBytes(left)
+    private static Function2<byte[], byte[], byte[]> merging(Aggregator aggregator) {
+        return (left, right) -> Partial.fromBytes(left)
                 .merge(aggregator, Partial.fromBytes(right))
                 .toBytes();
     }
 
-    static <K> Grouping<K> byKey(Function<InternalRow, K> key) {
-        return new Grouping<>() {
-            @Override
-            public Object keyOf(InternalRow row) {
-                return key.apply(row);
-            }
-
-            @Override
-            public K describe(InternalRow firstRow) {
-                return key.apply(firstRow);
-            }
-        };
-    }
-
-    /** One row, used again for each pair: the operands that are not constants, then the key. */
-    private static <K, V> Iterator<InternalRow> rows(
-            Iterator<Tuple2<K, V>> pairs, CallGraph graph, ToOperands<V> operands) {
+    /** One row, used again for each value, of the operands that are not constants. {@code keys} hears each one's key. */
+    private static <K> Iterator<InternalRow> rows(
+            Iterator<? extends Tuple2<K, ?>> pairs, CallGraph graph, Consumer<Optional<K>> keys) {
         long varying =
                 graph.inputs().stream().filter(input -> !input.isConstant()).count();
-        @Nullable Object[] fields = new Object[(int) varying + 1];
+        Object[] fields = new Object[(int) varying];
         InternalRow row = new GenericInternalRow(fields);
         return new Cursor<>(() -> {
             if (!pairs.hasNext()) {
                 return null;
             }
-            Tuple2<K, V> pair = pairs.next();
-            operands.read(pair._2(), fields);
-            fields[fields.length - 1] = pair._1();
+            Tuple2<K, ?> pair = pairs.next();
+            keys.accept(Optional.ofNullable(pair._1()));
+            for (int i = 0; i < fields.length; i++) {
+                fields[i] = fields.length == 1 ? pair._2() : ((Product) pair._2()).productElement(i);
+            }
             return row;
         });
     }

@@ -26,7 +26,7 @@ final class ShapeGrouper {
 
     ShapeGrouper(Invocation call) {
         this.call = call;
-        this.operands = call.computation().operands();
+        this.operands = call.computation.operands();
         this.columns = new Column[operands.size()];
         this.isRegular = new boolean[columns.length];
         this.parameters = new ColumnBuffer[columns.length];

@@ -1,8 +1,6 @@
 package dev.gpuops.spark.execution;
 
-import dev.gpuops.Device;
 import dev.gpuops.DeviceStream;
-import dev.gpuops.GpuOpsException;
 import dev.gpuops.spark.settings.Settings;
 import java.util.function.Consumer;
 import java.util.function.LongSupplier;
@@ -28,25 +26,21 @@ public record TaskDevice(
 
     /** On the device of the running task. */
     public static TaskDevice open(CallGraph graph, Settings settings, Consumer<TaskWork> report) {
-        try {
-            Devices.Lease lease = Devices.openStream(settings.device());
-            Device device = lease.device();
-            boolean larger = device.isHost() && graph.output(0) instanceof Aggregator;
-            LongSupplier batchSize = settings.batchBytes() > 0
-                    ? settings::batchBytes
-                    : () -> lease.batchBytes() * (larger ? HOST_BATCHES_PER_AGGREGATE : 1);
-            return new TaskDevice(lease.stream(), device.isHost(), batchSize, TaskContext.get(), report);
-        } catch (GpuOpsException e) {
-            throw Devices.failure(graph.names(), e);
-        }
-    }
-
-    static TaskDevice forOneRow() {
-        return new TaskDevice(Devices.openCpuStream().stream(), true, () -> 1, null, work -> {});
+        Devices.Lease lease = Devices.openStream(graph.names(), settings.device());
+        boolean isHost = lease.device().isHost();
+        int batches = isHost && graph.output(0) instanceof Aggregator ? HOST_BATCHES_PER_AGGREGATE : 1;
+        LongSupplier batchSize = settings.batchBytes() > 0 ? settings::batchBytes : () -> batches * lease.batchBytes();
+        return new TaskDevice(lease.stream(), isHost, batchSize, TaskContext.get(), report);
     }
 
     /** The size of the next batch, inputs and results together. On a GPU it depends on how many streams are open. */
     public long batchBytes() {
         return batchSize.getAsLong();
+    }
+
+    static void checkNotKilled() {
+        if (TaskContext.get() != null) {
+            TaskContext.get().killTaskIfInterrupted();
+        }
     }
 }

@@ -51,7 +51,7 @@ public final class BlockProduct {
                 : send(a, true, false, grid).union(send(b, false, true, grid));
         JavaPairRDD<Tuple2<Object, Object>, Tuple2<Matrix, Matrix>> terms =
                 Shuffles.send(sent, grid.tasks()).map(MatrixBlock::fromBytes).mapPartitionsToPair(BlockProduct::terms);
-        JavaPairRDD<Tuple2<Object, Object>, Partial> partials = Rdds.partials(terms, graph, Rdds.tuples());
+        JavaPairRDD<Tuple2<Object, Object>, Partial> partials = Rdds.partials(terms, graph);
         if (grid.layers() > 1) {
             int outputBlocks = (int) Math.min(grid.tasks(), (long) a.numRowBlocks() * b.numColBlocks());
             partials = Rdds.merge(partials, sum, new HashPartitioner(outputBlocks));

@@ -7,13 +7,11 @@ import dev.gpuops.spark.errors.Errors;
 import dev.gpuops.spark.plan.Scala;
 import java.util.ArrayList;
 import java.util.List;
-import org.apache.spark.sql.catalyst.expressions.Alias;
 import org.apache.spark.sql.catalyst.expressions.Attribute;
 import org.apache.spark.sql.catalyst.expressions.AttributeReference;
 import org.apache.spark.sql.catalyst.expressions.Cast;
 import org.apache.spark.sql.catalyst.expressions.CollationKey;
 import org.apache.spark.sql.catalyst.expressions.CreateStruct;
-import org.apache.spark.sql.catalyst.expressions.ExprId;
 import org.apache.spark.sql.catalyst.expressions.Expression;
 import org.apache.spark.sql.catalyst.expressions.If;
 import org.apache.spark.sql.catalyst.expressions.IsNull;
@@ -109,12 +107,8 @@ record JoinInput(LogicalPlan plan, Expression vector, List<Expression> keys) {
     }
 
     private static Attribute add(List<NamedExpression> columns, Expression value, String name) {
-        columns.add(alias(value, name, NamedExpression.newExprId()));
+        columns.add(Scala.alias(value, name));
         return columns.get(columns.size() - 1).toAttribute();
-    }
-
-    static Alias alias(Expression value, String name, ExprId id) {
-        return new Alias(value, name, id, Scala.seqOf(), Option.empty(), Scala.seqOf());
     }
 
     private static Attribute attribute(String name, DataType type) {

@@ -128,7 +128,7 @@ public final class MarkedJoin {
             }
             Expression value =
                     new Cast(ours.results.apply(result), standIn.toAttribute().dataType(), Option.empty());
-            columns.set(columns.size() - 3 + result, JoinInput.alias(value, standIn.name(), standIn.exprId()));
+            columns.set(columns.size() - 3 + result, Scala.alias(value, standIn.name(), standIn.exprId()));
         }
         // The stand-ins give up their identity to the results.
         LogicalPlan base = withoutStandIns(

@@ -33,7 +33,7 @@ final class SearchDevice {
     private long packNanos;
 
     SearchDevice(Settings settings, Consumer<TaskWork> report) {
-        this.lease = named(() -> Devices.openStream(settings.device()));
+        this.lease = Devices.openStream(NearestSpec.NAME, settings.device());
         this.settings = settings;
         this.report = report;
         task.addTaskCompletionListener((TaskCompletionListener) ended -> close());

@@ -12,13 +12,11 @@ import org.apache.spark.sql.catalyst.expressions.CaseWhen;
 import org.apache.spark.sql.catalyst.expressions.Coalesce;
 import org.apache.spark.sql.catalyst.expressions.ConditionalExpression;
 import org.apache.spark.sql.catalyst.expressions.EqualNullSafe;
-import org.apache.spark.sql.catalyst.expressions.ExprId;
 import org.apache.spark.sql.catalyst.expressions.Expression;
 import org.apache.spark.sql.catalyst.expressions.If;
 import org.apache.spark.sql.catalyst.expressions.IsNull;
 import org.apache.spark.sql.catalyst.expressions.LambdaFunction;
 import org.apache.spark.sql.catalyst.expressions.Literal;
-import org.apache.spark.sql.catalyst.expressions.NamedExpression;
 import org.apache.spark.sql.catalyst.expressions.Not;
 import org.apache.spark.sql.catalyst.expressions.Or;
 import org.apache.spark.sql.catalyst.expressions.TryEval;
@@ -26,7 +24,7 @@ import org.apache.spark.sql.catalyst.expressions.WindowExpression;
 import org.apache.spark.sql.catalyst.expressions.With;
 import org.apache.spark.sql.catalyst.expressions.aggregate.AggregateExpression;
 import org.apache.spark.sql.types.DataTypes;
-import scala.Option;
+import scala.collection.immutable.Seq;
 
 /**
  * Takes the innermost {@link GpuCall}s out of expressions, and leaves references to their results.
@@ -38,31 +36,15 @@ import scala.Option;
 public final class CallCollector {
     static final Expression ALWAYS = Literal.TrueLiteral();
 
-    private final List<Alias> calls = new ArrayList<>();
-
-    List<Alias> calls() {
-        return calls;
-    }
+    final List<Alias> calls = new ArrayList<>();
 
     static boolean hasCall(Expression expression) {
         return Scala.anywhere(expression, node -> node instanceof GpuCall);
     }
 
-    private static boolean hasCall(Option<Expression> expression) {
-        return expression.isDefined() && hasCall(expression.get());
-    }
-
     /** The condition of an aggregate's FILTER clause. */
     static Expression guardOf(AggregateExpression aggregate) {
         return aggregate.filter().isEmpty() ? ALWAYS : is(aggregate.filter().get(), true);
-    }
-
-    static Alias alias(Expression expression, String name) {
-        return alias(expression, name, NamedExpression.newExprId());
-    }
-
-    static Alias alias(Expression expression, String name, ExprId id) {
-        return new Alias(expression, name, id, Scala.seqOf(), Option.empty(), Scala.seqOf());
     }
 
     Expression collect(Expression expression, Expression condition) {
@@ -77,36 +59,32 @@ public final class CallCollector {
         }
         if (expression instanceof AggregateExpression aggregate
                 && LiftAggregates.runsInBatches(aggregate)
-                && !hasCall(aggregate.filter())) {
+                && !aggregate.filter().exists(CallCollector::hasCall)) {
             // The node that adds up these rows can chain with the calls that feed it.
-            GpuAggregate function = (GpuAggregate) aggregate.aggregateFunction();
-            Expression rest = collectFromOperands((GpuCall) function.partial(), guardOf(aggregate));
-            List<Expression> children = new ArrayList<>(Scala.list(aggregate.children()));
-            children.set(0, function.withNewChildren(rest.children()));
-            return aggregate.withNewChildren(Scala.seq(children));
+            GpuCall call = (GpuCall) ((GpuAggregate) aggregate.aggregateFunction()).partial();
+            Seq<Expression> rest = collectFromOperands(call, guardOf(aggregate)).children();
+            return Scala.mapChildren(aggregate, (child, i) -> i == 0 ? child.withNewChildren(rest) : child);
         }
         return mapGuarded(expression, guard, this::collect);
     }
 
     /** Collects the calls among the operands whose results cannot stay on the device. An earlier node computes those. */
     private Expression collectFromOperands(GpuCall call, Expression guard) {
-        List<Expression> operands = new ArrayList<>(Scala.list(call.children()));
-        for (int i = 0; i < operands.size(); i++) {
-            Expression operand = operands.get(i);
-            operands.set(i, call.chains(i) ? collectFromOperands((GpuCall) operand, guard) : collect(operand, guard));
-        }
-        return call.withNewChildren(Scala.seq(operands));
+        return Scala.mapChildren(
+                call,
+                (operand, i) ->
+                        call.chains(i) ? collectFromOperands((GpuCall) operand, guard) : collect(operand, guard));
     }
 
     /** The attribute of a call's result. Equal calls share one. */
     Attribute reference(GpuCall call, Expression guard) {
-        Expression guarded = guard.equals(ALWAYS) ? call : guard(call, guard);
+        Expression guarded = guard(call, guard);
         for (Alias known : calls) {
             if (known.child().semanticEquals(guarded)) {
                 return known.toAttribute();
             }
         }
-        calls.add(alias(guarded, call.prettyName()));
+        calls.add(Scala.alias(guarded, call.prettyName()));
         return calls.get(calls.size() - 1).toAttribute();
     }
 
@@ -123,40 +101,36 @@ public final class CallCollector {
                 || tree instanceof With) {
             return tree;
         }
-        if (tree instanceof GpuCall call) {
-            return guard.equals(ALWAYS) ? call : guard(call, guard);
-        }
-        return mapGuarded(tree, guard, CallCollector::guardInPlace);
+        return tree instanceof GpuCall call ? guard(call, guard) : mapGuarded(tree, guard, CallCollector::guardInPlace);
     }
 
     /** Rewrites each child, given the condition under which Spark evaluates it. */
     private static Expression mapGuarded(Expression parent, Expression guard, BinaryOperator<Expression> rewrite) {
-        List<Expression> children = new ArrayList<>(Scala.list(parent.children()));
-        List<Expression> guards = guardsOfChildren(parent, children);
-        for (int i = 0; i < guards.size(); i++) {
-            children.set(i, rewrite.apply(children.get(i), both(guard, guards.get(i))));
-        }
-        return parent.withNewChildren(Scala.seq(children));
+        List<Expression> guards = guardsOfChildren(parent);
+        return Scala.mapChildren(
+                parent, (child, i) -> i < guards.size() ? rewrite.apply(child, both(guard, guards.get(i))) : child);
     }
 
     private static Expression guard(GpuCall call, Expression guard) {
-        List<Expression> operands = new ArrayList<>(Scala.list(call.children()));
-        Computation computation = call.computation();
-        boolean allLiterals = IntStream.range(0, operands.size())
-                .allMatch(i -> computation.takesNull(i) || operands.get(i) instanceof Literal);
-        for (int i = 0; i < operands.size(); i++) {
-            Expression operand = operands.get(i);
-            if (call.chains(i)) {
-                operands.set(i, guard((GpuCall) operand, guard));
-            } else if ((allLiterals && !computation.takesNull(i)) || !(operand instanceof Literal)) {
-                operands.set(i, new If(guard, operand, new Literal(null, operand.dataType())));
-            }
+        if (guard.equals(ALWAYS)) {
+            return call;
         }
-        return call.withNewChildren(Scala.seq(operands));
+        Computation computation = call.computation();
+        boolean allLiterals = IntStream.range(0, call.children().size())
+                .allMatch(i -> computation.takesNull(i) || call.children().apply(i) instanceof Literal);
+        return Scala.mapChildren(call, (operand, i) -> {
+            if (operand instanceof Literal && (!allLiterals || computation.takesNull(i))) {
+                return operand;
+            }
+            return call.chains(i)
+                    ? guard((GpuCall) operand, guard)
+                    : new If(guard, operand, new Literal(null, operand.dataType()));
+        });
     }
 
     /** When each child is evaluated, given that its parent is. Children past the end of the list are left alone. */
-    private static List<Expression> guardsOfChildren(Expression parent, List<Expression> children) {
+    private static List<Expression> guardsOfChildren(Expression parent) {
+        List<Expression> children = List.copyOf(Scala.list(parent.children()));
         if (parent instanceof And) {
             return List.of(ALWAYS, new Not(is(children.get(0), false)));
         }

@@ -28,7 +28,7 @@ final class ColumnPruner {
     static boolean passesThrough(LogicalPlan plan) {
         return plan instanceof Filter
                 || plan instanceof Sort
-                || plan instanceof PassesColumns
+                || (plan instanceof UnaryPlan && !(plan instanceof GpuNode))
                 || plan instanceof Generate
                 || plan instanceof Window
                 || plan instanceof BaseEvalPython
@@ -50,7 +50,7 @@ final class ColumnPruner {
             Project narrow = project.copy(Scala.filter(project.projectList(), needed::contains), project.child());
             LogicalPlan child = prune(project.child(), narrow.references());
             // Spark finds a top k through one projection, but not through two.
-            return LiftCalls.withChild(
+            return Scala.withChild(
                     narrow,
                     child instanceof Project inner && inner.projectList().forall(Attribute.class::isInstance)
                             ? inner.child()

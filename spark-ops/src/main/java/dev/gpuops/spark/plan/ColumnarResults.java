@@ -11,9 +11,6 @@ import java.util.List;
 import org.apache.spark.TaskContext;
 import org.apache.spark.sql.execution.RowToColumnConverter;
 import org.apache.spark.sql.execution.vectorized.OnHeapColumnVector;
-import org.apache.spark.sql.types.DataType;
-import org.apache.spark.sql.types.StructField;
-import org.apache.spark.sql.types.StructType;
 import org.apache.spark.sql.vectorized.ArrowColumnVector;
 import org.apache.spark.sql.vectorized.ColumnVector;
 import org.apache.spark.sql.vectorized.ColumnarBatch;
@@ -25,22 +22,21 @@ import org.jspecify.annotations.Nullable;
  * column is never an Arrow vector. Spark's Arrow UDFs take that as leave to keep all vectors while they read further batches.
  */
 final class ColumnarResults {
-    private final GpuExec.Bound node;
-    private final BatchDriver<KeptColumns> driver;
+    private final BatchDriver driver;
+    private final int keptColumns;
     private final RowToColumnConverter converter;
 
-    /** For each column of the output, a vector on the heap that is used again for each batch, once one is needed. */
-    private final @Nullable OnHeapColumnVector[] reused;
+    /** For each column of the output, a vector on the heap that is used again for each batch that needs one. */
+    private final OnHeapColumnVector[] reused;
 
     private final List<ColumnVector> arrowVectors = new ArrayList<>();
     private @Nullable Exception failure;
 
-    ColumnarResults(GpuExec.Bound node, BatchDriver<KeptColumns> driver) {
-        this.node = node;
+    ColumnarResults(GpuExec.Bound node, BatchDriver driver) {
         this.driver = driver;
-        this.converter = new RowToColumnConverter(node.keptSchema());
-        this.reused =
-                new OnHeapColumnVector[node.kept().size() + node.resultSchema().size()];
+        this.keptColumns = node.kept().size();
+        this.converter = new RowToColumnConverter(node.fields(0, keptColumns));
+        this.reused = OnHeapColumnVector.allocateColumns(1, node.schema());
         // Listeners run last to first, so the vectors close before the driver's stream.
         TaskContext.get().addTaskCompletionListener((TaskCompletionListener) task -> release());
     }
@@ -53,65 +49,51 @@ final class ColumnarResults {
             throw Errors.<RuntimeException>rethrow(failure);
         }
         try {
-            ColumnBatch<KeptColumns> batch = driver.next();
+            ColumnBatch batch = driver.next();
             return batch == null ? null : present(batch);
         } catch (Exception e) {
-            // Spark asks for a batch before it looks whether a limit is reached. So an empty one comes before the
-            // error.
+            // Spark asks for a batch before it looks whether a limit is reached. So an empty one comes first.
             failure = e;
-            StructType schema = node.keptSchema();
-            for (StructField result : node.resultSchema().fields()) {
-                schema = schema.add(result);
-            }
-            return new ColumnarBatch(OnHeapColumnVector.allocateColumns(1, schema), 0);
+            return new ColumnarBatch(reused, 0);
         }
     }
 
-    private ColumnarBatch present(ColumnBatch<KeptColumns> batch) {
+    private ColumnarBatch present(ColumnBatch batch) {
         List<ColumnVector> vectors = new ArrayList<>(keptVectors(batch));
-        for (int output = 0; output < batch.outputs().size(); output++) {
-            Column result = batch.outputs().get(output);
-            DataType type = node.resultSchema().apply(output).dataType();
+        for (Column result : batch.outputs) {
+            int column = vectors.size();
             if (result instanceof Column.Numbers scalars) {
-                OnHeapColumnVector vector = emptyVector(vectors.size(), type, batch.rows());
-                ResultVectors.fill(vector, scalars);
-                vectors.add(vector);
+                vectors.add(ResultVectors.fill(emptyVector(column, batch.rows), scalars));
             } else {
-                ColumnVector vector =
-                        ResultVectors.wrap(result, type, batch.device().stream().hostAllocator());
-                arrowVectors.add(vector);
-                vectors.add(vector);
+                vectors.add(ResultVectors.wrap(
+                        result, reused[column].dataType(), batch.device.stream().hostAllocator()));
+                arrowVectors.add(vectors.get(column));
             }
         }
-        return new ColumnarBatch(vectors.toArray(ColumnVector[]::new), batch.rows()) {
+        return new ColumnarBatch(vectors.toArray(ColumnVector[]::new), batch.rows) {
             // The vectors are the input's, or are used again, so a reader must not close them.
             @Override
             public void close() {}
         };
     }
 
-    private List<ColumnVector> keptVectors(ColumnBatch<KeptColumns> batch) {
-        List<ColumnVector> given = batch.passThrough().vectors(batch.rows());
+    private List<ColumnVector> keptVectors(ColumnBatch batch) {
+        List<ColumnVector> given = batch.keptVectors();
         if (given != null && (given.isEmpty() || !(given.get(0) instanceof ArrowColumnVector))) {
             return given;
         }
-        OnHeapColumnVector[] copies = new OnHeapColumnVector[node.kept().size()];
-        Arrays.setAll(copies, i -> emptyVector(i, node.keptSchema().apply(i).dataType(), batch.rows()));
-        for (int row = 0; copies.length > 0 && row < batch.rows(); row++) {
-            converter.convert(batch.passThrough().row(batch.firstRow() + row), copies);
+        OnHeapColumnVector[] copies = new OnHeapColumnVector[keptColumns];
+        Arrays.setAll(copies, column -> emptyVector(column, batch.rows));
+        for (int row = 0; keptColumns > 0 && row < batch.rows; row++) {
+            converter.convert(batch.keptRow(row), copies);
         }
         return List.of(copies);
     }
 
-    private OnHeapColumnVector emptyVector(int column, DataType type, int rows) {
-        OnHeapColumnVector vector = reused[column];
-        if (vector == null) {
-            vector = new OnHeapColumnVector(rows, type);
-            reused[column] = vector;
-        }
-        vector.reset();
-        vector.reserve(rows);
-        return vector;
+    private OnHeapColumnVector emptyVector(int column, int rows) {
+        reused[column].reset();
+        reused[column].reserve(rows);
+        return reused[column];
     }
 
     private void release() {

@@ -75,8 +75,7 @@ public final class Constants {
     public static @Nullable Object evaluate(Expression constant) {
         Expression expanded = expand(constant);
         if (dependsOnQuery(expanded)) {
-            LogicalPlan plan =
-                    new Project(Scala.seqOf(CallCollector.alias(expanded, "constant")), new OneRowRelation());
+            LogicalPlan plan = new Project(Scala.seqOf(Scala.alias(expanded, "constant")), new OneRowRelation());
             plan = new ReplaceCurrentLike(SparkSession.active().sessionState().catalogManager()).apply(plan);
             expanded = SpecialDatetimeValues.apply(ComputeCurrentTime.apply(plan))
                     .expressions()

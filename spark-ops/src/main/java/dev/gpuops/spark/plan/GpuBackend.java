@@ -1,8 +1,6 @@
 package dev.gpuops.spark.plan;
 
 import dev.gpuops.DeviceOptions;
-import dev.gpuops.GpuOpsException;
-import dev.gpuops.spark.errors.Errors;
 import dev.gpuops.spark.execution.Devices;
 import java.util.List;
 import java.util.Locale;
@@ -37,16 +35,12 @@ public final class GpuBackend extends InterpretedExpression {
 
     @Override
     public Object eval(InternalRow row) {
-        try {
-            if (backend == null) {
-                Devices.Lease lease = Devices.openStream(options);
-                lease.stream().close();
-                backend = UTF8String.fromString(lease.device().backend().name().toLowerCase(Locale.ROOT));
-            }
-            return backend;
-        } catch (GpuOpsException e) {
-            throw Errors.in(prettyName(), e);
+        if (backend == null) {
+            Devices.Lease lease = Devices.openStream(prettyName(), options);
+            lease.stream().close();
+            backend = UTF8String.fromString(lease.device().backend().name().toLowerCase(Locale.ROOT));
         }
+        return backend;
     }
 
     @Override

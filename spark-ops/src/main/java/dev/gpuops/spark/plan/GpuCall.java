@@ -69,9 +69,7 @@ public final class GpuCall extends InterpretedExpression {
         for (int i = 0; i < values.length && (i == 0 || values[i - 1] != null || computation.takesNull(i - 1)); i++) {
             values[i] = operands.apply(i).eval(row);
         }
-        return computation instanceof Aggregator
-                ? OneRow.aggregate(graph, values).toBytes()
-                : OneRow.evaluate(graph, values);
+        return OneRow.evaluate(graph, values);
     }
 
     @Override

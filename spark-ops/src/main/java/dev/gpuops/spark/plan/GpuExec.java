@@ -4,17 +4,20 @@ import dev.gpuops.spark.execution.CallGraph;
 import dev.gpuops.spark.execution.TaskDevice;
 import dev.gpuops.spark.settings.Settings;
 import java.io.Serializable;
+import java.util.Arrays;
 import java.util.Iterator;
 import java.util.List;
+import org.apache.spark.Partition;
 import org.apache.spark.rdd.RDD;
 import org.apache.spark.sql.catalyst.expressions.Alias;
 import org.apache.spark.sql.catalyst.expressions.Attribute;
+import org.apache.spark.sql.catalyst.expressions.BindReferences;
 import org.apache.spark.sql.catalyst.expressions.Expression;
 import org.apache.spark.sql.catalyst.expressions.codegen.GenerateUnsafeRowJoiner;
 import org.apache.spark.sql.catalyst.expressions.codegen.UnsafeRowJoiner;
+import org.apache.spark.sql.catalyst.expressions.package$;
 import org.apache.spark.sql.catalyst.plans.physical.Partitioning;
 import org.apache.spark.sql.catalyst.plans.physical.UnknownPartitioning;
-import org.apache.spark.sql.catalyst.types.DataTypeUtils;
 import org.apache.spark.sql.execution.SparkPlan;
 import org.apache.spark.sql.types.StructType;
 import scala.collection.immutable.Seq;
@@ -31,22 +34,20 @@ public abstract class GpuExec extends UnaryExec {
     }
 
     /** All that a task needs of the node, with its expressions bound to the child's output. */
-    record Bound(
-            CallGraph graph,
-            List<Expression> kept,
-            StructType keptSchema,
-            StructType resultSchema,
-            Settings settings,
-            Metrics metrics)
+    record Bound(CallGraph graph, List<Expression> kept, StructType schema, Settings settings, Metrics metrics)
             implements Serializable {
         /** The caller hands it to a driver at once, which closes it. */
         TaskDevice openDevice() {
             return TaskDevice.open(graph, settings, metrics::add);
         }
 
+        StructType fields(int from, int to) {
+            return new StructType(Arrays.copyOfRange(schema.fields(), from, to));
+        }
+
         /** Puts a row's kept columns before its results. */
         UnsafeRowJoiner joiner() {
-            return GenerateUnsafeRowJoiner.create(keptSchema, resultSchema);
+            return GenerateUnsafeRowJoiner.create(fields(0, kept.size()), fields(kept.size(), schema.size()));
         }
     }
 
@@ -68,14 +69,14 @@ public abstract class GpuExec extends UnaryExec {
     }
 
     final <T> RDD<T> run(Class<T> type, NodeTask<T> task) {
-        Bound node = new Bound(
-                CallGraphBuilder.build(calls, child.output()),
-                CallGraphBuilder.bind(kept, child.output()),
-                DataTypeUtils.fromAttributes(kept),
-                DataTypeUtils.fromAttributes(Scala.map(calls, Alias::toAttribute)),
-                Settings.of(conf()),
-                gpuMetrics());
+        CallGraph graph = CallGraphBuilder.build(bind(Scala.map(calls, Alias::child)));
+        Bound node = new Bound(graph, bind(kept), schema(), Settings.of(conf()), gpuMetrics());
         return input().mapPartitionsInternal(new Partition<>(node, task), false, Scala.tag(type));
+    }
+
+    final List<Expression> bind(Seq<? extends Expression> trees) {
+        return List.copyOf(Scala.list(BindReferences.bindReferences(
+                Scala.<Expression>cast(trees), package$.MODULE$.AttributeSeq(child.output()))));
     }
 
     @Override

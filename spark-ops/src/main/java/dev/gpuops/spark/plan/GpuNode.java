@@ -67,7 +67,7 @@ public final class GpuNode extends UnaryPlan {
 
     Seq<Alias> namedCalls() {
         return Scala.seq(IntStream.range(0, calls.size())
-                .mapToObj(i -> CallCollector.alias(
+                .mapToObj(i -> Scala.alias(
                         calls.apply(i),
                         results.apply(i).name(),
                         results.apply(i).exprId()))

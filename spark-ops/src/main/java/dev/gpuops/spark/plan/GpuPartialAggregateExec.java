@@ -1,11 +1,10 @@
 package dev.gpuops.spark.plan;
 
 import dev.gpuops.spark.execution.Aggregation;
-import dev.gpuops.spark.execution.ColumnBatch;
 import dev.gpuops.spark.execution.Cursor;
-import dev.gpuops.spark.execution.GroupedRows;
+import dev.gpuops.spark.execution.Grouping;
 import dev.gpuops.spark.execution.Partial;
-import dev.gpuops.spark.execution.Projections;
+import java.util.Iterator;
 import java.util.List;
 import org.apache.spark.rdd.RDD;
 import org.apache.spark.sql.catalyst.InternalRow;
@@ -18,7 +17,6 @@ import org.apache.spark.sql.catalyst.expressions.UnsafeRow;
 import org.apache.spark.sql.catalyst.expressions.codegen.UnsafeRowJoiner;
 import org.apache.spark.sql.execution.SparkPlan;
 import org.apache.spark.sql.types.StructType;
-import org.jspecify.annotations.Nullable;
 import scala.collection.immutable.IndexedSeq;
 import scala.collection.immutable.Seq;
 
@@ -39,67 +37,37 @@ public final class GpuPartialAggregateExec extends GpuExec {
 
     @Override
     public RDD<InternalRow> doExecute() {
-        List<Expression> boundKeys = CallGraphBuilder.bind(keys, child.output());
+        List<Expression> boundKeys = bind(keys);
         StructType inputSchema = child.schema();
         boolean passes = passesRows;
         return run(InternalRow.class, (node, input) -> {
-            UnsafeProjection keep = Projections.unsafe(node.kept());
-            SpillingGroups groups = new SpillingGroups(boundKeys, keep, inputSchema);
-            Aggregation<UnsafeRow, KeptColumns> aggregation = new Aggregation<>(
-                    node.graph(),
-                    node.openDevice(),
-                    groups.withSecondPass(input),
-                    groups,
-                    () -> passes ? new KeptColumns(node.kept(), keep, false) : null);
-            return new Cursor<>(new OutputRows(node, aggregation)::next);
+            SpillingGroups groups = boundKeys.isEmpty() ? null : new SpillingGroups(boundKeys, inputSchema);
+            Iterator<?> source = groups == null ? input : groups.withSecondPass(input);
+            Grouping grouping = groups == null ? Grouping.GLOBAL : groups;
+            return output(
+                    node,
+                    Aggregation.of(node.graph(), node.openDevice(), source, grouping, node.kept(), passes),
+                    passes);
         });
     }
 
-    /** The partial results as they come, and between them each batch's own rows if those pass. */
-    private static final class OutputRows {
-        private final Aggregation<UnsafeRow, KeptColumns> aggregation;
-        private final UnsafeRowJoiner joiner;
-        private final UnsafeProjection toUnsafe;
-        private final UnsafeRow noResults;
-        private @Nullable KeptColumns passing;
-        private int row;
-        private int end;
-        private boolean ended;
-
-        OutputRows(Bound node, Aggregation<UnsafeRow, KeptColumns> aggregation) {
-            this.aggregation = aggregation;
-            this.joiner = node.joiner();
-            this.toUnsafe = UnsafeProjection.create(node.resultSchema());
-            this.noResults = toUnsafe.apply(
-                            new GenericInternalRow(node.resultSchema().size()))
-                    .copy();
-        }
-
-        @Nullable
-        InternalRow next() {
-            while (true) {
-                if (passing != null && row < end) {
-                    return joiner.join(passing.row(row++), noResults);
-                }
-                Aggregation.Result<UnsafeRow> group = aggregation.poll();
-                if (group != null) {
-                    Object[] partials =
-                            group.partials().stream().map(Partial::toBytes).toArray();
-                    return joiner.join(group.description(), toUnsafe.apply(new GenericInternalRow(partials)));
-                }
-                if (ended) {
-                    return null;
-                }
-                ColumnBatch<GroupedRows<UnsafeRow, KeptColumns>> batch =
-                        aggregation.driver().next();
-                ended = batch == null;
-                if (batch != null) {
-                    passing = batch.passThrough().others();
-                    row = batch.firstRow();
-                    end = row + batch.rows();
-                }
+    /** The partial results as they come, and between them the input's rows if those pass. */
+    private static Iterator<InternalRow> output(Bound node, Aggregation aggregation, boolean passesRows) {
+        UnsafeRowJoiner joiner = node.joiner();
+        StructType results = node.fields(node.kept().size(), node.schema().size());
+        UnsafeProjection toUnsafe = UnsafeProjection.create(results);
+        UnsafeRow noResults =
+                toUnsafe.apply(new GenericInternalRow(results.size())).copy();
+        Iterator<InternalRow> rows = aggregation.rows(batch -> row -> joiner.join(batch.keptRow(row), noResults));
+        return new Cursor<>(() -> {
+            boolean hasRow = passesRows && rows.hasNext();
+            Aggregation.Result group = hasRow ? aggregation.poll() : aggregation.nextResult();
+            if (group == null) {
+                return hasRow ? rows.next() : null;
             }
-        }
+            Object[] partials = group.partials().stream().map(Partial::toBytes).toArray();
+            return joiner.join(group.firstRow(), toUnsafe.apply(new GenericInternalRow(partials)));
+        });
     }
 
     @Override

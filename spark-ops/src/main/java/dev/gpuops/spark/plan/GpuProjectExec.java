@@ -5,7 +5,7 @@ import dev.gpuops.spark.column.ResultVectors;
 import dev.gpuops.spark.column.RowWriter;
 import dev.gpuops.spark.execution.BatchDriver;
 import dev.gpuops.spark.execution.Cursor;
-import dev.gpuops.spark.execution.Projections;
+import dev.gpuops.spark.execution.KeptColumns;
 import dev.gpuops.spark.execution.TaskDevice;
 import java.util.Arrays;
 import java.util.Iterator;
@@ -15,7 +15,6 @@ import org.apache.spark.sql.catalyst.InternalRow;
 import org.apache.spark.sql.catalyst.expressions.Alias;
 import org.apache.spark.sql.catalyst.expressions.Attribute;
 import org.apache.spark.sql.catalyst.expressions.SortOrder;
-import org.apache.spark.sql.catalyst.expressions.UnsafeProjection;
 import org.apache.spark.sql.catalyst.expressions.codegen.UnsafeRowJoiner;
 import org.apache.spark.sql.execution.SparkPlan;
 import org.apache.spark.sql.types.DataType;
@@ -46,20 +45,14 @@ public final class GpuProjectExec extends GpuExec {
     @Override
     public RDD<InternalRow> doExecute() {
         return run(InternalRow.class, (node, input) -> {
-            RowWriter writer = new RowWriter(node.resultSchema().size());
+            RowWriter writer = new RowWriter(node.graph().outputs().size());
             UnsafeRowJoiner joiner = node.kept().isEmpty() ? null : node.joiner();
             return drive(node, input).rows(batch -> {
-                Column[] results = new Column[batch.outputs().size()];
-                Arrays.setAll(
-                        results,
-                        i -> node.graph()
-                                .output(i)
-                                .result()
-                                .toSql(batch.outputs().get(i)));
+                Column[] results = batch.outputs.toArray(Column[]::new);
+                Arrays.setAll(results, i -> node.graph().output(i).result().toSql(results[i]));
                 return joiner == null
                         ? row -> writer.write(results, row)
-                        : row -> joiner.join(
-                                batch.passThrough().row(batch.firstRow() + row), writer.write(results, row));
+                        : row -> joiner.join(batch.keptRow(row), writer.write(results, row));
             });
         });
     }
@@ -71,11 +64,9 @@ public final class GpuProjectExec extends GpuExec {
                 (node, input) -> new Cursor<>(new ColumnarResults(node, drive(node, input))::next));
     }
 
-    private static BatchDriver<KeptColumns> drive(Bound node, Iterator<?> input) {
-        UnsafeProjection keep = Projections.unsafe(node.kept());
+    private static BatchDriver drive(Bound node, Iterator<?> input) {
         TaskDevice device = node.openDevice();
-        return BatchDriver.mapping(
-                node.graph(), device, input, () -> new KeptColumns(node.kept(), keep, device.isHost()));
+        return new BatchDriver(node.graph(), device, input, new KeptColumns(node.kept(), device.isHost()));
     }
 
     /** The first column must not be an Arrow vector: see {@link ColumnarResults}. */

@@ -34,7 +34,7 @@ final class LiftAggregates {
                         below.add(column);
                     }
                 } else if (expression instanceof AggregateExpression || isKey(aggregate, expression)) {
-                    below.add(CallCollector.alias(expression, expression.prettyName()));
+                    below.add(Scala.alias(expression, expression.prettyName()));
                     return below.get(below.size() - 1).toAttribute();
                 }
                 return expression;
@@ -82,7 +82,7 @@ final class LiftAggregates {
                         with(call, function.merging(collector.reference((GpuCall) function.partial(), guard)), null));
             }
         }
-        Expression isInputRow = new IsNull(collector.calls().get(0).toAttribute());
+        Expression isInputRow = new IsNull(collector.calls.get(0).toAttribute());
         for (AggregateExpression call : all) {
             // To a distinct aggregate, the copy of a row changes nothing.
             if (!runsInBatches(call) && !call.isDistinct()) {
@@ -97,8 +97,8 @@ final class LiftAggregates {
         GpuNode.Emits rows = all.stream().allMatch(LiftAggregates::runsInBatches)
                 ? GpuNode.Emits.PARTIALS
                 : GpuNode.Emits.EACH_AND_PARTIALS;
-        return LiftCalls.withChild(
-                merging, GpuNode.over(aggregate.child(), rows, collector.calls(), aggregate.groupingExpressions()));
+        return Scala.withChild(
+                merging, GpuNode.over(aggregate.child(), rows, collector.calls, aggregate.groupingExpressions()));
     }
 
     static boolean runsInBatches(AggregateExpression call) {

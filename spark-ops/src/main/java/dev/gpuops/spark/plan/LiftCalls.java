@@ -83,11 +83,11 @@ final class LiftCalls extends Rule<LogicalPlan> {
                 && project.child() instanceof Sort sort
                 && sort.global()
                 && hasCall(project)) {
-            LogicalPlan top = withChild(local, sort);
+            LogicalPlan top = Scala.withChild(local, sort);
             for (LogicalPlan node : limits) {
-                top = withChild(node, top);
+                top = Scala.withChild(node, top);
             }
-            return withChild(project, top);
+            return Scala.withChild(project, top);
         }
         return plan;
     }
@@ -100,12 +100,12 @@ final class LiftCalls extends Rule<LogicalPlan> {
         CallCollector collector = new CallCollector();
         LogicalPlan rewritten =
                 ReuseCalls.in(plan).mapExpressions(expression -> collector.collect(expression, CallCollector.ALWAYS));
-        return collector.calls().isEmpty()
+        return collector.calls.isEmpty()
                 ? rewritten
                 : liftOwnCalls(ColumnPruner.mapChildren(
                         rewritten,
                         plan.outputSet(),
-                        child -> GpuNode.over(child, GpuNode.Emits.EACH, collector.calls(), Scala.seqOf())));
+                        child -> GpuNode.over(child, GpuNode.Emits.EACH, collector.calls, Scala.seqOf())));
     }
 
     private static LogicalPlan liftOverFileNames(Project project) {
@@ -114,10 +114,10 @@ final class LiftCalls extends Rule<LogicalPlan> {
             if (!readsFileName(expression)) {
                 return expression;
             }
-            below.add(CallCollector.alias(expression, expression.prettyName()));
+            below.add(Scala.alias(expression, expression.prettyName()));
             return below.get(below.size() - 1).toAttribute();
         }));
-        return liftOwnCalls(withChild(above, new Project(Scala.seq(below), project.child())));
+        return liftOwnCalls(Scala.withChild(above, new Project(Scala.seq(below), project.child())));
     }
 
     private static boolean readsFileName(Expression expression) {
@@ -128,9 +128,5 @@ final class LiftCalls extends Rule<LogicalPlan> {
 
     private static boolean hasCall(LogicalPlan plan) {
         return plan.expressions().exists(CallCollector::hasCall);
-    }
-
-    static LogicalPlan withChild(LogicalPlan plan, LogicalPlan child) {
-        return plan.withNewChildren(Scala.seqOf(child));
     }
 }

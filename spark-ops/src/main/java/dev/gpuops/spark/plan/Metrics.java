@@ -3,10 +3,8 @@ package dev.gpuops.spark.plan;
 import dev.gpuops.spark.execution.TaskWork;
 import java.io.Serializable;
 import java.util.HashMap;
-import java.util.List;
 import java.util.Map;
 import java.util.Objects;
-import java.util.function.ToLongFunction;
 import org.apache.spark.SparkContext;
 import org.apache.spark.sql.execution.metric.SQLMetric;
 import org.apache.spark.sql.execution.metric.SQLMetrics;
@@ -16,58 +14,19 @@ import scala.jdk.javaapi.CollectionConverters;
 public final class Metrics implements Serializable {
     private static final long serialVersionUID = 1L;
 
-    private enum Unit {
-        COUNT,
-        BYTES,
-        NANOS
-    }
-
-    private record Definition(String key, String label, Unit unit, ToLongFunction<TaskWork> value) {}
-
-    private static final List<Definition> ALL = List.of(
-            new Definition("numInputRows", "number of input rows", Unit.COUNT, TaskWork::rows),
-            new Definition("numBatches", "number of batches", Unit.COUNT, TaskWork::batches),
-            new Definition(
-                    "bytesToDevice",
-                    "bytes to the device",
-                    Unit.BYTES,
-                    work -> work.stream().bytesUploaded()),
-            new Definition(
-                    "bytesFromDevice",
-                    "bytes from the device",
-                    Unit.BYTES,
-                    work -> work.stream().bytesDownloaded()),
-            new Definition("pageableBytes", "bytes copied without pinned memory", Unit.BYTES, TaskWork::pageableBytes),
-            new Definition("peakOffHeap", "peak off-heap memory", Unit.BYTES, TaskWork::peakHostBytes),
-            new Definition("packTime", "time packing", Unit.NANOS, TaskWork::packNanos),
-            new Definition(
-                    "copyTime",
-                    "time copying",
-                    Unit.NANOS,
-                    work -> work.stream().copyNanos()),
-            new Definition(
-                    "computeTime",
-                    "time computing",
-                    Unit.NANOS,
-                    work -> work.stream().computeNanos()),
-            new Definition(
-                    "waitTime",
-                    "time waiting for the device",
-                    Unit.NANOS,
-                    work -> work.stream().waitNanos()));
-
     private final Map<String, SQLMetric> byKey = new HashMap<>();
 
     public Metrics(SparkContext context) {
-        for (Definition metric : ALL) {
-            byKey.put(
-                    metric.key(),
-                    switch (metric.unit()) {
-                        case COUNT -> SQLMetrics.createMetric(context, metric.label());
-                        case BYTES -> SQLMetrics.createSizeMetric(context, metric.label(), -1);
-                        case NANOS -> SQLMetrics.createNanoTimingMetric(context, metric.label(), -1);
-                    });
-        }
+        byKey.put("numInputRows", SQLMetrics.createMetric(context, "number of input rows"));
+        byKey.put("numBatches", SQLMetrics.createMetric(context, "number of batches"));
+        byKey.put("bytesToDevice", SQLMetrics.createSizeMetric(context, "bytes to the device", -1));
+        byKey.put("bytesFromDevice", SQLMetrics.createSizeMetric(context, "bytes from the device", -1));
+        byKey.put("pageableBytes", SQLMetrics.createSizeMetric(context, "bytes copied without pinned memory", -1));
+        byKey.put("peakOffHeap", SQLMetrics.createSizeMetric(context, "peak off-heap memory", -1));
+        byKey.put("packTime", SQLMetrics.createNanoTimingMetric(context, "time packing", -1));
+        byKey.put("copyTime", SQLMetrics.createNanoTimingMetric(context, "time copying", -1));
+        byKey.put("computeTime", SQLMetrics.createNanoTimingMetric(context, "time computing", -1));
+        byKey.put("waitTime", SQLMetrics.createNanoTimingMetric(context, "time waiting for the device", -1));
     }
 
     public scala.collection.immutable.Map<String, SQLMetric> asScala() {
@@ -75,7 +34,19 @@ public final class Metrics implements Serializable {
     }
 
     public void add(TaskWork work) {
-        ALL.forEach(metric -> Objects.requireNonNull(byKey.get(metric.key()))
-                .add(metric.value().applyAsLong(work)));
+        add("numInputRows", work.rows());
+        add("numBatches", work.batches());
+        add("bytesToDevice", work.stream().bytesUploaded());
+        add("bytesFromDevice", work.stream().bytesDownloaded());
+        add("pageableBytes", work.pageableBytes());
+        add("peakOffHeap", work.peakHostBytes());
+        add("packTime", work.packNanos());
+        add("copyTime", work.stream().copyNanos());
+        add("computeTime", work.stream().computeNanos());
+        add("waitTime", work.stream().waitNanos());
+    }
+
+    private void add(String key, long value) {
+        Objects.requireNonNull(byKey.get(key)).add(value);
     }
 }

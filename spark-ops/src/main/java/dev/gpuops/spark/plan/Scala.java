@@ -1,11 +1,18 @@
 package dev.gpuops.spark.plan;
 
+import java.util.ArrayList;
 import java.util.List;
+import java.util.function.BiFunction;
 import java.util.function.Function;
 import java.util.function.Predicate;
 import java.util.function.UnaryOperator;
 import java.util.stream.Stream;
+import org.apache.spark.sql.catalyst.expressions.Alias;
+import org.apache.spark.sql.catalyst.expressions.ExprId;
 import org.apache.spark.sql.catalyst.expressions.Expression;
+import org.apache.spark.sql.catalyst.expressions.NamedExpression;
+import org.apache.spark.sql.catalyst.plans.logical.LogicalPlan;
+import scala.Option;
 import scala.collection.immutable.Seq;
 import scala.jdk.javaapi.CollectionConverters;
 import scala.reflect.ClassTag;
@@ -58,6 +65,25 @@ public final class Scala {
     public static Expression replace(Expression tree, UnaryOperator<Expression> replace) {
         Expression replaced = replace.apply(tree);
         return isSame(replaced, tree) ? tree.mapChildren(child -> replace(child, replace)) : replaced;
+    }
+
+    /** Replaces each child, given its position. */
+    public static Expression mapChildren(Expression parent, BiFunction<Expression, Integer, Expression> replace) {
+        List<Expression> children = new ArrayList<>();
+        parent.children().foreach(child -> children.add(replace.apply(child, children.size())));
+        return parent.withNewChildren(seq(children));
+    }
+
+    public static LogicalPlan withChild(LogicalPlan plan, LogicalPlan child) {
+        return plan.withNewChildren(seqOf(child));
+    }
+
+    public static Alias alias(Expression expression, String name) {
+        return alias(expression, name, NamedExpression.newExprId());
+    }
+
+    public static Alias alias(Expression expression, String name, ExprId id) {
+        return new Alias(expression, name, id, seqOf(), Option.empty(), seqOf());
     }
 
     /** Scala's {@code eq}, by which Catalyst tells that a tree is unchanged. */

@@ -12,7 +12,6 @@ import org.apache.spark.SparkEnv;
 import org.apache.spark.sql.catalyst.InternalRow;
 import org.apache.spark.sql.catalyst.expressions.Expression;
 import org.apache.spark.sql.catalyst.expressions.UnsafeProjection;
-import org.apache.spark.sql.catalyst.expressions.UnsafeRow;
 import org.apache.spark.sql.execution.UnsafeExternalRowSorter;
 import org.apache.spark.sql.types.StructType;
 import org.apache.spark.util.collection.unsafe.sort.PrefixComparators;
@@ -25,7 +24,7 @@ import scala.jdk.javaapi.CollectionConverters;
  * of any further group wait in Spark's sorter, which takes its memory from the task's share and can spill. They come back
  * after all others, group by group, so that each group still gives one result.
  */
-final class SpillingGroups implements Grouping<UnsafeRow> {
+final class SpillingGroups implements Grouping {
     /** Rows are sorted by their prefix alone. Keys with the same hash merely share a turn on the device. */
     private static final class AllEqual extends RecordComparator {
         @Override
@@ -35,16 +34,14 @@ final class SpillingGroups implements Grouping<UnsafeRow> {
         }
     }
 
-    private final @Nullable UnsafeProjection keyOf;
-    private final UnsafeProjection keep;
+    private final UnsafeProjection keyOf;
     private final StructType inputSchema;
     private @Nullable UnsafeExternalRowSorter waiting;
     private @Nullable UnsafeProjection toUnsafe;
     private @Nullable Iterator<?> secondPass;
 
-    SpillingGroups(List<Expression> keys, UnsafeProjection keep, StructType inputSchema) {
-        this.keyOf = keys.isEmpty() ? null : Projections.unsafe(keys);
-        this.keep = keep;
+    SpillingGroups(List<Expression> keys, StructType inputSchema) {
+        this.keyOf = Projections.unsafe(keys);
         this.inputSchema = inputSchema;
     }
 
@@ -67,28 +64,8 @@ final class SpillingGroups implements Grouping<UnsafeRow> {
     }
 
     @Override
-    public boolean isGlobal() {
-        return keyOf == null;
-    }
-
-    @Override
     public Object keyOf(InternalRow row) {
-        return keyOf == null ? this : keyOf.apply(row);
-    }
-
-    @Override
-    public Object copyOf(Object key) {
-        return key instanceof UnsafeRow row ? row.copy() : key;
-    }
-
-    @Override
-    public UnsafeRow describe(InternalRow firstRow) {
-        return keep.apply(firstRow).copy();
-    }
-
-    @Override
-    public long bytesOf(UnsafeRow description) {
-        return description.getSizeInBytes();
+        return keyOf.apply(row);
     }
 
     @Override

@@ -74,12 +74,7 @@ final class ExternalSorter extends MemoryConsumer implements RowSupplier {
     }
 
     private void insertAll(RowReader reader, Settings settings, @Nullable Metrics metrics) {
-        Devices.Lease lease;
-        try {
-            lease = Devices.openStream(settings.device());
-        } catch (GpuOpsException e) {
-            throw Devices.failure(NAME, e);
-        }
+        Devices.Lease lease = Devices.openStream(NAME, settings.device());
         try (DeviceStream stream = lease.stream()) {
             long preferred = lease.batchBytes() * (lease.device().isHost() ? HOST_BATCHES_PER_RUN : 1);
             int bytes = (int) Math.min(MOST_BATCH_BYTES, settings.batchBytes() > 0 ? settings.batchBytes() : preferred);

@@ -1,6 +1,5 @@
 package dev.gpuops.spark.tablesort;
 
-import dev.gpuops.spark.plan.PassesColumns;
 import dev.gpuops.spark.plan.Scala;
 import dev.gpuops.spark.plan.UnaryPlan;
 import java.util.List;
@@ -18,7 +17,7 @@ import scala.collection.immutable.Seq;
  * A stable sort in a logical plan, which may add a column with each row's index in the input. Spark's optimizer knows
  * nothing of it, so it neither drops a sort below it nor moves a filter through it.
  */
-public final class GpuSort extends UnaryPlan implements UnaryNode, PassesColumns {
+public final class GpuSort extends UnaryPlan implements UnaryNode {
     private static final long serialVersionUID = 1L;
 
     final Seq<SortOrder> order;

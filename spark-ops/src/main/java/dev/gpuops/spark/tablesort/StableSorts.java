@@ -57,7 +57,7 @@ public final class StableSorts extends Rule<LogicalPlan> {
             return new Project(Scala.cast(node.output()), withRowNumbers(node));
         }
         if ((node instanceof GlobalLimit || node instanceof Offset) && losesOrder(child(node), false)) {
-            return withChild(node, inOnePartition(child(node)));
+            return Scala.withChild(node, inOnePartition(child(node)));
         }
         return node;
     }
@@ -86,14 +86,15 @@ public final class StableSorts extends Rule<LogicalPlan> {
                 ? new Sort(InputOrder.after(ours.order), true, ours.child, Option.empty())
                 : below;
         if (!(sort instanceof Sort)) {
-            return withChild(plan, rewriteTopK(below));
+            return Scala.withChild(plan, rewriteTopK(below));
         }
         LogicalPlan ready = sort.mapChildren(StableSorts::rewrite);
         if (!usesInputOrder(ready)) {
-            return withChild(plan, ready);
+            return Scala.withChild(plan, ready);
         }
         LogicalPlan numbered = withRowNumbers(ready);
-        return withChild(plan, plan instanceof Project ? numbered : new Project(Scala.cast(sort.output()), numbered));
+        return Scala.withChild(
+                plan, plan instanceof Project ? numbered : new Project(Scala.cast(sort.output()), numbered));
     }
 
     private static boolean usesInputOrder(LogicalPlan plan) {
@@ -103,15 +104,9 @@ public final class StableSorts extends Rule<LogicalPlan> {
     /** The node with a new column of its input in place of {@link InputOrder}. */
     private static LogicalPlan withRowNumbers(LogicalPlan plan) {
         LogicalPlan input = child(plan);
-        Alias number = new Alias(
-                new MonotonicallyIncreasingID(),
-                "position",
-                NamedExpression.newExprId(),
-                Scala.seqOf(),
-                Option.empty(),
-                Scala.seqOf());
+        Alias number = Scala.alias(new MonotonicallyIncreasingID(), "position");
         Project numbered = new Project(Scala.<NamedExpression>concat(input.output(), Scala.seqOf(number)), input);
-        return withChild(plan, numbered)
+        return Scala.withChild(plan, numbered)
                 .mapExpressions(
                         tree -> Scala.replace(tree, part -> part instanceof InputOrder ? number.toAttribute() : part));
     }
@@ -136,14 +131,10 @@ public final class StableSorts extends Rule<LogicalPlan> {
     /** The same rows in the same order, in one partition. */
     private static LogicalPlan inOnePartition(LogicalPlan plan) {
         Sort sort = (Sort) withRowNumbers(new Sort(SortOrders.by(new InputOrder()), false, plan, Option.empty()));
-        return new Project(Scala.cast(plan.output()), withChild(sort, new Repartition(1, true, sort.child())));
+        return new Project(Scala.cast(plan.output()), Scala.withChild(sort, new Repartition(1, true, sort.child())));
     }
 
     private static LogicalPlan child(LogicalPlan plan) {
         return plan.children().head();
-    }
-
-    private static LogicalPlan withChild(LogicalPlan plan, LogicalPlan child) {
-        return plan.withNewChildren(Scala.seqOf(child));
     }
 }

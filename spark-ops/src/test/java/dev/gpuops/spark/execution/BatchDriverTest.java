@@ -5,7 +5,6 @@ import static org.assertj.core.api.Assertions.assertThatThrownBy;
 
 import dev.gpuops.AtomicOp;
 import dev.gpuops.ErrorClass;
-import dev.gpuops.GpuOpsException;
 import dev.gpuops.spark.atomics.AtomicFunctions;
 import dev.gpuops.spark.column.TestValues;
 import java.util.ArrayList;
@@ -24,27 +23,11 @@ import org.apache.spark.sql.catalyst.expressions.GenericInternalRow;
 import org.apache.spark.sql.catalyst.expressions.UnsafeRow;
 import org.apache.spark.sql.types.DataType;
 import org.apache.spark.sql.types.DataTypes;
-import org.apache.spark.sql.vectorized.ColumnarBatch;
 import org.apache.spark.unsafe.Platform;
 import org.junit.jupiter.api.Test;
 
 /** Results come in order, whatever fails on the way, and nothing is left behind. */
 class BatchDriverTest {
-    private static final PassThrough NOTHING = new PassThrough() {
-        @Override
-        public void clear() {}
-
-        @Override
-        public boolean add(InternalRow row) {
-            return true;
-        }
-
-        @Override
-        public int add(ColumnarBatch source, int from, int to) {
-            return to - from;
-        }
-    };
-
     private static List<UnsafeRow> numbers(int count) {
         return TestValues.unsafe(
                 DataTypes.LongType,
@@ -54,10 +37,10 @@ class BatchDriverTest {
     }
 
     private static void run(CallGraph graph, Iterator<?> input, long bytes, List<UnsafeRow> output) {
-        try (BatchDriver<PassThrough> driver =
-                BatchDriver.mapping(graph, TestDevice.open(bytes, work -> {}), input, () -> NOTHING)) {
-            for (ColumnBatch<?> batch = driver.next(); batch != null; batch = driver.next()) {
-                output.addAll(TestValues.written(batch.outputs().get(0), batch.rows()));
+        try (BatchDriver driver =
+                new BatchDriver(graph, TestDevice.open(bytes, work -> {}), input, TestDevice.nothingKept())) {
+            for (ColumnBatch batch = driver.next(); batch != null; batch = driver.next()) {
+                output.addAll(TestValues.written(batch.outputs.get(0), batch.rows));
             }
         } finally {
             TestDevice.assertNothingIsHeld();
@@ -126,32 +109,26 @@ class BatchDriverTest {
 
     /** The device is full of other groups' states, however few rows a batch has. */
     @Property(tries = 20, seed = "7")
-    void aStageMakesRoomBeforeOneRowFails(@ForAll @IntRange(min = 1, max = 20) int rows) {
+    void roomIsMadeBeforeOneRowFails(@ForAll @IntRange(min = 1, max = 20) int rows) {
         List<Integer> done = new ArrayList<>();
-        BatchDriver.Stage<PassThrough> stage = new BatchDriver.Stage<>() {
+        CallGraph graph = TestDevice.copying(DataTypes.LongType, call -> {});
+        TaskDevice device = TestDevice.open(1000, work -> {});
+        try (BatchDriver driver = new BatchDriver(graph, device, numbers(rows).iterator(), TestDevice.nothingKept()) {
             private boolean hasRoom;
 
             @Override
-            public void submit(ColumnBatch<PassThrough> batch) {
+            void compute(ColumnBatch batch) {
                 if (!hasRoom) {
                     throw ErrorClass.OUT_OF_MEMORY.error("no room.");
                 }
-                done.add(batch.rows());
+                done.add(batch.rows);
             }
 
             @Override
-            public boolean canRetry(GpuOpsException error) {
-                return true;
-            }
-
-            @Override
-            public void makeRoom(ColumnBatch<PassThrough> batch) {
+            void evict(ColumnBatch needed) {
                 hasRoom = true;
             }
-        };
-        CallGraph graph = TestDevice.copying(DataTypes.LongType, call -> {});
-        TaskDevice device = TestDevice.open(1000, work -> {});
-        try (var driver = new BatchDriver<>(graph, device, numbers(rows).iterator(), () -> NOTHING, stage)) {
+        }) {
             driver.rows(batch -> row -> row).forEachRemaining(row -> {});
         }
         assertThat(done.stream().mapToInt(count -> count).sum()).isEqualTo(rows);
@@ -173,18 +150,19 @@ class BatchDriverTest {
             expected[group][(int) index] += value == null ? 0 : value;
             rows.add(new GenericInternalRow(new Object[] {index, value, group}));
         }
-        Aggregation<Integer, PassThrough> aggregation = new Aggregation<>(
+        Aggregation aggregation = Aggregation.of(
                 graph,
                 TestDevice.open(1 + random.nextInt(3000), work -> {}),
                 rows.iterator(),
-                Rdds.byKey(row -> row.getInt(2)),
-                () -> null);
+                row -> row.getInt(2),
+                List.of(),
+                false);
         long[][] found = new long[20][size];
         int results = 0;
-        for (var result = aggregation.next(); result != null; result = aggregation.next(), results++) {
+        for (var result = aggregation.nextResult(); result != null; result = aggregation.nextResult(), results++) {
             long[] slots = (long[]) result.partials().get(0).finish((Aggregator) graph.output(0));
             for (int slot = 0; slot < size; slot++) {
-                found[result.description()][slot] += slots[slot];
+                found[(Integer) result.key()][slot] += slots[slot];
             }
         }
         assertThat(found).isDeepEqualTo(expected);

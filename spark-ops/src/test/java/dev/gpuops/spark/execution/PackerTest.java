@@ -24,17 +24,17 @@ import org.junit.jupiter.api.Test;
 class PackerTest {
     private static final DataType VECTOR = DataType.fromDDL("array<bigint>");
 
-    private static void forEachBatch(DataType type, List<?> input, long bytes, Consumer<ColumnBatch<?>> consumer) {
+    private static void forEachBatch(DataType type, List<?> input, long bytes, Consumer<ColumnBatch> consumer) {
         TaskDevice device = TestDevice.open(bytes, work -> {});
         try (DeviceStream unused = device.stream();
-                Packer<RowKeys> packer =
-                        new Packer<>(TestDevice.copying(type, call -> {}), device, input.iterator(), RowKeys::new)) {
-            for (ColumnBatch<?> batch = packer.next(bytes); batch != null; batch = packer.next(bytes)) {
-                try (ColumnBatch<?> open = batch) {
+                Packer packer = new Packer(
+                        TestDevice.copying(type, call -> {}), device, input.iterator(), TestDevice.nothingKept())) {
+            for (ColumnBatch batch = packer.next(bytes); batch != null; batch = packer.next(bytes)) {
+                try (ColumnBatch open = batch) {
                     consumer.accept(open);
                 }
             }
-            assertThat(packer.failure()).isNull();
+            assertThat(packer.failure).isNull();
         }
         TestDevice.assertNothingIsHeld();
     }
@@ -59,14 +59,14 @@ class PackerTest {
                 type,
                 rows,
                 1 + random.nextInt(1500),
-                batch -> packed.addAll(TestValues.written(batch.inputs().get(0), batch.rows())));
+                batch -> packed.addAll(TestValues.written(batch.inputs.get(0), batch.rows)));
         assertThat(packed).isEqualTo(rows);
     }
 
     @Test
     void batchesAreCutByBytes() {
         List<Integer> sizes = new ArrayList<>();
-        forEachBatch(VECTOR, vectors(IntStream.range(0, 25)), 640, batch -> sizes.add(batch.rows()));
+        forEachBatch(VECTOR, vectors(IntStream.range(0, 25)), 640, batch -> sizes.add(batch.rows));
         assertThat(sizes).containsExactly(10, 10, 5);
     }
 
@@ -77,7 +77,7 @@ class PackerTest {
                 VECTOR,
                 vectors(IntStream.generate(() -> 7).limit(100)),
                 640,
-                batch -> columns.add(batch.inputs().get(0)));
+                batch -> columns.add(batch.inputs.get(0)));
         assertThat(columns).hasSize(3).allMatch(column -> column.count() == 1);
         assertThat(columns.stream().map(column -> column.numbers().buffer()).distinct())
                 .hasSize(1);

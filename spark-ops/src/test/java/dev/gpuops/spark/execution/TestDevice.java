@@ -22,8 +22,12 @@ final class TestDevice {
     private TestDevice() {}
 
     static TaskDevice open(long batchBytes, Consumer<TaskWork> report) {
-        Devices.Lease lease = Devices.openStream(DeviceOptions.of(BACKEND));
+        Devices.Lease lease = Devices.openStream("test", DeviceOptions.of(BACKEND));
         return new TaskDevice(lease.stream(), lease.device().isHost(), () -> batchBytes, null, report);
+    }
+
+    static KeptColumns nothingKept() {
+        return new KeptColumns(List.of(), false);
     }
 
     static void assertNothingIsHeld() {

@@ -55,6 +55,7 @@ final class Generator {
         return new Query(seed, tree, generator.passengers(), settings);
     }
 
+    /** Whether any construct has these words in its name, so that "OFFSET" also finds "LIMIT with OFFSET". */
     private static boolean has(Tree tree, String construct) {
         return tree.parts().anyMatch(part -> part.construct().name().contains(construct));
     }
