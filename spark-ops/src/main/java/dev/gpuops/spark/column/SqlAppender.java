@@ -118,26 +118,29 @@ public final class SqlAppender implements Codec.Appender {
                 column.addLists(level, text.numBytes(), 1);
                 column.copyNumbers(text.getBaseObject(), text.getBaseOffset(), text.numBytes());
             }
-            case CONVERTED -> {
-                if (codec.leaf() instanceof StructType parts) {
-                    appendComplex(views[views.length - 1].struct(from, index, 2), parts, column);
-                } else {
-                    SqlElement.convert(from, index, codec.leaf(), codec.unsigned(), type, column.addNumbers(1));
-                }
-            }
+            case CONVERTED -> appendConverted(from, index, column);
         }
     }
 
-    /** One with a NULL part counts as NULL. */
-    private void appendComplex(InternalRow number, StructType parts, ColumnBuilder column) {
+    /** A complex number with a NULL part counts as NULL. */
+    private void appendConverted(SpecializedGetters from, int index, ColumnBuilder column) {
+        ElementType part = codec.elementType().part();
+        if (!(codec.leaf() instanceof StructType parts)) {
+            long address = column.addNumbers(1);
+            SqlElement.convert(from, index, codec.leaf(), codec.unsigned(), part, address);
+            if (codec.elementType().isComplex()) {
+                SqlElement.putBits(null, address + part.bytes(), part.bytes(), 0);
+            }
+            return;
+        }
+        InternalRow number = views[views.length - 1].struct(from, index, 2);
         if (number.isNullAt(0) || number.isNullAt(1)) {
             column.addNull(rank);
             return;
         }
-        ElementType type = codec.elementType().part();
         long address = column.addNumbers(1);
         int re = SqlElement.realField(parts);
-        SqlElement.convert(number, re, parts.apply(re).dataType(), false, type, address);
-        SqlElement.convert(number, 1 - re, parts.apply(1 - re).dataType(), false, type, address + type.bytes());
+        SqlElement.convert(number, re, parts.apply(re).dataType(), false, part, address);
+        SqlElement.convert(number, 1 - re, parts.apply(1 - re).dataType(), false, part, address + part.bytes());
     }
 }

@@ -99,17 +99,15 @@ public final class SqlElement {
         };
     }
 
-    /** Widens a real number that is not NULL, and stores it. */
+    /** Widens a real number that is not NULL to a real or an integer type, and stores it. */
     static void convert(
             SpecializedGetters from, int index, DataType source, boolean unsigned, ElementType target, long address) {
-        ElementType part = target.part();
         if (target.isInteger()) {
             putBits(null, address, target.bytes(), integer(from, index, source, unsigned));
+        } else if (target == ElementType.FLOAT32) {
+            Platform.putFloat(null, address, (float) real(from, index, source, unsigned, target));
         } else {
-            putReal(part, address, real(from, index, source, unsigned, part));
-            if (target.isComplex()) {
-                putReal(part, address + part.bytes(), 0);
-            }
+            Platform.putDouble(null, address, real(from, index, source, unsigned, target));
         }
     }
 
@@ -176,13 +174,5 @@ public final class SqlElement {
         boolean halved = unsigned && bits < 0;
         long value = halved ? (bits >>> 1) | (bits & 1) : bits;
         return (target == ElementType.FLOAT32 ? (float) value : (double) value) * (halved ? 2 : 1);
-    }
-
-    private static void putReal(ElementType type, long address, double value) {
-        if (type == ElementType.FLOAT32) {
-            Platform.putFloat(null, address, (float) value);
-        } else {
-            Platform.putDouble(null, address, value);
-        }
     }
 }

@@ -41,11 +41,11 @@ final class UnsafeFormat {
         return struct;
     }
 
-    static boolean isUnsafe(SpecializedGetters parent) {
+    private static boolean isUnsafe(SpecializedGetters parent) {
         return parent instanceof UnsafeRow || parent instanceof UnsafeArrayData;
     }
 
-    static Object base(SpecializedGetters parent) {
+    private static Object base(SpecializedGetters parent) {
         return parent instanceof UnsafeRow row ? row.getBaseObject() : ((UnsafeArrayData) parent).getBaseObject();
     }
 

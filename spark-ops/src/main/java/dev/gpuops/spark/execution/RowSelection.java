@@ -53,16 +53,12 @@ public final class RowSelection {
         return bounds[0];
     }
 
-    public boolean isContiguous() {
-        return size == 2;
-    }
-
     /** How far apart these rows' numbers begin in a column where they have one shape, or -1 if that varies. */
     public long strideIn(Column column) {
         if (column.count() == 1) {
             return 0;
         }
-        return isContiguous() ? column.firstNumber(first() + 1) - column.firstNumber(first()) : -1;
+        return size == 2 ? column.firstNumber(first() + 1) - column.firstNumber(first()) : -1;
     }
 
     /** Where the first row's numbers begin. */

@@ -16,6 +16,7 @@ import java.util.List;
 import java.util.Locale;
 import java.util.Map;
 import java.util.Random;
+import java.util.stream.Stream;
 import org.apache.spark.SparkEnv;
 import org.apache.spark.TaskContext;
 import org.apache.spark.api.java.JavaPairRDD;
@@ -89,6 +90,18 @@ class NearestTest {
                     .as("%s, k %d", options, k)
                     .isEqualTo(NaiveNearest.join(queries, base, k, options, floats));
         }
+    }
+
+    @Test
+    void sparkIsToldWhenARetryMayGiveOtherRows(@TempDir Path folder) {
+        spark.conf().set("spark.sql.autoBroadcastJoinThreshold", -1);
+        spark.sparkContext().setCheckpointDir(folder.toString());
+        Dataset<Row> queries = spark.range(0, 9, 1, 2).selectExpr("array(float(id)) AS q_v");
+        Dataset<Row> base = spark.range(0, 9, 1, 2).selectExpr("array(float(id)) AS b_v");
+        assertThat(Stream.of(
+                        queries, queries.repartition(3), queries.repartition(3).checkpoint()))
+                .map(side -> TestSpark.isIndeterminate(nearest(side, base, 1, L2)))
+                .containsExactly(false, true, false);
     }
 
     @Test

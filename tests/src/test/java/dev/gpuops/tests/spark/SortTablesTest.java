@@ -1,6 +1,7 @@
 package dev.gpuops.tests.spark;
 
 import static dev.gpuops.spark.functions.named;
+import static dev.gpuops.tests.spark.TestSpark.isIndeterminate;
 import static org.apache.spark.sql.functions.col;
 import static org.apache.spark.sql.functions.expr;
 import static org.apache.spark.sql.functions.udf;
@@ -18,7 +19,6 @@ import java.util.stream.IntStream;
 import java.util.stream.Stream;
 import org.apache.spark.TaskContext;
 import org.apache.spark.api.java.JavaPairRDD;
-import org.apache.spark.rdd.DeterministicLevel;
 import org.apache.spark.sql.Column;
 import org.apache.spark.sql.Dataset;
 import org.apache.spark.sql.Row;
@@ -121,7 +121,7 @@ class SortTablesTest {
     }
 
     @Test
-    void sparkIsToldWhenARetryMayGiveOtherRows() {
+    void sparkIsToldWhenARetryMayGiveOtherRows(@TempDir Path folder) {
         Dataset<Row> ids = spark.range(0, 50, 1, 3).toDF();
         Column unsteady = udf((UDF1<Long, Long>) id -> id, DataTypes.LongType)
                 .asNondeterministic()
@@ -132,10 +132,9 @@ class SortTablesTest {
                 .isTrue();
         assertThat(isIndeterminate(GpuOps.sort(ids.select(unsteady.as("id")), col("id"))))
                 .isTrue();
-    }
-
-    private static boolean isIndeterminate(Dataset<Row> query) {
-        return query.queryExecution().toRdd().outputDeterministicLevel().equals(DeterministicLevel.INDETERMINATE());
+        spark.sparkContext().setCheckpointDir(folder.toString());
+        Dataset<Row> saved = ids.select(unsteady.as("id")).repartition(2).checkpoint();
+        assertThat(isIndeterminate(GpuOps.sortWithIndex(saved, col("id")))).isFalse();
     }
 
     @Test

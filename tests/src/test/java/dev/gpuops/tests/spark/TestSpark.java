@@ -14,6 +14,7 @@ import java.util.function.Supplier;
 import java.util.stream.Stream;
 import org.apache.spark.SparkContext;
 import org.apache.spark.api.java.JavaSparkContext;
+import org.apache.spark.rdd.DeterministicLevel;
 import org.apache.spark.sql.Dataset;
 import org.apache.spark.sql.Row;
 import org.apache.spark.sql.SparkSession;
@@ -189,5 +190,10 @@ public final class TestSpark {
                 ? SimulatedDevice.count(SimulatedDevice.Count.LAUNCHES)
                         + SimulatedDevice.count(SimulatedDevice.Count.CUBLAS_CALLS)
                 : 0;
+    }
+
+    /** Whether Spark has been told that a retried task of the query may give other rows. */
+    static boolean isIndeterminate(Dataset<Row> query) {
+        return query.queryExecution().toRdd().outputDeterministicLevel().equals(DeterministicLevel.INDETERMINATE());
     }
 }
