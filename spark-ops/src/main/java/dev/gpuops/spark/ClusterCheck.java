@@ -122,7 +122,7 @@ public final class ClusterCheck {
 
     private static synchronized Report check(DeviceOptions options, boolean full) {
         try {
-            Devices.Lease lease = Devices.openStream("ClusterCheck", options);
+            Devices.Lease lease = Devices.openStream(options);
             try (DeviceStream unused = lease.stream()) {
                 return CHECKED.computeIfAbsent(lease.device(), device -> check(device, full));
             }

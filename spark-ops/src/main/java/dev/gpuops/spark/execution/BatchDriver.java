@@ -98,7 +98,7 @@ public class BatchDriver implements AutoCloseable {
     public @Nullable ColumnBatch next() {
         dropCurrent();
         try {
-            while (submitAhead()) {
+            while (!closed && submitAhead()) {
                 GpuOpsException error = await(queue.get(0));
                 if (error == null) {
                     current = queue.remove(0).batch;

@@ -44,7 +44,7 @@ public final class Devices {
     }
 
     /** On the device of the running task: the GPU that Spark gave it, else the one in the options. */
-    public static Lease openStream(String function, DeviceOptions options) {
+    public static Lease openStream(DeviceOptions options) {
         if (options.backend() == Backend.CPU) {
             Device cpu = OPEN.computeIfAbsent(CPU, Device::open);
             return new Lease(cpu, cpu.openStream(), Long.MAX_VALUE);
@@ -52,8 +52,13 @@ public final class Devices {
         TaskContext task = TaskContext.get();
         ResourceInformation gpus = task == null ? null : task.resourcesJMap().get("gpu");
         String[] given = gpus == null ? new String[0] : gpus.addresses();
+        return openGpuStream(given.length == 0 ? options : options.withOrdinal(ordinal(given[0], options)));
+    }
+
+    /** The same for a function, whose errors are as {@link #failure} makes them. */
+    public static Lease openStream(String function, DeviceOptions options) {
         try {
-            return openGpuStream(given.length == 0 ? options : options.withOrdinal(ordinal(given[0], options)));
+            return openStream(options);
         } catch (GpuOpsException e) {
             throw failure(function, e);
         }

@@ -14,7 +14,7 @@ public final class OneRow {
     /** The result of a graph of one call. That of an {@link Aggregator} is its {@link Partial} for this row, as bytes. */
     public static @Nullable Object evaluate(CallGraph graph, @Nullable Object[] operands) {
         Iterator<?> source = List.of(new GenericInternalRow(operands)).iterator();
-        DeviceStream stream = Devices.openStream(graph.output(0).name(), Devices.CPU).stream();
+        DeviceStream stream = Devices.openStream(Devices.CPU).stream();
         TaskDevice device = new TaskDevice(stream, true, () -> 1, null, work -> {});
         if (graph.output(0) instanceof Aggregator) {
             try (Aggregation aggregation = Aggregation.of(graph, device, source, Grouping.GLOBAL, List.of(), false)) {
