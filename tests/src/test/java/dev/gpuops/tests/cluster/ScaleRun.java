@@ -122,6 +122,8 @@ class ScaleRun {
         workload.job().accept(small);
         workload.job().accept(small);
         Cost before = measure(cluster, () -> workload.job().accept(small));
+        // The small input is in the page cache by now. The large one must be too, or its time would be the disk's.
+        drain(large);
         Cost after = measure(cluster, () -> workload.job().accept(large));
         double growth = after.seconds() / before.seconds();
         System.out.printf(
