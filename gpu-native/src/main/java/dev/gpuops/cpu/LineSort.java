@@ -4,6 +4,7 @@ import dev.gpuops.Spi.Parts;
 import dev.gpuops.Spi.SortJob;
 import dev.gpuops.memory.Raw;
 import java.util.Arrays;
+import java.util.stream.IntStream;
 import org.apache.arrow.memory.ArrowBuf;
 import org.apache.arrow.memory.BufferAllocator;
 
@@ -28,6 +29,8 @@ final class LineSort {
     /** A line lies close around its first element if its last is less than this fraction of that away. */
     private static final double CLOSE = 0x1p-8;
 
+    private static final int INFINITY = 0x7F800000;
+
     /** Lines that wait for the network. Positions and strides count elements. */
     private static final class Bucket {
         /** Asking for this loads the Vector API, which a stream that sorts no short line never needs. */
@@ -38,6 +41,11 @@ final class LineSort {
         final long[] strides = new long[LANES];
         final int[] lengths = new int[LANES];
         int count;
+
+        /** For each cell of a grid, the place in its line. */
+        static final int[] PLACES = IntStream.range(0, LONGEST_SHORT * LANES)
+                .map(cell -> cell / LANES)
+                .toArray();
     }
 
     private final Bucket[] buckets = new Bucket[LONGEST_SHORT / BUCKET_WIDTH];
@@ -159,18 +167,28 @@ final class LineSort {
             grid = new int[(rows + 1) * Bucket.LANES];
             ties = new int[rows];
         }
-        Arrays.fill(grid, shortest * Bucket.LANES, rows * Bucket.LANES, Integer.MAX_VALUE);
+        Arrays.fill(grid, shortest * Bucket.LANES, rows * Bucket.LANES, padding());
         for (int line = 0; line < lines; line++) {
             if (elements.isReal()) {
-                enterReals(bucket.sources[line], bucket.strides[line], bucket.lengths[line], line, placeBits);
+                enterReals(bucket.sources[line], bucket.strides[line], bucket.lengths[line], line);
             } else {
                 enter(bucket.sources[line], bucket.strides[line], bucket.lengths[line], line, placeBits);
             }
+        }
+        if (elements.isReal()) {
+            rankReals(grid, rows * Bucket.LANES, (int) elements.flip, -1 << placeBits);
         }
         SortingNetwork.sort(grid, rows);
         for (int line = 0; line < lines; line++) {
             leave(bucket, line, (1 << placeBits) - 1);
         }
+    }
+
+    /** What fills a lane past its line's end, and so must sort last. Its later places put it after any element that it equals. */
+    private int padding() {
+        return elements.isReal() && elements.flip != 0
+                ? Float.floatToRawIntBits(Float.NEGATIVE_INFINITY)
+                : Integer.MAX_VALUE;
     }
 
     /** Fills a lane of the grid. An int has the leading bits of a key's distance from the first, above its place. */
@@ -188,10 +206,10 @@ final class LineSort {
     }
 
     /**
-     * The same in one pass, with the leading bits of each element as a float. Rounding never reverses two elements, and a
-     * float has the bits where they tell most, unless the line lies close around one number. That is subtracted first.
+     * Fills a lane with each element as a float. Rounding never reverses two elements, and a float has the bits where they
+     * tell most, unless the line lies close around one number. That is subtracted first.
      */
-    private void enterReals(long source, long stride, int length, int lane, int placeBits) {
+    private void enterReals(long source, long stride, int length, int lane) {
         int bytes = elements.bytes;
         long address = elements.keys + source * bytes;
         long step = stride * bytes;
@@ -199,12 +217,20 @@ final class LineSort {
         double last = Raw.getReal(bytes, address + (length - 1) * step);
         // Adding 0 makes -0.0 equal to 0.0.
         double shift = Math.abs(last - first) < Math.abs(first) * CLOSE ? -first : 0;
-        int flip = (int) elements.flip;
-        int leading = -1 << placeBits;
         int[] cells = grid;
         for (int place = 0; place < length; place++, address += step) {
-            int bits = Float.floatToIntBits((float) (Raw.getReal(bytes, address) + shift));
-            cells[place * Bucket.LANES + lane] = ((bits ^ (bits >> 31 >>> 1) ^ flip) & leading) | place;
+            cells[place * Bucket.LANES + lane] = Float.floatToRawIntBits((float) (Raw.getReal(bytes, address) + shift));
+        }
+    }
+
+    /** Replaces each float by the leading bits of its rank, above its place. It has no branch, so the JIT vectorizes it. */
+    private static void rankReals(int[] cells, int count, int flip, int leading) {
+        int[] places = Bucket.PLACES;
+        for (int cell = 0; cell < count; cell++) {
+            int bits = cells[cell];
+            int isNan = (INFINITY - (bits & Integer.MAX_VALUE)) >> 31;
+            int rank = ((bits ^ (bits >> 31 >>> 1)) | isNan) ^ (isNan << 31);
+            cells[cell] = ((rank ^ flip) & leading) | places[cell];
         }
     }
 
