@@ -6,7 +6,7 @@ import java.util.stream.Stream;
 
 /**
  * How the block products of a large multiplication are shared out: tasks form a grid over the output's rows, its
- * columns, and the inner dimension. A block of a goes to a task in each column of the grid, a block of b to one in each
+ * columns, and the inner dimension. A block of a is read by a task in each column of the grid, a block of b by one in each
  * row, and each layer of the inner dimension gives one more partial output to shuffle.
  */
 record BlockGrid(int rows, int columns, int layers) implements Serializable {
@@ -43,11 +43,12 @@ record BlockGrid(int rows, int columns, int layers) implements Serializable {
                 .toList();
     }
 
+    /** So a dimension has a power of two of parts, or one for each block. {@link BlockShuffle} relies on that. */
     private static int twice(int parts, int blocks) {
         return Math.max(parts, Math.min(2 * parts, blocks));
     }
 
-    /** The bytes that are shuffled, for each task. */
+    /** The bytes that are read from shuffles, for each task. */
     private double cost(Problem problem) {
         return (problem.aBytes() * columns
                         + problem.bBytes() * rows
@@ -63,7 +64,23 @@ record BlockGrid(int rows, int columns, int layers) implements Serializable {
         return rows * columns * layers;
     }
 
-    int task(int rowBlock, int columnBlock, int innerBlock) {
-        return (rowBlock % rows * columns + columnBlock % columns) * layers + innerBlock % layers;
+    int rowOf(int task) {
+        return task / layers / columns;
+    }
+
+    int columnOf(int task) {
+        return task / layers % columns;
+    }
+
+    int layerOf(int task) {
+        return task % layers;
+    }
+
+    boolean needsOfA(int task, int rowBlock, int innerBlock) {
+        return rowBlock % rows == rowOf(task) && innerBlock % layers == layerOf(task);
+    }
+
+    boolean needsOfB(int task, int innerBlock, int columnBlock) {
+        return innerBlock % layers == layerOf(task) && columnBlock % columns == columnOf(task);
     }
 }

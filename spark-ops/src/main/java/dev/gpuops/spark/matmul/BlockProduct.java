@@ -6,7 +6,6 @@ import dev.gpuops.spark.execution.Aggregator;
 import dev.gpuops.spark.execution.CallGraph;
 import dev.gpuops.spark.execution.Partial;
 import dev.gpuops.spark.execution.Rdds;
-import dev.gpuops.spark.execution.Shuffles;
 import java.util.Iterator;
 import java.util.Map;
 import java.util.Objects;
@@ -19,7 +18,7 @@ import org.apache.spark.mllib.linalg.Matrix;
 import org.apache.spark.mllib.linalg.distributed.BlockMatrix;
 import scala.Tuple2;
 
-/** The product of two {@link BlockMatrix}es: one shuffle along a {@link BlockGrid}, then a sum for each output block. */
+/** The product of two {@link BlockMatrix}es: a {@link BlockShuffle}, then a sum for each output block. */
 public final class BlockProduct {
     static final String NAME = "GpuOps.multiply";
     /** A task keeps its operands on the heap, so they get only this part of its share. */
@@ -46,11 +45,13 @@ public final class BlockProduct {
         CallGraph graph = RddProduct.of(Matrix.class).graph(NAME, false, true, context.conf());
         Aggregator sum = (Aggregator) graph.output(0);
         BlockGrid grid = grid(a, b, context);
-        JavaPairRDD<Integer, byte[]> sent = a.blocks().equals(b.blocks())
-                ? send(a, true, true, grid)
-                : send(a, true, false, grid).union(send(b, false, true, grid));
+        boolean isSquared = a.blocks().equals(b.blocks())
+                && a.numRowBlocks() == a.numColBlocks()
+                && b.numColBlocks() == a.numColBlocks();
         JavaPairRDD<Tuple2<Object, Object>, Tuple2<Matrix, Matrix>> terms =
-                Shuffles.send(sent, grid.tasks()).map(MatrixBlock::fromBytes).mapPartitionsToPair(BlockProduct::terms);
+                JavaPairRDD.fromJavaRDD(BlockShuffle.of(grid, isSquared)
+                        .run(a, b)
+                        .mapPartitionsWithIndex((task, blocks) -> terms(grid, task, blocks), false));
         JavaPairRDD<Tuple2<Object, Object>, Partial> partials = Rdds.partials(terms, graph);
         if (grid.layers() > 1) {
             int outputBlocks = (int) Math.min(grid.tasks(), (long) a.numRowBlocks() * b.numColBlocks());
@@ -86,42 +87,16 @@ public final class BlockProduct {
         return BlockGrid.choose(problem, context.defaultParallelism(), heapPerTask / HEAP_SHARE_DIVISOR);
     }
 
-    /** Addresses each block to the tasks that need it. */
-    private static JavaPairRDD<Integer, byte[]> send(BlockMatrix matrix, boolean ofA, boolean ofB, BlockGrid grid) {
-        int rowBlocks = matrix.numRowBlocks();
-        int columnBlocks = matrix.numColBlocks();
-        return matrix.blocks().toJavaRDD().flatMapToPair(entry -> {
-            int row = (Integer) entry._1()._1();
-            int column = (Integer) entry._1()._2();
-            if (row < 0 || row >= rowBlocks || column < 0 || column >= columnBlocks) {
-                throw Errors.in(
-                        NAME,
-                        ErrorClass.OUT_OF_BOUNDS.error(
-                                "%s has a block at (%d, %d), outside its %dx%d blocks.",
-                                ofA ? "a" : "b", row, column, rowBlocks, columnBlocks));
-            }
-            Map<Integer, MatrixBlock> copies = new TreeMap<>();
-            for (int other = 0; ofA && other < grid.columns(); other++) {
-                copies.put(grid.task(row, other, column), new MatrixBlock(true, false, row, column, entry._2()));
-            }
-            for (int other = 0; ofB && other < grid.rows(); other++) {
-                int task = grid.task(other, column, row);
-                copies.put(task, new MatrixBlock(copies.containsKey(task), true, row, column, entry._2()));
-            }
-            return copies.entrySet().stream()
-                    .map(copy -> new Tuple2<>(copy.getKey(), copy.getValue().toBytes()))
-                    .iterator();
-        });
-    }
-
     /** The products of a task's blocks, output block by output block. A missing block is zeros, and gives none. */
     private static Iterator<Tuple2<Tuple2<Object, Object>, Tuple2<Matrix, Matrix>>> terms(
-            Iterator<MatrixBlock> blocks) {
+            BlockGrid grid, int task, Iterator<MatrixBlock> blocks) {
         Map<Integer, Map<Integer, Matrix>> rowsOfA = new TreeMap<>();
         Map<Integer, Map<Integer, Matrix>> columnsOfB = new TreeMap<>();
         blocks.forEachRemaining(block -> {
-            boolean twiceInA = block.ofA() && !add(rowsOfA, block.row(), block.column(), block.values());
-            if (twiceInA || (block.ofB() && !add(columnsOfB, block.column(), block.row(), block.values()))) {
+            boolean inA = block.ofA() && grid.needsOfA(task, block.row(), block.column());
+            boolean inB = block.ofB() && grid.needsOfB(task, block.row(), block.column());
+            boolean twiceInA = inA && !add(rowsOfA, block.row(), block.column(), block.values());
+            if (twiceInA || (inB && !add(columnsOfB, block.column(), block.row(), block.values()))) {
                 throw Errors.in(
                         NAME,
                         ErrorClass.INVALID_ARGUMENT.error(
