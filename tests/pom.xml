@@ -162,6 +162,7 @@
                 <include>**/spark/SetUpTest.java</include>
                 <include>**/spark/LinkageTest.java</include>
                 <include>**/spark/ArrowTest.java</include>
+                <include>**/spark/CacheTest.java</include>
                 <include>**/spark/Sort*Test.java</include>
                 <include>**/spark/NearestTest.java</include>
                 <include>**/spark/KernelTest.java</include>

@@ -65,6 +65,12 @@ public final class ColumnBuffer implements AutoCloseable {
         return address + index * type.bytes();
     }
 
+    /** Copies so many numbers, from one of them on, to the start of a primitive array. Returns the array. */
+    <T> T copyTo(T array, long first, long count) {
+        Platform.copyMemory(heap, address(first), array, JavaCodec.baseOffset(type), count * type.bytes());
+        return array;
+    }
+
     /** The Arrow memory that holds them on the host. */
     ArrowBuf host() {
         return Objects.requireNonNull(host);

@@ -109,11 +109,7 @@ public record JavaCodec(Class<?> type, int rank, ElementType elementType) implem
             Arrays.setAll(children, i -> read(inner, start + i, component.getComponentType()));
             return children;
         }
-        ColumnBuffer numbers = lists.numbers().buffer();
-        Object array = Array.newInstance(component, length * parts());
-        long bytes = (long) length * elementType.bytes();
-        Platform.copyMemory(numbers.base(), numbers.address(start), array, baseOffset(elementType), bytes);
-        return array;
+        return lists.numbers().buffer().copyTo(Array.newInstance(component, length * parts()), start, length);
     }
 
     private int parts() {

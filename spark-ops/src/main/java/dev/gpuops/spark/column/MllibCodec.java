@@ -205,14 +205,8 @@ public record MllibCodec(int rank, boolean old, boolean inSql) implements Codec 
             return inSql ? Codec.super.read(result, entry) : null;
         }
         Shape shape = asResult(result.shapeOf(entry));
-        ColumnBuffer numbers = result.numbers().buffer();
-        double[] values = new double[(int) shape.elements()];
-        Platform.copyMemory(
-                numbers.base(),
-                numbers.address(result.firstNumber(entry)),
-                values,
-                Platform.DOUBLE_ARRAY_OFFSET,
-                (long) values.length * Double.BYTES);
+        int count = (int) shape.elements();
+        double[] values = result.numbers().buffer().copyTo(new double[count], result.firstNumber(entry), count);
         if (rank == 1) {
             return old ? Vectors.dense(values) : new DenseVector(values);
         }

@@ -21,7 +21,6 @@ import org.apache.spark.sql.types.StructType;
 import org.apache.spark.sql.util.ArrowUtils;
 import org.apache.spark.sql.vectorized.ArrowColumnVector;
 import org.apache.spark.sql.vectorized.ColumnVector;
-import org.apache.spark.unsafe.Platform;
 
 /** Presents results on the host as Spark's column vectors. Arrays and structs are Arrow vectors over the results' own memory. */
 public final class ResultVectors {
@@ -47,9 +46,7 @@ public final class ResultVectors {
 
     /** Copies scalars into an empty vector of their type, which has room for them. */
     public static ColumnVector fill(OnHeapColumnVector vector, Column.Numbers scalars) {
-        ColumnBuffer numbers = scalars.buffer();
-        Object array = VectorReader.arrayOf(vector, numbers.type());
-        Platform.copyMemory(null, numbers.address(0), array, JavaCodec.baseOffset(numbers.type()), numbers.bytes());
+        scalars.buffer().copyTo(VectorReader.arrayOf(vector, scalars.buffer().type()), 0, scalars.count());
         scalars.nulls().stream().forEach(vector::putNull);
         return vector;
     }

@@ -4,9 +4,12 @@ import dev.gpuops.ErrorClass;
 import dev.gpuops.spark.errors.Errors;
 import java.util.Arrays;
 import java.util.BitSet;
+import java.util.function.IntFunction;
+import java.util.stream.IntStream;
 import org.apache.spark.sql.catalyst.expressions.UnsafeRow;
 import org.apache.spark.unsafe.Platform;
 import org.apache.spark.unsafe.array.ByteArrayMethods;
+import org.jspecify.annotations.Nullable;
 
 /**
  * Writes one row of some columns on the host as an {@code UnsafeRow}. It copies whole arrays, where Spark's own conversion
@@ -19,8 +22,38 @@ public final class RowWriter {
     /** The number of words that are written. */
     private int end;
 
+    /** While it is not null, it hears the word at which each array's numbers begin. */
+    private IntStream.@Nullable Builder bodies;
+
     public RowWriter(int fields) {
         row = new UnsafeRow(fields);
+    }
+
+    /** Gives each row as {@link #write} does. All rows of one regular array have one layout, so only its numbers are written anew. */
+    public IntFunction<UnsafeRow> rowsOf(Column[] columns) {
+        if (columns.length > 1
+                || !(columns[0] instanceof Column.Lists arrays && arrays.isRegular())
+                || !isPrimitive(arrays.level(arrays.rank()))) {
+            return index -> write(columns, index);
+        }
+        IntStream.Builder found = IntStream.builder();
+        bodies = found;
+        write(columns, 0);
+        bodies = null;
+        int[] starts = found.build().toArray();
+        ColumnBuffer numbers = arrays.numbers().buffer();
+        long bytes =
+                starts.length == 0 ? 0 : (numbers.address(arrays.firstNumber(1)) - numbers.address(0)) / starts.length;
+        long stride = arrays.count() == 1 ? 0 : bytes * starts.length;
+        long first = numbers.address(0);
+        return index -> {
+            long source = first + index * stride;
+            for (int start : starts) {
+                UnsafeFormat.copy(numbers.base(), source, words, address(start), bytes);
+                source += bytes;
+            }
+            return row;
+        };
     }
 
     /** The row is valid until the next call. */
@@ -92,6 +125,9 @@ public final class RowWriter {
             ColumnBuffer numbers = ((Column.Numbers) entries).buffer();
             width = numbers.type().bytes();
             copy(numbers, first, (long) length * width);
+            if (bodies != null) {
+                bodies.add(body);
+            }
         } else {
             take(length);
             for (int i = 0; i < length; i++) {

@@ -22,8 +22,6 @@ import org.apache.spark.unsafe.types.UTF8String;
 public final class SqlAppender implements Codec.Appender {
     private final SqlCodec codec;
     private final int rank;
-
-    /** Whether innermost arrays can be copied whole. */
     private final boolean isPlain;
 
     /** One for each array and struct on the way down, and one for a complex number. */
@@ -32,8 +30,7 @@ public final class SqlAppender implements Codec.Appender {
     SqlAppender(SqlCodec codec) {
         this.codec = codec;
         this.rank = codec.rank();
-        this.isPlain =
-                codec.storage() == SqlCodec.Storage.VERBATIM && codec.fields().isEmpty();
+        this.isPlain = codec.isPlain();
         this.views = new UnsafeFormat[rank + codec.fields().size() + 1];
         Arrays.setAll(views, depth -> new UnsafeFormat());
     }
@@ -49,9 +46,19 @@ public final class SqlAppender implements Codec.Appender {
         }
     }
 
-    /** Adds some rows of one of Spark's column vectors. */
+    /** Adds some rows of one of Spark's column vectors. {@link CachedArrays} need a plain codec. */
     public void append(ColumnVector vector, int from, int count, ColumnBuilder column) {
-        appendAll(new ColumnarArray(vector, from, count), codec.dataType(), 0, 0, column);
+        if (!(vector instanceof CachedArrays cached)) {
+            appendAll(new ColumnarArray(vector, from, count), codec.dataType(), 0, 0, column);
+            return;
+        }
+        for (int row = from; row < from + count; row++) {
+            if (cached.isNullAt(row)) {
+                column.addNull(0);
+            } else {
+                appendUnsafe(cached.bytes, cached.offset(row), 0, column);
+            }
+        }
     }
 
     /** The usual case, by address alone. */
@@ -60,7 +67,7 @@ public final class SqlAppender implements Codec.Appender {
         long body = array + UnsafeFormat.headerBytes(length);
         column.addLists(level, length, 1);
         if (level + 1 < rank) {
-            for (int i = 0; i < length; i++) {
+            for (int i = level + 2 == rank ? appendEqualRows(base, array, length, column) : 0; i < length; i++) {
                 if (BitSetMethods.isSet(base, array + Long.BYTES, i)) {
                     column.addNull(level + 1);
                 } else {
@@ -76,6 +83,34 @@ public final class SqlAppender implements Codec.Appender {
                 column.setNull(length - (int) first - Long.numberOfTrailingZeros(bits));
             }
         }
+    }
+
+    /** Adds the first rows of a matrix at once, as long as they have one length, of up to 64, and no NULL. Returns how many. */
+    private int appendEqualRows(Object base, long matrix, int rows, ColumnBuilder column) {
+        long slots = matrix + UnsafeFormat.headerBytes(rows);
+        long length = 0;
+        int count = 0;
+        for (; count < rows && !BitSetMethods.isSet(base, matrix + Long.BYTES, count); count++) {
+            long row = matrix + (Platform.getLong(base, slots + (long) count * Long.BYTES) >>> Integer.SIZE);
+            long own = Platform.getLong(base, row);
+            if (own < 1
+                    || own > Long.SIZE
+                    || (count > 0 && own != length)
+                    || Platform.getLong(base, row + Long.BYTES) != 0) {
+                break;
+            }
+            length = own;
+        }
+        if (count > 0) {
+            column.addLists(rank - 1, (int) length, count);
+            long bytes = length * codec.elementType().bytes();
+            long target = column.addNumbers(count * (int) length);
+            for (int i = 0; i < count; i++) {
+                long row = matrix + (Platform.getLong(base, slots + (long) i * Long.BYTES) >>> Integer.SIZE);
+                UnsafeFormat.copy(base, row + 2 * Long.BYTES, null, target + i * bytes, bytes);
+            }
+        }
+        return count;
     }
 
     private void append(SpecializedGetters from, int index, DataType type, int level, int field, ColumnBuilder column) {

@@ -86,6 +86,11 @@ public record SqlCodec(
                 type, List.of(), nesting.rank() + 1, nesting.element(), Storage.TEXT, false, ElementType.UINT8);
     }
 
+    /** Whether innermost arrays can be copied whole. */
+    public boolean isPlain() {
+        return storage == Storage.VERBATIM && fields.isEmpty();
+    }
+
     /** For the elements of its arrays. */
     public SqlCodec ofElements() {
         return new SqlCodec(

@@ -8,12 +8,13 @@ import dev.gpuops.spark.column.Shape;
 import dev.gpuops.spark.errors.Errors;
 import java.util.ArrayList;
 import java.util.BitSet;
-import java.util.Iterator;
 import java.util.List;
 import java.util.Set;
 import org.apache.spark.sql.catalyst.expressions.Expression;
+import org.apache.spark.sql.catalyst.expressions.UnsafeProjection;
 import org.apache.spark.sql.catalyst.expressions.UnsafeRow;
 import org.jspecify.annotations.Nullable;
+import scala.collection.Iterator;
 
 /**
  * Adds a task's rows into partial results for each group. Each batch that it hands out has been added, and callers
@@ -36,10 +37,11 @@ public final class Aggregation extends BatchDriver {
             Grouping grouping,
             List<Expression> kept,
             boolean keepsRows) {
-        GroupTable table = new GroupTable(
-                device, grouping, Projections.unsafe(kept), graph.outputs().size());
-        return new Aggregation(
-                graph, device, source, new GroupedRows(table, new KeptColumns(keepsRows ? kept : List.of(), false)));
+        KeptColumns rows = new KeptColumns(keepsRows ? kept : List.of(), false);
+        UnsafeProjection keep = keepsRows ? rows.projection : Projections.unsafe(kept);
+        GroupTable table =
+                new GroupTable(device, grouping, keep, graph.outputs().size());
+        return new Aggregation(graph, device, source, new GroupedRows(table, rows));
     }
 
     private Aggregation(CallGraph graph, TaskDevice device, Iterator<?> source, GroupedRows rows) {

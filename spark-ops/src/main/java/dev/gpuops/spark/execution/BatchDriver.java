@@ -8,13 +8,14 @@ import dev.gpuops.spark.column.ColumnBuffer;
 import dev.gpuops.spark.errors.Errors;
 import java.util.ArrayList;
 import java.util.BitSet;
-import java.util.Iterator;
 import java.util.List;
 import java.util.NoSuchElementException;
 import java.util.function.Function;
 import java.util.function.IntFunction;
 import org.apache.spark.util.TaskCompletionListener;
 import org.jspecify.annotations.Nullable;
+import scala.collection.AbstractIterator;
+import scala.collection.Iterator;
 
 /**
  * Takes a task's rows through the device a batch at a time, in order. It owns batching, retries, metrics, and the release of
@@ -118,9 +119,9 @@ public class BatchDriver implements AutoCloseable {
     }
 
     /** An element for each row. {@code reader} is asked once for each batch. */
-    public <T> Iterator<T> rows(Function<ColumnBatch, IntFunction<T>> reader) {
-        return new Iterator<>() {
-            private @Nullable IntFunction<T> rowsOfBatch;
+    public <T> Iterator<T> rows(Function<ColumnBatch, IntFunction<? extends T>> reader) {
+        return new AbstractIterator<>() {
+            private @Nullable IntFunction<? extends T> rowsOfBatch;
             private int row;
             private int rows;
 

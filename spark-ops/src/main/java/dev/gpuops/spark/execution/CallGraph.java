@@ -28,7 +28,7 @@ public record CallGraph(List<Input> inputs, List<Call> outputs) implements Seria
      * @param expression bound to the fields of the row
      */
     public record Input(int index, String label, Codec codec, Expression expression) implements Node {
-        boolean isConstant() {
+        public boolean isConstant() {
             return expression.deterministic() && !expression.exists(BoundReference.class::isInstance);
         }
     }
@@ -47,7 +47,7 @@ public record CallGraph(List<Input> inputs, List<Call> outputs) implements Seria
             Expression value = constant != null
                     ? new Literal(constant, DataTypes.LongType)
                     : new BoundReference(field++, DataTypes.NullType, true);
-            inputs.add(new Input(inputs.size(), computation.name() + ": " + operand.name(), operand.codec(), value));
+            inputs.add(new Input(inputs.size(), computation.label(operand), operand.codec(), value));
         }
         return new CallGraph(inputs, List.of(new Call(computation, List.copyOf(inputs))));
     }

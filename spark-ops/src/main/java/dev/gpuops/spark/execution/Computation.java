@@ -24,6 +24,11 @@ public sealed interface Computation extends Serializable permits Operator, Aggre
 
     List<Operand> operands();
 
+    /** How an error names an operand. */
+    default String label(Operand operand) {
+        return name() + ": " + operand.name();
+    }
+
     /** The kind of value that a result is. */
     Codec result();
 

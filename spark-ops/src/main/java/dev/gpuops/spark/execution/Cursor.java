@@ -4,9 +4,10 @@ import java.util.Iterator;
 import java.util.NoSuchElementException;
 import java.util.function.Supplier;
 import org.jspecify.annotations.Nullable;
+import scala.collection.AbstractIterator;
 
-/** An iterator over what a supplier gives, up to its first null. */
-public final class Cursor<T> implements Iterator<T> {
+/** An iterator, for Java and for Scala, over what a supplier gives, up to its first null. */
+public final class Cursor<T> extends AbstractIterator<T> implements Iterator<T> {
     private final Supplier<@Nullable T> supplier;
     private @Nullable T next;
     private boolean ended;

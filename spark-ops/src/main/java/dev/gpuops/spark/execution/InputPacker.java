@@ -91,6 +91,7 @@ final class InputPacker implements AutoCloseable {
         return true;
     }
 
+    /** It runs for each row, where {@link #labelled} would allocate a lambda. */
     private void append(InternalRow row, int field) {
         try {
             appender.append(row, field, builder);

@@ -18,8 +18,8 @@ import org.jspecify.annotations.Nullable;
  * may be used where it is. Otherwise the rows are copied back to back, since the input moves on before their results are ready.
  */
 public sealed class KeptColumns permits GroupedRows {
+    final UnsafeProjection projection;
     private final List<Expression> columns;
-    private final UnsafeProjection projection;
     private final boolean mayBorrow;
     private final UnsafeRow view;
 

@@ -1,11 +1,11 @@
 package dev.gpuops.spark.execution;
 
 import dev.gpuops.DeviceStream;
-import java.util.Iterator;
 import java.util.List;
 import java.util.Objects;
 import org.apache.spark.sql.catalyst.expressions.GenericInternalRow;
 import org.jspecify.annotations.Nullable;
+import scala.collection.Iterator;
 
 /** A batch of one on the CPU, for the places where Spark evaluates a function row by row. */
 public final class OneRow {
@@ -13,7 +13,7 @@ public final class OneRow {
 
     /** The result of a graph of one call. That of an {@link Aggregator} is its {@link Partial} for this row, as bytes. */
     public static @Nullable Object evaluate(CallGraph graph, @Nullable Object[] operands) {
-        Iterator<?> source = List.of(new GenericInternalRow(operands)).iterator();
+        Iterator<?> source = Iterator.single(new GenericInternalRow(operands));
         DeviceStream stream = Devices.openStream(Devices.CPU).stream();
         TaskDevice device = new TaskDevice(stream, true, () -> 1, null, work -> {});
         if (graph.output(0) instanceof Aggregator) {

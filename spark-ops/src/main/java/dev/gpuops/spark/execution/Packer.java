@@ -3,7 +3,6 @@ package dev.gpuops.spark.execution;
 import java.util.ArrayList;
 import java.util.Arrays;
 import java.util.Collections;
-import java.util.Iterator;
 import java.util.List;
 import java.util.Objects;
 import java.util.stream.Stream;
@@ -12,6 +11,7 @@ import org.apache.spark.sql.catalyst.expressions.Expression;
 import org.apache.spark.sql.catalyst.expressions.UnsafeProjection;
 import org.apache.spark.sql.vectorized.ColumnarBatch;
 import org.jspecify.annotations.Nullable;
+import scala.collection.Iterator;
 
 /**
  * Cuts a task's input into {@link ColumnBatch}es. The input gives rows or Spark's columnar batches. Plain columns of the
@@ -23,6 +23,8 @@ final class Packer implements AutoCloseable {
 
     /** Reading the clock costs as much as packing a small row, so only one row in this many is timed. */
     private static final int TIMED_ROWS = 64;
+
+    private static final int SAMPLES_PER_BATCH = 32;
 
     /** An error ends the input before the row at fault. The driver raises it once the earlier rows are out. */
     @Nullable
@@ -173,8 +175,9 @@ final class Packer implements AutoCloseable {
     /** Takes as many rows as should fill the room that is left, going by those before them. */
     private void packVectors(ColumnarBatch batch, KeptColumns kept, long room) {
         long start = System.nanoTime();
-        int wanted = bytesPerRow == 0 ? 1 : (int) Math.min(batch.numRows() - position, room / bytesPerRow + 1);
-        int count = kept.add(batch, position, position + wanted);
+        // A batch begins with a sample, by which its columns are sized.
+        long fitting = bytesPerRow == 0 ? 0 : room / bytesPerRow / (rows == 0 ? SAMPLES_PER_BATCH : 1);
+        int count = kept.add(batch, position, position + (int) Math.min(batch.numRows() - position, fitting + 1));
         if (count > 0) {
             for (InputPacker packer : packers) {
                 packer.append(batch, position, count);

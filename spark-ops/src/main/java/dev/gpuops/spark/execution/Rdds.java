@@ -45,14 +45,15 @@ public final class Rdds {
         return pairs.mapPartitionsToPair(
                 partition -> {
                     Queue<Optional<K>> keys = new ArrayDeque<>();
-                    Iterator<InternalRow> rows = rows(partition, graph, keys::add);
+                    Cursor<InternalRow> rows = rows(partition, graph, keys::add);
                     TaskDevice device = TaskDevice.open(graph, settings, work -> {});
-                    return new BatchDriver(graph, device, rows, new KeptColumns(List.of(), false)).rows(batch -> {
+                    BatchDriver driver = new BatchDriver(graph, device, rows, new KeptColumns(List.of(), false));
+                    return CollectionConverters.asJava(driver.<Tuple2<K, R>>rows(batch -> {
                         Column result = batch.outputs.get(0);
                         IntFunction<?> reader = reader(graph.output(0).result(), result);
                         return row -> new Tuple2<>(
                                 keys.remove().orElse(null), result.nulls().get(row) ? null : (R) reader.apply(row));
-                    });
+                    }));
                 },
                 true);
     }
@@ -76,7 +77,7 @@ public final class Rdds {
                 partition -> {
                     // The row that is being grouped is always the last that was read.
                     AtomicReference<Optional<K>> key = new AtomicReference<>();
-                    Iterator<InternalRow> rows = rows(partition, graph, key::setPlain);
+                    Cursor<InternalRow> rows = rows(partition, graph, key::setPlain);
                     TaskDevice device = TaskDevice.open(graph, settings, work -> {});
                     Aggregation groups = Aggregation.of(graph, device, rows, row -> key.getPlain(), List.of(), false);
                     return new Cursor<>(() -> {
@@ -124,7 +125,7 @@ public final class Rdds {
     }
 
     /** One row, used again for each value, of the operands that are not constants. {@code keys} hears each one's key. */
-    private static <K> Iterator<InternalRow> rows(
+    private static <K> Cursor<InternalRow> rows(
             Iterator<? extends Tuple2<K, ?>> pairs, CallGraph graph, Consumer<Optional<K>> keys) {
         long varying =
                 graph.inputs().stream().filter(input -> !input.isConstant()).count();

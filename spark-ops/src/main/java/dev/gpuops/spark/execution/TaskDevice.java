@@ -1,6 +1,7 @@
 package dev.gpuops.spark.execution;
 
 import dev.gpuops.DeviceStream;
+import dev.gpuops.GpuOpsException;
 import dev.gpuops.spark.settings.Settings;
 import java.util.function.Consumer;
 import java.util.function.LongSupplier;
@@ -26,7 +27,12 @@ public record TaskDevice(
 
     /** On the device of the running task. */
     public static TaskDevice open(CallGraph graph, Settings settings, Consumer<TaskWork> report) {
-        Devices.Lease lease = Devices.openStream(graph.names(), settings.device());
+        Devices.Lease lease;
+        try {
+            lease = Devices.openStream(settings.device());
+        } catch (GpuOpsException e) {
+            throw Devices.failure(graph.names(), e);
+        }
         boolean isHost = lease.device().isHost();
         int batches = isHost && graph.output(0) instanceof Aggregator ? HOST_BATCHES_PER_AGGREGATE : 1;
         LongSupplier batchSize = settings.batchBytes() > 0 ? settings::batchBytes : () -> batches * lease.batchBytes();

@@ -30,13 +30,14 @@ final class CallGraphBuilder {
             operands.add(
                     call.chains(operands.size())
                             ? call((GpuCall) operand)
-                            : input(call.prettyName() + ": " + read.name(), read.codec(), operand));
+                            : input(call.computation().label(read), read.codec(), operand));
         }
         CallGraph.Call added = new CallGraph.Call(call.computation(), operands);
-        if (!calls.contains(added)) {
+        int known = calls.indexOf(added);
+        if (known < 0) {
             calls.add(added);
         }
-        return calls.get(calls.indexOf(added));
+        return known < 0 ? added : calls.get(known);
     }
 
     private CallGraph.Node input(String label, Codec codec, Expression value) {

@@ -28,7 +28,7 @@ final class ColumnPruner {
     static boolean passesThrough(LogicalPlan plan) {
         return plan instanceof Filter
                 || plan instanceof Sort
-                || (plan instanceof UnaryPlan && !(plan instanceof GpuNode))
+                || (plan instanceof UnaryPlan ours && ours.output().equals(ours.child.output()))
                 || plan instanceof Generate
                 || plan instanceof Window
                 || plan instanceof BaseEvalPython

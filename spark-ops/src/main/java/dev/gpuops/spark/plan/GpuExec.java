@@ -5,22 +5,23 @@ import dev.gpuops.spark.execution.TaskDevice;
 import dev.gpuops.spark.settings.Settings;
 import java.io.Serializable;
 import java.util.Arrays;
-import java.util.Iterator;
 import java.util.List;
+import java.util.function.BinaryOperator;
 import org.apache.spark.rdd.RDD;
 import org.apache.spark.sql.catalyst.expressions.Alias;
 import org.apache.spark.sql.catalyst.expressions.Attribute;
 import org.apache.spark.sql.catalyst.expressions.BindReferences;
 import org.apache.spark.sql.catalyst.expressions.Expression;
+import org.apache.spark.sql.catalyst.expressions.UnsafeRow;
 import org.apache.spark.sql.catalyst.expressions.codegen.GenerateUnsafeRowJoiner;
-import org.apache.spark.sql.catalyst.expressions.codegen.UnsafeRowJoiner;
 import org.apache.spark.sql.catalyst.expressions.package$;
 import org.apache.spark.sql.catalyst.plans.physical.Partitioning;
 import org.apache.spark.sql.catalyst.plans.physical.UnknownPartitioning;
 import org.apache.spark.sql.execution.SparkPlan;
 import org.apache.spark.sql.types.StructType;
+import scala.Function1;
+import scala.collection.Iterator;
 import scala.collection.immutable.Seq;
-import scala.jdk.javaapi.CollectionConverters;
 
 /** A plan node that runs calls in batches. Its output is the kept columns of its child, then one for each call. */
 public abstract class GpuExec extends UnaryExec {
@@ -45,8 +46,10 @@ public abstract class GpuExec extends UnaryExec {
         }
 
         /** Puts a row's kept columns before its results. */
-        UnsafeRowJoiner joiner() {
-            return GenerateUnsafeRowJoiner.create(fields(0, kept.size()), fields(kept.size(), schema.size()));
+        BinaryOperator<UnsafeRow> joiner() {
+            return kept.isEmpty()
+                    ? (none, results) -> results
+                    : GenerateUnsafeRowJoiner.create(fields(0, kept.size()), fields(kept.size(), schema.size()))::join;
         }
     }
 
@@ -60,17 +63,19 @@ public abstract class GpuExec extends UnaryExec {
     }
 
     private record Partition<T>(Bound node, NodeTask<T> task)
-            implements scala.Function1<scala.collection.Iterator<Object>, scala.collection.Iterator<T>>, Serializable {
+            implements Function1<Iterator<Object>, Iterator<T>>, Serializable {
         @Override
-        public scala.collection.Iterator<T> apply(scala.collection.Iterator<Object> input) {
-            return CollectionConverters.asScala(task.run(node, CollectionConverters.asJava(input)));
+        public Iterator<T> apply(Iterator<Object> input) {
+            return task.run(node, input);
         }
     }
 
     final <T> RDD<T> run(Class<T> type, NodeTask<T> task) {
         CallGraph graph = CallGraphBuilder.build(bind(Scala.map(calls, Alias::child)));
         Bound node = new Bound(graph, bind(kept), schema(), Settings.of(conf()), gpuMetrics());
-        return input().mapPartitionsInternal(new Partition<>(node, task), false, Scala.tag(type));
+        RDD<Object> cached = CacheScan.of(child, graph, node.kept());
+        return (cached == null ? input() : cached)
+                .mapPartitionsInternal(new Partition<>(node, task), false, Scala.tag(type));
     }
 
     final List<Expression> bind(Seq<? extends Expression> trees) {

@@ -4,19 +4,18 @@ import dev.gpuops.spark.execution.Aggregation;
 import dev.gpuops.spark.execution.Cursor;
 import dev.gpuops.spark.execution.Grouping;
 import dev.gpuops.spark.execution.Partial;
-import java.util.Iterator;
 import java.util.List;
+import java.util.function.BinaryOperator;
 import org.apache.spark.rdd.RDD;
 import org.apache.spark.sql.catalyst.InternalRow;
 import org.apache.spark.sql.catalyst.expressions.Alias;
 import org.apache.spark.sql.catalyst.expressions.Attribute;
 import org.apache.spark.sql.catalyst.expressions.Expression;
-import org.apache.spark.sql.catalyst.expressions.GenericInternalRow;
-import org.apache.spark.sql.catalyst.expressions.UnsafeProjection;
 import org.apache.spark.sql.catalyst.expressions.UnsafeRow;
-import org.apache.spark.sql.catalyst.expressions.codegen.UnsafeRowJoiner;
+import org.apache.spark.sql.catalyst.expressions.codegen.UnsafeRowWriter;
 import org.apache.spark.sql.execution.SparkPlan;
 import org.apache.spark.sql.types.StructType;
+import scala.collection.Iterator;
 import scala.collection.immutable.IndexedSeq;
 import scala.collection.immutable.Seq;
 
@@ -53,21 +52,32 @@ public final class GpuPartialAggregateExec extends GpuExec {
 
     /** The partial results as they come, and between them the input's rows if those pass. */
     private static Iterator<InternalRow> output(Bound node, Aggregation aggregation, boolean passesRows) {
-        UnsafeRowJoiner joiner = node.joiner();
-        StructType results = node.fields(node.kept().size(), node.schema().size());
-        UnsafeProjection toUnsafe = UnsafeProjection.create(results);
-        UnsafeRow noResults =
-                toUnsafe.apply(new GenericInternalRow(results.size())).copy();
-        Iterator<InternalRow> rows = aggregation.rows(batch -> row -> joiner.join(batch.keptRow(row), noResults));
+        BinaryOperator<UnsafeRow> joiner = node.joiner();
+        UnsafeRowWriter writer = new UnsafeRowWriter(node.graph().outputs().size());
+        UnsafeRow noResults = write(List.of(), writer).copy();
+        Iterator<InternalRow> rows = aggregation.rows(batch -> row -> joiner.apply(batch.keptRow(row), noResults));
         return new Cursor<>(() -> {
             boolean hasRow = passesRows && rows.hasNext();
             Aggregation.Result group = hasRow ? aggregation.poll() : aggregation.nextResult();
             if (group == null) {
                 return hasRow ? rows.next() : null;
             }
-            Object[] partials = group.partials().stream().map(Partial::toBytes).toArray();
-            return joiner.join(group.firstRow(), toUnsafe.apply(new GenericInternalRow(partials)));
+            return joiner.apply(group.firstRow(), write(group.partials(), writer));
         });
+    }
+
+    /** A row of partial results, or of NULLs if there are none. */
+    private static UnsafeRow write(List<Partial> partials, UnsafeRowWriter writer) {
+        writer.reset();
+        writer.zeroOutNullBytes();
+        for (int field = 0; field < writer.getRow().numFields(); field++) {
+            if (partials.isEmpty()) {
+                writer.setNullAt(field);
+            } else {
+                writer.write(field, partials.get(field).toBytes());
+            }
+        }
+        return writer.getRow();
     }
 
     @Override

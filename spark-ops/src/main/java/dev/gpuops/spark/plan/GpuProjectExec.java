@@ -8,19 +8,21 @@ import dev.gpuops.spark.execution.Cursor;
 import dev.gpuops.spark.execution.KeptColumns;
 import dev.gpuops.spark.execution.TaskDevice;
 import java.util.Arrays;
-import java.util.Iterator;
 import java.util.List;
+import java.util.function.BinaryOperator;
+import java.util.function.IntFunction;
 import org.apache.spark.rdd.RDD;
 import org.apache.spark.sql.catalyst.InternalRow;
 import org.apache.spark.sql.catalyst.expressions.Alias;
 import org.apache.spark.sql.catalyst.expressions.Attribute;
 import org.apache.spark.sql.catalyst.expressions.SortOrder;
-import org.apache.spark.sql.catalyst.expressions.codegen.UnsafeRowJoiner;
+import org.apache.spark.sql.catalyst.expressions.UnsafeRow;
 import org.apache.spark.sql.execution.SparkPlan;
 import org.apache.spark.sql.types.DataType;
 import org.apache.spark.sql.types.DataTypes;
 import org.apache.spark.sql.types.NumericType;
 import org.apache.spark.sql.vectorized.ColumnarBatch;
+import scala.collection.Iterator;
 import scala.collection.immutable.IndexedSeq;
 import scala.collection.immutable.Seq;
 
@@ -46,13 +48,12 @@ public final class GpuProjectExec extends GpuExec {
     public RDD<InternalRow> doExecute() {
         return run(InternalRow.class, (node, input) -> {
             RowWriter writer = new RowWriter(node.graph().outputs().size());
-            UnsafeRowJoiner joiner = node.kept().isEmpty() ? null : node.joiner();
+            BinaryOperator<UnsafeRow> joiner = node.joiner();
             return drive(node, input).rows(batch -> {
                 Column[] results = batch.outputs.toArray(Column[]::new);
                 Arrays.setAll(results, i -> node.graph().output(i).result().toSql(results[i]));
-                return joiner == null
-                        ? row -> writer.write(results, row)
-                        : row -> joiner.join(batch.keptRow(row), writer.write(results, row));
+                IntFunction<UnsafeRow> rows = writer.rowsOf(results);
+                return node.kept().isEmpty() ? rows : row -> joiner.apply(batch.keptRow(row), rows.apply(row));
             });
         });
     }

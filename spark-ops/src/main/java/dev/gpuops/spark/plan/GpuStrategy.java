@@ -1,49 +1,75 @@
 package dev.gpuops.spark.plan;
 
+import java.util.ArrayList;
 import java.util.List;
-import java.util.stream.IntStream;
 import org.apache.spark.sql.catalyst.expressions.Alias;
 import org.apache.spark.sql.catalyst.expressions.Attribute;
 import org.apache.spark.sql.catalyst.expressions.NamedExpression;
+import org.apache.spark.sql.catalyst.expressions.aggregate.AggregateExpression;
+import org.apache.spark.sql.catalyst.plans.logical.Aggregate;
 import org.apache.spark.sql.catalyst.plans.logical.LogicalPlan;
 import org.apache.spark.sql.catalyst.plans.logical.Project;
+import org.apache.spark.sql.classic.SparkSession;
+import org.apache.spark.sql.execution.ProjectExec;
 import org.apache.spark.sql.execution.SparkPlan;
 import org.apache.spark.sql.execution.SparkStrategy;
+import org.apache.spark.sql.execution.aggregate.BaseAggregateExec;
 import scala.collection.immutable.Seq;
 
-/** Plans a {@link GpuNode}. */
+/** Plans a {@link GpuNode}, together with a projection or an aggregate above it whose work it does already. */
 final class GpuStrategy extends SparkStrategy {
     @Override
     public Seq<SparkPlan> apply(LogicalPlan plan) {
-        if (plan instanceof Project project && project.child() instanceof GpuNode node && onlyNames(project, node)) {
-            // The node names its results itself, which saves a copy of each row.
-            List<Alias> calls = IntStream.range(0, node.calls.size())
-                    .mapToObj(i -> (Alias) ((Alias) project.projectList().apply(node.kept.size() + i))
-                            .withNewChildren(Scala.seqOf(node.calls.apply(i))))
-                    .toList();
-            return Scala.seqOf(new GpuProjectExec(node.kept, Scala.seq(calls), planLater(node.child)));
+        if (plan instanceof GpuNode node) {
+            return Scala.seqOf(exec(node, node.namedCalls()));
         }
-        if (!(plan instanceof GpuNode node)) {
-            return Scala.seqOf();
+        if (plan instanceof Project project && project.child() instanceof GpuNode node) {
+            return Scala.seqOf(project(Scala.list(project.projectList()), node));
         }
-        SparkPlan child = planLater(node.child);
-        boolean passesRows = node.rows == GpuNode.Emits.EACH_AND_PARTIALS;
-        return Scala.seqOf(
-                node.rows == GpuNode.Emits.EACH
-                        ? new GpuProjectExec(node.kept, node.namedCalls(), child)
-                        : new GpuPartialAggregateExec(node.kept, node.namedCalls(), node.keys, passesRows, child));
+        if (plan instanceof Aggregate aggregate
+                && aggregate.child() instanceof GpuNode node
+                && node.rows == GpuNode.Emits.PARTIALS
+                && !plan.isStreaming()) {
+            return Scala.map(
+                    SparkSession.active().sessionState().planner().Aggregation().apply(plan),
+                    last -> withoutPartialStep(last, node));
+        }
+        return Scala.seqOf();
     }
 
-    /** Whether a projection gives the node's columns in their order, with a name for each result. */
-    private static boolean onlyNames(Project project, GpuNode node) {
-        List<NamedExpression> given = Scala.list(project.projectList());
-        List<Attribute> columns = Scala.list(node.output());
+    private SparkPlan exec(GpuNode node, Seq<Alias> calls) {
+        SparkPlan child = planLater(node.child);
         return node.rows == GpuNode.Emits.EACH
-                && given.size() == columns.size()
-                && IntStream.range(0, columns.size())
-                        .allMatch(i -> i < node.kept.size()
-                                ? given.get(i).equals(columns.get(i))
-                                : given.get(i) instanceof Alias alias
-                                        && alias.child().equals(columns.get(i)));
+                ? new GpuProjectExec(node.kept, calls, child)
+                : new GpuPartialAggregateExec(
+                        node.kept, calls, node.keys, node.rows == GpuNode.Emits.EACH_AND_PARTIALS, child);
+    }
+
+    /** If the columns are the node's own, in order, with a name for each result, it names them itself and saves a copy. */
+    private SparkPlan project(List<NamedExpression> columns, GpuNode node) {
+        int kept = node.kept.size();
+        List<Alias> calls = new ArrayList<>();
+        for (int i = 0; columns.size() == node.output().size() && i < node.calls.size(); i++) {
+            if (columns.get(kept + i) instanceof Alias alias && alias.child().equals(node.results.apply(i))) {
+                calls.add((Alias) alias.withNewChildren(Scala.seqOf(node.calls.apply(i))));
+            }
+        }
+        return calls.size() == node.calls.size() && columns.subList(0, kept).equals(Scala.list(node.kept))
+                ? exec(node, Scala.seq(calls))
+                : new ProjectExec(Scala.seq(columns), planLater(node));
+    }
+
+    /** The node's results are the buffers that Spark's partial aggregate would give, after sorting all of them by key. */
+    private SparkPlan withoutPartialStep(SparkPlan last, GpuNode node) {
+        if (!(last.children().head() instanceof BaseAggregateExec partial)) {
+            return last;
+        }
+        List<NamedExpression> columns = new ArrayList<>(Scala.list(partial.groupingExpressions()));
+        for (AggregateExpression call : Scala.list(partial.aggregateExpressions())) {
+            Attribute buffer = partial.output().apply(columns.size());
+            columns.add(
+                    Scala.alias(((GpuAggregate) call.aggregateFunction()).partial(), buffer.name(), buffer.exprId()));
+        }
+        return last.withNewChildren(Scala.seqOf(project(columns, node)));
     }
 }

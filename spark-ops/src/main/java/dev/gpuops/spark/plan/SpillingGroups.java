@@ -1,12 +1,9 @@
 package dev.gpuops.spark.plan;
 
 import dev.gpuops.spark.errors.Errors;
-import dev.gpuops.spark.execution.Cursor;
 import dev.gpuops.spark.execution.Grouping;
 import dev.gpuops.spark.execution.Projections;
 import java.io.IOException;
-import java.util.Collections;
-import java.util.Iterator;
 import java.util.List;
 import org.apache.spark.SparkEnv;
 import org.apache.spark.sql.catalyst.InternalRow;
@@ -17,7 +14,7 @@ import org.apache.spark.sql.types.StructType;
 import org.apache.spark.util.collection.unsafe.sort.PrefixComparators;
 import org.apache.spark.util.collection.unsafe.sort.RecordComparator;
 import org.jspecify.annotations.Nullable;
-import scala.jdk.javaapi.CollectionConverters;
+import scala.collection.Iterator;
 
 /**
  * Groups the rows of a {@link GpuPartialAggregateExec} by its keys. Only so many groups have a state on the device. The rows
@@ -38,7 +35,7 @@ final class SpillingGroups implements Grouping {
     private final StructType inputSchema;
     private @Nullable UnsafeExternalRowSorter waiting;
     private @Nullable UnsafeProjection toUnsafe;
-    private @Nullable Iterator<?> secondPass;
+    private boolean isSecondPass;
 
     SpillingGroups(List<Expression> keys, StructType inputSchema) {
         this.keyOf = Projections.unsafe(keys);
@@ -47,19 +44,13 @@ final class SpillingGroups implements Grouping {
 
     /** The input, and then the rows that were set aside from it. */
     Iterator<?> withSecondPass(Iterator<?> input) {
-        return new Cursor<Object>(() -> {
-            if (secondPass == null) {
-                if (input.hasNext()) {
-                    return input.next();
-                }
-                try {
-                    secondPass =
-                            waiting == null ? Collections.emptyIterator() : CollectionConverters.asJava(waiting.sort());
-                } catch (IOException e) {
-                    throw Errors.rethrow(e);
-                }
+        return input.<Object>concat(() -> {
+            isSecondPass = true;
+            try {
+                return waiting == null ? Iterator.empty() : waiting.sort().map(row -> row);
+            } catch (IOException e) {
+                throw Errors.rethrow(e);
             }
-            return secondPass.hasNext() ? secondPass.next() : null;
         });
     }
 
@@ -70,7 +61,7 @@ final class SpillingGroups implements Grouping {
 
     @Override
     public boolean setAside(InternalRow row) {
-        if (secondPass != null) {
+        if (isSecondPass) {
             return false;
         }
         try {

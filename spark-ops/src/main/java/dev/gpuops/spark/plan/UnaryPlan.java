@@ -5,7 +5,7 @@ import org.apache.spark.sql.catalyst.plans.logical.LogicalPlan;
 import org.jspecify.annotations.Nullable;
 import scala.collection.immutable.Seq;
 
-/** A logical node of ours, with one child. All but {@link GpuNode} give out all the child's columns. */
+/** A logical node of ours, with one child. */
 public abstract class UnaryPlan extends LogicalPlan implements CaseClass, Serializable {
     private static final long serialVersionUID = 1L;
 

@@ -3,8 +3,11 @@ package dev.gpuops.spark.column;
 import static org.assertj.core.api.Assertions.assertThat;
 
 import dev.gpuops.ElementType;
+import java.util.ArrayList;
+import java.util.Arrays;
 import java.util.List;
 import java.util.Random;
+import java.util.function.IntFunction;
 import java.util.stream.IntStream;
 import java.util.stream.Stream;
 import net.jqwik.api.ForAll;
@@ -74,6 +77,40 @@ class ColumnTest {
                 assertHolds(fromArrow.build(rows.size() - middle), rows.subList(middle, rows.size()));
             }
             assertHolds(column, rows);
+        }
+    }
+
+    /** Rows of up to 64 numbers are taken together until one differs, and one writer serves batches of many shapes. */
+    @Property(tries = 100, seed = "8")
+    void matricesComeBackWhereverTheirRowsStopBeingAlike(@ForAll long seed) {
+        Random random = new Random(seed);
+        DataType type = DataType.fromDDL("array<array<smallint>>");
+        RowWriter writer = new RowWriter(1);
+        for (int batch = 0; batch < 3; batch++) {
+            int height = 1 + random.nextInt(70);
+            int width = new int[] {0, 1, 3, 16, 63, 64, 65}[random.nextInt(7)];
+            int odd = random.nextInt(6 * height);
+            List<InternalRow> rows = new ArrayList<>();
+            for (int first = 0; first < 3 * height; first += height) {
+                Object[] lines = new Object[height];
+                for (int line = 0; line < height; line++) {
+                    int change = first + line == odd ? random.nextInt(3) : -1;
+                    Object[] numbers = new Object[change == 0 ? width + 1 : width];
+                    Arrays.setAll(
+                            numbers, i -> change == 1 && i == width - 1 ? null : (Object) (short) random.nextInt());
+                    lines[line] = change == 2 ? null : new GenericArrayData(numbers);
+                }
+                rows.add(row(new GenericArrayData(lines)));
+            }
+            List<UnsafeRow> expected = TestValues.unsafe(type, rows);
+            try (BufferAllocator allocator = new RootAllocator()) {
+                Column column = build(SqlCodec.of(type), expected, allocator);
+                IntFunction<UnsafeRow> written = writer.rowsOf(new Column[] {column});
+                for (int row = 0; row < rows.size(); row++) {
+                    assertThat(written.apply(row)).isEqualTo(expected.get(row));
+                }
+                column.numbers().buffer().close();
+            }
         }
     }
 

@@ -3,6 +3,7 @@ package dev.gpuops.spark.column;
 import java.util.Arrays;
 import java.util.List;
 import java.util.Random;
+import java.util.function.IntFunction;
 import java.util.stream.IntStream;
 import java.util.stream.Stream;
 import org.apache.spark.sql.catalyst.InternalRow;
@@ -83,9 +84,9 @@ public final class TestValues {
 
     /** Each row of a column, as ours writes it. */
     public static List<UnsafeRow> written(Column column, int rows) {
-        RowWriter writer = new RowWriter(1);
+        IntFunction<UnsafeRow> writer = new RowWriter(1).rowsOf(new Column[] {column});
         return IntStream.range(0, rows)
-                .mapToObj(row -> writer.write(new Column[] {column}, row).copy())
+                .mapToObj(row -> writer.apply(row).copy())
                 .toList();
     }
 }

@@ -25,6 +25,7 @@ import org.apache.spark.sql.types.DataType;
 import org.apache.spark.sql.types.DataTypes;
 import org.apache.spark.unsafe.Platform;
 import org.junit.jupiter.api.Test;
+import scala.jdk.javaapi.CollectionConverters;
 
 /** Results come in order, whatever fails on the way, and nothing is left behind. */
 class BatchDriverTest {
@@ -37,8 +38,11 @@ class BatchDriverTest {
     }
 
     private static void run(CallGraph graph, Iterator<?> input, long bytes, List<UnsafeRow> output) {
-        try (BatchDriver driver =
-                new BatchDriver(graph, TestDevice.open(bytes, work -> {}), input, TestDevice.nothingKept())) {
+        try (BatchDriver driver = new BatchDriver(
+                graph,
+                TestDevice.open(bytes, work -> {}),
+                CollectionConverters.asScala(input),
+                TestDevice.nothingKept())) {
             for (ColumnBatch batch = driver.next(); batch != null; batch = driver.next()) {
                 output.addAll(TestValues.written(batch.outputs.get(0), batch.rows));
             }
@@ -113,23 +117,28 @@ class BatchDriverTest {
         List<Integer> done = new ArrayList<>();
         CallGraph graph = TestDevice.copying(DataTypes.LongType, call -> {});
         TaskDevice device = TestDevice.open(1000, work -> {});
-        try (BatchDriver driver = new BatchDriver(graph, device, numbers(rows).iterator(), TestDevice.nothingKept()) {
-            private boolean hasRoom;
+        try (BatchDriver driver =
+                new BatchDriver(
+                        graph,
+                        device,
+                        CollectionConverters.asScala(numbers(rows).iterator()),
+                        TestDevice.nothingKept()) {
+                    private boolean hasRoom;
 
-            @Override
-            void compute(ColumnBatch batch) {
-                if (!hasRoom) {
-                    throw ErrorClass.OUT_OF_MEMORY.error("no room.");
-                }
-                done.add(batch.rows);
-            }
+                    @Override
+                    void compute(ColumnBatch batch) {
+                        if (!hasRoom) {
+                            throw ErrorClass.OUT_OF_MEMORY.error("no room.");
+                        }
+                        done.add(batch.rows);
+                    }
 
-            @Override
-            void evict(ColumnBatch needed) {
-                hasRoom = true;
-            }
-        }) {
-            driver.rows(batch -> row -> row).forEachRemaining(row -> {});
+                    @Override
+                    void evict(ColumnBatch needed) {
+                        hasRoom = true;
+                    }
+                }) {
+            driver.rows(batch -> row -> row).foreach(row -> row);
         }
         assertThat(done.stream().mapToInt(count -> count).sum()).isEqualTo(rows);
     }
@@ -153,7 +162,7 @@ class BatchDriverTest {
         Aggregation aggregation = Aggregation.of(
                 graph,
                 TestDevice.open(1 + random.nextInt(3000), work -> {}),
-                rows.iterator(),
+                CollectionConverters.asScala(rows.iterator()),
                 row -> row.getInt(2),
                 List.of(),
                 false);

@@ -19,6 +19,7 @@ import org.apache.spark.sql.catalyst.expressions.UnsafeRow;
 import org.apache.spark.sql.catalyst.util.GenericArrayData;
 import org.apache.spark.sql.types.DataType;
 import org.junit.jupiter.api.Test;
+import scala.jdk.javaapi.CollectionConverters;
 
 /** However the input is cut into batches, they hold its rows, in order. */
 class PackerTest {
@@ -28,7 +29,10 @@ class PackerTest {
         TaskDevice device = TestDevice.open(bytes, work -> {});
         try (DeviceStream unused = device.stream();
                 Packer packer = new Packer(
-                        TestDevice.copying(type, call -> {}), device, input.iterator(), TestDevice.nothingKept())) {
+                        TestDevice.copying(type, call -> {}),
+                        device,
+                        CollectionConverters.asScala(input.iterator()),
+                        TestDevice.nothingKept())) {
             for (ColumnBatch batch = packer.next(bytes); batch != null; batch = packer.next(bytes)) {
                 try (ColumnBatch open = batch) {
                     consumer.accept(open);

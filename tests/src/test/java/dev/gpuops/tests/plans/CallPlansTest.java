@@ -74,6 +74,28 @@ class CallPlansTest {
         assertThat(TestSpark.metric(checked(sql), "numInputRows")).isEqualTo(ROWS);
     }
 
+    @ParameterizedTest
+    @ValueSource(
+            strings = {
+                "SELECT $ FROM k",
+                "SELECT $ FROM k WHERE k * k = 2",
+                "SELECT k % 1000 g, $, $ + 1 FROM k GROUP BY g ORDER BY g",
+                "SELECT $, b, a FROM (SELECT k % 7 a, k % 5 b, v FROM k) GROUP BY b, a ORDER BY a, b",
+                "SELECT g + 0d, $ FROM (SELECT (k % 2 * 2 - 1) * 0d g, v FROM k) GROUP BY g",
+                "SELECT lower(g), $ FROM (SELECT chr(65 + k % 2 * 32) COLLATE UTF8_LCASE g, v FROM k) GROUP BY g"
+            })
+    void partialResultsGoStraightToTheShuffle(String sql) {
+        Dataset<Row> query = spark.sql(sql.replace("$", "gpu_matmul_sum(v, array(1d, 2d))"));
+
+        assertThat(query.collectAsList())
+                .isEqualTo(spark.sql(sql.replace("$", "sum(v[0] + 2 * v[1])")).collectAsList());
+        assertThat(TestSpark.nodes(query))
+                .extracting(SparkPlan::nodeName)
+                .filteredOn(name -> name.endsWith("Aggregate"))
+                .hasSize(2)
+                .containsOnlyOnce("GpuPartialAggregate");
+    }
+
     @Test
     void aCorrelatedSubqueryOfNoRowsGivesTheAggregateOfNoRows() {
         String sql = "SELECT (SELECT %s FROM range(2) b WHERE b.id = a.id + 5) FROM range(-4, 1) a ORDER BY a.id";
