@@ -21,7 +21,8 @@ public final class CachedArrays extends ConstantColumnVector {
     final byte[] bytes;
     private final ByteBuffer ints;
     private final BitSet nulls = new BitSet();
-    private final OnHeapColumnVector[] copy = new OnHeapColumnVector[1];
+    private final RowToColumnConverter converter;
+    private final OnHeapColumnVector[] copy;
 
     /** The row that was last asked for, and where its size is. */
     private int row = Integer.MAX_VALUE;
@@ -31,6 +32,8 @@ public final class CachedArrays extends ConstantColumnVector {
     public CachedArrays(byte[] bytes, DataType type) {
         super(1, type);
         this.bytes = bytes;
+        this.converter = new RowToColumnConverter(new StructType().add("", type));
+        this.copy = new OnHeapColumnVector[] {new OnHeapColumnVector(1, type)};
         this.ints = ByteBuffer.wrap(bytes).order(ByteOrder.nativeOrder());
         for (int i = 1; i <= ints.getInt(0); i++) {
             nulls.set(ints.getInt(i * Integer.BYTES));
@@ -59,9 +62,8 @@ public final class CachedArrays extends ConstantColumnVector {
     public ColumnarArray getArray(int index) {
         UnsafeArrayData array = new UnsafeArrayData();
         array.pointTo(bytes, offset(index), ints.getInt(position));
-        copy[0] = new OnHeapColumnVector(1, type);
-        new RowToColumnConverter(new StructType().add("", type))
-                .convert(new GenericInternalRow(new Object[] {array}), copy);
+        copy[0].reset();
+        converter.convert(new GenericInternalRow(new Object[] {array}), copy);
         return copy[0].getArray(0);
     }
 }
