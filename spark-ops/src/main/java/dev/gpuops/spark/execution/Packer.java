@@ -24,7 +24,8 @@ final class Packer implements AutoCloseable {
     /** Reading the clock costs as much as packing a small row, so only one row in this many is timed. */
     private static final int TIMED_ROWS = 64;
 
-    private static final int SAMPLES_PER_BATCH = 32;
+    /** A batch of columnar input begins with one part in this many, by which its columns are sized. */
+    private static final int SAMPLE_DIVISOR = 32;
 
     /** An error ends the input before the row at fault. The driver raises it once the earlier rows are out. */
     @Nullable
@@ -175,8 +176,7 @@ final class Packer implements AutoCloseable {
     /** Takes as many rows as should fill the room that is left, going by those before them. */
     private void packVectors(ColumnarBatch batch, KeptColumns kept, long room) {
         long start = System.nanoTime();
-        // A batch begins with a sample, by which its columns are sized.
-        long fitting = bytesPerRow == 0 ? 0 : room / bytesPerRow / (rows == 0 ? SAMPLES_PER_BATCH : 1);
+        long fitting = bytesPerRow == 0 ? 0 : room / bytesPerRow / (rows == 0 ? SAMPLE_DIVISOR : 1);
         int count = kept.add(batch, position, position + (int) Math.min(batch.numRows() - position, fitting + 1));
         if (count > 0) {
             for (InputPacker packer : packers) {

@@ -12,6 +12,7 @@ import org.apache.spark.sql.catalyst.expressions.Attribute;
 import org.apache.spark.sql.catalyst.expressions.BoundReference;
 import org.apache.spark.sql.catalyst.expressions.Expression;
 import org.apache.spark.sql.columnar.CachedBatch;
+import org.apache.spark.sql.execution.RowToColumnarExec;
 import org.apache.spark.sql.execution.SparkPlan;
 import org.apache.spark.sql.execution.adaptive.TableCacheQueryStageExec;
 import org.apache.spark.sql.execution.columnar.ColumnAccessor;
@@ -38,7 +39,8 @@ record CacheScan(int[] columns, DataType[] types, SQLMetric rows)
         implements Function1<Iterator<CachedBatch>, Iterator<Object>>, Serializable {
     /** The child's batches. Null unless it scans the cache for numbers and arrays, and the arrays are only packed as they are. */
     static @Nullable RDD<Object> of(SparkPlan child, CallGraph graph, List<Expression> kept) {
-        SparkPlan source = child instanceof TableCacheQueryStageExec stage ? stage.plan() : child;
+        SparkPlan rows = child instanceof RowToColumnarExec toColumns ? toColumns.child() : child;
+        SparkPlan source = rows instanceof TableCacheQueryStageExec stage ? stage.plan() : rows;
         if (!(source instanceof InMemoryTableScanExec scan)
                 || scan.relation().cacheBuilder().serializer().getClass() != DefaultCachedBatchSerializer.class
                 || !scan.conf().cacheVectorizedReaderEnabled()

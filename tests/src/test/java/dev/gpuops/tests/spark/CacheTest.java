@@ -3,9 +3,11 @@ package dev.gpuops.tests.spark;
 import static org.assertj.core.api.Assertions.assertThat;
 
 import java.util.List;
+import org.apache.spark.rdd.RDD;
 import org.apache.spark.sql.Dataset;
 import org.apache.spark.sql.Row;
 import org.apache.spark.sql.SparkSession;
+import org.apache.spark.sql.execution.SparkPlan;
 import org.apache.spark.sql.execution.columnar.InMemoryTableScanExec;
 import org.junit.jupiter.api.AfterEach;
 import org.junit.jupiter.params.ParameterizedTest;
@@ -63,10 +65,20 @@ class CacheTest {
                     .containsExactlyInAnyOrderElementsOf(
                             spark.sql("SELECT " + twins.get(1)).collectAsList());
             assertThat(TestSpark.metric(query, "numInputRows")).isEqualTo(ROWS);
-            assertThat(TestSpark.nodes(query))
-                    .filteredOn(InMemoryTableScanExec.class::isInstance)
-                    .extracting(scan -> scan.longMetric("numOutputRows").value())
-                    .containsExactly((long) ROWS);
+            InMemoryTableScanExec scan = (InMemoryTableScanExec) TestSpark.nodes(query).stream()
+                    .filter(InMemoryTableScanExec.class::isInstance)
+                    .findAny()
+                    .orElseThrow();
+            assertThat(scan.longMetric("numOutputRows").value()).isEqualTo(ROWS);
+            assertThat(readsInBulk(TestSpark.gpuNodes(query).get(0), scan))
+                    .as(twins.get(0))
+                    .isEqualTo(QUERIES.indexOf(twins) < QUERIES.size() - 3);
         }
+    }
+
+    /** One step then lies between the node's RDD and the cache's. Spark's own reader has more. */
+    private static boolean readsInBulk(SparkPlan node, InMemoryTableScanExec scan) {
+        RDD<?> output = node.supportsRowBased() ? node.execute() : node.executeColumnar();
+        return output.dependencies().head().rdd().dependencies().head().rdd().equals(scan.baseCacheRDD());
     }
 }
