@@ -33,6 +33,7 @@ import org.apache.spark.sql.types.DoubleType;
 import org.apache.spark.sql.types.FloatType;
 import org.apache.spark.sql.types.LongType;
 import org.apache.spark.sql.types.NullType;
+import org.apache.spark.sql.types.NumericType;
 import scala.Option;
 
 /** The two SQL functions of atomics, and the same for Java's arrays. */
@@ -218,7 +219,7 @@ public final class AtomicFunctions {
     /** For a scalar or an array whose elements widen to a type. */
     private static SqlCodec codec(Arguments arguments, String name, ElementType type) {
         Nesting given = Nesting.of(arguments.get(name).dataType());
-        if (!SqlElement.widens(given.element(), SqlElement.sqlType(type)) && !(given.element() instanceof NullType)) {
+        if (!widens(given.element(), SqlElement.sqlType(type)) && !(given.element() instanceof NullType)) {
             throw ErrorClass.UNSUPPORTED_TYPE.error(
                     "%s has %s, which does not widen to %s.",
                     name,
@@ -226,6 +227,13 @@ public final class AtomicFunctions {
                     SqlElement.sqlType(type).simpleString());
         }
         return SqlCodec.converting(given.rank(), given.element(), type.isUnsigned(), type);
+    }
+
+    /** Whether every value of one numeric type is also one of another, or rounds to one because that is real. */
+    private static boolean widens(DataType from, DataType to) {
+        return SqlElement.isInteger(to)
+                ? SqlElement.isInteger(from) && from.defaultSize() <= to.defaultSize()
+                : from instanceof NumericType;
     }
 
     /** A constant of at most so many dimensions. */

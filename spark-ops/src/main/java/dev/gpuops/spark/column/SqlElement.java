@@ -120,11 +120,6 @@ public final class SqlElement {
         return Double.doubleToRawLongBits(type == ElementType.FLOAT32 ? (float) value : value);
     }
 
-    /** Whether every value of one numeric type is also one of another, or rounds to one because that is real. */
-    public static boolean widens(DataType from, DataType to) {
-        return isInteger(to) ? isInteger(from) && from.defaultSize() <= to.defaultSize() : from instanceof NumericType;
-    }
-
     /** Reads 1, 2, 4 or 8 bytes, with zeros above them. */
     public static long getBits(@Nullable Object base, long offset, int bytes) {
         return switch (bytes) {

@@ -10,12 +10,17 @@ import dev.gpuops.spark.column.SqlElement;
 import dev.gpuops.spark.plan.Arguments;
 import dev.gpuops.spark.plan.Constants;
 import dev.gpuops.spark.plan.SqlFunction;
+import java.math.BigDecimal;
 import java.util.List;
 import java.util.stream.Stream;
+import org.apache.spark.sql.catalyst.InternalRow;
 import org.apache.spark.sql.catalyst.expressions.Expression;
 import org.apache.spark.sql.catalyst.expressions.Literal;
 import org.apache.spark.sql.internal.SQLConf;
+import org.apache.spark.sql.types.Decimal;
 import org.apache.spark.sql.types.NullType;
+import org.apache.spark.sql.types.NumericType;
+import org.apache.spark.sql.types.StructType;
 
 /** The four SQL functions of matrix multiply. */
 public final class MatmulFunctions {
@@ -87,17 +92,51 @@ public final class MatmulFunctions {
     }
 
     private static Matmul options(Arguments arguments) {
-        Scalar beta = arguments.scalar("beta", arguments.has("c") ? Scalar.ONE : Scalar.ZERO);
+        Scalar beta = scalar(arguments, "beta", arguments.has("c") ? Scalar.ONE : Scalar.ZERO);
         if (!beta.isZero() && !arguments.has("c")) {
             throw ErrorClass.INVALID_ARGUMENT.error("beta is %s, but there is no c for it to scale.", beta);
         }
         return Multiplication.withTranspose(Matmul.of(0, 0, 0), arguments.text("transpose", "NN"))
-                .withAlpha(arguments.scalar("alpha", Scalar.ONE))
+                .withAlpha(scalar(arguments, "alpha", Scalar.ONE))
                 .withBeta(beta)
                 .withLayout(arguments.choice("layout", Layout.ROW))
                 .withOverflow(
                         arguments.choice("overflow", SQLConf.get().ansiEnabled() ? Overflow.ERROR : Overflow.WRAP))
                 .withPrecision(arguments.settings().precision());
+    }
+
+    /** A real number, or a {@code struct<re, im>}. */
+    private static Scalar scalar(Arguments arguments, String name, Scalar fallback) {
+        if (!arguments.has(name)) {
+            return fallback;
+        }
+        Object value =
+                arguments.constant(name, "a number", type -> type instanceof NumericType || SqlElement.isComplex(type));
+        if (!(arguments.get(name).dataType() instanceof StructType complex)) {
+            return number(value);
+        }
+        double[] parts = new double[2];
+        for (int i = 0; i < parts.length; i++) {
+            Object part = ((InternalRow) value).get(i, complex.apply(i).dataType());
+            if (part == null) {
+                throw ErrorClass.INVALID_ARGUMENT.error("%s must be a number, but a part of it is NULL.", name);
+            }
+            parts[i] = number(part).re();
+        }
+        int re = SqlElement.realField(complex);
+        return Scalar.complex(parts[re], parts[1 - re]);
+    }
+
+    private static Scalar number(Object value) {
+        if (value instanceof Decimal decimal) {
+            BigDecimal exact = decimal.toJavaBigDecimal();
+            boolean whole = exact.compareTo(BigDecimal.valueOf(exact.longValue())) == 0;
+            return whole ? Scalar.of(exact.longValue()) : Scalar.of(exact.doubleValue());
+        }
+        Number number = (Number) value;
+        return value instanceof Double || value instanceof Float
+                ? Scalar.of(number.doubleValue())
+                : Scalar.of(number.longValue());
     }
 
     private static void checkParameter(String name, Expression value) {

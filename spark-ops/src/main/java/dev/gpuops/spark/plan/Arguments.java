@@ -1,10 +1,8 @@
 package dev.gpuops.spark.plan;
 
 import dev.gpuops.ErrorClass;
-import dev.gpuops.Scalar;
 import dev.gpuops.spark.column.SqlElement;
 import dev.gpuops.spark.settings.Settings;
-import java.math.BigDecimal;
 import java.util.Arrays;
 import java.util.HashMap;
 import java.util.List;
@@ -12,7 +10,6 @@ import java.util.Locale;
 import java.util.Map;
 import java.util.Objects;
 import java.util.function.Predicate;
-import org.apache.spark.sql.catalyst.InternalRow;
 import org.apache.spark.sql.catalyst.analysis.AnsiTypeCoercion$;
 import org.apache.spark.sql.catalyst.analysis.TypeCheckResult;
 import org.apache.spark.sql.catalyst.analysis.TypeCoercion$;
@@ -23,10 +20,7 @@ import org.apache.spark.sql.catalyst.expressions.NamedArgumentExpression;
 import org.apache.spark.sql.internal.SQLConf;
 import org.apache.spark.sql.types.BooleanType;
 import org.apache.spark.sql.types.DataType;
-import org.apache.spark.sql.types.Decimal;
-import org.apache.spark.sql.types.NumericType;
 import org.apache.spark.sql.types.StringType;
-import org.apache.spark.sql.types.StructType;
 
 /** The arguments of one call of a {@link SqlFunction}, by name. Options must be constants, and ignore letter case. */
 public final class Arguments {
@@ -136,39 +130,6 @@ public final class Arguments {
                 .orElseThrow(() -> ErrorClass.INVALID_ARGUMENT.error(
                         "%s is '%s', but must be one of %s.",
                         name, text, Arrays.toString(choices).toLowerCase(Locale.ROOT)));
-    }
-
-    /** A real number, or a {@code struct<re, im>}. */
-    public Scalar scalar(String name, Scalar fallback) {
-        if (!has(name)) {
-            return fallback;
-        }
-        Object value = constant(name, "a number", type -> type instanceof NumericType || SqlElement.isComplex(type));
-        if (!(get(name).dataType() instanceof StructType complex)) {
-            return number(value);
-        }
-        double[] parts = new double[2];
-        for (int i = 0; i < parts.length; i++) {
-            Object part = ((InternalRow) value).get(i, complex.apply(i).dataType());
-            if (part == null) {
-                throw ErrorClass.INVALID_ARGUMENT.error("%s must be a number, but a part of it is NULL.", name);
-            }
-            parts[i] = number(part).re();
-        }
-        int re = SqlElement.realField(complex);
-        return Scalar.complex(parts[re], parts[1 - re]);
-    }
-
-    private static Scalar number(Object value) {
-        if (value instanceof Decimal decimal) {
-            BigDecimal exact = decimal.toJavaBigDecimal();
-            boolean whole = exact.compareTo(BigDecimal.valueOf(exact.longValue())) == 0;
-            return whole ? Scalar.of(exact.longValue()) : Scalar.of(exact.doubleValue());
-        }
-        Number number = (Number) value;
-        return value instanceof Double || value instanceof Float
-                ? Scalar.of(number.doubleValue())
-                : Scalar.of(number.longValue());
     }
 
     /** The value of a constant that is not NULL. {@code kind} says which types it may have. */
