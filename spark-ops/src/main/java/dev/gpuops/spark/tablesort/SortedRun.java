@@ -1,11 +1,15 @@
 package dev.gpuops.spark.tablesort;
 
 import java.util.Objects;
+import org.apache.spark.unsafe.Platform;
 import org.apache.spark.unsafe.memory.MemoryBlock;
 import org.jspecify.annotations.Nullable;
 
 /** Sorted rows in a page of memory or in a spill file, with a cursor at the first that is not yet merged. */
 final class SortedRun implements AutoCloseable {
+    private static final int PREFETCHED_BYTES = 2048;
+    private static final int CACHE_LINE_BYTES = 64;
+
     private final @Nullable MemoryBlock page;
     private final @Nullable SpillFile file;
 
@@ -15,6 +19,13 @@ final class SortedRun implements AutoCloseable {
 
     long row;
     private long end;
+
+    /** The address up to which the rows are in the cache. */
+    private long prefetched;
+
+    /** Keeps the JIT from dropping the reads that prefetch. */
+    @SuppressWarnings("UnusedVariable")
+    private int sink;
 
     SortedRun(MemoryBlock page, long bytes) {
         this.page = page;
@@ -35,7 +46,16 @@ final class SortedRun implements AutoCloseable {
 
     /** Whether there is a current row, for which it may read more of its file. */
     boolean hasRow() {
-        return row < end || (file != null && read(file));
+        return row < prefetched || (row < end ? prefetch() : file != null && read(file));
+    }
+
+    /** A merge reads more runs than the processor can follow, and waits for each miss. These misses overlap. */
+    private boolean prefetch() {
+        prefetched = Math.min(end, row + PREFETCHED_BYTES);
+        for (long line = row; line < prefetched; line += CACHE_LINE_BYTES) {
+            sink += Platform.getByte(base, line);
+        }
+        return true;
     }
 
     private boolean read(SpillFile source) {
@@ -43,6 +63,7 @@ final class SortedRun implements AutoCloseable {
         base = rows.bytes();
         row = RowBuffer.START;
         end = rows.end();
+        prefetched = end;
         return row < end;
     }
 
