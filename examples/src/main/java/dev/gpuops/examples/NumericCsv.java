@@ -140,9 +140,6 @@ public record NumericCsv(
 
     private static double[] numbers(Line line, Line first, int from, Notation notation) {
         List<String> cells = line.cells();
-        if (cells.isEmpty()) {
-            throw new BadInput("line %d has only text.", line.number());
-        }
         if (cells.size() != first.cells().size()) {
             throw new BadInput(
                     "line %d has %d cells, but line %d has %d.",

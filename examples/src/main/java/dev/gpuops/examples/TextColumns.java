@@ -20,7 +20,7 @@ final class TextColumns {
 
     private TextColumns() {}
 
-    /** @param leftOut hears the name of each such column */
+    /** Each line that it gives has a cell. {@code leftOut} hears the name of each column of text. */
     static List<Line> without(List<Line> lines, Consumer<String> leftOut) {
         // The data begins at the first line that has as many numbers as most lines have.
         Map<Long, Long> linesByNumbers = lines.stream()
@@ -47,9 +47,10 @@ final class TextColumns {
         List<Line> narrow = new ArrayList<>();
         for (int i = 0; i < lines.size(); i++) {
             Line line = lines.get(i).without(text);
-            // A line of data that has only its label stays, to be refused.
-            if (i >= first || !line.cells().isEmpty()) {
+            if (!line.cells().isEmpty()) {
                 narrow.add(line);
+            } else if (i >= first) {
+                throw new BadInput("line %d has only text.", line.number());
             }
         }
         return narrow;

@@ -70,6 +70,7 @@ class NumericCsvTest {
                 "0,1,2/7,8,9|line 1 may be a header",
                 "name,x,y/ann,1,2/bob,3,4/eve,5,six|line 4, column 3 has 'six'",
                 "name,x/ann,1/bob/eve,2|line 3 has only text",
+                "name,,x/ann,0,5/bob/eve,1,6|line 3 has only text",
                 "name,x/ann,1/bob,2/Total,3|line 4 has 'Total', so it may sum up the others",
                 "1,2/3,4/2,3,average|line 3 has 'average'",
                 "1.234;5|line 1 has 1.234, which may be decimals or thousands",
