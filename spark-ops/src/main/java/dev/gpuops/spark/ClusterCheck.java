@@ -4,7 +4,7 @@ import dev.gpuops.Device;
 import dev.gpuops.DeviceOptions;
 import dev.gpuops.DeviceStream;
 import dev.gpuops.GpuOpsException;
-import dev.gpuops.spark.check.FullCheck;
+import dev.gpuops.selftest.FullCheck;
 import dev.gpuops.spark.execution.Devices;
 import dev.gpuops.spark.plan.Scala;
 import dev.gpuops.spark.settings.Deployment;

@@ -5,7 +5,7 @@ import static org.assertj.core.api.Assertions.assertThat;
 import dev.gpuops.Backend;
 import dev.gpuops.Device;
 import dev.gpuops.DeviceOptions;
-import dev.gpuops.spark.check.Timings;
+import dev.gpuops.selftest.Timings;
 import dev.gpuops.tests.Command;
 import dev.gpuops.tests.spark.TestSpark;
 import java.io.IOException;

@@ -1,4 +1,4 @@
-package dev.gpuops.spark.check;
+package dev.gpuops.selftest;
 
 import dev.gpuops.DeviceBuffer;
 import dev.gpuops.Direction;

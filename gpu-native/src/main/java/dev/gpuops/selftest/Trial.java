@@ -1,4 +1,4 @@
-package dev.gpuops.spark.check;
+package dev.gpuops.selftest;
 
 import dev.gpuops.Device;
 import dev.gpuops.DeviceBuffer;

@@ -1,4 +1,4 @@
-package dev.gpuops.spark.check;
+package dev.gpuops.selftest;
 
 import java.util.function.Consumer;
 import java.util.stream.IntStream;

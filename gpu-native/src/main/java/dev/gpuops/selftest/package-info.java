@@ -1,2 +1,2 @@
 /** Internal: {@code --full}, which holds a GPU to the CPU's results in every operator, and times both. */
-package dev.gpuops.spark.check;
+package dev.gpuops.selftest;
