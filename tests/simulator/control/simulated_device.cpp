@@ -50,6 +50,19 @@ NATIVE(jlong, readCount)(JNIEnv* java, jclass, jint ordinal, jstring javaName) {
 NATIVE(void, clearCounts)(JNIEnv*, jclass) {
     MachineLock lock;
     for (Device& device : machine().devices) device.countsAtReset = device.counts;
+    machine().profiles.clear();
+}
+
+NATIVE(jstring, readProfiles)(JNIEnv* java, jclass) {
+    std::string lines = locked([] {
+        std::string joined;
+        for (const LaunchProfile& each : machine().profiles) {
+            joined += format("%s %ld %ld %ld\n", each.kernel.c_str(), each.threadInstructions, each.busyMultiprocessors,
+                             each.longestThreadInstructions);
+        }
+        return joined;
+    });
+    return java->NewStringUTF(lines.c_str());
 }
 
 NATIVE(jstring, readViolations)(JNIEnv* java, jclass, jboolean clear) {

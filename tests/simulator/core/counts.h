@@ -3,6 +3,7 @@
 
 #include <array>
 #include <cstdint>
+#include <string>
 
 namespace simulator {
 
@@ -28,6 +29,8 @@ enum class Count {
     deviceBytesSet,
     threadInstructions,
     doubleInstructions,
+    busyMultiprocessors,
+    longestThreadInstructions,
     globalBytesLoaded,
     globalBytesStored,
     sectorsTouched,
@@ -35,6 +38,7 @@ enum class Count {
     globalAtomics,
     sharedAtomics,
     wideSharedAtomics,
+    atomicConflicts,
     sharedBytes,
     localBytes,
     // From here on they are levels, which a reset leaves alone.
@@ -69,6 +73,8 @@ constexpr const char* countNames[] = {
     "device_bytes_set",
     "thread_instructions",
     "double_instructions",
+    "busy_multiprocessors",
+    "longest_thread_instructions",
     "global_bytes_loaded",
     "global_bytes_stored",
     "sectors_touched",
@@ -76,6 +82,7 @@ constexpr const char* countNames[] = {
     "global_atomics",
     "shared_atomics",
     "wide_shared_atomics",
+    "atomic_conflicts",
     "shared_bytes",
     "local_bytes",
     "live_device_bytes",
@@ -95,6 +102,14 @@ struct Counts {
     std::array<int64_t, countKinds> values{};
 
     int64_t& operator[](Count count) { return values[static_cast<int>(count)]; }
+};
+
+/** How one launch shared out its work. */
+struct LaunchProfile {
+    std::string kernel;
+    int64_t threadInstructions;
+    int64_t busyMultiprocessors;
+    int64_t longestThreadInstructions;
 };
 
 }  // namespace simulator

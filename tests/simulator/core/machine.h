@@ -39,6 +39,8 @@ struct Machine {
     bool initialized = false;
     std::array<Device, maximumDevices> devices;
     std::vector<std::string> violations;
+    /** The first launches that ran since the counts were reset. */
+    std::vector<LaunchProfile> profiles;
     /** The calls that the injection has counted, and the name of the one that it failed. */
     int64_t callsTowardsInjection = 0;
     std::string injectedCall;

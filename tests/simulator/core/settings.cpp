@@ -22,6 +22,7 @@ constexpr NumericSetting numericSettings[] = {
     {"MIG", &Settings::mig, 0, 1},
     {"COMPUTE_CAPABILITY", &Settings::computeCapability, 10, 999},
     {"DRIVER_VERSION", &Settings::driverVersion, 0, 99999},
+    {"FORCE_TF32", &Settings::forceTf32, 0, 1},
     {"SEED", &Settings::seed, INT64_MIN, INT64_MAX},
     {"INSTRUCTION_LIMIT", &Settings::instructionLimit, 1, INT32_MAX},
     {"FAIL_AT", &Settings::failAt, 0, INT64_MAX},
@@ -69,6 +70,8 @@ void readVariable(Settings& settings, const std::string& name) {
 
 Settings Settings::fromEnvironment() {
     Settings settings;
+    const char* tf32 = std::getenv("NVIDIA_TF32_OVERRIDE");
+    settings.forceTf32 = tf32 != nullptr && std::string(tf32) == "1";
     readVariable(settings, "MODEL");
     for (const NumericSetting& setting : numericSettings) readVariable(settings, setting.name);
     readVariable(settings, "FAIL_IN");

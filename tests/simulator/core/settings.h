@@ -20,6 +20,8 @@ struct Settings {
     /** Few, so that a grid sized by the device is quick to interpret and its loops go round more than once. */
     int64_t multiprocessors = 4;
     int64_t driverVersion = 12090;
+    /** With 1, cuBLAS rounds floats to TF32 unless the compute type is pedantic. NVIDIA_TF32_OVERRIDE=1 sets it too. */
+    int64_t forceTf32 = 0;
     int64_t seed = 1;
     /** Warp instructions after which a block counts as hung. */
     int64_t instructionLimit = 500'000'000;

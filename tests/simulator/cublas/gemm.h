@@ -30,8 +30,11 @@ struct Gemm {
     int count = 1;
 };
 
-/** Checks the arguments and queues the products. Exists for float, double and their complex forms. */
-template <class T>
+/**
+ * Checks the arguments and queues the products. T is the type of C, alpha and beta. Exists for float, double and their
+ * complex forms, and for int32_t with an Input of int8_t.
+ */
+template <class T, class Input = T>
 void submitGemm(Library& library, const char* name, const Gemm& gemm, Precision precision);
 
 }  // namespace simulator::cublas

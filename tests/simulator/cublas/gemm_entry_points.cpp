@@ -5,7 +5,7 @@ namespace simulator::cublas {
 namespace {
 
 /** The values of cudaDataType. */
-enum DataType { realFloat = 0, realDouble = 1, complexFloat = 4, complexDouble = 5 };
+enum DataType { realFloat = 0, realDouble = 1, realInt8 = 3, complexFloat = 4, complexDouble = 5, realInt32 = 10 };
 
 /** The values of cublasComputeType_t. */
 enum ComputeType {
@@ -13,6 +13,7 @@ enum ComputeType {
     compute32Pedantic = 69,
     compute64 = 70,
     compute64Pedantic = 71,
+    compute32Integer = 72,
     compute32AsBfloat16 = 75,
     compute32AsTf32 = 77,
 };
@@ -52,6 +53,9 @@ int extendedGemm(const char* name, Handle handle, const Gemm& gemm, const Types&
         int algorithm = types.algorithm;
         if (!(algorithm >= -1 && algorithm <= 23) && !(algorithm >= 99 && algorithm <= 115)) {
             violate(invalidValue, "unknown algorithm %d", algorithm);
+        }
+        if (types.a == realInt8 && types.b == realInt8 && types.c == realInt32 && types.compute == compute32Integer) {
+            return submitGemm<int32_t, int8_t>(library, name, gemm, Precision::full);
         }
         if (types.a != types.b || types.a != types.c) violate(notSupported, "mixed element types are not supported");
         switch (types.a) {

@@ -3,9 +3,6 @@
 namespace simulator::cublas {
 namespace {
 
-/** That of CUDA 12.6, as major, minor and patch level. */
-constexpr int version[] = {12, 6, 4};
-
 struct StatusText {
     int status;
     const char* name;
@@ -90,18 +87,6 @@ EXPORTED cublasDestroy_v2(Handle handle) {
         removeResource(handle);
         device.counts[Count::liveHandles]--;
         device.requireHealthy();
-    }));
-}
-
-// The manual allows a null handle here.
-EXPORTED cublasGetVersion_v2(Handle, int* number) {
-    return toCublasStatus(call(__func__, [&] { output(number) = version[0] * 10000 + version[1] * 100 + version[2]; }));
-}
-
-EXPORTED cublasGetProperty(int property, int* value) {
-    return toCublasStatus(call(__func__, [&] {
-        if (property < 0 || property > 2) violate(invalidValue, "unknown property %d", property);
-        output(value) = version[property];
     }));
 }
 

@@ -21,7 +21,9 @@ inline Precision availablePrecision(Precision wanted) {
 }
 
 inline Precision precisionOf(const Library& library) {
-    return availablePrecision((library.mathMode & ~noReducedReduction) == tf32Math ? Precision::tf32 : Precision::full);
+    int mode = library.mathMode & ~noReducedReduction;
+    bool rounds = mode == tf32Math || (mode != pedanticMath && machine().settings.forceTf32);
+    return availablePrecision(rounds ? Precision::tf32 : Precision::full);
 }
 
 /** Rounds to the nearest, with ties to even. */
@@ -36,6 +38,10 @@ inline float rounded(float value, Precision precision) {
 }
 
 inline double rounded(double value, Precision) {
+    return value;
+}
+
+inline int32_t rounded(int8_t value, Precision) {
     return value;
 }
 
@@ -62,7 +68,8 @@ class Multiplier {
           panel(left.rows * std::min(left.columns, panelWidth)),
           sums(left.rows * right.columns) {}
 
-    void multiply(const T* a, const T* b) {
+    template <class Input>
+    void multiply(const Input* a, const Input* b) {
         std::fill(sums.begin(), sums.end(), T{});
         for (int64_t first = 0; first < shapeOfA.columns; first += panelWidth) {
             int64_t width = std::min(panelWidth, shapeOfA.columns - first);
@@ -86,7 +93,8 @@ class Multiplier {
     /** So many columns of op(A) stay in the cache while every column of the result goes by. */
     static constexpr int64_t panelWidth = 64;
 
-    void pack(const T* a, int64_t first, int64_t width) {
+    template <class Input>
+    void pack(const Input* a, int64_t first, int64_t width) {
         for (int64_t step = 0; step < width; step++) {
             for (int64_t row = 0; row < shapeOfA.rows; row++) {
                 panel[row + step * shapeOfA.rows] = rounded(shapeOfA.at(a, row, first + step), precision);
@@ -95,7 +103,7 @@ class Multiplier {
     }
 
     void addScaled(T* __restrict target, const T* __restrict source, T factor, int64_t count) const {
-        if constexpr (!std::is_floating_point_v<T>) {
+        if constexpr (!std::is_arithmetic_v<T>) {
             if (precision == Precision::gauss) {
                 for (int64_t index = 0; index < count; index++) target[index] += gaussProduct(source[index], factor);
                 return;

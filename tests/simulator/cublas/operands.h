@@ -17,7 +17,7 @@ enum Transposition { plain = 0, transposed = 1, conjugateTransposed = 2 };
 
 template <class T>
 T conjugate(T value) {
-    if constexpr (std::is_floating_point_v<T>) {
+    if constexpr (std::is_arithmetic_v<T>) {
         return value;
     } else {
         return std::conj(value);

@@ -35,6 +35,9 @@ int syrk(const char* name, Handle handle, int triangle, int transposition, int n
                 }
             }
         });
+        int64_t entries = int64_t{n} * (n + 1) / 2;
+        library.device.counts[Count::cublasFlops] += 2 * entries * k;
+        library.device.counts[Count::cublasBytes] += (int64_t{n} * k + entries) * sizeof(T);
     });
 }
 

@@ -56,14 +56,14 @@ void Block::setSpecialRegisters(bool firstBlock) {
     }
 }
 
-void Block::run(Extent blockIndex) {
+int64_t Block::run(Extent blockIndex) {
     index = blockIndex;
     setSpecialRegisters(false);
     memory.beginBlock();
     races.beginBlock();
     for (Warp& warp : warps) warp.restart();
     try {
-        runWarps();
+        return runWarps();
     } catch (const Failure& failure) {
         violate(failure.status, "%s, at '%s' in warp %u of block (%u, %u, %u)", failure.violation.c_str(),
                 launch.program->texts[culprit->current].c_str(), culprit->firstThread / warpSize, index.x, index.y,
@@ -71,7 +71,15 @@ void Block::run(Extent blockIndex) {
     }
 }
 
-void Block::runWarps() {
+int64_t Block::longestThread() const {
+    int64_t longest = 0;
+    for (const Warp& warp : warps) {
+        longest = std::max(longest, *std::max_element(warp.laneInstructions.begin(), warp.laneInstructions.end()));
+    }
+    return longest;
+}
+
+int64_t Block::runWarps() {
     int64_t limit = machine().settings.instructionLimit;
     int64_t done = 0;
     while (std::any_of(warps.begin(), warps.end(), [](const Warp& warp) { return warp.live != 0; })) {
@@ -85,6 +93,7 @@ void Block::runWarps() {
         }
         if (done == doneBefore) passBarrier();
     }
+    return done;
 }
 
 void Block::requireAllAtOneBarrier() {

@@ -14,7 +14,11 @@ class Block {
     Block(Device& device, const Launch& launched);
     Block(const Block&) = delete;
 
-    void run(Extent blockIndex);
+    /** Returns how many warp instructions the block ran. */
+    int64_t run(Extent blockIndex);
+
+    /** The instructions of the longest thread of the block that ran last. */
+    int64_t longestThread() const;
 
     const Launch& launch;
     Counts& counts;
@@ -27,7 +31,7 @@ class Block {
   private:
     uint64_t specialValue(Special special, uint32_t thread) const;
     void setSpecialRegisters(bool firstBlock);
-    void runWarps();
+    int64_t runWarps();
     void requireAllAtOneBarrier();
     void passBarrier();
 

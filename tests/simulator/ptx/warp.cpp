@@ -20,6 +20,7 @@ void Warp::restart() {
     live = existing;
     mayBeSpinning = false;
     counters.fill(program.entry);
+    laneInstructions.fill(0);
 }
 
 void Warp::moveTo(Lanes lanes, uint32_t address) {
@@ -87,7 +88,10 @@ int64_t Warp::runTogether(Lanes lanes, uint32_t start, uint32_t joinAt, int64_t 
     }
     block.counts[Count::threadInstructions] += done * __builtin_popcount(lanes);
     block.counts[Count::doubleInstructions] += doubles * __builtin_popcount(lanes);
-    moveTo(lanes, current);
+    forEachLane(lanes, [&](int lane) {
+        counters[lane] = current;
+        laneInstructions[lane] += done;
+    });
     if (diverted != 0) {
         moveTo(lanes & ~diverted, current + 1);
         divert(program.code[current], diverted);

@@ -50,6 +50,8 @@ struct Warp {
     /** The instruction that is running, for messages. */
     uint32_t current = 0;
     std::array<uint32_t, warpSize> counters{};
+    /** The instructions that each lane has run in this block. */
+    std::array<int64_t, warpSize> laneInstructions{};
 
   private:
     Lanes passing(const Instruction& instruction, Lanes lanes);

@@ -75,6 +75,8 @@ void atomic(Warp& warp, const Instruction& instruction, Lanes lanes) {
     bool returnsOld = instruction.operandCount > 1;
     // No order of the lanes is promised, so code that needs one must not get it by luck.
     int scramble = warp.block.random() % warpSize;
+    const uint8_t* targets[warpSize];
+    const uint8_t** nextTarget = targets;
     for (int turn = 0; turn < warpSize; turn++) {
         int lane = turn ^ scramble;
         if ((lanes >> lane & 1) == 0) continue;
@@ -89,7 +91,10 @@ void atomic(Warp& warp, const Instruction& instruction, Lanes lanes) {
         if (returnsOld) operand(0) = toBits(old);
         warp.block.counts[location.space == Space::shared ? Count::sharedAtomics : Count::globalAtomics]++;
         warp.block.counts[Count::wideSharedAtomics] += location.space == Space::shared && sizeof(T) == 8;
+        *nextTarget++ = location.bytes;
     }
+    std::sort(targets, nextTarget);
+    warp.block.counts[Count::atomicConflicts] += nextTarget - std::unique(targets, nextTarget);
 }
 
 void takeOrdering(Opcode& opcode, Instruction& instruction) {

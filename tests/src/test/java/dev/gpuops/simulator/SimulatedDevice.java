@@ -47,6 +47,8 @@ public final class SimulatedDevice {
         DEVICE_BYTES_SET,
         THREAD_INSTRUCTIONS,
         DOUBLE_INSTRUCTIONS,
+        BUSY_MULTIPROCESSORS,
+        LONGEST_THREAD_INSTRUCTIONS,
         GLOBAL_BYTES_LOADED,
         GLOBAL_BYTES_STORED,
         SECTORS_TOUCHED,
@@ -54,6 +56,7 @@ public final class SimulatedDevice {
         GLOBAL_ATOMICS,
         SHARED_ATOMICS,
         WIDE_SHARED_ATOMICS,
+        ATOMIC_CONFLICTS,
         SHARED_BYTES,
         LOCAL_BYTES,
         LIVE_DEVICE_BYTES,
@@ -74,6 +77,10 @@ public final class SimulatedDevice {
         H100,
         B200
     }
+
+    /** Three of the counts, for one launch. */
+    public record LaunchProfile(
+            String kernel, long threadInstructions, long busyMultiprocessors, long longestThreadInstructions) {}
 
     private SimulatedDevice() {}
 
@@ -106,6 +113,17 @@ public final class SimulatedDevice {
     public static long count(int device, Count count) {
         requirePresent();
         return readCount(device, count.name().toLowerCase(Locale.ROOT));
+    }
+
+    /** The launches that have run since the counts were reset, up to the first 4,096. */
+    public static List<LaunchProfile> launches() {
+        requirePresent();
+        return readProfiles()
+                .lines()
+                .map(line -> line.split(" "))
+                .map(words -> new LaunchProfile(
+                        words[0], Long.parseLong(words[1]), Long.parseLong(words[2]), Long.parseLong(words[3])))
+                .toList();
     }
 
     /** The LIVE levels that are not 0, over all devices. */
@@ -153,6 +171,11 @@ public final class SimulatedDevice {
     /** Takes the version as {@code cuDriverGetVersion} gives it: 11080 is CUDA 11.8. */
     public static void setDriverVersion(int version) {
         set("DRIVER_VERSION", version);
+    }
+
+    /** Makes cuBLAS round floats to TF32 in every product that is not pedantic. */
+    public static void forceTf32() {
+        set("FORCE_TF32", 1);
     }
 
     /** Picks the order of blocks, of warps, and of the lanes of an atomic. */
@@ -237,6 +260,8 @@ public final class SimulatedDevice {
     private static native long readCount(int device, String name);
 
     private static native void clearCounts();
+
+    private static native String readProfiles();
 
     private static native String readViolations(boolean clear);
 
