@@ -6,6 +6,7 @@ from pathlib import Path
 
 ROOT = Path(__file__).resolve().parents[2]
 CUDA_LIBRARIES = str(ROOT / "tests/simulator/target/lib")
+CUDA_13_LIBRARIES = str(ROOT / "tests/simulator/target/cuda13")
 PLUGIN = "spark.plugins=dev.gpuops.spark.GpuOpsPlugin"
 ON_CUDA = ["--conf", "spark.gpuops.backend=cuda", "--conf", f"spark.gpuops.cuda.libraryPath={CUDA_LIBRARIES}"]
 

@@ -2,11 +2,12 @@
 
 import sys
 import textwrap
+from pathlib import Path
 
 import gpuops
 import pytest
 
-from processes import CUDA_LIBRARIES, ROOT, run
+from processes import CUDA_13_LIBRARIES, CUDA_LIBRARIES, ROOT, run
 
 QUERY = "SELECT gpu_backend(), gpu_matmul(array(double(id)), array(3d)) FROM range(2, 3)"
 
@@ -40,6 +41,15 @@ def test_nvidias_wheels_are_found_and_other_settings_stay(tmp_path):
             spark.stop()
     """
     assert python(tmp_path, code) == "(1,) ('cuda', 6.0) 2\n" * 2
+
+
+def test_the_wheels_of_cuda_13_are_found(tmp_path):
+    libraries = tmp_path / "nvidia/cu13/lib"
+    libraries.mkdir(parents=True)
+    for library in [*Path(CUDA_13_LIBRARIES).iterdir(), Path(CUDA_LIBRARIES, "libcuda.so.1")]:
+        (libraries / library.name).symlink_to(library)
+    code = f'print(tuple(gpuops.session().sql("{QUERY}").first()))'
+    assert python(tmp_path, code, GPUOPS_SIMULATOR_DRIVER_VERSION="13000") == "('cuda', 6.0)\n"
 
 
 def test_a_server_is_started_here_or_said_to_lack_it(tmp_path):

@@ -120,10 +120,10 @@ def _load_jar(jvm: Any) -> bool:
 
 
 def _add_nvidia_wheels(spark: SparkSession) -> None:
-    """Points executors at the libraries of the extra ``cuda12``. One that lacks these folders passes over them."""
+    """Points executors at the libraries of the extras ``cuda13`` and ``cuda12``. Folders that one lacks are skipped."""
     nvidia = importlib.util.find_spec("nvidia")
     roots = (nvidia.submodule_search_locations if nvidia else None) or []
-    folders = [Path(root, name, "lib") for root in roots for name in ("cublas", "cuda_nvrtc")]
+    folders = [Path(root, name, "lib") for root in roots for name in ("cu13", "cublas", "cuda_nvrtc")]
     found = [str(folder) for folder in folders if folder.is_dir()]
     if found:
         spark.conf.set(_LIBRARY_PATH, _joined(spark.conf.get(_LIBRARY_PATH, ""), found, os.pathsep))

@@ -94,9 +94,8 @@ final class Context implements AutoCloseable {
         String failure = call + " failed with " + cublasStatus.stringFor(status) + " (" + status + ")";
         if (status == cublasStatus.CUBLAS_STATUS_ARCH_MISMATCH) {
             throw ErrorClass.BACKEND_UNAVAILABLE.error(
-                    "%s, so this cuBLAS is too old for %s. Run pip install --upgrade nvidia-cublas-cu12, or install the"
-                            + " newest CUDA 12 toolkit.",
-                    failure, gpu.description());
+                    "%s, so this cuBLAS is too old for %s. %s.",
+                    failure, gpu.description(), CudaRelease.installAdvice(CudaRelease.usableOn(gpu)));
         }
         boolean isFull = canRepeat && status == cublasStatus.CUBLAS_STATUS_ALLOC_FAILED;
         fail(failure, isFull ? ErrorClass.OUT_OF_MEMORY : ErrorClass.DEVICE_FAILURE);

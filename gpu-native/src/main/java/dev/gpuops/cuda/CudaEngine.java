@@ -78,10 +78,10 @@ public final class CudaEngine implements Engine {
 
     /** Tries each library in turn, so that a machine that cannot work says so now and not in the middle of a job. */
     public static Engine open(DeviceOptions options) {
-        Library.DRIVER.load(options.libraryPath());
+        Library.loadDriver(options.libraryPath());
         Gpu gpu = Gpu.find(options.ordinal());
-        Library.CUBLAS.load(options.libraryPath());
-        Library.NVRTC.load(options.libraryPath());
+        Library.CUBLAS.load(options.libraryPath(), CudaRelease.usableOn(gpu));
+        Library.NVRTC.load(options.libraryPath(), CudaRelease.usableOn(gpu));
         try {
             Nvrtc.compile(Copies.PROGRAM, gpu.architecture());
         } catch (GpuOpsException e) {
@@ -114,7 +114,7 @@ public final class CudaEngine implements Engine {
 
     /** See {@link Device#ordinalOf}. */
     public static int ordinalOf(String uuid, List<String> libraryPath) {
-        Library.DRIVER.load(libraryPath);
+        Library.loadDriver(libraryPath);
         return Gpu.ordinalOf(uuid);
     }
 

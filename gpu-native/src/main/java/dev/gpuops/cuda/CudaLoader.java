@@ -9,9 +9,12 @@ import java.io.InputStream;
 import java.io.OutputStream;
 import java.lang.reflect.InvocationTargetException;
 import java.nio.file.Files;
+import java.util.ArrayList;
 import java.util.HashMap;
 import java.util.List;
 import java.util.Map;
+import java.util.function.Consumer;
+import org.jspecify.annotations.Nullable;
 
 /**
  * Defines JCuda, and the rest of this package, in a class loader of their own.
@@ -20,11 +23,12 @@ import java.util.Map;
  * half-written file and crash, and a second class loader is refused the file. As JCuda's loader we are asked first, and
  * answer with a private copy. It also keeps this JCuda apart from any other that the application has.
  */
-final class CudaLoader extends ClassLoader {
+public final class CudaLoader extends ClassLoader {
     private static final String PACKAGE = CudaLoader.class.getPackageName() + ".";
     private static final CudaLoader INSTANCE = new CudaLoader();
 
     private final Map<String, File> unpacked = new HashMap<>();
+    private final List<File> temporary = new ArrayList<>();
 
     private CudaLoader() {
         super("gpuops-cuda", CudaLoader.class.getClassLoader());
@@ -55,13 +59,14 @@ final class CudaLoader extends ClassLoader {
                     cause);
         } finally {
             // What has been loaded stays mapped.
-            INSTANCE.unpacked.values().removeIf(File::delete);
+            INSTANCE.temporary.removeIf(File::delete);
         }
     }
 
     @Override
     protected synchronized Class<?> loadClass(String name, boolean resolve) throws ClassNotFoundException {
-        if (!name.startsWith("jcuda.") && !name.startsWith(PACKAGE)) {
+        boolean isPrivate = name.startsWith("jcuda.") || name.startsWith(PACKAGE);
+        if (!isPrivate || name.equals(CudaLoader.class.getName())) {
             return super.loadClass(name, resolve);
         }
         Class<?> loaded = findLoadedClass(name);
@@ -80,26 +85,30 @@ final class CudaLoader extends ClassLoader {
     }
 
     @Override
-    protected String findLibrary(String name) {
-        return unpacked.computeIfAbsent(System.mapLibraryName(name), this::unpack)
-                .getAbsolutePath();
+    protected @Nullable String findLibrary(String name) {
+        File file = unpacked.get(name);
+        return file == null ? null : file.getAbsolutePath();
     }
 
-    private File unpack(String fileName) {
-        File file = null;
-        try (InputStream library = getParent().getResourceAsStream("lib/" + fileName)) {
+    /**
+     * Writes an edited copy of one of JCuda's JNI libraries, which {@code System.loadLibrary(name)} then loads. It is public
+     * because its callers, being of another class loader, are in another package at run time.
+     */
+    public static synchronized void unpack(String name, Consumer<byte[]> edit) {
+        String fileName = System.mapLibraryName(name);
+        try (InputStream library = INSTANCE.getParent().getResourceAsStream("lib/" + fileName)) {
             if (library == null) {
                 throw new NoClassDefFoundError("lib/" + fileName);
             }
-            file = Files.createTempFile("gpuops-", "-" + fileName).toFile();
+            byte[] bytes = library.readAllBytes();
+            edit.accept(bytes);
+            File file = Files.createTempFile("gpuops-", "-" + fileName).toFile();
+            INSTANCE.temporary.add(file);
             try (OutputStream copy = new FileOutputStream(file)) {
-                library.transferTo(copy);
+                copy.write(bytes);
             }
-            return file;
+            INSTANCE.unpacked.put(name, file);
         } catch (IOException e) {
-            if (file != null) {
-                file.deleteOnExit();
-            }
             throw ErrorClass.BACKEND_UNAVAILABLE.error(
                     "JCuda's libraries could not be unpacked (%s). Set java.io.tmpdir to a writable folder.", e);
         }

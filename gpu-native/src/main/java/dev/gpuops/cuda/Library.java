@@ -5,81 +5,134 @@ import dev.gpuops.GpuOpsException;
 import java.io.File;
 import java.util.List;
 import java.util.Objects;
+import java.util.stream.Collectors;
 import jcuda.JCudaVersion;
 import jcuda.LibUtils;
 
-/** One of NVIDIA's libraries, and the part of JCuda that binds it. */
+/** One of NVIDIA's libraries, and the part of JCuda that binds it. A version is the number that ends a file's name. */
 enum Library {
     DRIVER(
             "The NVIDIA driver",
-            "libcuda.so.1",
-            "libnvidia-ptxjitcompiler.so.1",
+            "libcuda.so.",
+            "libnvidia-ptxjitcompiler.so.",
+            1,
             "JCudaDriver",
-            "jcuda.driver.JCudaDriver",
-            "Install driver 525 or newer, and in a container let it see the GPU (docker run --gpus all)"),
-    CUBLAS("cuBLAS", "libcublas.so.12", "libcublasLt.so.12", "JCublas2", "jcuda.jcublas.JCublas2", Library.WHEELS),
-    NVRTC("NVRTC", "libnvrtc.so.12", "libnvrtc-builtins.so.12", "JNvrtc", "jcuda.nvrtc.JNvrtc", Library.WHEELS);
-
-    private static final String WHEELS =
-            "Run pip install nvidia-cublas-cu12 nvidia-cuda-nvrtc-cu12, or install the CUDA 12"
-                    + " toolkit. CUDA 13's libraries do not serve, but its driver runs these";
+            "jcuda.driver.JCudaDriver"),
+    CUBLAS("cuBLAS", "libcublas.so.", "libcublasLt.so.", 12, "JCublas2", "jcuda.jcublas.JCublas2"),
+    NVRTC("NVRTC", "libnvrtc.so.", "libnvrtc-builtins.so.", 12, "JNvrtc", "jcuda.nvrtc.JNvrtc");
 
     private final String title;
-    private final String file;
-    private final String companionPrefix;
+    private final String stem;
+    private final String companionStem;
+    private final int versionOfJcuda;
     private final String binding;
     private final String bindingClass;
-    private final String fix;
 
+    /** 0 until the library is loaded. */
     @SuppressWarnings("ImmutableEnumChecker") // Loading is state of the process. CudaLoader's lock guards it.
-    private boolean loaded;
+    private int loadedVersion;
 
-    Library(String title, String file, String companionPrefix, String binding, String bindingClass, String fix) {
+    Library(String title, String stem, String companionStem, int versionOfJcuda, String binding, String bindingClass) {
         this.title = title;
-        this.file = file;
-        this.companionPrefix = companionPrefix;
+        this.stem = stem;
+        this.companionStem = companionStem;
+        this.versionOfJcuda = versionOfJcuda;
         this.binding = binding;
         this.bindingClass = bindingClass;
-        this.fix = fix;
     }
 
-    /** Looks in {@code folders}, then where the dynamic linker does, then in the usual folders. */
-    void load(List<String> folders) {
-        if (loaded) {
-            return;
-        }
-        // We load the binding before its class does. A class whose initializer failed could never be tried again.
-        String name = LibUtils.createPlatformLibraryName(binding + "-" + JCudaVersion.get());
+    static void loadDriver(List<String> folders) {
+        DRIVER.load(
+                folders,
+                List.of(DRIVER.versionOfJcuda),
+                "Install driver 525 or newer, and in a container let it see the GPU (docker run --gpus all)");
+    }
+
+    /** Loads NVRTC where no GPU is known. A process keeps the first that it loads, and CUDA 12's suits every GPU. */
+    static void loadAnyNvrtc(List<String> folders) {
         try {
-            preload(folders);
+            NVRTC.load(folders, List.of(CudaRelease.CUDA_12));
+        } catch (GpuOpsException noCuda12) {
+            NVRTC.load(folders, List.of(CudaRelease.values()));
+        }
+    }
+
+    /** Loads cuBLAS or NVRTC from the first place that has one of these releases, and there from the first of them. */
+    void load(List<String> folders, List<CudaRelease> releases) {
+        load(folders, releases.stream().map(release -> release.major).toList(), CudaRelease.installAdvice(releases));
+    }
+
+    private void load(List<String> folders, List<Integer> versions, String fix) {
+        if (loadedVersion == 0) {
             try {
-                System.loadLibrary(name);
-            } catch (UnsatisfiedLinkError notOnTheLinkersPath) {
-                preload(UsualFolders.list());
-                System.loadLibrary(name);
+                loadedVersion = search(folders, versions);
+            } catch (UnsatisfiedLinkError e) {
+                throw new GpuOpsException(ErrorClass.BACKEND_UNAVAILABLE, explain(e, folders, versions, fix), e);
             }
+        }
+        if (!versions.contains(loadedVersion)) {
+            throw ErrorClass.BACKEND_UNAVAILABLE.error(
+                    "This process has loaded %s, which this GPU cannot use. %s. Put their folder first on the library"
+                            + " path (spark.gpuops.cuda.libraryPath), and restart.",
+                    stem + loadedVersion, fix);
+        }
+    }
+
+    /** Looks in {@code folders}, then where the dynamic linker does, then in the usual folders. Gives the version. */
+    private int search(List<String> folders, List<Integer> versions) {
+        int version = preload(folders, versions);
+        if (version != 0) {
+            return bind(version);
+        }
+        UnsatisfiedLinkError failure = null;
+        for (int each : versions) {
+            try {
+                return bind(each);
+            } catch (UnsatisfiedLinkError e) {
+                failure = failure == null || isNotFound(failure) ? e : failure;
+            }
+        }
+        version = preload(UsualFolders.list(), versions);
+        if (version == 0) {
+            throw Objects.requireNonNull(failure);
+        }
+        return bind(version);
+    }
+
+    /** Gives the version that it loaded, or 0. The linker takes a loaded library for any later request by its name. */
+    private int preload(List<String> folders, List<Integer> versions) {
+        for (String folder : folders) {
+            for (int version : versions) {
+                File library = new File(folder, stem + version);
+                if (library.isFile()) {
+                    File[] companions =
+                            new File(folder).listFiles((parent, name) -> name.startsWith(companionStem + version));
+                    for (File companion : Objects.requireNonNullElse(companions, new File[0])) {
+                        open(companion);
+                    }
+                    open(library);
+                    return version;
+                }
+            }
+        }
+        return 0;
+    }
+
+    /** Loads JCuda's JNI library before its class does: a class whose initializer failed can never be tried again. */
+    private int bind(int version) {
+        String name = LibUtils.createPlatformLibraryName(binding + "-" + JCudaVersion.get());
+        CudaLoader.unpack(name, bytes -> {
+            if (version != versionOfJcuda) {
+                ElfDependency.rename(bytes, stem + versionOfJcuda, stem + version);
+            }
+        });
+        System.loadLibrary(name);
+        try {
             Class.forName(bindingClass);
-        } catch (UnsatisfiedLinkError e) {
-            throw new GpuOpsException(ErrorClass.BACKEND_UNAVAILABLE, explain(e, folders), e);
         } catch (ClassNotFoundException e) {
             throw new NoClassDefFoundError(bindingClass);
         }
-        loaded = true;
-    }
-
-    /** The linker takes a library that is already loaded for any later request by its name. */
-    private void preload(List<String> folders) {
-        for (String folder : folders) {
-            File library = new File(folder, file);
-            if (library.isFile()) {
-                File[] companions = new File(folder).listFiles((parent, name) -> name.startsWith(companionPrefix));
-                for (File companion : Objects.requireNonNullElse(companions, new File[0])) {
-                    open(companion);
-                }
-                open(library);
-                return;
-            }
-        }
+        return version;
     }
 
     private static void open(File library) {
@@ -93,16 +146,21 @@ enum Library {
         }
     }
 
-    private String explain(UnsatisfiedLinkError error, List<String> folders) {
+    private boolean isNotFound(UnsatisfiedLinkError error) {
+        return String.valueOf(error.getMessage()).matches("(?s).* " + stem + "\\d+: cannot open.*");
+    }
+
+    private String explain(UnsatisfiedLinkError error, List<String> folders, List<Integer> versions, String fix) {
         String reason = String.valueOf(error.getMessage()).replaceAll("\\S*/gpuops-\\d+-(\\S+: )", "$1");
         if (reason.contains("failed to map segment")) {
             return "JCuda's libraries cannot run from the temporary folder (" + reason + "). Set java.io.tmpdir to a"
                     + " folder that is not mounted noexec.";
         }
-        String cause = reason.contains(file + ": cannot open")
+        String files = versions.stream().map(version -> stem + version).collect(Collectors.joining(" or "));
+        String cause = isNotFound(error)
                 ? "was not found" + (folders.isEmpty() ? "" : " in " + folders + " or the usual places")
                 : "did not load: " + reason;
-        return title + " (" + file + ") " + cause + ". " + fix + ". If it is in an unusual place, add its folder to"
+        return title + " (" + files + ") " + cause + ". " + fix + ". If it is in an unusual place, add its folder to"
                 + " the library path (spark.gpuops.cuda.libraryPath).";
     }
 }

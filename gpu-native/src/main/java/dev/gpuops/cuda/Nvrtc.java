@@ -139,7 +139,7 @@ final class Nvrtc {
             case nvrtcResult.NVRTC_ERROR_INVALID_OPTION ->
                 compiler + " refused the flags " + target.program().flags() + ": " + log(handle);
             case nvrtcResult.NVRTC_ERROR_BUILTIN_OPERATION_FAILURE ->
-                compiler + " did not find libnvrtc-builtins. Put it beside libnvrtc.so.12, in a folder of the library"
+                compiler + " did not find libnvrtc-builtins. Put it beside libnvrtc.so, in a folder of the library"
                         + " path (spark.gpuops.cuda.libraryPath).";
             default -> compiler + " could not compile " + target.program().name() + ": " + log(handle);
         };

@@ -45,7 +45,7 @@ public final class UserKernels {
 
     /** What NVIDIA's assembler says of a kernel's registers and spills. */
     public static String resources(Kernel kernel, Launch launch, List<String> libraryPath) {
-        Library.NVRTC.load(libraryPath);
+        Library.loadAnyNvrtc(libraryPath);
         String log = Nvrtc.assemblerLog(KernelSource.program(kernel, launch), REPORTED_ARCHITECTURE);
         return "for sm_" + REPORTED_ARCHITECTURE + ": "
                 + Pattern.compile("\\d+ (registers|bytes spill (stores|loads))")

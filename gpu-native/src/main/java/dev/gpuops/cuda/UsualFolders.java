@@ -8,7 +8,7 @@ import java.util.stream.Stream;
 
 /** Where NVIDIA's installers and pip put libraries, often without telling the dynamic linker. */
 final class UsualFolders {
-    private static final List<String> TOOLKITS = List.of("/usr/local/cuda/lib64", "/usr/local/cuda-12*/lib64");
+    private static final List<String> TOOLKITS = List.of("/usr/local/cuda/lib64", "/usr/local/cuda-1*/lib64");
     private static final String WHEELS = "/lib*/python3*/*-packages/nvidia/*/lib";
 
     private UsualFolders() {}

@@ -17,6 +17,9 @@ public final class Command {
             Path.of(System.getProperty("java.home"), "bin", "java").toString();
     public static final Path BUNDLE = TestSpark.ROOT.resolve("spark-ops/target/gpuops-spark-bundle.jar");
     public static final Path SIMULATOR = TestSpark.ROOT.resolve("tests/simulator/target/lib");
+    /** The simulated cuBLAS 13 and the real NVRTC 13, without a driver. */
+    public static final Path CUDA_13 = TestSpark.ROOT.resolve("tests/simulator/target/cuda13");
+
     public static final String QUICK_START =
             "-XX:TieredStopAtLevel=1 -XX:+UseSerialGC -XX:+UnlockDiagnosticVMOptions -XX:-BytecodeVerificationRemote";
 

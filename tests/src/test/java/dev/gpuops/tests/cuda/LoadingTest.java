@@ -76,9 +76,9 @@ class LoadingTest {
     @ParameterizedTest
     @CsvSource({
         "libcuda.so, The NVIDIA driver (libcuda.so.1) was not found, Install driver 525 or newer",
-        "libcublas, cuBLAS (libcublas.so.12) was not found, CUDA 13's libraries do not serve",
-        "libnvrtc.so, NVRTC (libnvrtc.so.12) was not found, pip install nvidia-cublas-cu12 nvidia-cuda-nvrtc-cu12",
-        "libnvrtc-builtins, did not find libnvrtc-builtins, Put it beside libnvrtc.so.12"
+        "libcublas, cuBLAS (libcublas.so.12) was not found, CUDA 13 needs driver 580",
+        "libnvrtc.so, NVRTC (libnvrtc.so.12) was not found, pip install --upgrade nvidia-cublas-cu12 nvidia-cuda-nvrtc-cu12",
+        "libnvrtc-builtins, did not find libnvrtc-builtins, Put it beside libnvrtc.so"
     })
     void aMissingLibrary(String missing, String cause, String fix) throws IOException {
         Path libraries = Files.createDirectory(folder.resolve("lib"));
@@ -118,7 +118,7 @@ class LoadingTest {
         assertThat(child().and(folder, Command.SIMULATOR).run().success()).isEqualTo("CUDA 25.0\n");
     }
 
-    /** A host with only CUDA 13 has a driver, and gets the other two from pip. */
+    /** The host has only a driver, and gets the other two libraries from pip. */
     @ParameterizedTest
     @CsvSource({"VIRTUAL_ENV, ''", "CONDA_PREFIX, ''", "PYSPARK_PYTHON, bin/python", "PATH, bin"})
     void nvidiasWheelsAreFoundInAPythonEnvironment(String variable, String inside) throws IOException {
@@ -135,8 +135,13 @@ class LoadingTest {
     }
 
     private static Path link(String prefix, Path target) throws IOException {
+        return link(Command.SIMULATOR, prefix, target);
+    }
+
+    /** Links the libraries of a folder whose names have this prefix into {@code target}, which it returns. */
+    static Path link(Path source, String prefix, Path target) throws IOException {
         Files.createDirectories(target);
-        try (DirectoryStream<Path> libraries = Files.newDirectoryStream(Command.SIMULATOR, prefix + "*")) {
+        try (DirectoryStream<Path> libraries = Files.newDirectoryStream(source, prefix + "*")) {
             for (Path library : libraries) {
                 Files.createSymbolicLink(target.resolve(library.getFileName()), library);
             }
@@ -165,9 +170,13 @@ class LoadingTest {
         assertThat(temporary).isEmptyDirectory();
     }
 
-    /** It sees none of this machine's Python environments, which may have NVIDIA's wheels. */
     private Command child() {
-        Command child = Command.java(folder, "-Duser.home=" + folder, Child.class.getName());
+        return isolated(folder, Child.class);
+    }
+
+    /** A JVM that sees none of this machine's Python environments, which may have NVIDIA's wheels. */
+    static Command isolated(Path folder, Class<?> main) {
+        Command child = Command.java(folder, "-Duser.home=" + folder, main.getName());
         Stream.of("VIRTUAL_ENV", "CONDA_PREFIX", "PYSPARK_PYTHON", "PATH")
                 .forEach(variable -> child.with(variable, ""));
         return child;
