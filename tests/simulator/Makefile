@@ -24,7 +24,7 @@ all: $(addprefix target/lib/,libnvrtc.so.12 libcuda.so.1 libcublas.so.12 libsimu
 all: $(addprefix target/cuda13/,libnvrtc.so.13 libcublas.so.13)
 
 $(call objects,ptx/instructions) $(addprefix target/objects/ptx/,races.o warp.o): OPTIMIZE := -O2 -frounding-math
-$(addprefix target/objects/cublas/,gemm.o syrk.o lu.o): OPTIMIZE := -O2 -ftree-vectorize
+$(addprefix target/objects/cublas/,gemm.o syrk.o): OPTIMIZE := -O2 -ftree-vectorize
 $(CONTROL): FLAGS += -isystem "$(JDK)/include" -isystem "$(JDK)/include/linux"
 
 target/objects/%.o: %.cpp Makefile

@@ -134,6 +134,14 @@ extern "C" __global__ void gather(const int* in, int* out, long long first, int 
     out[index] = in[first + index * stride];
 }
 
+// The first thread of the grid takes `steps` steps, and all others `otherSteps`.
+extern "C" __global__ void walk(unsigned* result, int steps, int otherSteps) {
+    unsigned state = threadIdx.x;
+#pragma unroll 1
+    for (int left = blockIdx.x + threadIdx.x == 0 ? steps : otherSteps; left > 0; left--) state = state * state + 1;
+    atomicExch(result, state);
+}
+
 // Neighbours write different bytes of one word, and all raise one flag.
 extern "C" __global__ void bytesAndFlag(unsigned char* bytes, int* flag) {
     bytes[blockIdx.x * blockDim.x + threadIdx.x] = blockIdx.x + 1;

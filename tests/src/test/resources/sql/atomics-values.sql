@@ -122,6 +122,10 @@ SELECT gpu_scatter('add', 1, array_repeat(1d, int(2 * id)), 2) FROM range(0, 2, 
 SELECT gpu_scatter('add', id + 3, array(1d, 2d), 2) FROM range(1)
 -- fails: OUT_OF_BOUNDS the index 3 is out of range for the size 2
 
+-- case: an empty vector's index out of range
+SELECT gpu_scatter('add', id + 3, array_repeat(1d, int(id)), 2) FROM range(1)
+-- fails: OUT_OF_BOUNDS the index 3 is out of range for the size 2
+
 -- case: more elements than a scatter holds
 SELECT gpu_scatter('add', id + 1, array(1d, 2d), 16777216) FROM range(1)
 -- fails: TOO_LARGE the result is 16777216x2

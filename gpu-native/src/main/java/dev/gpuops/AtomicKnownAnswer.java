@@ -19,8 +19,8 @@ record AtomicKnownAnswer(ElementType type) implements KnownAnswers.Test {
 
     @Override
     public void run(DeviceStream stream) {
-        long[] before = bits(TARGET);
-        long[] values = bits(OPERANDS);
+        long[] before = KnownAnswers.bitsOf(type, TARGET);
+        long[] values = KnownAnswers.bitsOf(type, OPERANDS);
         try (DeviceBuffer operands = KnownAnswers.upload(stream, type, values)) {
             for (AtomicOp op :
                     Stream.of(AtomicOp.values()).filter(op -> op.takes(type)).toList()) {
@@ -50,19 +50,10 @@ record AtomicKnownAnswer(ElementType type) implements KnownAnswers.Test {
             stream.clear(sum, state);
             stream.scatter(
                     sum, state, Updates.of(INDICES.length, Slices.of(operands)).at(Slices.of(indices)));
-            long[] expected =
-                    LongStream.of(bits(new long[] {5, 13})).map(sum::widen).toArray();
+            long[] expected = LongStream.of(KnownAnswers.bitsOf(type, 5, 13))
+                    .map(sum::widen)
+                    .toArray();
             KnownAnswers.require(this, KnownAnswers.read(stream, state), Arrays.copyOf(expected, 2 * size));
         }
-    }
-
-    private long[] bits(long[] numbers) {
-        return LongStream.of(numbers)
-                .map(number -> type.isInteger()
-                        ? number
-                        : type == ElementType.FLOAT32
-                                ? Float.floatToIntBits((float) number)
-                                : Double.doubleToLongBits((double) number))
-                .toArray();
     }
 }

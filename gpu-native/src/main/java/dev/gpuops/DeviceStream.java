@@ -213,7 +213,7 @@ public final class DeviceStream implements AutoCloseable {
             DeviceBuffer elements,
             @Nullable DeviceBuffer skipped,
             DeviceBuffer results) {
-        submit(new ReduceKnownAnswer(), () -> {
+        submit(new ReduceKnownAnswer(ReduceOp.ADD.takes(elements.type()) ? elements.type() : ElementType.INT32), () -> {
             Spi.ReduceJob job = lines.job(this, op, checksOverflow, elements, skipped, results);
             if (job.lines() > 0) {
                 queue.reduce(job);
@@ -241,7 +241,7 @@ public final class DeviceStream implements AutoCloseable {
         });
     }
 
-    /** Gives the first k of each line that {@link #sort} would give, or all of a shorter one, without sorting the rest. */
+    /** Gives the first k of each line that {@link #sort} would give, or all of a shorter one. */
     public void select(
             Direction direction,
             Lines lines,
@@ -249,7 +249,10 @@ public final class DeviceStream implements AutoCloseable {
             DeviceBuffer keys,
             @Nullable DeviceBuffer values,
             @Nullable DeviceBuffer indices) {
-        submit(new SelectKnownAnswer(Math.min(Long.BYTES, keys.type().bytes())), () -> {
+        int bytes = Math.min(Long.BYTES, keys.type().bytes());
+        // A back end may sort some of the lines.
+        beforeUse.accept(new SortKnownAnswer(bytes));
+        submit(new SelectKnownAnswer(bytes), () -> {
             SortJob job = lines.job(this, direction, keys, values, indices, lines.elements(k));
             if (job.elements() > 0) {
                 queue.select(job, k);
@@ -284,7 +287,7 @@ public final class DeviceStream implements AutoCloseable {
      * @param old gets what each update found, unless it is null
      */
     public void atomic(AtomicOp op, Slices target, long size, Updates updates, @Nullable Slices old) {
-        update(op, target, size, updates, old, null);
+        update(op, target, size, 1, updates, old, null);
     }
 
     /** Sets a scatter's state to that of no updates. */
@@ -302,7 +305,17 @@ public final class DeviceStream implements AutoCloseable {
 
     /** Applies all lists of updates to one state. */
     public void scatter(Scatter scatter, DeviceBuffer state, Updates updates) {
-        update(scatter.op(), Slices.of(state), scatter.size(), updates, null, scatter);
+        update(scatter.op(), Slices.of(state), scatter.size(), 1, updates, null, scatter);
+    }
+
+    /** Internal: a {@link #scatter} in which each index stands for a vector of {@code width} operands, and as many slots. */
+    public void scatterVectors(Scatter scatter, DeviceBuffer state, int width, Updates updates) {
+        if (width < 1 || scatter.size() % width != 0 || updates.length() % width != 0 || updates.indices() == null) {
+            throw ErrorClass.SHAPE_MISMATCH.error(
+                    "scatter: %d slots and %d updates must be whole vectors of %d, each with an index.",
+                    scatter.size(), updates.length(), width);
+        }
+        update(scatter.op(), Slices.of(state), scatter.size() / width, width, updates, null, scatter);
     }
 
     /** Runs a kernel, which a GPU compiles at its first use. */
@@ -354,13 +367,19 @@ public final class DeviceStream implements AutoCloseable {
     }
 
     private void update(
-            AtomicOp op, Slices target, long size, Updates updates, @Nullable Slices old, @Nullable Scatter scatter) {
+            AtomicOp op,
+            Slices target,
+            long size,
+            int width,
+            Updates updates,
+            @Nullable Slices old,
+            @Nullable Scatter scatter) {
         List<DeviceBuffer> operands = updates.operands().buffers();
         ElementType type = !operands.isEmpty() && op.takes(operands.get(0).type())
                 ? operands.get(0).type()
                 : ElementType.INT32;
         submit(new AtomicKnownAnswer(type), () -> {
-            AtomicJob job = updates.job(this, op, target, size, old, scatter);
+            AtomicJob job = updates.job(this, op, target, size, width, old, scatter);
             if (job.count() > 0 && updates.length() > 0) {
                 queue.atomic(job, scatter);
             }

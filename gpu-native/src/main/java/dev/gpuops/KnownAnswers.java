@@ -17,6 +17,7 @@ import org.apache.arrow.memory.ArrowBuf;
 final class KnownAnswers {
     /** A few small requests whose results are known. Equal tests cover the same kernels. */
     interface Test {
+        /** Tests may share a name, which then reports the last of their failures. */
         String name();
 
         /** Throws {@link ErrorClass#WRONG_RESULT} if the stream gives another answer. */
@@ -35,7 +36,10 @@ final class KnownAnswers {
         return Stream.of(
                         Stream.of(new CopyKnownAnswer()),
                         MatmulKnownAnswer.all(),
-                        Stream.of(new TransposeKnownAnswer(), new SolveKnownAnswer(), new ReduceKnownAnswer()),
+                        Stream.of(new TransposeKnownAnswer(), new SolveKnownAnswer()),
+                        Stream.of(ElementType.values())
+                                .filter(ReduceOp.ADD::takes)
+                                .map(ReduceKnownAnswer::new),
                         Stream.of(1, 2, 4, 8).map(SortKnownAnswer::new),
                         Stream.of(1, 2, 4, 8).map(SelectKnownAnswer::new),
                         Stream.of(ElementType.FLOAT32, ElementType.FLOAT64).map(NearestKnownAnswer::new),
@@ -50,9 +54,9 @@ final class KnownAnswers {
     Map<String, String> runAll() {
         Map<String, String> outcomes = new LinkedHashMap<>();
         for (Test test : all()) {
+            outcomes.putIfAbsent(test.name(), "ok");
             try {
                 run(test);
-                outcomes.put(test.name(), "ok");
             } catch (GpuOpsException e) {
                 outcomes.put(test.name(), e.getMessage());
             }
@@ -82,6 +86,17 @@ final class KnownAnswers {
             }
             return stream.upload(type, host, 0, bits.length);
         }
+    }
+
+    /** The bits of whole numbers, as elements of a real or an integer type. */
+    static long[] bitsOf(ElementType type, long... numbers) {
+        return LongStream.of(numbers)
+                .map(number -> type.isInteger()
+                        ? number
+                        : type == ElementType.FLOAT32
+                                ? Float.floatToIntBits((float) number)
+                                : Double.doubleToLongBits((double) number))
+                .toArray();
     }
 
     static long[] read(DeviceStream stream, DeviceBuffer buffer) {

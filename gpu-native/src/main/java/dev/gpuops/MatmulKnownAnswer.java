@@ -15,9 +15,11 @@ import org.apache.arrow.memory.ArrowBuf;
  */
 record MatmulKnownAnswer(ElementType type, Precision precision) implements KnownAnswers.Test {
     // A back end may have other kernels for each of these.
-    private static final Matmul NARROW = Matmul.of(3, 2, 5);
+    private static final Matmul TINY = Matmul.of(3, 2, 5);
+    private static final Matmul NARROW = Matmul.of(3, 2, 9);
     private static final Matmul TILED = Matmul.of(8, 9, 3);
     private static final Matmul DEEP = Matmul.of(2, 1, 50);
+    private static final Matmul TENSOR = Matmul.of(32, 33, 34);
     private static final Matmul EMPTY = Matmul.of(2, 2, 0);
 
     private static final long[] PACKED = {0, 1, 2};
@@ -58,7 +60,8 @@ record MatmulKnownAnswer(ElementType type, Precision precision) implements Known
     @Override
     public void run(DeviceStream stream) {
         int bits = type.isInteger() ? 8 * type.bytes() : 4;
-        for (Matmul shape : List.of(NARROW, TILED)) {
+        for (Matmul shape :
+                type == ElementType.INT8 ? List.of(TINY, NARROW, TILED, TENSOR) : List.of(TINY, NARROW, TILED)) {
             check(stream, shape.withOverflow(Overflow.WRAP), PACKED, EACH, type, bits);
             check(stream, shape.withOverflow(Overflow.SATURATE), SHUFFLED, EACH, type, bits / 2);
         }
@@ -67,6 +70,9 @@ record MatmulKnownAnswer(ElementType type, Precision precision) implements Known
         ElementType exact = type.isInteger() ? ElementType.INT256 : type;
         check(stream, DEEP, SHUFFLED, ALL, exact, bits);
         check(stream, NARROW, PACKED, GROUPS, exact, bits);
+        if (!type.isInteger() && !type.isComplex() && precision == Precision.EXACT) {
+            new PrecisionKnownAnswer(type).run(stream);
+        }
     }
 
     /** Multiplies values of {@code bits} bits, and adds up the products of each result. */

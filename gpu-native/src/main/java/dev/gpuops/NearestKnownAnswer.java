@@ -19,6 +19,8 @@ record NearestKnownAnswer(ElementType type) implements KnownAnswers.Test {
 
     @Override
     public void run(DeviceStream stream) {
+        // The bound that rules pairs out assumes a product of floats with all their bits.
+        new PrecisionKnownAnswer(ElementType.FLOAT32).run(stream);
         double[] query =
                 new Random(1).ints(WIDTH, 10_000, 10_003).asDoubleStream().toArray();
         double[] base = new Random(2)

@@ -2,9 +2,9 @@ package dev.gpuops;
 
 import java.util.stream.LongStream;
 
-/** Adds up the numbers from 1 on, in a short line and in a long one. */
-record ReduceKnownAnswer() implements KnownAnswers.Test {
-    private static final int LENGTH = 300;
+/** Adds up a short line of one type, and one that is long enough for two stages. */
+record ReduceKnownAnswer(ElementType type) implements KnownAnswers.Test {
+    private static final int LENGTH = 8200;
 
     @Override
     public String name() {
@@ -13,11 +13,15 @@ record ReduceKnownAnswer() implements KnownAnswers.Test {
 
     @Override
     public void run(DeviceStream stream) {
-        long[] numbers = LongStream.rangeClosed(1, LENGTH).toArray();
-        try (DeviceBuffer elements = KnownAnswers.upload(stream, ElementType.INT32, numbers);
-                DeviceBuffer sums = stream.allocate(ElementType.INT64, 2)) {
+        long[] numbers = LongStream.rangeClosed(1, LENGTH).map(i -> i % 100).toArray();
+        ElementType wide = ReduceOp.ADD.resultType(type);
+        try (DeviceBuffer elements = KnownAnswers.upload(stream, type, KnownAnswers.bitsOf(type, numbers));
+                DeviceBuffer sums = stream.allocate(wide, 2)) {
             stream.reduce(ReduceOp.ADD, true, Lines.along(0, 4).add(0, 1, LENGTH, 1), elements, null, sums);
-            KnownAnswers.require(this, KnownAnswers.read(stream, sums), new long[] {10, LENGTH * (LENGTH + 1L) / 2});
+            KnownAnswers.require(
+                    this,
+                    KnownAnswers.read(stream, sums),
+                    KnownAnswers.bitsOf(wide, 10, LongStream.of(numbers).sum()));
         }
     }
 }

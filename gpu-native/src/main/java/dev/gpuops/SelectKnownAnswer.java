@@ -7,7 +7,9 @@ import java.util.stream.IntStream;
 
 /** Selects from a line of one width, with ties at the k-th, and checks that against the JDK's stable sort. */
 record SelectKnownAnswer(int bytes) implements KnownAnswers.Test {
-    private static final int LENGTH = 300;
+    /** Long enough for two slices. */
+    private static final int LENGTH = 1100;
+
     private static final int K = 21;
 
     @Override
@@ -19,7 +21,7 @@ record SelectKnownAnswer(int bytes) implements KnownAnswers.Test {
     public void run(DeviceStream stream) {
         ElementType type = List.of(ElementType.INT8, ElementType.INT16, ElementType.INT32, ElementType.INT64)
                 .get(Integer.numberOfTrailingZeros(bytes));
-        long[] keys = new Random(bytes).longs(LENGTH, -8, 32).toArray();
+        long[] keys = new Random(bytes).longs(LENGTH, -8, 100).toArray();
         long[] expected = IntStream.range(0, LENGTH)
                 .boxed()
                 .sorted(Comparator.comparingLong(i -> keys[i]))

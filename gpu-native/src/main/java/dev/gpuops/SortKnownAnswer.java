@@ -8,6 +8,8 @@ import java.util.stream.IntStream;
 /** Sorts a short and a long line of one width, with ties, and checks each against the JDK's stable sort. */
 record SortKnownAnswer(int bytes) implements KnownAnswers.Test {
     private static final int SHORT = 37;
+
+    /** More than a block sorts by itself. */
     private static final int LONG = 2049;
 
     @Override

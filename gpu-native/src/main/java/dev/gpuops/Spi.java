@@ -250,6 +250,8 @@ public final class Spi {
      * Checked atomic updates, but for the values of the indices. In a scatter, the target is the one state.
      *
      * @param updates gives the length of each of the {@code count} lists, and how to read them
+     * @param size how many indices are in range
+     * @param width how many consecutive operands and slots an index stands for. It is 1 but in a scatter of vectors.
      */
     public record AtomicJob(
             AtomicOp op,
@@ -257,6 +259,7 @@ public final class Spi {
             Updates updates,
             int count,
             long size,
+            int width,
             int indexBytes,
             Addresses target,
             Addresses operands,

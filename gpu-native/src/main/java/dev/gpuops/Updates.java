@@ -53,12 +53,16 @@ public record Updates(
         return new Updates(length, operands, oneOperand, indices, firstIndex, compare, oneCompare);
     }
 
-    /** Checks these updates of targets that have {@code size} elements. A scatter's one target is of its state. */
+    /**
+     * Checks these updates of targets that have {@code size} runs of {@code width} elements, with an index for each run. A
+     * scatter's one target is of its state.
+     */
     AtomicJob job(
             DeviceStream stream,
             AtomicOp op,
             Slices target,
             long size,
+            int width,
             @Nullable Slices old,
             @Nullable Scatter scatter) {
         String call = scatter == null ? "atomic" : "scatter";
@@ -84,10 +88,11 @@ public record Updates(
                     call, count, length, size);
         }
         Addresses values = checks.input("operands", operands, oneOperand ? 1 : length);
-        Addresses places = indices == null ? null : checks.input("indices", indices, length);
+        Addresses places = indices == null ? null : checks.input("indices", indices, length / width);
         Addresses expected = compare == null ? null : checks.input("compare", compare, oneCompare ? 1 : length);
         Addresses slots = checks.output("target", target, scatter == null ? size : scatter.stateLength(), "");
         Addresses found = old == null ? null : checks.output("old", old, length, "");
-        return new AtomicJob(op, type, this, count, size, indexType.bytes(), slots, values, places, expected, found);
+        return new AtomicJob(
+                op, type, this, count, size, width, indexType.bytes(), slots, values, places, expected, found);
     }
 }

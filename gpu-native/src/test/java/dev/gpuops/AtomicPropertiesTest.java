@@ -175,6 +175,31 @@ class AtomicPropertiesTest {
         }
     }
 
+    @Property(tries = 30, seed = "3")
+    void aScatterOfVectorsHasAnIndexForEach(@ForAll long seed) {
+        Random random = new Random(seed);
+        int width = 1 + random.nextInt(70);
+        int size = random.nextBoolean() ? 3 : 200;
+        long[] values = random.longs(60L * width, -99, 99).toArray();
+        int[] places = random.ints(60, 1, size + 1).toArray();
+        long[] expected = new long[size * width];
+        for (int i = 0; i < values.length; i++) {
+            expected[(places[i / width] - 1) * width + i % width] += values[i];
+        }
+        Scatter scatter = new Scatter(AtomicOp.ADD, ElementType.INT64, expected.length);
+        try (DeviceStream stream = TestDevice.DEVICE.openStream();
+                DeviceBuffer operands = stream.upload(ElementType.INT64, values);
+                DeviceBuffer indices = stream.upload(ElementType.INT32, places);
+                DeviceBuffer state = stream.allocate(ElementType.INT64, scatter.stateLength())) {
+            stream.clear(scatter, state);
+            Updates first = Updates.of(50L * width, Slices.of(operands));
+            Updates others = Updates.of(width, Slices.strided(operands, 50L * width, width, 10));
+            stream.scatterVectors(scatter, state, width, first.at(Slices.of(indices), 1));
+            stream.scatterVectors(scatter, state, width, others.at(Slices.strided(indices, 50, 1, 10), 1));
+            assertThat(KnownAnswers.read(stream, state)).startsWith(expected);
+        }
+    }
+
     @Provide
     Arbitrary<Integer> sizes() {
         return Arbitraries.of(3, 4096, 4097);

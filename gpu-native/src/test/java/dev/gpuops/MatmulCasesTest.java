@@ -139,6 +139,20 @@ class MatmulCasesTest extends StreamTestBase {
         assertThat(stream.read(c, new double[4])).containsOnly(0.0);
     }
 
+    /** A GPU sums bytes in 32 bits, which 131,072 of these products would overflow. */
+    @Test
+    void aSumOfBytesPassesThirtyTwoBits() {
+        int terms = 140_000;
+        byte[] least = new byte[32];
+        Arrays.fill(least, Byte.MIN_VALUE);
+        Slices x = Slices.strided(upload(INT8, least), 0, 0, terms);
+        DeviceBuffer sum = allocate(ElementType.INT256, 32 * 32);
+        stream.matmulSum(Matmul.of(32, 32, 1), x, x, Slices.of(sum));
+        long[] expected = new long[4 * 32 * 32];
+        Arrays.setAll(expected, word -> word % 4 == 0 ? 128L * 128 * terms : 0);
+        assertThat(stream.read(sum, new long[expected.length])).isEqualTo(expected);
+    }
+
     @Test
     void aKOfZeroGivesZeros() {
         Slices empty = Slices.strided(allocate(FLOAT64, 0), 0, 0, 2);

@@ -69,6 +69,33 @@ class MatmulPropertiesTest {
         check(type, withOptions(shape, type, random), 100 + random.nextInt(300), true, random);
     }
 
+    /** A GPU's block takes up to 2,048 elements of such matrices at a time. */
+    @Property(tries = 60, seed = "6", shrinking = ShrinkingMode.OFF)
+    void manyTinyProducts(@ForAll("types") ElementType type, @ForAll("seeds") long seed) {
+        Random random = new Random(seed);
+        Matmul shape = Matmul.of(1 + random.nextInt(8), 1 + random.nextInt(8), 1 + random.nextInt(8));
+        check(type, withOptions(shape, type, random), 17 + random.nextInt(150), false, random);
+    }
+
+    /** A GPU cuts k into parts if the results are too few to keep it busy. */
+    @Property(tries = 30, seed = "7", shrinking = ShrinkingMode.OFF)
+    void fewProductsWithALongK(@ForAll("types") ElementType type, @ForAll("seeds") long seed) {
+        Random random = new Random(seed);
+        int side = random.nextInt(4) == 0 ? 8 : 1;
+        Matmul shape = Matmul.of(side, side + random.nextInt(2), 1023 + random.nextInt(3) * 700);
+        check(type, withOptions(shape, type, random), 1 + random.nextInt(3), false, random);
+    }
+
+    /** From a side of 32 on, a GPU pads these for its tensor cores. */
+    @Property(tries = 40, seed = "8", shrinking = ShrinkingMode.OFF)
+    void productsOfBytes(@ForAll boolean sum, @ForAll("seeds") long seed) {
+        Random random = new Random(seed);
+        int k = sum && random.nextBoolean() ? 1 + random.nextInt(3) : 31 + random.nextInt(20);
+        Matmul shape = Matmul.of(31 + random.nextInt(20), 32 + random.nextInt(20), k);
+        int count = k < 4 ? 40 : 1 + random.nextInt(3);
+        check(ElementType.INT8, withOptions(shape, ElementType.INT8, random), count, sum, random);
+    }
+
     /** A GPU sums small groups together, and one of more than 4,096 multiplications for each element by itself. */
     @Property(tries = 150, seed = "5", shrinking = ShrinkingMode.OFF)
     void sumsOfGroups(@ForAll("types") ElementType type, @ForAll("seeds") long seed) {
@@ -81,21 +108,22 @@ class MatmulPropertiesTest {
         check(type, withOptions(shape, type, random), ends, true, random);
     }
 
-    @Property(tries = 24, seed = "4", shrinking = ShrinkingMode.OFF)
+    @Property(tries = 36, seed = "4", shrinking = ShrinkingMode.OFF)
     void sumsOfAMatrixByItsOwnTranspose(@ForAll("seeds") long seed) {
         Random random = new Random(seed);
         ElementType type = random.nextBoolean() ? ElementType.FLOAT32 : ElementType.FLOAT64;
         int n = 63 + random.nextInt(5);
-        int k = 1 + random.nextInt(2);
+        boolean isOne = random.nextInt(3) == 0;
+        int k = isOne ? 40 : 1 + random.nextInt(2);
         Matmul request = withOptions(Matmul.of(n, n, k), type, random);
         request = random.nextBoolean()
                 ? request.withTranspose(Transpose.T, Transpose.N)
                 : request.withTranspose(Transpose.N, Transpose.T);
-        int count = random.nextInt(4) == 0 ? 140 : 66;
+        int count = isOne ? 1 : random.nextInt(4) == 0 ? 140 : 66;
         try (DeviceStream stream = TestDevice.DEVICE.openStream();
                 TestBatch x = batch(stream, type, count, n * k, random);
                 TestBatch c = batch(stream, type, 1, n * n, random)) {
-            compare(stream, request, type, new int[] {count}, true, x, x, c);
+            compare(stream, request, type, new int[] {count}, !isOne, x, x, c);
         }
     }
 

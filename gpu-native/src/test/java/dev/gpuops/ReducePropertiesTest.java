@@ -38,7 +38,7 @@ class ReducePropertiesTest extends StreamTestBase {
     @EnumSource
     void integersAreExactOrWrapOrFail(ReduceOp op) {
         for (int trial = 0; trial < 60; trial++) {
-            int length = trial % 6 == 0 ? 250 + trial : 1 + trial % 5;
+            int length = trial == 30 ? 9000 : trial % 6 == 0 ? 250 + trial : 1 + trial % 5;
             long[] values = LongStream.generate(() -> random.nextInt(1 + length / 3) == 0
                             ? EXTREMES[random.nextInt(EXTREMES.length)]
                             : random.nextBoolean() ? 1 : -1)
@@ -95,6 +95,37 @@ class ReducePropertiesTest extends StreamTestBase {
         assertThat(DoubleStream.of(stream.read(results, new double[expected.size()]))
                         .boxed())
                 .isEqualTo(expected);
+    }
+
+    /** The lengths lie around those at which a GPU gives a line more threads, or a second launch. */
+    @ParameterizedTest
+    @EnumSource(names = {"INT8", "INT16", "INT32", "INT64", "FLOAT32", "FLOAT64"})
+    void linesOfManyLengthsShareARequest(ElementType type) {
+        int[] lengths = {1, 2, 3, 4, 31, 32, 33, 64, 65, 256, 257, 2048, 2049, 8192, 8193};
+        long[] numbers = random.longs(60_000, -100, 100).toArray();
+        DeviceBuffer elements = keep(KnownAnswers.upload(stream, type, KnownAnswers.bitsOf(type, numbers)));
+        for (ReduceOp op : List.of(ReduceOp.ADD, ReduceOp.MIN)) {
+            Lines lines = new Lines();
+            LongStream.Builder expected = LongStream.builder();
+            for (int part = 0; part < 25; part++) {
+                int offset = random.nextInt(99);
+                int outer = 1 + random.nextInt(2);
+                int length = lengths[random.nextInt(lengths.length)];
+                int inner = random.nextInt(3) == 0 ? 3 : 1;
+                lines.add(offset, outer, length, inner);
+                for (int line = 0; line < outer * inner; line++) {
+                    int first = offset + line / inner * length * inner + line % inner;
+                    LongStream values = IntStream.range(0, length).mapToLong(place -> numbers[first + place * inner]);
+                    expected.add(
+                            op == ReduceOp.ADD ? values.sum() : values.min().orElseThrow());
+                }
+            }
+            DeviceBuffer results = allocate(op.resultType(type), lines.elements(1));
+            stream.reduce(op, true, lines, elements, null, results);
+            assertThat(KnownAnswers.read(stream, results))
+                    .isEqualTo(
+                            KnownAnswers.bitsOf(results.type(), expected.build().toArray()));
+        }
     }
 
     @Test

@@ -4,6 +4,7 @@ import static org.assertj.core.api.Assertions.assertThat;
 import static org.assertj.core.api.Assertions.assertThatThrownBy;
 
 import java.util.Arrays;
+import java.util.Collections;
 import java.util.Random;
 import java.util.stream.IntStream;
 import org.apache.arrow.memory.ArrowBuf;
@@ -66,6 +67,99 @@ class SolvePropertiesTest extends StreamTestBase {
         assertThat(Arrays.copyOfRange(read(x), 2, 4)).containsExactly(4, 2);
         assertThatThrownBy(() -> stream.solve(2, 1, Slices.of(a), Slices.of(x), Slices.of(x), singular))
                 .hasMessageStartingWith("[GPUOPS_OVERLAPPING_OUTPUT] solve: x overlaps b");
+    }
+
+    /** The reciprocal of a subnormal pivot is infinite, so only a division gives these answers. */
+    @ParameterizedTest
+    @CsvSource({"FLOAT32, 1e-42, 2", "FLOAT64, 1e-320, 2", "FLOAT32, 1e-42, 40", "FLOAT64, 1e-320, 40"})
+    void aPivotThatIsSubnormalInfiniteOrNaNAffectsOnlyItsOwnSystem(ElementType type, double subnormal, int n) {
+        double[] pivots = {subnormal, Double.POSITIVE_INFINITY, Double.NaN, 4};
+        double[] a = new double[pivots.length * n * n];
+        Arrays.setAll(a, i -> i % (n * n) == 0 ? pivots[i / n / n] : i % (n * n) % (n + 1) == 0 ? 2 : 0);
+        double[] b = new double[pivots.length * n];
+        Arrays.setAll(b, i -> i == 0 ? subnormal : 6);
+        DeviceBuffer x = allocate(type, b.length);
+        DeviceBuffer singular = allocate(ElementType.INT32, pivots.length);
+        solve(type, n, 1, a, b, x, singular);
+
+        assertThat(stream.read(singular, new int[pivots.length])).containsOnly(0);
+        double[] expected = new double[b.length];
+        Arrays.setAll(expected, i -> i / n == 2 ? Double.NaN : i % n > 0 ? 3 : new double[] {1, 0, 0, 1.5}[i / n]);
+        assertThat(read(x)).isEqualTo(expected);
+    }
+
+    /** So both back ends agree about which systems are singular, and about every bit of the others. */
+    @ParameterizedTest
+    @CsvSource({"1, 1", "3, 2", "5, 90", "5, 91", "16, 1", "17, 3", "32, 63", "33, 1", "64, 2", "65, 40"})
+    void theBitsAreThoseOfATextbookElimination(int n, int columns) {
+        int count = n < 20 ? 35 : 3;
+        double[] a = random.doubles((long) count * n * n, -1, 1).toArray();
+        // The second system has whole numbers, whose pivots tie, and the last one has two equal rows.
+        IntStream.range(n * n, 2 * n * n).forEach(i -> a[i] = random.nextInt(7) - 3);
+        System.arraycopy(a, a.length - n * n, a, a.length - n, n);
+        double[] b = random.doubles((long) count * n * columns).toArray();
+        DeviceBuffer x = allocate(ElementType.FLOAT64, b.length);
+        DeviceBuffer singular = allocate(ElementType.INT32, count);
+        solve(ElementType.FLOAT64, n, columns, a, b, x, singular);
+
+        int[] zeroPivots = stream.read(singular, new int[count]);
+        double[] found = read(x);
+        for (int system = 0; system < count; system++) {
+            double[][] rows = new double[n][n + columns];
+            for (int row = 0; row < n; row++) {
+                System.arraycopy(a, (system * n + row) * n, rows[row], 0, n);
+                System.arraycopy(b, (system * n + row) * columns, rows[row], n, columns);
+            }
+            assertThat(zeroPivots[system]).isEqualTo(eliminate(rows));
+            for (int row = 0; row < n && zeroPivots[system] == 0; row++) {
+                int start = (system * n + row) * columns;
+                assertThat(Arrays.copyOfRange(found, start, start + columns))
+                        .isEqualTo(Arrays.copyOfRange(rows[row], n, n + columns));
+            }
+        }
+        assertThat(zeroPivots[count - 1]).isEqualTo(n > 1 ? n : 0);
+    }
+
+    /** Leaves X in the place of B, and returns the place of a zero pivot, from 1, or 0. */
+    private static int eliminate(double[][] rows) {
+        int n = rows.length;
+        for (int k = 0; k < n; k++) {
+            int best = k;
+            for (int i = k; i < n; i++) {
+                best = Math.abs(rows[i][k]) > Math.abs(rows[best][k]) ? i : best;
+            }
+            Collections.swap(Arrays.asList(rows), k, best);
+            if (rows[k][k] == 0) {
+                return k + 1;
+            }
+            for (int i = k + 1; i < n; i++) {
+                double factor = rows[i][k] / rows[k][k];
+                for (int j = k + 1; j < rows[i].length; j++) {
+                    rows[i][j] -= factor * rows[k][j];
+                }
+            }
+        }
+        for (int j = n; j < rows[0].length; j++) {
+            for (int i = n - 1; i >= 0; i--) {
+                for (int k = n - 1; k > i; k--) {
+                    rows[i][j] -= rows[i][k] * rows[k][j];
+                }
+                rows[i][j] /= rows[i][i];
+            }
+        }
+        return 0;
+    }
+
+    private void solve(
+            ElementType type, int n, int columns, double[] a, double[] b, DeviceBuffer x, DeviceBuffer singular) {
+        int count = a.length / n / n;
+        stream.solve(
+                n,
+                columns,
+                Slices.strided(reals(type, a), 0, n * n, count),
+                Slices.strided(reals(type, b), 0, n * columns, count),
+                Slices.strided(x, 0, n * columns, count),
+                singular);
     }
 
     @ParameterizedTest

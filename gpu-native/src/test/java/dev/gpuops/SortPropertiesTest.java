@@ -67,7 +67,32 @@ class SortPropertiesTest {
         check(type, direction, parts, new int[] {0, 1, 1, 2, 5, 25, 64, 300, 700}[random.nextInt(9)], random);
     }
 
-    /** The CPU takes a third pass from 2^19 elements on, and a GPU's warp sums the counts of 32 tiles at a time. */
+    /** A GPU cuts a long line into slices for a k of up to 32, and sorts it for a greater one. */
+    @Property(tries = 40, seed = "3", shrinking = ShrinkingMode.OFF)
+    void theFirstKOfLongLines(@ForAll("types") ElementType type, @ForAll Direction direction, @ForAll long seed) {
+        Random random = new Random(seed + type.ordinal());
+        List<Lines.Part> parts = new ArrayList<>();
+        for (int i = random.nextInt(3); i >= 0; i--) {
+            int length = new int[] {70, 1023, 1024, 4097, 20_000}[random.nextInt(5)];
+            parts.add(new Lines.Part(random.nextInt(50), 1 + random.nextInt(2), length, 1 + random.nextInt(2)));
+        }
+        check(type, direction, parts, new int[] {1, 10, 31, 32, 33}[random.nextInt(5)], random);
+    }
+
+    /** A GPU's tile holds up to 2,048 elements of up to 128 parts, and as many neighbouring columns as fit. */
+    @Property(tries = 20, seed = "4", shrinking = ShrinkingMode.OFF)
+    void manyPartsAndWideColumns(@ForAll("types") ElementType type, @ForAll Direction direction, @ForAll long seed) {
+        Random random = new Random(seed + type.ordinal());
+        int longest = random.nextBoolean() ? 5 : 70;
+        List<Lines.Part> parts = new ArrayList<>();
+        for (int i = random.nextBoolean() ? 0 : 300; i > 0; i--) {
+            parts.add(new Lines.Part(random.nextInt(50), 1 + random.nextInt(2), 1 + random.nextInt(longest), 1));
+        }
+        parts.add(random.nextInt(parts.size() + 1), new Lines.Part(3, 2, 20 + random.nextInt(90), 101));
+        check(type, direction, parts, random.nextBoolean() ? WHOLE : 40, random);
+    }
+
+    /** The CPU takes a third pass from 2^19 elements on. */
     @Example
     void aVeryLongLine() {
         int length = TestDevice.BACKEND == Backend.CPU ? (1 << 19) + 1 : 33 * 2048 + 1;

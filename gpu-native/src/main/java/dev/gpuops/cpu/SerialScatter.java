@@ -35,25 +35,37 @@ final class SerialScatter {
 
     /** Applies one list. With {@code indices} of 0, update i goes to slot i. */
     void apply(long operands, long indices) {
+        long length = job.updates().length();
+        int width = job.width();
+        if (width == 1) {
+            apply(operands, indices, state, length);
+            return;
+        }
+        for (long row = 0; row < length / width; row++) {
+            apply(operands + row * width * step, 0, state + checkedIndex(indices, row) * width * Long.BYTES, width);
+        }
+    }
+
+    /** Indices count from the slot at the address {@code slots}. */
+    private void apply(long operands, long indices, long slots, long length) {
         AtomicOp op = scatter.op();
         ElementType wide = scatter.wideType();
-        long length = job.updates().length();
         for (long from = 0; from < length; from += CHUNK) {
             long to = Math.min(length, from + CHUNK);
             if (wide == ElementType.INT64 && (op == AtomicOp.MAX || op == AtomicOp.MIN)) {
-                integerExtremes(operands, indices, from, to, op == AtomicOp.MAX ? 0 : -1);
+                integerExtremes(operands, indices, slots, from, to, op == AtomicOp.MAX ? 0 : -1);
             } else if (wide == ElementType.FLOAT64 && op == AtomicOp.ADD) {
-                realSums(operands, indices, from, to);
+                realSums(operands, indices, slots, from, to);
             } else {
-                any(operands, indices, from, to);
+                any(operands, indices, slots, from, to);
             }
         }
     }
 
     /** Keeps the greatest of each slot, or with a {@code flip} of -1, which reverses the order, the least. */
-    private void integerExtremes(long operands, long indices, long from, long to, long flip) {
+    private void integerExtremes(long operands, long indices, long slots, long from, long to, long flip) {
         for (long i = from; i < to; i++) {
-            long slot = slot(indices, i);
+            long slot = slot(slots, indices, i);
             long operand = Raw.getBits(bytes, operands + i * step);
             long old = Raw.getLong(slot);
             if ((operand ^ flip) > (old ^ flip)) {
@@ -64,18 +76,18 @@ final class SerialScatter {
         }
     }
 
-    private void realSums(long operands, long indices, long from, long to) {
+    private void realSums(long operands, long indices, long slots, long from, long to) {
         for (long i = from; i < to; i++) {
-            long slot = slot(indices, i);
+            long slot = slot(slots, indices, i);
             Raw.putReal(Double.BYTES, slot, Raw.getReal(Double.BYTES, slot) + Raw.getReal(bytes, operands + i * step));
         }
     }
 
-    private void any(long operands, long indices, long from, long to) {
+    private void any(long operands, long indices, long slots, long from, long to) {
         AtomicOp op = scatter.op();
         ElementType wide = scatter.wideType();
         for (long i = from; i < to; i++) {
-            long slot = slot(indices, i);
+            long slot = slot(slots, indices, i);
             long operand = scatter.widen(Raw.getBits(bytes, operands + i * step));
             long old = Raw.getLong(slot);
             Raw.putLong(slot, op.apply(wide, old, operand, 0));
@@ -87,15 +99,17 @@ final class SerialScatter {
 
     /** Only for a note that changes. Few do, and reading them all would double the memory in use. */
     private void note(long slot, long old, long operand) {
-        long note = slot + size * Long.BYTES;
+        long note = slot + (long) scatter.size() * Long.BYTES;
         Raw.putLong(note, scatter.note(Raw.getLong(note), old, operand));
     }
 
     /** The address of an update's slot. */
-    private long slot(long indices, long update) {
-        if (indices == 0) {
-            return state + update * Long.BYTES;
-        }
+    private long slot(long slots, long indices, long update) {
+        return slots + (indices == 0 ? update : checkedIndex(indices, update)) * Long.BYTES;
+    }
+
+    /** An update's index, counted from 0. */
+    private long checkedIndex(long indices, long update) {
         long index = indexBytes == Long.BYTES
                 ? Raw.getLong(indices + update * Long.BYTES)
                 : Raw.getInt(indices + update * Integer.BYTES);
@@ -103,6 +117,6 @@ final class SerialScatter {
         if (slot < 0 || slot >= size) {
             throw job.outOfBounds(index);
         }
-        return state + slot * Long.BYTES;
+        return slot;
     }
 }

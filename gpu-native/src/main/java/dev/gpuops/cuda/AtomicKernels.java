@@ -11,10 +11,13 @@ import java.util.Objects;
 /** Queues the kernels of {@code atomics.cu}. */
 final class AtomicKernels {
     /** What fits the shared memory that every GPU gives a block. */
-    private static final int FEW_SLOTS = 4096;
+    private static final int SHARED_SLOTS = 4096;
 
     /** A block clears and merges all its slots, so it should fold several updates for each of them. */
     private static final int UPDATES_PER_SLOT = 4;
+
+    /** As many such blocks as a multiprocessor has shared memory for. More would only clear and merge more. */
+    private static final int BLOCKS_PER_MULTIPROCESSOR = 6;
 
     private static final Addresses NONE = Addresses.strided(0, 0);
 
@@ -50,20 +53,24 @@ final class AtomicKernels {
         inRounds(launcher, job, 0, (updates, first, lists, tables) -> {
             long items = lists * job.updates().length();
             KernelArguments call = updates.and(state(scatter, job.target().get(0)));
-            if (scatter.size() > FEW_SLOTS || items < scatter.size()) {
-                launcher.launchOver(items, program(job.type()), "scatter", call);
-            } else {
-                long blocks = items / UPDATES_PER_SLOT / Math.max(scatter.size(), Launcher.BLOCK_THREADS);
-                int shareBytes =
-                        scatter.op() == AtomicOp.ADD ? Long.BYTES : job.type().bytes();
-                launcher.launchExactly(
-                        launcher.grid(Math.max(1, blocks)),
-                        Launcher.BLOCK_THREADS,
-                        scatter.size() * shareBytes,
-                        program(job.type()),
-                        "scatterToFew",
-                        call);
+            if (scatter.size() > SHARED_SLOTS || items < scatter.size()) {
+                launcher.launchOver(items, program(job.type()), "scatter", call.and(0));
+                return;
             }
+            long affordable = Math.min(SHARED_SLOTS, items / UPDATES_PER_SLOT / launcher.multiprocessors());
+            int copies = Integer.highestOneBit(
+                    (int) Math.max(1, Math.min(Launcher.BLOCK_THREADS, affordable / scatter.size())));
+            int shares = scatter.size() * copies;
+            long blocks = items / UPDATES_PER_SLOT / Math.max(shares, Launcher.BLOCK_THREADS);
+            int shareBytes =
+                    scatter.op() == AtomicOp.ADD ? Long.BYTES : job.type().bytes();
+            launcher.launchExactly(
+                    (int) Math.max(1, Math.min(blocks, (long) BLOCKS_PER_MULTIPROCESSOR * launcher.multiprocessors())),
+                    Launcher.BLOCK_THREADS,
+                    shares * shareBytes,
+                    program(job.type()),
+                    "scatterToFew",
+                    call.and(copies));
         });
     }
 
@@ -86,7 +93,8 @@ final class AtomicKernels {
         for (int first = 0, lists; first < job.count(); first += lists) {
             lists = scratch.fit(job.count() - first, tableBytes);
             Workspace tables = scratch.rest();
-            KernelArguments arguments = KernelArguments.of(job.op().ordinal(), lists, updates.length(), job.size())
+            KernelArguments arguments = KernelArguments.of(
+                            job.op().ordinal(), lists, updates.length(), job.size(), job.width())
                     .and(launcher.batch(job.operands(), first, lists, tables))
                     .and(updates.oneOperand() ? 0 : 1)
                     .and(launcher.batch(indices, first, lists, tables))

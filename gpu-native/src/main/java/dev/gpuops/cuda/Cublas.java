@@ -4,6 +4,7 @@ import static jcuda.jcublas.cublasComputeType.CUBLAS_COMPUTE_32F;
 import static jcuda.jcublas.cublasComputeType.CUBLAS_COMPUTE_32F_FAST_16BF;
 import static jcuda.jcublas.cublasComputeType.CUBLAS_COMPUTE_32F_FAST_TF32;
 import static jcuda.jcublas.cublasComputeType.CUBLAS_COMPUTE_32F_PEDANTIC;
+import static jcuda.jcublas.cublasComputeType.CUBLAS_COMPUTE_32I;
 import static jcuda.jcublas.cublasComputeType.CUBLAS_COMPUTE_64F;
 import static jcuda.jcublas.cublasComputeType.CUBLAS_COMPUTE_64F_PEDANTIC;
 import static jcuda.jcublas.cublasGemmAlgo.CUBLAS_GEMM_DEFAULT;
@@ -19,13 +20,13 @@ import java.util.function.ToIntFunction;
 import jcuda.Pointer;
 import jcuda.cudaDataType;
 import jcuda.jcublas.JCublas2;
+import jcuda.jcublas.cublasFillMode;
 import jcuda.jcublas.cublasHandle;
 import jcuda.jcublas.cublasOperation;
 import jcuda.jcublas.cublasStatus;
-import org.apache.arrow.memory.util.MemoryUtil;
 
 /**
- * cuBLAS's routines for one type. It reads by columns, and so sees each matrix transposed: for a row-major product we ask
+ * cuBLAS's routines for operands of one type. Those of INT8 give INT32. It reads by columns, and so sees each matrix transposed: for a row-major product we ask
  * it for {@code C' = op(B)' op(A)'}.
  *
  * @param canRepeat whether the request may be made again after some of its products, and so may run out of memory
@@ -36,6 +37,10 @@ record Cublas(Launcher launcher, ElementType type, boolean canRepeat) {
 
     /** The first with tensor cores for TF32 and BF16. */
     private static final int AMPERE = 80;
+
+    /** Some hosts set this variable to 1 for their neural networks, which is reported to make cuBLAS round all floats. */
+    private static final boolean TF32_MAY_BE_FORCED =
+            !System.getenv().getOrDefault("NVIDIA_TF32_OVERRIDE", "0").equals("0");
 
     /** One product. cuBLAS has more kernels to choose from for it than for a batch of one. */
     void multiply(Matmul request, long a, long b, long c) {
@@ -50,14 +55,14 @@ record Cublas(Launcher launcher, ElementType type, boolean canRepeat) {
                         request.k(),
                         factor(0, request.alpha()),
                         Pointers.device(b),
-                        dataType(),
+                        dataType(type),
                         widthOfB(request),
                         Pointers.device(a),
-                        dataType(),
+                        dataType(type),
                         widthOfA(request),
                         factor(1, request.beta()),
                         Pointers.device(c),
-                        dataType(),
+                        dataType(resultType()),
                         request.n(),
                         computeType(request),
                         CUBLAS_GEMM_DEFAULT));
@@ -76,18 +81,18 @@ record Cublas(Launcher launcher, ElementType type, boolean canRepeat) {
                         request.k(),
                         factor(0, request.alpha()),
                         Pointers.device(b.get(first)),
-                        dataType(),
+                        dataType(type),
                         widthOfB(request),
                         b.stride() / type.bytes(),
                         Pointers.device(a.get(first)),
-                        dataType(),
+                        dataType(type),
                         widthOfA(request),
                         a.stride() / type.bytes(),
                         factor(1, request.beta()),
                         Pointers.device(c.get(first)),
-                        dataType(),
+                        dataType(resultType()),
                         request.n(),
-                        c.stride() / type.bytes(),
+                        c.stride() / resultType().bytes(),
                         count,
                         computeType(request),
                         CUBLAS_GEMM_DEFAULT));
@@ -106,48 +111,38 @@ record Cublas(Launcher launcher, ElementType type, boolean canRepeat) {
                         request.k(),
                         factor(0, request.alpha()),
                         Pointers.device(b),
-                        dataType(),
+                        dataType(type),
                         widthOfB(request),
                         Pointers.device(a),
-                        dataType(),
+                        dataType(type),
                         widthOfA(request),
                         factor(1, request.beta()),
                         Pointers.device(c),
-                        dataType(),
+                        dataType(resultType()),
                         request.n(),
                         count,
                         computeType(request),
                         CUBLAS_GEMM_DEFAULT));
     }
 
-    /** Overwrites a table of column-major matrices with their LU factors. */
-    void decompose(int n, long matrices, long pivots, long singular, int count) {
-        Pointer a = Pointers.device(matrices);
-        Pointer rows = Pointers.device(pivots);
-        Pointer info = Pointers.device(singular);
-        if (type == ElementType.FLOAT32) {
-            call("cublasSgetrfBatched", handle -> JCublas2.cublasSgetrfBatched(handle, n, a, n, rows, info, count));
-        } else {
-            call("cublasDgetrfBatched", handle -> JCublas2.cublasDgetrfBatched(handle, n, a, n, rows, info, count));
-        }
+    /** Syrk has no compute type, so it can neither be told to round nor be kept from it. */
+    static boolean hasSyrkFor(ElementType type, Precision precision) {
+        return type == ElementType.FLOAT64 || (precision == Precision.EXACT && !TF32_MAY_BE_FORCED);
     }
 
-    /** Overwrites a table of column-major right sides with the solutions, given what {@link #decompose} left. */
-    void substitute(int n, int columns, long factors, long pivots, long sides, int count) {
-        Pointer a = Pointers.device(factors);
-        Pointer rows = Pointers.device(pivots);
-        Pointer b = Pointers.device(sides);
-        // This one is on the host, and only repeats the status. JCublas takes it by address alone.
-        Pointer info = Pointers.host(MemoryUtil.getByteBufferAddress(launcher.handles().arguments));
-        int plain = cublasOperation.CUBLAS_OP_N;
+    /** Writes the upper triangle of {@code X'X} if X has k rows of n, or else of {@code XX'}. The type must be real. */
+    void multiplyTriangle(int n, int k, boolean hasKRows, long x, long triangle) {
+        int lower = cublasFillMode.CUBLAS_FILL_MODE_LOWER;
+        int form = operation(hasKRows ? Transpose.N : Transpose.T);
+        int width = hasKRows ? n : k;
+        Pointer a = Pointers.device(x);
+        Pointer c = Pointers.device(triangle);
+        Pointer one = factor(0, Scalar.ONE);
+        Pointer zero = factor(1, Scalar.ZERO);
         if (type == ElementType.FLOAT32) {
-            call(
-                    "cublasSgetrsBatched",
-                    handle -> JCublas2.cublasSgetrsBatched(handle, plain, n, columns, a, n, rows, b, n, info, count));
+            call("cublasSsyrk", handle -> JCublas2.cublasSsyrk(handle, lower, form, n, k, one, a, width, zero, c, n));
         } else {
-            call(
-                    "cublasDgetrsBatched",
-                    handle -> JCublas2.cublasDgetrsBatched(handle, plain, n, columns, a, n, rows, b, n, info, count));
+            call("cublasDsyrk", handle -> JCublas2.cublasDsyrk(handle, lower, form, n, k, one, a, width, zero, c, n));
         }
     }
 
@@ -177,8 +172,14 @@ record Cublas(Launcher launcher, ElementType type, boolean canRepeat) {
         };
     }
 
-    private int dataType() {
+    private ElementType resultType() {
+        return type == ElementType.INT8 ? ElementType.INT32 : type;
+    }
+
+    private static int dataType(ElementType type) {
         return switch (type) {
+            case INT8 -> cudaDataType.CUDA_R_8I;
+            case INT32 -> cudaDataType.CUDA_R_32I;
             case FLOAT32 -> cudaDataType.CUDA_R_32F;
             case FLOAT64 -> cudaDataType.CUDA_R_64F;
             case COMPLEX_FLOAT32 -> cudaDataType.CUDA_C_32F;
@@ -186,13 +187,19 @@ record Cublas(Launcher launcher, ElementType type, boolean canRepeat) {
         };
     }
 
-    /** Only the pedantic types rule out three real products for a complex one, in which a small part loses its digits. */
+    /**
+     * Only the pedantic types rule out TF32, and three real products for a complex one, in which a small part loses its
+     * digits.
+     */
     private int computeType(Matmul request) {
+        if (type == ElementType.INT8) {
+            return CUBLAS_COMPUTE_32I;
+        }
         if (type.part() == ElementType.FLOAT64) {
             return type.isComplex() ? CUBLAS_COMPUTE_64F_PEDANTIC : CUBLAS_COMPUTE_64F;
         }
         return switch (launcher.context().gpu().architecture() < AMPERE ? Precision.EXACT : request.precision()) {
-            case EXACT -> type.isComplex() ? CUBLAS_COMPUTE_32F_PEDANTIC : CUBLAS_COMPUTE_32F;
+            case EXACT -> type.isComplex() || TF32_MAY_BE_FORCED ? CUBLAS_COMPUTE_32F_PEDANTIC : CUBLAS_COMPUTE_32F;
             case TF32 -> CUBLAS_COMPUTE_32F_FAST_TF32;
             case BF16 -> CUBLAS_COMPUTE_32F_FAST_16BF;
         };
@@ -201,7 +208,9 @@ record Cublas(Launcher launcher, ElementType type, boolean canRepeat) {
     private Pointer factor(int slot, Scalar value) {
         ByteBuffer memory = launcher.handles().arguments;
         int at = slot * 2 * Double.BYTES;
-        if (type.part() == ElementType.FLOAT32) {
+        if (type == ElementType.INT8) {
+            memory.putInt(at, (int) value.whole());
+        } else if (type.part() == ElementType.FLOAT32) {
             memory.putFloat(at, (float) value.re()).putFloat(at + Float.BYTES, (float) value.im());
         } else {
             memory.putDouble(at, value.re()).putDouble(at + Double.BYTES, value.im());

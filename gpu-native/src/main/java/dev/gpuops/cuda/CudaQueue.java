@@ -140,7 +140,7 @@ final class CudaQueue implements Queue {
 
     @Override
     public void solve(SolveJob job) {
-        timeline.run(Activity.COMPUTE, () -> Solves.run(launcher, job));
+        compute(() -> Solves.run(launcher, job), checks -> checks.solve(job));
     }
 
     @Override
@@ -150,12 +150,14 @@ final class CudaQueue implements Queue {
 
     @Override
     public void sort(SortJob job) {
-        compute(() -> Sorts.sort(launcher, job), checks -> checks.sort(job, Queue::sort));
+        compute(() -> new Sorts(launcher, job, Integer.MAX_VALUE).run(), checks -> checks.sort(job, Queue::sort));
     }
 
     @Override
     public void select(SortJob job, int k) {
-        compute(() -> Sorts.select(launcher, job, k), checks -> checks.sort(job, (cpu, copy) -> cpu.select(copy, k)));
+        compute(
+                () -> new Sorts(launcher, job, k).run(),
+                checks -> checks.sort(job, (cpu, copy) -> cpu.select(copy, k)));
     }
 
     @Override

@@ -15,6 +15,9 @@ final class FloatProducts implements ProductKernels {
 
     private static final long THREE_POINTERS = 3L * Long.BYTES;
 
+    /** The side of the smallest tile of C that we expect cuBLAS to give a block. */
+    private static final int TILE = 32;
+
     private final Launcher launcher;
     private final Gemm gemm;
     private final Matmul request;
@@ -31,6 +34,10 @@ final class FloatProducts implements ProductKernels {
         int count = gemm.count();
         if (request.k() == 0) {
             scale(count);
+        } else if (TinyProducts.takes(gemm)) {
+            TinyProducts.run(launcher, gemm, this);
+        } else if (count == 1 && suitsSyrk(request.k())) {
+            sum();
         } else if (count == 1 || isOneTallProduct()) {
             Matmul tall = request.withShape(count * request.m(), request.n(), request.k());
             cublas.multiply(tall, gemm.a().get(0), gemm.b().get(0), gemm.c().get(0));
@@ -45,12 +52,14 @@ final class FloatProducts implements ProductKernels {
     }
 
     @Override
-    public void sumGroups(long items, KernelArguments groups, KernelArguments outputs) {
-        KernelArguments sums = groups.and(outputs)
-                .and(request.transposeA() == Transpose.C ? 1 : 0, request.transposeB() == Transpose.C ? 1 : 0)
+    public KernelArguments output(KernelArguments results) {
+        return output(results, request.beta());
+    }
+
+    private KernelArguments output(KernelArguments results, Scalar beta) {
+        return results.and(request.transposeA() == Transpose.C ? 1 : 0, request.transposeB() == Transpose.C ? 1 : 0)
                 .and(factor(request.alpha()))
-                .and(factor(request.beta()));
-        launcher.launchOver(items, program(), "sumGroups", sums);
+                .and(factor(beta));
     }
 
     /** Operands that lie under each other, each as k rows, make the sum one product with a long k. */
@@ -69,7 +78,12 @@ final class FloatProducts implements ProductKernels {
                 + (bInPlace || gemm.isSymmetric() ? 0 : gemm.bytesOfB())
                 + Launcher.tableBytes(gemm.a(), gemm.b());
         int longest = Math.min(count, Integer.MAX_VALUE / request.k());
-        Workspace scratch = launcher.scratch(longest == 1 ? 0 : longest * bytesEach);
+        long stackBytes = longest == 1 ? 0 : longest * bytesEach;
+        long triangleBytes = suitsSyrk((long) longest * request.k()) ? Arena.rounded(gemm.bytesOfC()) : 0;
+        Workspace all = launcher.scratch(stackBytes, triangleBytes);
+        boolean hasTriangle = triangleBytes > 0 && all.bytes() >= triangleBytes + Math.min(stackBytes, triangleBytes);
+        long triangle = hasTriangle ? all.take(triangleBytes) : 0;
+        Workspace scratch = all.rest();
         for (int first = 0, terms; first < count; first += terms) {
             terms = Math.max(1, scratch.fit(Math.min(longest, count - first), bytesEach));
             Matmul part = first == 0 ? request : request.withBeta(Scalar.ONE);
@@ -88,9 +102,28 @@ final class FloatProducts implements ProductKernels {
                 part = part.withShape(request.m(), request.n(), terms * request.k())
                         .withTranspose(request.transposeA() == Transpose.C ? Transpose.C : Transpose.T, Transpose.N);
             }
-            new Cublas(launcher, gemm.type(), false)
-                    .multiply(part, a, b, gemm.c().get(0));
+            Cublas cublas = new Cublas(launcher, gemm.type(), false);
+            if (hasTriangle) {
+                cublas.multiplyTriangle(part.n(), part.k(), terms > 1 || gemm.aHasKRows(), a, triangle);
+                KernelArguments output = output(KernelArguments.of(gemm.c().get(0), 0, 0), part.beta());
+                KernelArguments call = KernelArguments.of(triangle, part.n()).and(output);
+                launcher.launchOver((long) part.n() * part.n(), program(), "storeSymmetric", call);
+            } else {
+                cublas.multiply(part, a, b, gemm.c().get(0));
+            }
         }
+    }
+
+    /**
+     * Whether this is a matrix by its own transpose, of which syrk computes only half. Where the triangle has too few tiles
+     * to fill the device, a long k is left to gemm, which can cut it into parts.
+     */
+    private boolean suitsSyrk(long k) {
+        long across = Launcher.divideUp(request.n(), TILE);
+        return gemm.isSymmetric()
+                && Cublas.hasSyrkFor(gemm.type(), request.precision())
+                && Math.min(request.n(), k) >= TILE
+                && (k <= request.n() || across * (across + 1) / 2 >= launcher.multiprocessors());
     }
 
     /** With one B for all, matrices A that lie under each other are one matrix, and so are their results. */
@@ -153,11 +186,12 @@ final class FloatProducts implements ProductKernels {
         return KernelArguments.of(Double.doubleToLongBits(value.re()), Double.doubleToLongBits(value.im()));
     }
 
-    private CudaProgram program() {
+    @Override
+    public CudaProgram program() {
         ElementType type = gemm.type();
         return CudaProgram.of(
                 "float_products.cu",
-                "using Real = " + CudaProgram.nameOf(type.part()) + "; constexpr bool isComplex = " + type.isComplex()
-                        + ";");
+                "using Real = " + CudaProgram.nameOf(type.part()) + ";\n#define IS_COMPLEX "
+                        + (type.isComplex() ? 1 : 0));
     }
 }

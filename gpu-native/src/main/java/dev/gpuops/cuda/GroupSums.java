@@ -47,11 +47,12 @@ final class GroupSums {
                             table);
             KernelArguments operands =
                     ProductKernels.operands(launcher, gemm, first, ends[group + groups - 1] - first, tables);
-            ProductKernels.of(launcher, gemm)
-                    .sumGroups(
-                            groups * elements,
-                            operands.and(groups, table),
-                            launcher.batch(gemm.c(), group, groups, tables));
+            ProductKernels kernels = ProductKernels.of(launcher, gemm);
+            launcher.launchOver(
+                    groups * elements,
+                    kernels.program(),
+                    "sumGroups",
+                    operands.and(groups, table).and(kernels.output(launcher.batch(gemm.c(), group, groups, tables))));
         }
     }
 

@@ -1,90 +1,104 @@
 package dev.gpuops.cuda;
 
+import static dev.gpuops.cuda.Launcher.divideUp;
+
 import dev.gpuops.ElementType;
 import dev.gpuops.Matmul;
 import dev.gpuops.Overflow;
+import dev.gpuops.Scalar;
 import dev.gpuops.Spi.Gemm;
 import java.math.BigInteger;
 import java.nio.ByteBuffer;
 
-/** Queues the kernels of {@code integer_products.cu}, which explains members, spans and windows. */
+/** Queues the kernels of {@code integer_products.cu}, which explains parts, members and windows. */
 final class IntegerProducts implements ProductKernels {
-    private record Window(long first, long elements, int members, long partials) {
+    private record Window(long first, long elements, int results, int parts, long partials) {
+        long members() {
+            return (long) results * parts;
+        }
+
+        Window withParts(int fewer) {
+            return new Window(first, elements, results, fewer, partials);
+        }
+
         KernelArguments arguments() {
-            return KernelArguments.of(first, elements, members, partials);
+            return KernelArguments.of(first, elements, results, parts, partials);
         }
     }
 
     private static final int TILE = 16;
     private static final long PARTIAL_BYTES = ElementType.INT256.bytes();
 
-    /** A sum into a small C is cut along k until this many threads have work on each multiprocessor. */
-    private static final long BUSY_THREADS = 1024;
     /** Storing a part and adding it costs about as much as this many positions. */
     private static final int LEAST_SPAN = 64;
-    /** One thread adds up all parts of an element. */
-    private static final int MOST_PARTS = 1024;
+    /** A product with a shorter k is not worth a second launch. */
+    private static final int SHORTEST_TO_CUT = 1024;
+    /** The most parts that one thread adds up. */
+    private static final int PARTS_PER_THREAD = 32;
 
     private final Launcher launcher;
     private final Gemm gemm;
     private final Matmul request;
     private final long elements;
-    private final CudaProgram program;
-    private final KernelArguments factorsAndFault;
+    private final boolean wide;
+    private final boolean wraps;
+    private final KernelArguments fault;
 
     IntegerProducts(Launcher launcher, Gemm gemm) {
         this.launcher = launcher;
         this.gemm = gemm;
-        this.request = gemm.request();
-        this.elements = (long) request.m() * request.n();
-        ElementType type = gemm.type();
-        boolean wide = gemm.output() == ElementType.INT256;
-        boolean wraps = !wide && request.overflow() == Overflow.WRAP;
-        this.program = CudaProgram.of(
-                "integer_products.cu",
-                "using Element = " + CudaProgram.nameOf(type) + "; constexpr bool wraps = " + wraps + ";");
-        KernelArguments fault = !wide && request.overflow() == Overflow.ERROR
-                ? launcher.faults().expect(words -> Overflow.ERROR.narrow(toBigInteger(words), type))
+        request = gemm.request();
+        elements = (long) request.m() * request.n();
+        wide = gemm.output() == ElementType.INT256;
+        wraps = !wide && request.overflow() == Overflow.WRAP;
+        fault = !wide && request.overflow() == Overflow.ERROR
+                ? launcher.faults().expect(words -> Overflow.ERROR.narrow(toBigInteger(words), gemm.type()))
                 : KernelArguments.of(0, 0);
-        this.factorsAndFault = KernelArguments.of(
-                        request.alpha().whole(), request.beta().whole(), wide ? 1 : 0)
-                .and(fault);
     }
 
     @Override
     public void multiplyEach() {
+        if (TinyProducts.takes(gemm)) {
+            TinyProducts.run(launcher, gemm, this);
+            return;
+        }
+        if (new ByteProducts(launcher, gemm, this).tryEach()) {
+            return;
+        }
         int count = gemm.count();
+        int parts = request.k() < SHORTEST_TO_CUT ? 1 : partsFor(count * elements, request.k());
         long tableBytes = Launcher.tableBytes(gemm.a(), gemm.b(), gemm.c());
-        Workspace scratch = launcher.scratch(count * tableBytes);
-        for (int first = 0, members; first < count; first += members) {
-            members = scratch.fit(count - first, tableBytes);
-            Workspace tables = scratch.rest();
-            KernelArguments output =
-                    launcher.batch(gemm.c(), first, members, tables).and(factorsAndFault);
-            multiply(first, members, new Window(0, elements, members, 0), false, output, tables);
+        Workspace scratch = launcher.scratch(count * (tableBytes + partialBytes(parts)));
+        parts = (int) Math.max(1, Math.min(parts, (scratch.bytes() - tableBytes) / (elements * PARTIAL_BYTES)));
+        for (int first = 0, results; first < count; first += results) {
+            results = scratch.fit(count - first, tableBytes + partialBytes(parts));
+            Workspace round = scratch.rest();
+            long partials = parts == 1 ? 0 : round.take(results * partialBytes(parts));
+            Window window = new Window(0, elements, results, parts, partials);
+            KernelArguments output = output(launcher.batch(gemm.c(), first, results, round));
+            multiply(first, results, window, false, output, round);
+            if (parts > 1) {
+                finish(window, output);
+            }
         }
     }
 
     @Override
-    public void sumGroups(long items, KernelArguments groups, KernelArguments outputs) {
-        launcher.launchOver(items, program, "sumGroups", groups.and(outputs).and(factorsAndFault));
-    }
-
-    @Override
     public void sum() {
+        if (new ByteProducts(launcher, gemm, this).trySum()) {
+            return;
+        }
         int count = request.k() == 0 ? 0 : gemm.count();
         // A thread's running sum is exact for fewer than 2^31 positions.
         int terms = Math.min(count, Integer.MAX_VALUE / Math.max(1, request.k()));
-        long idleThreads = BUSY_THREADS * launcher.context().gpu().multiprocessors() / elements;
-        long spans = (long) terms * request.k() / LEAST_SPAN;
-        int parts = (int) Math.max(1, Math.min(MOST_PARTS, Math.min(idleThreads, spans)));
+        int parts = partsFor(elements, (long) terms * request.k());
         long tableBytes = Launcher.tableBytes(gemm.a(), gemm.b());
         long partialBytes = parts * elements * PARTIAL_BYTES;
         boolean onePass = parts == 1 && terms == count;
         Workspace scratch = launcher.scratch(terms * tableBytes + (onePass ? 0 : partialBytes));
-        KernelArguments output = KernelArguments.of(gemm.c().get(0), 0, 0).and(factorsAndFault);
+        KernelArguments output = output(KernelArguments.of(gemm.c().get(0), 0, 0));
         if (onePass && scratch.bytes() >= terms * tableBytes) {
-            multiply(0, count, new Window(0, elements, 1, 0), false, output, scratch);
+            multiply(0, count, new Window(0, elements, 1, 1, 0), false, output, scratch);
             return;
         }
         long width = elements;
@@ -95,35 +109,77 @@ final class IntegerProducts implements ProductKernels {
         }
         long partials = scratch.take(parts * width * PARTIAL_BYTES);
         for (long element = 0; element < elements; element += width) {
-            Window window = new Window(element, Math.min(width, elements - element), parts, partials);
+            Window window = new Window(element, Math.min(width, elements - element), 1, parts, partials);
             for (int first = 0, members; first < count; first += members) {
                 members = Math.min(terms, count - first);
                 multiply(first, members, window, first > 0, output, scratch.rest());
             }
-            launcher.launchOver(
-                    window.elements(), program, "finish", window.arguments().and(output));
+            finish(window, output);
         }
+    }
+
+    @Override
+    public CudaProgram program() {
+        return program("integer_products.cu");
+    }
+
+    CudaProgram program(String resource) {
+        return CudaProgram.of(
+                resource,
+                "using Element = " + CudaProgram.nameOf(gemm.type()) + "; constexpr bool wraps = " + wraps + ";");
+    }
+
+    @Override
+    public KernelArguments output(KernelArguments results) {
+        return output(results, request.beta());
+    }
+
+    KernelArguments output(KernelArguments results, Scalar beta) {
+        return results.and(request.alpha().whole(), beta.whole(), wide ? 1 : 0).and(fault);
+    }
+
+    /** Whether a sum comes out the same if its parts are added to C one by one. */
+    boolean canAddToResult() {
+        return wide || wraps;
+    }
+
+    /** Into how many parts to cut so many sums of this length, so that the device is busy. */
+    private int partsFor(long sums, long length) {
+        return (int) Math.max(1, Math.min(launcher.busyThreads() / sums, length / LEAST_SPAN));
+    }
+
+    /** For one result. */
+    private long partialBytes(int parts) {
+        return parts == 1 ? 0 : parts * elements * PARTIAL_BYTES;
     }
 
     private void multiply(
             int first, int terms, Window window, boolean addsToPartials, KernelArguments output, Workspace tables) {
         long m = request.m();
         long n = request.n();
-        long positions = (long) terms * request.k();
+        long length = (long) terms / window.results() * request.k();
         KernelArguments products = ProductKernels.operands(launcher, gemm, first, terms, tables)
-                .and(positions, divideUp(positions, window.members()), addsToPartials ? 1 : 0)
+                .and(length, divideUp(length, window.parts()), addsToPartials ? 1 : 0)
                 .and(window.arguments())
                 .and(output);
         if (Math.min(m, n) >= TILE / 2 && window.elements() == elements) {
             long tiles = divideUp(m, TILE) * divideUp(n, TILE);
-            launcher.launch(window.members() * tiles, TILE * TILE, program, "multiplyTiled", products);
+            launcher.launch(window.members() * tiles, TILE * TILE, program(), "multiplyTiled", products);
         } else {
-            launcher.launchOver(window.members() * window.elements(), program, "multiplyNarrow", products);
+            launcher.launchOver(window.members() * window.elements(), program(), "multiplyNarrow", products);
         }
     }
 
-    private static long divideUp(long dividend, long divisor) {
-        return (dividend + divisor - 1) / divisor;
+    private void finish(Window window, KernelArguments output) {
+        int kept = (int) divideUp(window.parts(), PARTS_PER_THREAD);
+        launcher.launchOver(
+                kept * window.elements() * window.results(),
+                program(),
+                "finish",
+                window.arguments().and(kept).and(output));
+        if (kept > 1) {
+            finish(window.withParts(kept), output);
+        }
     }
 
     private static BigInteger toBigInteger(long[] words) {

@@ -20,13 +20,17 @@ record Launcher(
         long mostScratchBytes) {
 
     static final int BLOCK_THREADS = 256;
+    static final int WARP_THREADS = 32;
+
+    /** Enough for a multiprocessor to hide the latency of memory. */
+    private static final long BUSY_THREADS_PER_MULTIPROCESSOR = 1024;
 
     /** Enough to even out the multiprocessors' loads. Our kernels loop over whatever is beyond the grid. */
     private static final int BLOCKS_PER_MULTIPROCESSOR = 64;
 
     /** Launches a kernel that uses {@code forEachItem}. */
     void launchOver(long items, CudaProgram program, String kernel, KernelArguments arguments) {
-        launch((items + BLOCK_THREADS - 1) / BLOCK_THREADS, BLOCK_THREADS, program, kernel, arguments);
+        launch(divideUp(items, BLOCK_THREADS), BLOCK_THREADS, program, kernel, arguments);
     }
 
     /** Launches a kernel whose blocks loop over {@code blocks} pieces of work. */
@@ -35,8 +39,25 @@ record Launcher(
     }
 
     int grid(long blocks) {
-        return (int) Math.min(
-                blocks, (long) BLOCKS_PER_MULTIPROCESSOR * context.gpu().multiprocessors());
+        return (int) Math.min(blocks, (long) BLOCKS_PER_MULTIPROCESSOR * multiprocessors());
+    }
+
+    int multiprocessors() {
+        return context.gpu().multiprocessors();
+    }
+
+    /** How many threads keep the whole device busy. */
+    long busyThreads() {
+        return BUSY_THREADS_PER_MULTIPROCESSOR * multiprocessors();
+    }
+
+    static long divideUp(long dividend, long divisor) {
+        return (dividend + divisor - 1) / divisor;
+    }
+
+    /** The least power of two that is at least {@code number}. */
+    static int powerOfTwoFrom(int number) {
+        return Integer.highestOneBit(2 * number - 1);
     }
 
     void zero(long address, long bytes) {
@@ -72,7 +93,12 @@ record Launcher(
      * able to work in rounds.
      */
     Workspace scratch(long wantedBytes) {
-        long bytes = Math.min(wantedBytes, mostScratchBytes) + Workspace.SLACK;
+        return scratch(wantedBytes, 0);
+    }
+
+    /** Scratch memory with room for {@code moreBytes} beyond the usual limit, if the pool has it. */
+    Workspace scratch(long wantedBytes, long moreBytes) {
+        long bytes = Math.min(wantedBytes, mostScratchBytes) + moreBytes + Workspace.SLACK;
         Arena.Extent block = buffers.scratch.take(bytes, StreamHandles.RESERVE_BYTES);
         return block == null
                 ? new Workspace(handles.reserve(), StreamHandles.RESERVE_BYTES)

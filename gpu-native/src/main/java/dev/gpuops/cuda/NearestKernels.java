@@ -8,7 +8,6 @@ import dev.gpuops.memory.DeviceMemory;
 /** Queues a search for nearest neighbours, a tile at a time: the kernels of {@code nearest.cu} around a cuBLAS product. */
 final class NearestKernels {
     private static final int THREADS = 128;
-    private static final int WARP = 32;
 
     /** As in the kernels. A tile with fewer vectors of the base leaves threads idle. */
     private static final int SEGMENT = 1024;
@@ -69,12 +68,12 @@ final class NearestKernels {
             for (int query = 0, rows; query < request.queries(); query += rows) {
                 rows = Math.min(tileQueries, request.queries() - query);
                 KernelArguments some = shared.and(queries(query, rows));
-                launch((long) rows * WARP, "writeQueries", some.and(base(0, 0)));
+                launch((long) rows * Launcher.WARP_THREADS, "writeQueries", some.and(base(0, 0)));
                 for (int first = 0, columns; first < request.base(); first += columns) {
                     columns = Math.min(tileBase, request.base() - first);
                     KernelArguments tile = some.and(base(first, columns));
                     if (query == 0 || columns < request.base()) {
-                        launch((long) columns * WARP, "writeBase", tile);
+                        launch((long) columns * Launcher.WARP_THREADS, "writeBase", tile);
                         launch(columns, "dropDuplicates", tile);
                     }
                     cublas.multiply(job.product(rows, columns), queryFactors, baseFactors, products);
@@ -107,6 +106,6 @@ final class NearestKernels {
     }
 
     private void launch(long threads, String kernel, KernelArguments arguments) {
-        launcher.launch((threads + THREADS - 1) / THREADS, THREADS, program, kernel, arguments);
+        launcher.launch(Launcher.divideUp(threads, THREADS), THREADS, program, kernel, arguments);
     }
 }

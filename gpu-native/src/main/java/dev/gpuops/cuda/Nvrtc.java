@@ -26,6 +26,7 @@ final class Nvrtc {
         "runtime.cuh",
         "wide.cuh",
         "products.cuh",
+        "integer_products.cuh",
         "order.cuh",
         "block_sort.cuh",
         "lines.cuh",

@@ -13,20 +13,30 @@ interface ProductKernels {
 
     void sum();
 
-    /** Launches {@code sumGroups} over the elements of all sums, given its {@code Groups} and the {@code Batch} of their outputs. */
-    void sumGroups(long items, KernelArguments groups, KernelArguments outputs);
+    /** Has the kernels {@code multiplyTiny} and {@code sumGroups} for this type. */
+    CudaProgram program();
+
+    /** That program's {@code Output}, given the {@code Batch} of the results. */
+    KernelArguments output(KernelArguments results);
 
     /** The two {@code Operand}s of {@code products.cuh} for some of the products, and their k. */
     static KernelArguments operands(Launcher launcher, Gemm gemm, int first, int count, Workspace tables) {
+        return operandA(launcher, gemm, first, count, tables)
+                .and(operandB(launcher, gemm, first, count, tables))
+                .and(gemm.request().k());
+    }
+
+    static KernelArguments operandA(Launcher launcher, Gemm gemm, int first, int count, Workspace tables) {
         long m = gemm.request().m();
-        long n = gemm.request().n();
-        long k = gemm.request().k();
-        boolean plainA = gemm.request().transposeA() == Transpose.N;
-        boolean plainB = gemm.request().transposeB() == Transpose.N;
+        boolean isPlain = gemm.request().transposeA() == Transpose.N;
         return launcher.batch(gemm.a(), first, count, tables)
-                .and(m, plainA ? k : 1, plainA ? 1 : m)
-                .and(launcher.batch(gemm.b(), first, count, tables))
-                .and(n, plainB ? 1 : k, plainB ? n : 1)
-                .and(k);
+                .and(m, isPlain ? gemm.request().k() : 1, isPlain ? 1 : m);
+    }
+
+    static KernelArguments operandB(Launcher launcher, Gemm gemm, int first, int count, Workspace tables) {
+        long n = gemm.request().n();
+        boolean isPlain = gemm.request().transposeB() == Transpose.N;
+        return launcher.batch(gemm.b(), first, count, tables)
+                .and(n, isPlain ? 1 : gemm.request().k(), isPlain ? n : 1);
     }
 }

@@ -1,61 +1,102 @@
 package dev.gpuops.cuda;
 
-import dev.gpuops.Spi.Parts;
+import static dev.gpuops.cuda.Launcher.divideUp;
+
 import dev.gpuops.Spi.ReduceJob;
+import java.util.ArrayList;
+import java.util.Comparator;
+import java.util.List;
 
-/** Queues the kernels of {@code reduce.cu}. */
+/** Queues the kernels of {@code reduce.cu}, which explains ways and teams. */
 final class Reductions {
-    private static final CudaProgram PROGRAM = CudaProgram.of("reduce.cu", "");
+    private static final long TOTAL_BYTES = 16;
 
-    /** A longer line gets a block, unless a block's worth of lines lie side by side, which threads read best. */
-    private static final int LONGEST_FOR_A_THREAD = 64;
+    /** The elements of each thread, where a line takes several launches. */
+    private static final int LONG_SHARE = 32;
+
+    /** The elements of each thread, where one team takes a whole line. */
+    private static final int SHORT_SHARE = 8;
+
+    /** A smaller team uses only a part of each sector that it reads, but that is cheaper than threads with no work. */
+    private static final int LEAST_TEAM = 4;
+
+    private record Deal(LinePart part, int ways, int team) {}
+
+    /** One launch, and the memory for the totals that it leaves to the next. */
+    private record Stage(PartTable table, long totals) {}
 
     private Reductions() {}
 
     static void run(Launcher launcher, ReduceJob job) {
-        PartTable shortLines = new PartTable();
-        PartTable longLines = new PartTable();
-        Parts parts = job.parts();
-        long target = 0;
-        for (int part = 0; part < parts.count(); part++) {
-            boolean isLong = parts.length(part) > LONGEST_FOR_A_THREAD && parts.inner(part) < Launcher.BLOCK_THREADS;
-            (isLong ? longLines : shortLines).add(parts, part, target, 1);
-            target += parts.outer(part) * parts.inner(part);
-        }
         try (RequestMemory memory = new RequestMemory(launcher)) {
-            shortLines.finish(memory);
-            longLines.finish(memory);
-            KernelArguments call = arguments(launcher, job);
-            if (shortLines.items > 0) {
-                launcher.launchOver(
-                        shortLines.items,
-                        PROGRAM,
-                        "reduceShort",
-                        shortLines.arguments(launcher).and(call));
+            List<Stage> stages = new ArrayList<>();
+            for (List<LinePart> parts = LinePart.of(job.parts(), 1); !parts.isEmpty(); ) {
+                List<LinePart> unfinished = new ArrayList<>();
+                stages.add(plan(launcher, parts, unfinished, memory));
+                parts = unfinished;
             }
-            if (longLines.items > 0) {
-                launcher.launch(
-                        longLines.items,
-                        Launcher.BLOCK_THREADS,
-                        PROGRAM,
-                        "reduceLong",
-                        longLines.arguments(launcher).and(call));
-            }
+            queue(launcher, job, stages);
         }
     }
 
+    private static Stage plan(
+            Launcher launcher, List<LinePart> parts, List<LinePart> unfinished, RequestMemory memory) {
+        List<Deal> deals = parts.stream()
+                .map(part -> deal(launcher, part))
+                .sorted(Comparator.comparingInt(Deal::team).reversed())
+                .toList();
+        PartTable table = new PartTable();
+        long totals = 0;
+        for (Deal deal : deals) {
+            LinePart part = deal.part();
+            int teams = deal.ways() / deal.team();
+            table.add(teams == 1 ? part : part.into(totals), part.lines() * deal.ways(), deal.ways(), deal.team());
+            if (teams > 1) {
+                unfinished.add(part.continuedFrom(totals, teams));
+                totals += part.lines() * teams;
+            }
+        }
+        table.finish(memory);
+        return new Stage(table, memory.allocate(totals * TOTAL_BYTES));
+    }
+
+    private static Deal deal(Launcher launcher, LinePart part) {
+        int length = part.length();
+        if (part.inner() > 1) {
+            boolean isEnough = length <= 2 * LONG_SHARE || part.lines() >= launcher.busyThreads();
+            return new Deal(part, isEnough ? 1 : (int) divideUp(length, LONG_SHARE), 1);
+        }
+        int block = Launcher.BLOCK_THREADS;
+        if (length > block * SHORT_SHARE) {
+            return new Deal(part, block * (int) divideUp(length, block * LONG_SHARE), block);
+        }
+        int team =
+                Math.max(Math.min(LEAST_TEAM, Integer.highestOneBit(length / LEAST_TEAM)), Launcher.powerOfTwoFrom((int)
+                        divideUp(length, SHORT_SHARE)));
+        return new Deal(part, team, team);
+    }
+
     @SuppressWarnings("EnumOrdinal") // The kernel's Op has the same order.
-    private static KernelArguments arguments(Launcher launcher, ReduceJob job) {
+    private static void queue(Launcher launcher, ReduceJob job, List<Stage> stages) {
+        CudaProgram program = CudaProgram.of("reduce.cu", "using Element = " + CudaProgram.nameOf(job.type()) + ";");
         KernelArguments fault = job.checksOverflow() && job.type().isInteger()
                 ? launcher.faults().expect(detail -> {
                     throw job.overflow();
                 })
                 : KernelArguments.of(0, 0);
-        return KernelArguments.of(
-                        job.op().ordinal(),
-                        CudaProgram.kindOf(job.type()),
-                        job.type().bytes())
-                .and(job.op().resultType(job.type()).bytes(), job.elements(), job.skipped(), job.results())
-                .and(fault);
+        KernelArguments source = KernelArguments.of(job.elements(), 0, job.skipped());
+        for (Stage stage : stages) {
+            launcher.launchOver(
+                    stage.table().items(),
+                    program,
+                    "reduceLines",
+                    stage.table()
+                            .arguments(launcher)
+                            .and(job.op().ordinal())
+                            .and(source)
+                            .and(job.results(), stage.totals())
+                            .and(fault));
+            source = KernelArguments.of(0, stage.totals(), 0);
+        }
     }
 }

@@ -12,6 +12,7 @@ import dev.gpuops.Spi.KernelJob;
 import dev.gpuops.Spi.NearestJob;
 import dev.gpuops.Spi.Queue;
 import dev.gpuops.Spi.ReduceJob;
+import dev.gpuops.Spi.SolveJob;
 import dev.gpuops.Spi.SortJob;
 import dev.gpuops.Spi.TransposeJob;
 import dev.gpuops.Updates;
@@ -72,6 +73,33 @@ final class ResultChecks {
                 "transpose", verifier.fetch(job.target(), job.count(), bytes), expected, job.count(), bytes);
     }
 
+    /** X is undefined for a singular system, and is not compared there. */
+    void solve(SolveJob job) {
+        int count = job.count();
+        long elements = (long) job.n() * job.columns();
+        long bytes = elements * job.type().bytes();
+        long flagBytes = (long) count * Integer.BYTES;
+        SolveJob onHost = new SolveJob(
+                job.type(),
+                job.n(),
+                job.columns(),
+                count,
+                verifier.fetch(
+                        job.a(), count, (long) job.n() * job.n() * job.type().bytes()),
+                verifier.fetch(job.b(), count, bytes),
+                Addresses.strided(verifier.allocate(count * bytes), bytes),
+                verifier.allocate(flagBytes));
+        onGpu.run();
+        verifier.cpu().solve(onHost);
+        requireSame("solve", ElementType.INT32, fetch(job.singular(), flagBytes), onHost.singular(), count);
+        Addresses found = verifier.fetch(job.x(), count, bytes);
+        for (int system = 0; system < count; system++) {
+            if (Raw.getInt(onHost.singular() + (long) system * Integer.BYTES) == 0) {
+                requireSame("solve", job.type(), found.get(system), onHost.x().get(system), elements);
+            }
+        }
+    }
+
     /** A sum or a product of floats depends on their order, and is not compared. */
     void reduce(ReduceJob job) {
         onGpu.run();
@@ -129,12 +157,13 @@ final class ResultChecks {
                 updates,
                 job.count(),
                 job.size(),
+                job.width(),
                 job.indexBytes(),
                 verifier.fetch(job.target(), targets, targetBytes),
                 verifier.fetch(job.operands(), job.count(), (updates.oneOperand() ? 1 : updates.length()) * bytes),
                 job.indices() == null
                         ? null
-                        : verifier.fetch(job.indices(), job.count(), updates.length() * job.indexBytes()),
+                        : verifier.fetch(job.indices(), job.count(), updates.length() / job.width() * job.indexBytes()),
                 job.compare() == null
                         ? null
                         : verifier.fetch(

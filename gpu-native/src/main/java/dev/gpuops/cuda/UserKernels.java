@@ -33,7 +33,7 @@ public final class UserKernels {
         launcher.launchExactly(
                 launch.blocks() > 0
                         ? launch.blocks()
-                        : launcher.grid((call.lanes() + launch.threads() - 1) / launch.threads()),
+                        : launcher.grid(Launcher.divideUp(call.lanes(), launch.threads())),
                 launch.threads(),
                 0,
                 KernelSource.program(call.kernel(), launch),

@@ -15,7 +15,7 @@ import java.util.stream.Stream;
 final class ArrayCases {
     private ArrayCases() {}
 
-    /** A thread reduces a line of up to 64 elements, and a block of 256 a longer one. cuBLAS gets 65,535 systems at a time. */
+    /** A line of 256 gets a warp, one of 2,048 a block, and one of over 8,192 two launches. A solve has panels of 32. */
     static List<CheckCase> all(int large) {
         List<CheckCase> cases = new ArrayList<>();
         for (ElementType type : EnumSet.range(ElementType.INT8, ElementType.COMPLEX_FLOAT64)) {
@@ -25,12 +25,18 @@ final class ArrayCases {
             for (ReduceOp op :
                     Stream.of(ReduceOp.values()).filter(op -> op.takes(type)).toList()) {
                 for (int length : CheckCase.around(64, 256)) {
-                    cases.add(reduce(op, type, 1, length, 1 + length % 2));
+                    cases.add(reduce(op, type, 3, length, 1 + length % 2));
+                }
+                // A real product stays exact only while no part of it overflows.
+                for (int length : op == ReduceOp.MUL && !type.isInteger() ? new int[0] : new int[] {257, 2049, 8193}) {
+                    cases.add(reduce(op, type, 2, length, 1));
                 }
             }
         }
         cases.add(transpose(ElementType.INT16, 1, large / 7, 7));
         cases.add(reduce(ReduceOp.ADD, ElementType.INT8, large, 1, 1));
+        cases.add(reduce(ReduceOp.ADD, ElementType.FLOAT64, 1, large, 1));
+        cases.add(reduce(ReduceOp.ADD, ElementType.FLOAT32, 1, large / 256, 256));
         cases.add(reduce(ReduceOp.MAX, ElementType.FLOAT32, large / 256, 65, 1));
         cases.add(new CheckCase("reduce", "a sum that overflows", trial -> {
             DeviceBuffer elements = trial.input(ElementType.INT64, 100, i -> Long.MAX_VALUE / 99);
@@ -43,12 +49,15 @@ final class ArrayCases {
             for (int n : CheckCase.around(2, 16, 32, 128)) {
                 cases.add(solve(type, 3, n, 1 + n % 3));
             }
+            for (int n : new int[] {3, 35}) {
+                cases.add(solveOddPivots(type, n));
+            }
         }
         cases.add(solve(ElementType.FLOAT32, 65_536, 1, 1));
         return cases;
     }
 
-    static CheckCase transpose(ElementType type, int count, int rows, int columns) {
+    private static CheckCase transpose(ElementType type, int count, int rows, int columns) {
         return new CheckCase("transpose", type + ", " + count + " of " + rows + "x" + columns, trial -> {
             long size = (long) rows * columns;
             DeviceBuffer target = trial.allocate(type, count * size);
@@ -59,7 +68,7 @@ final class ArrayCases {
     }
 
     /** Real sums and products are of numbers that keep them exact. Every seventh element is skipped, from the third on. */
-    static CheckCase reduce(ReduceOp op, ElementType type, int outer, int length, int inner) {
+    private static CheckCase reduce(ReduceOp op, ElementType type, int outer, int length, int inner) {
         return new CheckCase("reduce", type + " " + op + " of " + outer + "x" + length + "x" + inner, trial -> {
             Lines lines = Lines.along(1, outer, length, inner);
             boolean rounds = !type.isInteger() && (op == ReduceOp.ADD || op == ReduceOp.MUL);
@@ -74,28 +83,37 @@ final class ArrayCases {
         });
     }
 
-    /** A has its rows in reverse, so that it needs pivots. Its factors hold only powers of two, so that every step is exact. */
-    static CheckCase solve(ElementType type, int count, int n, int columns) {
-        return new CheckCase("solve", type + ", " + count + " of " + n + "x" + n + " by " + columns, trial -> {
-            long size = (long) n * columns;
-            DeviceBuffer a = trial.numbers(type, (long) count * n * n, i -> {
-                long row = n - 1 - i / n % n;
-                long column = i % n;
-                // L has ones on its diagonal and halves in its first column, and U twos on and above its diagonal.
-                return (row > 0 ? 1 : 0) + (column >= row ? 2 : 0);
-            });
-            DeviceBuffer x = trial.allocate(type, count * size);
-            DeviceBuffer singular = trial.allocate(ElementType.INT32, count);
-            trial.stream()
-                    .solve(
-                            n,
-                            columns,
-                            Slices.strided(a, 0, (long) n * n, count),
-                            Slices.strided(trial.wholeNumbers(type, count * size, 9), 0, size, count),
-                            Slices.strided(x, 0, size, count),
-                            singular);
-            trial.result("x", x);
-            trial.result("the zero pivots", singular);
+    /** Both back ends eliminate with the same operations, so even rounded results must be equal. */
+    private static CheckCase solve(ElementType type, int count, int n, int columns) {
+        String variant = type + ", " + count + " of " + n + "x" + n + " by " + columns;
+        return new CheckCase(
+                "solve", variant, trial -> solve(trial, trial.reals(type, (long) count * n * n), n, columns));
+    }
+
+    /** Each of the three systems has a pivot that libraries are known to mishandle. */
+    private static CheckCase solveOddPivots(ElementType type, int n) {
+        double[] pivots = {1e-40, Double.POSITIVE_INFINITY, Double.NaN};
+        return new CheckCase("solve", type + ", " + n + "x" + n + " with subnormal, infinite and NaN pivots", trial -> {
+            DeviceBuffer a = trial.numbers(
+                    type, 3L * n * n, i -> i % n != i / n % n ? 0 : i % n == 1 ? pivots[(int) (i / n / n)] : 2);
+            solve(trial, a, n, 1);
         });
+    }
+
+    private static void solve(Trial trial, DeviceBuffer a, int n, int columns) {
+        int count = (int) (a.length() / n / n);
+        long size = (long) n * columns;
+        DeviceBuffer x = trial.allocate(a.type(), count * size);
+        DeviceBuffer singular = trial.allocate(ElementType.INT32, count);
+        trial.stream()
+                .solve(
+                        n,
+                        columns,
+                        Slices.strided(a, 0, (long) n * n, count),
+                        Slices.strided(trial.reals(a.type(), count * size), 0, size, count),
+                        Slices.strided(x, 0, size, count),
+                        singular);
+        trial.result("x", x);
+        trial.result("the zero pivots", singular);
     }
 }

@@ -40,6 +40,9 @@ final class AtomicCases {
         cases.add(eachSlotOnce(AtomicOp.EXCH, ElementType.INT32, large));
         cases.add(scatter(new Scatter(AtomicOp.ADD, ElementType.INT32, 7), large));
         cases.add(scatter(new Scatter(AtomicOp.MAX, ElementType.FLOAT64, large), large));
+        for (int size : new int[] {10, 1000}) {
+            cases.add(scatterVectors(size, 65, large / 65));
+        }
         cases.add(new CheckCase("atomic", "an index out of range", trial -> {
             Slices one = Slices.of(trial.input(ElementType.INT32, 1, i -> 1));
             Slices target = Slices.of(trial.input(ElementType.INT32, 1, i -> 0));
@@ -80,6 +83,19 @@ final class AtomicCases {
             DeviceBuffer state = trial.allocate(ElementType.INT64, scatter.stateLength());
             trial.stream().clear(scatter, state);
             trial.stream().scatter(scatter, state, updates(trial, scatter.type(), length, scatter.size()));
+            trial.result("the state", state);
+        });
+    }
+
+    private static CheckCase scatterVectors(int size, int width, int rows) {
+        Scatter scatter = new Scatter(AtomicOp.ADD, ElementType.FLOAT32, size * width);
+        return new CheckCase("scatter", rows + " vectors of " + width + ", " + scatter, trial -> {
+            DeviceBuffer state = trial.allocate(ElementType.INT64, scatter.stateLength());
+            DeviceBuffer vectors = trial.wholeNumbers(scatter.type(), (long) rows * width, 1000);
+            Updates updates = Updates.of(vectors.length(), Slices.of(vectors))
+                    .at(Slices.of(trial.indices(ElementType.INT32, rows, size)));
+            trial.stream().clear(scatter, state);
+            trial.stream().scatterVectors(scatter, state, width, updates);
             trial.result("the state", state);
         });
     }

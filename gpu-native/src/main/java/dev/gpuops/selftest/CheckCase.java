@@ -8,7 +8,7 @@ import java.util.stream.IntStream;
  *
  * @param variant the type, the sizes and the options, for a report
  */
-record CheckCase(String operator, String variant, Consumer<Trial> requests) {
+public record CheckCase(String operator, String variant, Consumer<Trial> requests) {
     /** Sizes one below, at and one above each of these boundaries. */
     static int[] around(int... boundaries) {
         return IntStream.of(boundaries)

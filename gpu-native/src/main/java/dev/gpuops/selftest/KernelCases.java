@@ -36,9 +36,14 @@ final class KernelCases {
                 cases.add(everyBuffer(threads, lanes));
             }
         }
-        cases.add(new CheckCase("kernel", large + " lanes", trial -> run(trial, formula(ElementType.FLOAT64), large)));
         cases.add(new CheckCase(
-                "kernel", "a loop of 50 steps", trial -> run(trial, logisticMap(ElementType.FLOAT64, 50), 257)));
+                "kernel",
+                large + " lanes",
+                trial -> run(trial, formula(ElementType.FLOAT64), trial.reals(ElementType.FLOAT64, large))));
+        cases.add(new CheckCase(
+                "kernel",
+                "a loop of 50 steps",
+                trial -> run(trial, logisticMap(ElementType.FLOAT64, 50), trial.reals(ElementType.FLOAT64, 257))));
         cases.add(new CheckCase("kernel", "a check that one lane fails", trial -> {
             KernelBuilder builder = new KernelBuilder();
             builder.failIf(builder.index().equalTo(builder.constant(256)), 1);
@@ -118,10 +123,9 @@ final class KernelCases {
     }
 
     /** Runs a kernel from one buffer of reals to another. */
-    static void run(Trial trial, Kernel kernel, int lanes) {
-        ElementType type = kernel.buffers().get(0);
-        DeviceBuffer output = trial.allocate(type, lanes);
-        trial.stream().run(KernelCall.of(kernel, lanes, trial.reals(type, lanes), output));
+    static void run(Trial trial, Kernel kernel, DeviceBuffer input) {
+        DeviceBuffer output = trial.allocate(input.type(), input.length());
+        trial.stream().run(KernelCall.of(kernel, input.length(), input, output));
         trial.result("the output", output);
     }
 

@@ -14,15 +14,15 @@ import java.util.List;
 final class OrderCases {
     private OrderCases() {}
 
-    /** A warp has 32 threads, and a block 256, which sorts 512 elements at a time and up to 2,048 by itself. */
+    /** A block sorts lines of up to 2,048 by itself, and longer ones in tiles of 4,096. A warp selects up to 32. */
     static List<CheckCase> all(int large) {
         List<CheckCase> cases = new ArrayList<>();
         for (ElementType type : EnumSet.range(ElementType.INT8, ElementType.FLOAT64)) {
-            for (int length : CheckCase.around(2, 32, 256, 512, 2048, 4096)) {
+            for (int length : CheckCase.around(2, 32, 256, 1024, 2048, 4096)) {
                 cases.add(sort(type, length < 2000 ? 3 : 1, length, length < 40 ? 2 : 1, 0));
             }
-            for (int length : CheckCase.around(32, 256, 512)) {
-                cases.add(sort(type, 2, length, 1, length - 1));
+            for (int length : CheckCase.around(64, 256, 1024)) {
+                cases.add(sort(type, 2, length, 1, 31 + length % 3));
                 cases.add(sort(type, 1, length, 2, 1 + length % 9));
             }
             cases.add(new CheckCase("sort", type + ", lines of several lengths", trial -> {
@@ -35,6 +35,10 @@ final class OrderCases {
             }));
         }
         cases.add(sort(ElementType.INT16, 1, large, 1, 0));
+        cases.add(sort(ElementType.FLOAT64, 1, large / 3, 3, 0));
+        cases.add(sort(ElementType.FLOAT64, 1, 50, 301, 0));
+        cases.add(sort(ElementType.FLOAT32, 1, large, 1, 10));
+        cases.add(sort(ElementType.FLOAT32, 1, large, 1, 1000));
         cases.add(sort(ElementType.FLOAT32, large / 2, 4, 1, 0));
         cases.add(sort(ElementType.INT8, large / 256, 3, 1, 2));
         for (ElementType type : List.of(ElementType.FLOAT32, ElementType.FLOAT64)) {
@@ -43,6 +47,10 @@ final class OrderCases {
                 for (int step = -1; step <= 1; step++) {
                     cases.add(nearest(type, new Nearest(metric, 2 + step, 32 + step, 4 + step, 128 + step, 0)));
                     cases.add(nearest(type, new Nearest(metric, 128 + step, 2 + step, 1, 1024 + step, 0)));
+                }
+                // The widths of common embeddings.
+                for (int width : new int[] {128, 384, 768, 1536}) {
+                    cases.add(nearest(type, new Nearest(metric, 10, width, 2 + large / 50_000, 30 + large / 3000, 0)));
                 }
                 cases.add(nearest(type, new Nearest(metric, 1025, 5, 1, 500, 0)));
             }

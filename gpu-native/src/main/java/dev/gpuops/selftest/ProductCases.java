@@ -42,11 +42,18 @@ final class ProductCases {
             products.addAll(type);
         }
         for (int count : CheckCase.around(LARGEST_BATCH)) {
-            products.add(ElementType.FLOAT32, Matmul.of(1, 2, 1), Form.STRIDED, count);
-            products.add(ElementType.FLOAT64, Matmul.of(1, 2, 1), Form.LISTED, count);
+            products.add(ElementType.FLOAT32, Matmul.of(1, 9, 1), Form.STRIDED, count);
+            products.add(ElementType.FLOAT64, Matmul.of(1, 9, 1), Form.LISTED, count);
         }
         products.add(ElementType.INT32, Matmul.of(2, 2, 1), Form.STRIDED, large / 4);
-        products.add(ElementType.INT16, Matmul.of(8, 8, 1), Form.STRIDED, large / 256);
+        products.add(ElementType.INT16, Matmul.of(9, 8, 1), Form.STRIDED, large / 256);
+        products.add(ElementType.FLOAT32, Matmul.of(5, 7, 3), Form.STRIDED, large / 64);
+        products.add(ElementType.INT64, Matmul.of(1, 1, large), Form.STRIDED, 2);
+        products.add(ElementType.INT8, Matmul.of(64, 100, 1), Form.SUM, large / 256);
+        for (ElementType type : List.of(ElementType.FLOAT32, ElementType.FLOAT64)) {
+            products.cases.add(gram(type, 33, 40));
+            products.cases.add(gram(type, large / 1000, 64 + large / 5000));
+        }
         products.add(ElementType.FLOAT64, Matmul.of(2, 2, 2), Form.LISTED_SUM, large / 4);
         products.add(ElementType.FLOAT64, Matmul.of(4, 4, 1), Form.GROUPS, large / 8);
         products.cases.add(new CheckCase("matmul", "INT8 that overflows", trial -> {
@@ -60,7 +67,10 @@ final class ProductCases {
         return products.cases;
     }
 
-    /** Integers have tiles of 16, which begin at a side of 8, and spans of 64 terms. cuBLAS's tiles are larger. */
+    /**
+     * Products up to a side of 8 have a kernel of their own. Integers then have tiles of 16 and spans of 64 terms, and from
+     * a side of 32 bytes go to cuBLAS, whose tiles are larger.
+     */
     private void addAll(ElementType type) {
         int[] sides = type.isInteger() ? CheckCase.around(2, 8, 16, 32) : CheckCase.around(2, 16, 32, 64, 128);
         for (Form form : Form.values()) {
@@ -68,6 +78,10 @@ final class ProductCases {
                 add(type, Matmul.of(side, side + random.nextInt(2), sides[random.nextInt(sides.length)]), form, 3);
             }
             add(type, Matmul.of(3, 2, 0), form, 3);
+            if (type == ElementType.INT8) {
+                add(type, Matmul.of(33, 48, 47), form, 3);
+                add(type, Matmul.of(64, 32, 32).withOverflow(Overflow.WRAP), form, 3);
+            }
         }
         for (int terms : CheckCase.around(128)) {
             add(type, Matmul.of(2, 3, 1), Form.SUM, terms);
@@ -125,6 +139,16 @@ final class ProductCases {
                     }
                     trial.result("c", result);
                 }));
+    }
+
+    /** It adds to a C that is not symmetric. */
+    private static CheckCase gram(ElementType type, int rows, int width) {
+        return new CheckCase("matmul_sum", type + ", X'X of " + rows + "x" + width, trial -> {
+            Slices x = Slices.strided(trial.wholeNumbers(type, (long) rows * width, 3), 0, width, rows);
+            DeviceBuffer c = trial.wholeNumbers(type, (long) width * width, 3);
+            trial.stream().matmulSum(Matmul.of(width, width, 1).withBeta(Scalar.ONE), x, x, Slices.of(c));
+            trial.result("c", c);
+        });
     }
 
     private static CheckCase copy(int bytes) {

@@ -1,176 +1,85 @@
 package dev.gpuops.selftest;
 
-import dev.gpuops.AtomicOp;
+import static dev.gpuops.ElementType.FLOAT32;
+import static dev.gpuops.ElementType.FLOAT64;
+
 import dev.gpuops.Device;
-import dev.gpuops.DeviceBuffer;
-import dev.gpuops.Direction;
 import dev.gpuops.ElementType;
-import dev.gpuops.Lines;
-import dev.gpuops.Matmul;
-import dev.gpuops.Metric;
-import dev.gpuops.Nearest;
-import dev.gpuops.ReduceOp;
-import dev.gpuops.Scatter;
-import dev.gpuops.Slices;
-import dev.gpuops.Updates;
-import dev.gpuops.kernel.Kernel;
+import java.time.Duration;
 import java.util.ArrayList;
 import java.util.Comparator;
 import java.util.List;
 import java.util.Locale;
-import java.util.function.Consumer;
 
-/** Times each operator on a GPU and on one core, from the host's memory back to it, without Spark. */
+/** Times each operator on a GPU and on one core, without Spark. */
 public final class Timings {
-    private static final int LEAST_RUNS = 3;
+    /** The elements of each input in a report. */
+    public static final int ELEMENTS = 1 << 20;
 
     private final List<CheckCase> jobs = new ArrayList<>();
     private final int elements;
-    private final long nanosEach;
+    private final Duration each;
 
     /**
      * @param elements of each input, a multiple of 65,536
-     * @param nanosEach for how long a job is repeated on a device, in which the JIT must get to it. The best run counts.
+     * @param each for how long a job is repeated on a device
      */
-    public Timings(int elements, long nanosEach) {
+    public Timings(int elements, Duration each) {
         this.elements = elements;
-        this.nanosEach = nanosEach;
-        for (ElementType type : List.of(ElementType.FLOAT32, ElementType.FLOAT64)) {
-            products(type, 16);
-            products(type, 256);
-            gram(type);
-            jobs.add(ArrayCases.solve(type, elements / 256, 16, 1));
-            nearest(type);
-            Kernel light = KernelCases.formula(type);
-            Kernel heavy = KernelCases.logisticMap(type, 100);
-            add("kernel", type, "3 operations", trial -> KernelCases.run(trial, light, elements));
-            add("kernel", type, "300 operations", trial -> KernelCases.run(trial, heavy, elements));
+        this.each = each;
+        for (ElementType type : List.of(FLOAT32, FLOAT64)) {
+            for (int side : new int[] {4, 16, 256}) {
+                jobs.add(Workloads.products(type, elements / side / side, side));
+            }
+            jobs.add(Workloads.gram(type, elements / 512, 512));
+            jobs.add(Workloads.solve(type, elements / 256, 16));
+            jobs.add(Workloads.nearest(type, elements / 1024, elements / 384, 384, 10));
+            jobs.add(Workloads.lightKernel(type, 1, elements));
+            jobs.add(Workloads.heavyKernel(type, elements));
         }
-        products(ElementType.INT32, 16);
-        sort("sort", 256, 256);
-        sort("sort", elements, elements);
-        sort("select", 4096, 10);
-        jobs.add(ArrayCases.transpose(ElementType.FLOAT64, elements / 65_536, 256, 256));
-        jobs.add(ArrayCases.reduce(ReduceOp.ADD, ElementType.FLOAT64, elements / 256, 256, 1));
-        updates(16);
-        updates(65_536);
+        jobs.add(Workloads.products(ElementType.INT32, elements / 256, 16));
+        jobs.add(Workloads.transpose(FLOAT64, elements / 65_536, 256));
+        for (int length : new int[] {256, elements}) {
+            jobs.add(Workloads.sort(FLOAT64, elements / length, length));
+            jobs.add(Workloads.select(FLOAT64, elements / length, length, 10));
+            jobs.add(Workloads.sum(FLOAT64, elements / length, length, 1));
+        }
+        for (int slots : new int[] {16, 65_536}) {
+            jobs.add(Workloads.atomic(ElementType.INT64, elements, slots));
+            jobs.add(Workloads.scatter(ElementType.INT64, elements, slots));
+        }
     }
 
-    /** A table, in which the GPU is the faster if it keeps up with all the tasks that share it. */
+    /** A table with a row for each job, on a GPU that so many tasks share. */
     public List<String> compare(Device gpu, Device cpu, int tasks) {
         List<String> lines = new ArrayList<>();
-        lines.add("times of " + elements + " elements, with the copies. Tasks on this GPU: " + tasks);
-        lines.add(row("operator", "job", "GPU ms", "core ms", "as cores", "faster"));
-        for (CheckCase job :
-                jobs.stream().sorted(Comparator.comparing(CheckCase::operator)).toList()) {
-            double onGpu = bestMillis(gpu, job);
-            double onCore = bestMillis(cpu, job);
-            double cores = onCore / onGpu;
-            lines.add(row(
-                    job.operator(),
-                    job.variant(),
-                    figure(onGpu),
-                    figure(onCore),
-                    figure(cores),
-                    cores > tasks ? "cuda" : "cpu"));
-        }
+        lines.add("milliseconds for " + elements + " elements. Tasks on this GPU: " + tasks);
+        lines.add(format("operator", "job", "kernel", "+ copies", "one core", "as cores", "faster"));
+        jobs.stream()
+                .sorted(Comparator.comparing(CheckCase::operator))
+                .forEach(job ->
+                        lines.add(row(job, Measurement.of(gpu, job, each), Measurement.of(cpu, job, each), tasks)));
         return lines;
     }
 
-    private double bestMillis(Device device, CheckCase job) {
-        try (Trial trial = new Trial(device)) {
-            trial.run(job);
-            long best = Long.MAX_VALUE;
-            long begun = System.nanoTime();
-            for (int run = 0; run < LEAST_RUNS || System.nanoTime() - begun < nanosEach; run++) {
-                long start = System.nanoTime();
-                trial.run(job);
-                best = Math.min(best, System.nanoTime() - start);
-            }
-            return best / 1e6;
-        }
+    /** The GPU is the faster if, copies included, it keeps up with all the tasks that share it. */
+    static String row(CheckCase job, Measurement onGpu, Measurement onCore, int tasks) {
+        double cores = onCore.roundTripMillis() / onGpu.roundTripMillis();
+        return format(
+                job.operator(),
+                job.variant(),
+                figure(onGpu.kernelMillis()),
+                figure(onGpu.roundTripMillis()),
+                figure(onCore.roundTripMillis()),
+                figure(cores),
+                cores > tasks ? "cuda" : "cpu");
     }
 
-    private static String row(Object... cells) {
-        return String.format(Locale.ROOT, "  %-11s %-36s %9s %9s %9s  %s", cells);
+    private static String format(Object... cells) {
+        return String.format(Locale.ROOT, "  %-11s %-40s %9s %9s %9s %9s  %s", cells);
     }
 
     private static String figure(double value) {
-        return String.format(Locale.ROOT, "%.2f", value);
-    }
-
-    private void add(String operator, ElementType type, String job, Consumer<Trial> requests) {
-        jobs.add(new CheckCase(operator, type.name().toLowerCase(Locale.ROOT) + ", " + job, requests));
-    }
-
-    private void products(ElementType type, int side) {
-        int size = side * side;
-        add("matmul", type, side + "x" + side, trial -> {
-            DeviceBuffer c = trial.allocate(type, elements);
-            trial.stream()
-                    .matmul(
-                            Matmul.of(side, side, side),
-                            Slices.strided(trial.wholeNumbers(type, elements, 9), 0, size, elements / size),
-                            Slices.strided(trial.wholeNumbers(type, elements, 9), 0, size, elements / size),
-                            Slices.strided(c, 0, size, elements / size));
-            trial.result("c", c);
-        });
-    }
-
-    private void gram(ElementType type) {
-        int width = 512;
-        add("matmul_sum", type, "X'X of vectors of " + width, trial -> {
-            Slices x = Slices.strided(trial.reals(type, elements), 0, width, elements / width);
-            DeviceBuffer c = trial.allocate(type, (long) width * width);
-            trial.stream().matmulSum(Matmul.of(width, width, 1), x, x, Slices.of(c));
-            trial.result("c", c);
-        });
-    }
-
-    private void nearest(ElementType type) {
-        Nearest request = new Nearest(Metric.L2, 10, 128, elements / 1024, elements / 128, 0);
-        add("nearest", type, request.queries() + " x " + request.base() + " x " + request.width(), trial -> {
-            long slots = (long) request.queries() * request.k();
-            DeviceBuffer scores = trial.allocate(type, slots);
-            DeviceBuffer rows = trial.allocate(ElementType.INT64, slots);
-            DeviceBuffer queries = trial.reals(type, (long) request.queries() * request.width());
-            trial.stream().nearest(request, queries, trial.reals(type, elements), scores, rows);
-            trial.result("the scores", scores);
-            trial.result("the rows", rows);
-        });
-    }
-
-    private void sort(String operator, int length, int k) {
-        ElementType type = ElementType.FLOAT64;
-        Lines lines = Lines.along(1, elements / length, length);
-        add(operator, type, (k < length ? k + " of " : "") + "lines of " + length, trial -> {
-            DeviceBuffer keys = trial.reals(type, elements);
-            DeviceBuffer values = trial.allocate(type, lines.elements(k));
-            if (k < length) {
-                trial.stream().select(Direction.ASCEND, lines, k, keys, values, null);
-            } else {
-                trial.stream().sort(Direction.ASCEND, lines, keys, values, null);
-            }
-            trial.result("the values", values);
-        });
-    }
-
-    private void updates(int size) {
-        ElementType type = ElementType.INT64;
-        Scatter scatter = new Scatter(AtomicOp.ADD, type, size);
-        for (String operator : List.of("atomic", "scatter")) {
-            add(operator, type, "add into " + size + " slots", trial -> {
-                Updates updates = Updates.of(elements, Slices.of(trial.wholeNumbers(type, elements, 9)))
-                        .at(Slices.of(trial.indices(type, elements, size)));
-                DeviceBuffer state = trial.allocate(type, scatter.stateLength());
-                trial.stream().clear(scatter, state);
-                if (operator.equals("atomic")) {
-                    trial.stream().atomic(AtomicOp.ADD, Slices.of(state), size, updates, null);
-                } else {
-                    trial.stream().scatter(scatter, state, updates);
-                }
-                trial.result("the state", state);
-            });
-        }
+        return String.format(Locale.ROOT, "%.3f", value);
     }
 }

@@ -6,21 +6,23 @@ import dev.gpuops.DeviceStream;
 import dev.gpuops.ElementType;
 import dev.gpuops.ErrorClass;
 import dev.gpuops.GpuOpsException;
+import dev.gpuops.memory.Raw;
 import java.util.ArrayList;
 import java.util.List;
 import java.util.Optional;
 import java.util.Random;
 import java.util.function.LongToDoubleFunction;
 import java.util.function.LongUnaryOperator;
+import java.util.stream.LongStream;
 import org.apache.arrow.memory.ArrowBuf;
 
 /**
  * One device's run of a {@link CheckCase}: it makes the inputs, which are the same on every device, and collects the
  * results. A second run reuses the inputs on the host, so it can be timed.
  */
-final class Trial implements AutoCloseable {
+public final class Trial implements AutoCloseable {
     /** @param ulps how far a real may be from the other device's */
-    private record Download(String name, ElementType type, ArrowBuf host, int ulps) {}
+    private record Download(String name, ElementType type, long length, ArrowBuf host, int ulps) {}
 
     private final DeviceStream stream;
     private final Random random = new Random(1);
@@ -45,7 +47,26 @@ final class Trial implements AutoCloseable {
 
     /** Whole numbers from 0 to {@code most}, or from its negative if the type has a sign. Their sums are exact. */
     DeviceBuffer wholeNumbers(ElementType type, long length, int most) {
-        return input(type, length, i -> bitsOf(type, random.nextInt(type.isUnsigned() ? 0 : -most, most + 1)));
+        int least = type.isUnsigned() ? 0 : -most;
+        int seed = nextInput;
+        return input(type, length, i -> bitsOf(type, least + hash(seed, i) % (most - least + 1)));
+    }
+
+    /** Reals from -1 to 1 that a float holds exactly, or for an integer type the whole numbers up to 3. */
+    DeviceBuffer uniform(ElementType type, long length) {
+        int seed = nextInput;
+        return type.isInteger()
+                ? wholeNumbers(type, length, 3)
+                : input(type, length, i -> bitsOf(type, hash(seed, i) * 0x1p-23 - 1));
+    }
+
+    /** 24 random bits for an element of an input. Unlike a sequence, this is easy to repeat in a benchmark's peer. */
+    private static int hash(int input, long element) {
+        int bits = (int) element + (input + 1) * 0x9e3779b9;
+        for (int round = 0; round < 2; round++) {
+            bits = (bits ^ (bits >>> 16)) * 0x45d9f3b;
+        }
+        return (bits ^ (bits >>> 16)) >>> 8;
     }
 
     /** Elements from their values. */
@@ -71,7 +92,8 @@ final class Trial implements AutoCloseable {
 
     /** Indices from 0 to below {@code size}. */
     DeviceBuffer indices(ElementType type, long length, int size) {
-        return input(type, length, i -> random.nextInt(size));
+        int seed = nextInput;
+        return input(type, length, i -> hash(seed, i) % size);
     }
 
     /** Elements from their bits. A complex one takes two numbers, and one of 256 bits four. */
@@ -81,10 +103,7 @@ final class Trial implements AutoCloseable {
             inputs.add(host);
             int width = widthOf(type);
             for (long i = 0; i < length * type.bytes() / width; i++) {
-                long value = bits.applyAsLong(i);
-                for (int at = 0; at < width; at++) {
-                    host.setByte(i * width + at, (int) (value >> (Byte.SIZE * at)));
-                }
+                Raw.putBits(width, host.memoryAddress() + i * width, bits.applyAsLong(i));
             }
         }
         return own(stream.upload(type, inputs.get(nextInput++), 0, length));
@@ -100,7 +119,21 @@ final class Trial implements AutoCloseable {
     }
 
     void result(String name, DeviceBuffer buffer, int ulps) {
-        outputs.add(new Download(name, buffer.type(), stream.download(buffer), ulps));
+        outputs.add(new Download(name, buffer.type(), buffer.length(), stream.download(buffer), ulps));
+    }
+
+    /** Takes the start of a buffer as a result, read as elements of another type. */
+    void result(String name, DeviceBuffer buffer, ElementType type, long length) {
+        outputs.add(new Download(name, type, length, stream.download(buffer), 0));
+    }
+
+    /** So many evenly spaced elements of the first result. */
+    List<Double> sample(int size) {
+        Download first = outputs.get(0);
+        return LongStream.range(0, size)
+                .map(i -> i * first.length() / size * first.type().bytes())
+                .mapToObj(at -> read(first.type(), first.host(), at).doubleValue())
+                .toList();
     }
 
     /** Makes a request that must end in an error of the data. */
@@ -123,7 +156,7 @@ final class Trial implements AutoCloseable {
             Download output = outputs.get(i);
             ArrowBuf expected = cpu.outputs.get(i).host();
             int width = widthOf(output.type());
-            for (long at = 0; at < expected.capacity(); at += width) {
+            for (long at = 0; at < output.length() * output.type().bytes(); at += width) {
                 Number found = read(output.type(), output.host(), at);
                 Number right = read(output.type(), expected, at);
                 double slack = output.ulps() * Math.ulp(right.doubleValue());

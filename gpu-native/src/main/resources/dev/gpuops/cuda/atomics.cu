@@ -85,7 +85,9 @@ struct Updates {
     Op op;
     Index count;
     Index length;
+    // An index stands for `width` consecutive operands and slots, and there are `size` such runs of slots.
     Index size;
+    Index width;
     Batch operands;
     Index operandStep;
     Batch indices;
@@ -100,11 +102,13 @@ struct Updates {
         forEachItem(count * length, [&](Index item) {
             Index list = count == 1 ? 0 : item / length;
             Index position = item - list * length;
-            Index index = position + firstIndex;
-            if (indexBytes == 4) index = indices.at<const int>(list)[position];
-            if (indexBytes == 8) index = indices.at<const Index>(list)[position];
+            Element operand = operands.at<const Element>(list)[position * operandStep];
+            Index row = width == 1 ? position : position / width;
+            Index index = row + firstIndex;
+            if (indexBytes == 4) index = indices.at<const int>(list)[row];
+            if (indexBytes == 8) index = indices.at<const Index>(list)[row];
             if (index < firstIndex || index - firstIndex >= size) return fault.raise({Word(index), 0, 0, 0});
-            action(list, position, index - firstIndex, operands.at<const Element>(list)[position * operandStep]);
+            action(list, position, position + (index - firstIndex - row) * width, operand);
         });
     }
 };
@@ -168,6 +172,8 @@ extern "C" __global__ void clear(const Clear call) {
 struct Scatter {
     Updates updates;
     State state;
+    // For scatterToFew: how many copies of the slots a block has, a power of two.
+    Index copies;
 };
 
 extern "C" __global__ void scatter(const Scatter call) {
@@ -176,19 +182,33 @@ extern "C" __global__ void scatter(const Scatter call) {
     });
 }
 
-// Each block folds its updates in shared memory, so that a slot meets at most one global atomic from each. The launch
-// gives a Share for each slot. fold(share, slot, operand) applies one update to it.
-template <class Share, class Fold>
-__device__ void foldInShared(const Scatter& call, Share identity, Fold fold) {
+// Each block folds its updates in shared memory, so that a slot meets at most one global atomic from each. Neighbouring
+// threads use different copies of the slots, since atomics on one address take turns. The launch gives a Share for each
+// slot of each copy. fold(share, slot, operand) applies one update, and merge(share, slot, other) another copy's share.
+template <class Share, class Fold, class Merge>
+__device__ void foldInShared(const Scatter& call, Share identity, Fold fold, Merge merge) {
     extern __shared__ Word memory[];
     Share* shares = reinterpret_cast<Share*>(memory);
-    for (int slot = threadIdx.x; slot < call.updates.size; slot += blockDim.x) shares[slot] = identity;
+    int slots = int(call.updates.size * call.updates.width);
+    int copies = int(call.copies);
+    auto isEmpty = [&](Share share) { return bitCast<BitsOf<Share>>(share) == bitCast<BitsOf<Share>>(identity); };
+    for (int i = threadIdx.x; i < slots * copies; i += blockDim.x) shares[i] = identity;
     __syncthreads();
-    call.updates.forEach([&](Index, Index, Index slot, Element operand) { fold(shares + slot, slot, operand); });
+    Share* own = shares + (threadIdx.x & (copies - 1));
+    call.updates.forEach(
+        [&](Index, Index, Index slot, Element operand) { fold(own + int(slot) * copies, slot, operand); });
     __syncthreads();
-    for (int slot = threadIdx.x; slot < call.updates.size; slot += blockDim.x) {
-        if (bitCast<BitsOf<Share>>(shares[slot]) == bitCast<BitsOf<Share>>(identity)) continue;
-        call.state.fold(call.updates.op, call.state.values + slot, slot, shares[slot]);
+    for (int half = copies / 2; half > 0; half /= 2) {
+        for (int pair = threadIdx.x; pair < slots * half; pair += blockDim.x) {
+            int slot = pair >> (__ffs(half) - 1);
+            Share* share = shares + slot * copies + (pair & (half - 1));
+            if (!isEmpty(share[half])) merge(share, slot, share[half]);
+        }
+        __syncthreads();
+    }
+    for (int slot = threadIdx.x; slot < slots; slot += blockDim.x) {
+        Share share = shares[slot * copies];
+        if (!isEmpty(share)) call.state.fold(call.updates.op, call.state.values + slot, slot, share);
     }
 }
 
@@ -198,24 +218,26 @@ extern "C" __global__ void scatterToFew(const Scatter call) {
     const State& state = call.state;
     Op op = call.updates.op;
     if (sizeof(Element) == 8 || (isReal<Element> && op == Op::add)) {
-        foldInShared(call, bitCast<Wide>(state.identity),
-                     [&](Wide* share, Index slot, Element operand) { state.fold(op, share, slot, operand); });
+        auto fold = [&](Wide* share, Index slot, Wide operand) { state.fold(op, share, slot, operand); };
+        foldInShared(call, bitCast<Wide>(state.identity), fold, fold);
     } else if (op == Op::add) {
-        foldInShared(call, Wide(0), [&](Wide* share, Index, Element operand) {
+        auto fold = [&](Wide* share, Index, Element operand) {
             unsigned* halves = reinterpret_cast<unsigned*>(share);
             Word bits = bitCast<Word>(Wide(operand));
             unsigned low = unsigned(bits);
             unsigned high = unsigned(bits >> 32) + (atomicAdd(halves, low) + low < low);
             if (high != 0) atomicAdd(halves + 1, high);
-        });
+        };
+        foldInShared(call, Wide(0), fold, [](Wide* share, Index, Wide other) { *share += other; });
     } else {
         // The upper half of an integer's identity is the identity of 32 bits.
         Element identity = isReal<Element> ? Element(bitCast<Wide>(state.identity)) : Element(state.identity >> 32);
-        foldInShared(call, identity, [&](Element* share, Index slot, Element operand) {
+        auto fold = [&](Element* share, Index slot, Element operand) {
             // Such an operand would leave no trace in the share.
             bool isIdentity = isReal<Element> ? state.isIdentity(operand) : operand == identity;
             if (isIdentity) return state.fold(op, state.values + slot, slot, operand);
             update(op, share, operand);
-        });
+        };
+        foldInShared(call, identity, fold, fold);
     }
 }

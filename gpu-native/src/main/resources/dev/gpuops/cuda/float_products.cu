@@ -1,6 +1,7 @@
-// The steps around cuBLAS, and sums too small for it. The host defines Real, and isComplex.
+// The steps around cuBLAS, and products too small for it. The host defines Real, and IS_COMPLEX as 0 or 1.
 #include "products.cuh"
 
+constexpr bool isComplex = IS_COMPLEX;
 constexpr int parts = isComplex ? 2 : 1;
 
 struct alignas(parts * sizeof(Real)) Element {
@@ -33,8 +34,10 @@ struct Factor {
     double re;
     double im;
 
+    __device__ bool isZero() const { return re == 0 && im == 0; }
+
     __device__ Element times(const Element& element) const {
-        if (im == 0 && re == 0) return {};
+        if (isZero()) return {};
         if (im == 0 && re == 1) return element;
         Element factor{{Real(re)}};
         if (isComplex) factor.part[parts - 1] = Real(im);
@@ -88,19 +91,58 @@ struct Sum {
     __device__ void add(Element x, Element y) { total = total + x.conjugateIf(conjugateA) * y.conjugateIf(conjugateB); }
 };
 
-struct GroupSums {
-    Groups<Element> groups;
+struct Output {
     Batch c;
     Index conjugateA;
     Index conjugateB;
     Factor alpha;
     Factor beta;
+
+    __device__ Sum emptySum() const { return {conjugateA != 0, conjugateB != 0, {}}; }
+
+    __device__ void store(Index result, Index element, Element total) const {
+        Element& target = c.at<Element>(result)[element];
+        target = beta.isZero() ? alpha.times(total) : alpha.times(total) + beta.times(target);
+    }
 };
 
-extern "C" __global__ void sumGroups(const GroupSums sums) {
-    Sum empty{sums.conjugateA != 0, sums.conjugateB != 0, {}};
-    sums.groups.sumEach(empty, [&](Index group, int element, const Sum& sum) {
-        Element& target = sums.c.at<Element>(group)[element];
-        target = sums.alpha.times(sum.total) + sums.beta.times(target);
+struct TinyCall {
+    TinyProducts<Element> products;
+    Output output;
+};
+
+extern "C" __global__ void __launch_bounds__(TinyProducts<Element>::threads, leastBlocks)
+    multiplyTiny(const TinyCall call) {
+    call.products.multiplyEach(call.output.emptySum(), [&](Index product, int element, const Sum& sum) {
+        call.output.store(product, element, sum.total);
     });
 }
+
+struct GroupSums {
+    Groups<Element> groups;
+    Output output;
+};
+
+extern "C" __global__ void sumGroups(const GroupSums call) {
+    call.groups.sumEach(call.output.emptySum(), [&](Index group, int element, const Sum& sum) {
+        call.output.store(group, element, sum.total);
+    });
+}
+
+#if !IS_COMPLEX
+struct Triangle {
+    // Only the elements whose row is at most their column are valid.
+    const Element* product;
+    Index n;
+    Output output;
+};
+
+// Stores all of a symmetric product. C itself need not be symmetric, so syrk cannot add to it.
+extern "C" __global__ void storeSymmetric(const Triangle call) {
+    forEachItem(call.n * call.n, [&](Index element) {
+        Index row = element / call.n;
+        Index column = element - row * call.n;
+        call.output.store(0, element, call.product[row <= column ? element : column * call.n + row]);
+    });
+}
+#endif

@@ -1,60 +1,45 @@
-// Exact integer products, which cuBLAS does not have. The host defines Element, and wraps if low bits suffice.
+// Exact integer products, which cuBLAS has only for 8 bits.
 //
-// Think of all terms laid end to end along k. Member i adds up the positions from i * span on. With a span of k that is
-// a batch of products; with a span of everything, their sum; in between, parts of a sum, which `finish` adds up.
-#include "products.cuh"
-#include "wide.cuh"
+// Think of all terms laid end to end along k. Each result adds up `length` of those positions: k for a batch of
+// products, or all of them for their sum. To give more threads work, that length may be cut into parts of `span`
+// positions, which `finish` adds up. A member is one part of one result.
+#include "integer_products.cuh"
 
 constexpr int tile = 16;
 
 using Sum = RunningSum<Element, wraps>;
 
-struct Output {
-    Batch c;
-    Index alpha;
-    Index beta;
-    Index isWide;
-    // Has no slot unless an overflow is an error.
-    Fault fault;
-
-    __device__ void store(Index member, Index element, Wide sum) const {
-        if (alpha != 1) sum = sum * alpha;
-        if (!wraps && isWide) {
-            Wide& target = c.at<Wide>(member)[element];
-            target = beta == 0 ? sum : sum + target;
-            return;
-        }
-        Element& target = c.at<Element>(member)[element];
-        if (beta != 0) sum = sum + Wide::of(target) * beta;
-        if (wraps || sum.fits<Element>()) {
-            target = Element(sum.word[0]);
-            return;
-        }
-        constexpr Element least = isSigned<Element> ? Element(Word(1) << (8 * sizeof(Element) - 1)) : 0;
-        target = sum.isNegative() ? least : Element(~least);
-        if (fault.slot != nullptr) fault.raise(sum.word);
-    }
-};
-
 // A range of C's elements, and where the members leave their sums for it. With no partials, they store into C.
 struct Window {
     Index first;
     Index elements;
-    Index members;
+    Index results;
+    Index parts;
+    // By part, then result, then element.
     Wide* partials;
+
+    __device__ Index members() const { return parts * results; }
 };
 
 struct Products {
     Operand<Element> a;
     Operand<Element> b;
     Index k;
-    Index positions;
+    Index length;
     Index span;
     Index addsToPartials;
     Window window;
     Output output;
 
-    __device__ int lengthOf(Index member) const { return int(max(Index(0), min(span, positions - member * span))); }
+    __device__ Index partOf(Index member) const { return window.parts == 1 ? 0 : member / window.results; }
+
+    __device__ Index startOf(Index member) const {
+        return (member - partOf(member) * window.results) * length + partOf(member) * span;
+    }
+
+    __device__ int lengthOf(Index member) const {
+        return int(max(Index(0), min(span, length - partOf(member) * span)));
+    }
 
     __device__ void deliver(Index member, Index element, Wide sum) const {
         if (window.partials == nullptr) return output.store(member, element, sum);
@@ -63,33 +48,16 @@ struct Products {
     }
 };
 
-// A position along the terms, kept as a quotient and a remainder so that the loops need not divide.
-struct Cursor {
-    Index term;
-    Index depth;
-
-    __device__ Cursor(Index position, Index k) : term(position / max(k, Index(1))), depth(position - term * k) {}
-
-    __device__ void advance(const Cursor& step, Index k) {
-        term += step.term;
-        depth += step.depth;
-        if (depth >= k) {
-            term++;
-            depth -= k;
-        }
-    }
-};
-
 // A thread for each element: for matrices that would leave most of a tile empty.
 extern "C" __global__ void multiplyNarrow(const Products products) {
     const Window& window = products.window;
-    forEachItem(window.members * window.elements, [&](Index item) {
+    forEachItem(window.members() * window.elements, [&](Index item) {
         Index member = item / window.elements;
         Index element = window.first + item - member * window.elements;
         Index row = element / products.b.lines;
         Index column = element - row * products.b.lines;
         Sum sum;
-        Cursor at(member * products.span, products.k);
+        Cursor at(products.startOf(member), products.k);
         for (int left = products.lengthOf(member); left > 0; at.term++, at.depth = 0) {
             const Element* x = products.a.at(at.term, row, at.depth);
             const Element* y = products.b.at(at.term, column, at.depth);
@@ -137,11 +105,11 @@ extern "C" __global__ void __launch_bounds__(tile* tile, leastBlocks) multiplyTi
     int row = threadIdx.x / tile;
     int column = threadIdx.x % tile;
     Cursor step(tile, products.k);
-    for (Index item = blockIdx.x; item < products.window.members * tiles; item += gridDim.x) {
+    for (Index item = blockIdx.x; item < products.window.members() * tiles; item += gridDim.x) {
         Index member = item / tiles;
         Index place = item - member * tiles;
-        Loader a(products.a, place / across * tile, member * products.span, products.k);
-        Loader b(products.b, place % across * tile, member * products.span, products.k);
+        Loader a(products.a, place / across * tile, products.startOf(member), products.k);
+        Loader b(products.b, place % across * tile, products.startOf(member), products.k);
         Sum sum;
         for (int left = products.lengthOf(member); left > 0; left -= tile) {
             a.load(stagedA, left);
@@ -159,6 +127,17 @@ extern "C" __global__ void __launch_bounds__(tile* tile, leastBlocks) multiplyTi
     }
 }
 
+struct TinyCall {
+    TinyProducts<Element> products;
+    Output output;
+};
+
+extern "C" __global__ void __launch_bounds__(TinyProducts<Element>::threads, leastBlocks)
+    multiplyTiny(const TinyCall call) {
+    call.products.multiplyEach(
+        Sum(), [&](Index product, int element, const Sum& sum) { call.output.store(product, element, sum.total()); });
+}
+
 struct GroupSums {
     Groups<Element> groups;
     Output output;
@@ -171,17 +150,24 @@ extern "C" __global__ void sumGroups(const GroupSums sums) {
 
 struct Parts {
     Window window;
+    // How many parts are to be left.
+    Index kept;
     Output output;
 };
 
+// Adds part i + kept, i + 2 kept and so on to part i. With one part left, that goes to C.
 extern "C" __global__ void finish(const Parts parts) {
     const Window& window = parts.window;
-    forEachItem(window.elements, [&](Index element) {
+    Index outputs = window.results * window.elements;
+    forEachItem(parts.kept * outputs, [&](Index item) {
         Wide sum{};
 #pragma unroll 1
-        for (Index member = 0; member < window.members; member++) {
-            sum = sum + window.partials[member * window.elements + element];
+        for (Index at = item; at < window.parts * outputs; at += parts.kept * outputs) sum = sum + window.partials[at];
+        if (parts.kept > 1) {
+            window.partials[item] = sum;
+            return;
         }
-        parts.output.store(0, window.first + element, sum);
+        Index result = item / window.elements;
+        parts.output.store(result, window.first + item - result * window.elements, sum);
     });
 }

@@ -3,8 +3,11 @@
 #include "order.cuh"
 
 constexpr int threads = 256;
+constexpr int lanes = 32;
+constexpr int warps = threads / lanes;
+constexpr unsigned everyLane = 0xffffffff;
 
-// An array that is cut into lines. An item is a line, or for the long sort a tile of one.
+// An array that is cut into lines. Each kernel has its own unit of work, an item, and may add members of its own.
 struct Part {
     Index firstItem;
     Index source;
@@ -12,27 +15,35 @@ struct Part {
     Index length;
     Index inner;
 
-    // Where a line begins in the array. Its elements are `inner` apart.
-    __device__ Index start(Index line) const {
+    // Where a line begins in an array of this shape whose lines have `size` elements. They are `inner` apart.
+    __device__ Index start(Index line, Index size) const {
+        if (inner == 1) return line * size;
         Index outer = line / inner;
-        return outer * length * inner + (line - outer * inner);
+        return outer * size * inner + (line - outer * inner);
     }
 };
 
+// The last of `count` parts that begins at or before an item.
+template <class P>
+__device__ const P& findPart(const P* parts, int count, Index item) {
+    int low = 0;
+    for (int high = count; high - low > 1;) {
+        int middle = low + (high - low) / 2;
+        (parts[middle].firstItem <= item ? low : high) = middle;
+    }
+    return parts[low];
+}
+
+template <class P>
 struct PartTable {
     Index items;
     Index partCount;
-    const Part* parts;
-    // Stands for the table if there is one part.
-    Part only;
+    const P* parts;
+    // The first part. It stands for the table if there is no other.
+    P first;
 
-    __device__ Part partOf(Index item) const {
-        if (partCount == 1) return only;
-        Index low = 0;
-        for (Index high = partCount; high - low > 1;) {
-            Index middle = (low + high) / 2;
-            (parts[middle].firstItem <= item ? low : high) = middle;
-        }
-        return parts[low];
+    __device__ P partOf(Index item) const {
+        if (partCount == 1) return first;
+        return findPart(parts, int(partCount), item);
     }
 };

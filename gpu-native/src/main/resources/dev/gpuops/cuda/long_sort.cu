@@ -1,47 +1,100 @@
-// Sorts long lines by their digits of 8 bits, least significant first. Each pass counts the digits of every tile, sums
-// those counts along each line, and moves the elements. The kernels themselves skip a digit that never varies, so the
-// host does not wait to learn which do.
+// Sorts long lines by their digits of 8 bits, least significant first, as in Onesweep (Adinets and Merrill, 2022). One
+// kernel counts all digits of each line. Then a kernel for each digit reads and writes every element once: a tile
+// learns where its elements go from the counts that the tiles before it publish. The kernels themselves skip a digit
+// that never varies, so the host does not wait to learn which do.
 #include "sort.cuh"
 
 constexpr int digits = 256;
-constexpr int warps = threads / 32;
-constexpr int rounds = 8;
+constexpr int passes = sizeof(Bits);
+constexpr int rounds = 16;
 constexpr int tile = rounds * threads;
-constexpr unsigned everyLane = 0xffffffff;
+static_assert(digits == threads);
 
+// An item is a tile. Lines and elements are numbered through all parts.
+struct LongPart : Part {
+    Index firstLine;
+    Index firstElement;
+};
+
+// All of the counters begin as 0.
 struct LongSort {
+    PartTable<LongPart> table;
     Sort sort;
     // The bits in which some rank differs from the first of its line.
     Word* varying;
-    // For each line, digit and tile, in that order: a count, and then the sum of those of earlier tiles.
-    unsigned* counts;
-    // For each digit of a line, at the line's first tile.
-    unsigned* totals;
-    // Between passes, the elements of tile t lie from t * tile on.
+    // For each pass, the next tile to hand out.
+    unsigned* tickets;
+    // For each line, pass and digit.
+    unsigned* histograms;
+    // A Status for each pass, tile and digit.
+    unsigned* statuses;
+    // Between passes, the lines lie back to back.
     Bits* spareValues[2];
     int* spareIndices[2];
     Index pass;
 };
 
 struct Tile {
-    Part part;
-    Index start;
-    Index firstOfLine;
-    int tilesInLine;
-    int number;
+    LongPart part;
+    Index line;
+    // The place of its first element in the line.
+    int first;
     int length;
 
-    __device__ Tile(const Sort& sort, Index item) : part(sort.partOf(item)) {
-        tilesInLine = int((part.length + tile - 1) / tile);
-        Index line = (item - part.firstItem) / tilesInLine;
-        firstOfLine = part.firstItem + line * tilesInLine;
-        number = int(item - firstOfLine);
-        start = part.start(line);
-        length = int(min(Index(tile), part.length - Index(number) * tile));
+    __device__ Tile(const LongSort& call, Index item) : part(call.table.partOf(item)) {
+        Index tilesInLine = (part.length + tile - 1) / tile;
+        line = (item - part.firstItem) / tilesInLine;
+        first = int(item - part.firstItem - line * tilesInLine) * tile;
+        length = int(min(Index(tile), part.length - first));
     }
 
-    __device__ Index countAt(int digit) const { return firstOfLine * digits + Index(digit) * tilesInLine + number; }
-    __device__ Index source(Index place) const { return part.source + start + place * part.inner; }
+    __device__ const Bits* lineOf(const Sort& sort) const {
+        return sort.keys + part.source + part.start(line, part.length);
+    }
+
+    __device__ unsigned* histogram(const LongSort& call, Index pass) const {
+        return call.histograms + ((part.firstLine + line) * passes + pass) * digits;
+    }
+};
+
+// A block takes consecutive tiles, and adds its counts to a line's when it leaves that line.
+extern "C" __global__ void __launch_bounds__(threads, leastBlocks) countDigits(const LongSort call) {
+    __shared__ unsigned counts[passes][digits];
+    const Sort& sort = call.sort;
+    for (int pass = 0; pass < passes; pass++) counts[pass][threadIdx.x] = 0;
+    __syncthreads();
+    Word varying = 0;
+    Index end = call.table.items * (blockIdx.x + 1) / gridDim.x;
+    for (Index item = call.table.items * blockIdx.x / gridDim.x; item < end; item++) {
+        Tile own(call, item);
+        const Bits* keys = own.lineOf(sort);
+        // One lane reads for its warp.
+        Bits first = sort.rank(Bits(__shfl_sync(everyLane, Word(threadIdx.x % lanes == 0 ? keys[0] : 0), 0)));
+#pragma unroll 4
+        for (int offset = threadIdx.x; offset < own.length; offset += threads) {
+            Bits rank = sort.rank(keys[(own.first + offset) * own.part.inner]);
+            varying |= Bits(first ^ rank);
+#pragma unroll
+            for (int pass = 0; pass < passes; pass++) atomicAdd(&counts[pass][rank >> 8 * pass & 255], 1);
+        }
+        if (item + 1 < end && own.first + own.length < own.part.length) continue;
+        __syncthreads();
+        for (int pass = 0; pass < passes; pass++) {
+            unsigned& count = counts[pass][threadIdx.x];
+            if (count != 0) atomicAdd(own.histogram(call, pass) + threadIdx.x, count);
+            count = 0;
+        }
+        __syncthreads();
+    }
+    for (int distance = 16; distance > 0; distance /= 2) varying |= __shfl_xor_sync(everyLane, varying, distance);
+    if (threadIdx.x % lanes == 0 && varying != 0) atomicOr(call.varying, varying);
+}
+
+// One line in one pass: where it comes from, or where it goes.
+struct Side {
+    Bits* values;
+    int* indices;
+    Index stride;
 };
 
 struct Pass {
@@ -52,169 +105,174 @@ struct Pass {
     int earlier;
 
     __device__ explicit Pass(const LongSort& call) : call(call) {
-        // One lane reads for its warp.
-        Word varying = __shfl_sync(everyLane, threadIdx.x % 32 == 0 ? *call.varying : 0, 0);
+        Word varying = __shfl_sync(everyLane, threadIdx.x % lanes == 0 ? *call.varying : 0, 0);
         // Equal keys need one pass all the same, to reach the output.
         unsigned active = varying == 0;
-        for (int pass = 0; pass < int(sizeof(Bits)); pass++)
-            active |= unsigned((varying >> 8 * pass & 255) != 0) << pass;
+        for (int pass = 0; pass < passes; pass++) active |= unsigned((varying >> 8 * pass & 255) != 0) << pass;
         isActive = active >> call.pass & 1;
         isLast = active >> call.pass == 1;
         earlier = __popc(active & ((1u << call.pass) - 1));
     }
 
-    __device__ int digitOf(Bits bits) const { return int(Word(call.sort.rank(bits)) >> 8 * call.pass & 255); }
+    __device__ int digitOf(Bits bits) const { return int(call.sort.rank(bits) >> 8 * int(call.pass) & 255); }
 
-    __device__ Bits load(const Tile& from, int offset) const {
-        Index place = Index(from.number) * tile + offset;
-        if (earlier == 0) return call.sort.keys[from.source(place)];
-        return (earlier % 2 ? call.spareValues[0] : call.spareValues[1])[from.firstOfLine * tile + place];
+    __device__ Side spare(const Tile& own, bool isSecond) const {
+        Index start = own.part.firstElement + own.line * own.part.length;
+        int* indices = isSecond ? call.spareIndices[1] : call.spareIndices[0];
+        return {(isSecond ? call.spareValues[1] : call.spareValues[0]) + start,
+                indices == nullptr ? nullptr : indices + start, 1};
     }
 
-    __device__ int loadIndex(const Tile& from, int offset) const {
-        int place = from.number * tile + offset;
-        if (earlier == 0) return place;
-        return (earlier % 2 ? call.spareIndices[0] : call.spareIndices[1])[from.firstOfLine * tile + place];
+    // The keys have no indices: each one's is its place.
+    __device__ Side source(const Tile& own) const {
+        if (earlier > 0) return spare(own, earlier % 2 == 0);
+        return {const_cast<Bits*>(own.lineOf(call.sort)), nullptr, own.part.inner};
     }
 
-    __device__ void store(const Tile& to, Index place, Bits bits, int index) const {
-        Index at = isLast ? to.part.target + to.start + place * to.part.inner : to.firstOfLine * tile + place;
-        Bits* values = isLast ? call.sort.values : earlier % 2 ? call.spareValues[1] : call.spareValues[0];
-        int* indices = isLast ? call.sort.indices : earlier % 2 ? call.spareIndices[1] : call.spareIndices[0];
-        if (values != nullptr) values[at] = bits;
-        if (indices != nullptr) indices[at] = index;
+    __device__ Side target(const Tile& own) const {
+        if (!isLast) return spare(own, earlier % 2 == 1);
+        const Sort& sort = call.sort;
+        Index start = sort.targetOf(own.part, own.line);
+        return {sort.values == nullptr ? nullptr : sort.values + start,
+                sort.indices == nullptr ? nullptr : sort.indices + start, own.part.inner};
     }
 };
 
-// The sum of the values of this lane and the earlier ones.
-__device__ unsigned sumInWarp(unsigned sum) {
-    for (int distance = 1; distance < 32; distance *= 2) {
-        unsigned other = __shfl_up_sync(everyLane, sum, distance);
-        if (threadIdx.x % 32 >= distance) sum += other;
+// What a tile tells later tiles of its line about one digit. It is a single word, so it needs no fence: 0 at first,
+// then `counted` plus the tile's own count, and in the end `summed` plus the count of the line up to the tile's end.
+struct Status {
+    static constexpr unsigned counted = 1;
+    static constexpr unsigned summed = counted + tile + 1;
+
+    volatile unsigned* word;
+    bool isFirstOfLine;
+
+    __device__ void publishCount(unsigned count) const { *word = count + (isFirstOfLine ? summed : counted); }
+
+    // Gives the count of the line before this tile. It waits only for tiles with earlier tickets, which are running.
+    __device__ unsigned lookBack(unsigned count) const {
+        if (isFirstOfLine) return 0;
+        unsigned before = 0;
+        for (const volatile unsigned* other = word - digits;; other -= digits) {
+            unsigned status = *other;
+            while (status == 0) status = *other;
+            before += status - (status >= summed ? summed : counted);
+            if (status >= summed) break;
+        }
+        *word = before + count + summed;
+        return before;
     }
-    return sum;
-}
+};
 
 // The sum of the values of the block's earlier threads. All threads must call it.
-__device__ unsigned sumBefore(unsigned value) {
-    __shared__ unsigned ofWarp[warps];
-    unsigned sum = sumInWarp(value);
+__device__ Word sumBefore(Word value) {
+    __shared__ Word ofWarp[warps];
+    Word sum = value;
+    for (int distance = 1; distance < lanes; distance *= 2) {
+        Word other = __shfl_up_sync(everyLane, sum, distance);
+        if (threadIdx.x % lanes >= distance) sum += other;
+    }
+    if (threadIdx.x % lanes == lanes - 1) ofWarp[threadIdx.x / lanes] = sum;
     __syncthreads();
-    if (threadIdx.x % 32 == 31) ofWarp[threadIdx.x / 32] = sum;
-    __syncthreads();
-    for (int warp = 0; warp < threadIdx.x / 32; warp++) sum += ofWarp[warp];
+    for (int warp = 0; warp < threadIdx.x / lanes; warp++) sum += ofWarp[warp];
     return sum - value;
 }
 
-extern "C" __global__ void __launch_bounds__(threads, leastBlocks) findVarying(const LongSort call) {
-    const Sort& sort = call.sort;
-    Word varying = 0;
-    for (Index item = blockIdx.x; item < sort.items; item += gridDim.x) {
-        Tile own(sort, item);
-        Bits first = 0;
-        if (threadIdx.x % 32 == 0) first = sort.rank(sort.keys[own.source(0)]);
-        first = Bits(__shfl_sync(everyLane, Word(first), 0));
-        for (int offset = threadIdx.x; offset < own.length; offset += threads) {
-            varying |= Bits(first ^ sort.rank(sort.keys[own.source(Index(own.number) * tile + offset)]));
-        }
+// How many of the warp's earlier elements have this digit, given those of earlier rounds in `seen`, which it updates.
+// Eight ballots take less time than a match instruction does on 32 different values.
+__device__ unsigned rankInWarp(int digit, unsigned* seen) {
+    unsigned peers = everyLane;
+#pragma unroll
+    for (int bit = 1; bit < digits; bit *= 2) {
+        unsigned set = __ballot_sync(everyLane, digit & bit);
+        peers &= digit & bit ? set : ~set;
     }
-    for (int distance = 16; distance > 0; distance /= 2) varying |= __shfl_xor_sync(everyLane, varying, distance);
-    if (threadIdx.x % 32 == 0 && varying != 0) atomicOr(call.varying, varying);
+    int lane = threadIdx.x % lanes;
+    int leader = 31 - __clz(peers);
+    unsigned before = lane == leader ? atomicAdd(seen + digit, __popc(peers)) : 0;
+    return __shfl_sync(everyLane, before, leader) + __popc(peers & ((1u << lane) - 1));
 }
 
-extern "C" __global__ void __launch_bounds__(threads, leastBlocks) countDigits(const LongSort call) {
-    __shared__ unsigned counts[digits];
-    Pass pass(call);
-    for (Index item = blockIdx.x; pass.isActive && item < call.sort.items; item += gridDim.x) {
-        Tile own(call.sort, item);
-        counts[threadIdx.x] = 0;
-        __syncthreads();
-        for (int offset = threadIdx.x; offset < own.length; offset += threads) {
-            atomicAdd(&counts[pass.digitOf(pass.load(own, offset))], 1);
-        }
-        __syncthreads();
-        call.counts[own.countAt(threadIdx.x)] = counts[threadIdx.x];
-    }
-}
-
-// A warp for each digit of a line. The line's tiles share them out.
-extern "C" __global__ void __launch_bounds__(threads, leastBlocks) sumCounts(const LongSort call) {
-    Pass pass(call);
-    int lane = threadIdx.x % 32;
-    for (Index item = blockIdx.x; pass.isActive && item < call.sort.items; item += gridDim.x) {
-        Tile own(call.sort, item);
-        for (int digit = own.number * warps + threadIdx.x / 32; digit < digits; digit += own.tilesInLine * warps) {
-            unsigned* counts = call.counts + own.countAt(digit) - own.number;
-            unsigned total = 0;
-            for (int first = 0; first < own.tilesInLine; first += 32) {
-                bool inside = first + lane < own.tilesInLine;
-                unsigned count = inside ? counts[first + lane] : 0;
-                unsigned sum = sumInWarp(count);
-                if (inside) counts[first + lane] = total + sum - count;
-                total += __shfl_sync(everyLane, sum, 31);
-            }
-            if (lane == 0) call.totals[own.firstOfLine * digits + digit] = total;
-        }
-    }
-}
-
-// Orders a tile in shared memory first, so that the elements of each digit leave it side by side.
+// A block moves one tile. It orders the tile in shared memory first, so that the elements of each digit leave it side
+// by side. A warp takes consecutive elements, and a thread also looks after the digit of its number.
 extern "C" __global__ void __launch_bounds__(threads, leastBlocks) moveElements(const LongSort call) {
-    __shared__ Bits staged[tile];
-    __shared__ int stagedIndices[tile];
-    __shared__ unsigned short seen[warps][digits];
+    __shared__ union {
+        Bits values[tile];
+        int indices[tile];
+    } staged;
+    __shared__ unsigned seen[warps][digits];
     __shared__ unsigned shifts[digits];
+    __shared__ unsigned ticket;
     Pass pass(call);
-    bool hasIndices = call.sort.indices != nullptr;
-    int warp = threadIdx.x / 32;
-    int lane = threadIdx.x % 32;
-    for (Index item = blockIdx.x; pass.isActive && item < call.sort.items; item += gridDim.x) {
-        Tile own(call.sort, item);
-        for (int other = 0; other < warps; other++) seen[other][threadIdx.x] = 0;
-        __syncthreads();
+    if (!pass.isActive) return;
+    if (threadIdx.x == 0) ticket = atomicAdd(call.tickets + call.pass, 1);
+    for (int warp = 0; warp < warps; warp++) seen[warp][threadIdx.x] = 0;
+    __syncthreads();
+    Tile own(call, ticket);
+    Side from = pass.source(own);
+    unsigned* seenByWarp = seen[threadIdx.x / lanes];
+    int firstOffset = threadIdx.x / lanes * rounds * lanes + threadIdx.x % lanes;
 
-        // A warp takes consecutive elements, and ranks each among its earlier ones of the same digit.
-        Bits elements[rounds];
-        int ranks[rounds];
+    // Past the end of a line, the greatest digit keeps a lane out of the way. No tile reads the last one's counts.
+    Bits elements[rounds];
+    unsigned slots[rounds];
+    if (firstOffset / lanes * lanes < own.length) {
 #pragma unroll
         for (int round = 0; round < rounds; round++) {
-            int offset = (warp * rounds + round) * 32 + lane;
-            bool inside = offset < own.length;
-            elements[round] = inside ? pass.load(own, offset) : 0;
-            int digit = pass.digitOf(elements[round]);
-            unsigned peers = __match_any_sync(everyLane, inside ? digit : digits);
-            ranks[round] = seen[warp][digit] + __popc(peers & ((1u << lane) - 1));
-            __syncwarp();
-            if (inside && peers >> lane == 1) seen[warp][digit] = ranks[round] + 1;
-            __syncwarp();
+            int offset = firstOffset + round * lanes;
+            elements[round] = offset < own.length ? from.values[(own.first + offset) * from.stride] : 0;
         }
-        __syncthreads();
-
-        // A thread for each digit finds where it begins: for each warp in the tile, and for the tile in the line.
-        unsigned count = 0;
-        for (int other = 0; other < warps; other++) count += seen[other][threadIdx.x];
-        unsigned inTile = sumBefore(count);
-        unsigned inLine = sumBefore(call.totals[own.firstOfLine * digits + threadIdx.x]);
-        shifts[threadIdx.x] = inLine + call.counts[own.countAt(threadIdx.x)] - inTile;
-        for (int other = 0; other < warps; other++) {
-            unsigned ofWarp = seen[other][threadIdx.x];
-            seen[other][threadIdx.x] = inTile;
-            inTile += ofWarp;
-        }
-        __syncthreads();
-
 #pragma unroll
         for (int round = 0; round < rounds; round++) {
-            int offset = (warp * rounds + round) * 32 + lane;
-            if (offset >= own.length) continue;
-            int slot = seen[warp][pass.digitOf(elements[round])] + ranks[round];
-            staged[slot] = elements[round];
-            if (hasIndices) stagedIndices[slot] = pass.loadIndex(own, offset);
+            int digit = firstOffset + round * lanes < own.length ? pass.digitOf(elements[round]) : digits - 1;
+            slots[round] = digit << 16 | rankInWarp(digit, seenByWarp);
         }
-        __syncthreads();
-        for (int slot = threadIdx.x; slot < own.length; slot += threads) {
-            pass.store(own, shifts[pass.digitOf(staged[slot])] + slot, staged[slot],
-                       hasIndices ? stagedIndices[slot] : 0);
-        }
+    }
+    __syncthreads();
+
+    unsigned count = 0;
+    for (int warp = 0; warp < warps; warp++) count += seen[warp][threadIdx.x];
+    Status status{call.statuses + (call.pass * call.table.items + ticket) * digits + threadIdx.x, own.first == 0};
+    status.publishCount(count);
+    // Where the digit begins in the line, and in the tile: two sums in one word.
+    Word starts = sumBefore(Word(own.histogram(call, call.pass)[threadIdx.x]) << 32 | count);
+    unsigned inTile = unsigned(starts);
+    for (int warp = 0; warp < warps; warp++) {
+        unsigned ofWarp = seen[warp][threadIdx.x];
+        seen[warp][threadIdx.x] = inTile;
+        inTile += ofWarp;
+    }
+    __syncthreads();
+
+#pragma unroll
+    for (int round = 0; round < rounds; round++) {
+        if (firstOffset + round * lanes >= own.length) continue;
+        slots[round] = seenByWarp[slots[round] >> 16] + (slots[round] & 0xffff);
+        staged.values[slots[round]] = elements[round];
+    }
+    shifts[threadIdx.x] = unsigned(starts >> 32) + status.lookBack(count) - unsigned(starts);
+    __syncthreads();
+
+    Side to = pass.target(own);
+    unsigned kept = unsigned(pass.isLast ? min(call.sort.k, own.part.length) : own.part.length);
+    unsigned places[rounds];
+#pragma unroll
+    for (int round = 0; round < rounds; round++) {
+        int slot = round * threads + threadIdx.x;
+        places[round] = slot < own.length ? shifts[pass.digitOf(staged.values[slot])] + slot : kept;
+        if (to.values != nullptr && places[round] < kept) to.values[places[round] * to.stride] = staged.values[slot];
+    }
+    if (to.indices == nullptr) return;
+    __syncthreads();
+#pragma unroll
+    for (int round = 0; round < rounds; round++) {
+        int offset = firstOffset + round * lanes;
+        if (offset >= own.length) continue;
+        staged.indices[slots[round]] = from.indices == nullptr ? own.first + offset : from.indices[own.first + offset];
+    }
+    __syncthreads();
+#pragma unroll
+    for (int round = 0; round < rounds; round++) {
+        if (places[round] < kept) to.indices[places[round] * to.stride] = staged.indices[round * threads + threadIdx.x];
     }
 }

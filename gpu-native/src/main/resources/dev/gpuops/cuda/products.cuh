@@ -15,6 +15,73 @@ struct Operand {
     }
 };
 
+// Divides numbers below 2,048 by one of up to 64, with a multiplication.
+struct SmallDivisor {
+    unsigned reciprocal;
+
+    __device__ explicit SmallDivisor(int divisor) : reciprocal((1u << 20) / divisor + 1) {}
+    __device__ int quotientOf(int dividend) const { return dividend * reciprocal >> 20; }
+};
+
+// Products whose m, n and k are from 1 to 8. They are bound by memory, so a block copies the operands of many of them
+// to shared memory as they lie, in whole sectors. The class TinyProducts is the host's side.
+template <class T>
+struct TinyProducts {
+    static constexpr int threads = 256;
+    static constexpr int capacity = sizeof(T) < 8 ? 2048 : 1024;
+
+    Operand<T> a;
+    Operand<T> b;
+    Index k;
+    Index count;
+    // How many products a block takes at a time.
+    Index group;
+
+    // Returns the distance between two matrices in `stage`, which is 0 if all products share one.
+    __device__ int load(const Operand<T>& operand, Index first, int members, T* stage) const {
+        int size = int(operand.lines * k);
+        bool isShared = operand.batch.table == nullptr && operand.batch.stride == 0;
+        SmallDivisor bySize(size);
+#pragma unroll 4
+        for (int i = threadIdx.x; i < (isShared ? 1 : members) * size; i += threads) {
+            int member = bySize.quotientOf(i);
+            stage[i] = operand.batch.template at<const T>(first + member)[i - member * size];
+        }
+        return isShared ? 0 : size;
+    }
+
+    // Calls store(product, element, sum) for each element of each result. Its sum begins as `empty`.
+    template <class Sum, class Store>
+    __device__ void multiplyEach(const Sum& empty, Store store) const {
+        __shared__ T stagedA[capacity];
+        __shared__ T stagedB[capacity];
+        int n = int(b.lines);
+        int elements = int(a.lines) * n;
+        SmallDivisor byElements(elements);
+        SmallDivisor byN(n);
+        for (Index first = blockIdx.x * group; first < count; first += gridDim.x * group) {
+            int members = int(min(group, count - first));
+            int strideOfA = load(a, first, members, stagedA);
+            int strideOfB = load(b, first, members, stagedB);
+            __syncthreads();
+            for (int i = threadIdx.x; i < members * elements; i += threads) {
+                int member = byElements.quotientOf(i);
+                int element = i - member * elements;
+                int row = byN.quotientOf(element);
+                const T* x = stagedA + member * strideOfA + row * int(a.lineStride);
+                const T* y = stagedB + member * strideOfB + (element - row * n) * int(b.lineStride);
+                Sum sum = empty;
+#pragma unroll 4
+                for (int step = 0; step < int(k); step++) {
+                    sum.add(x[step * int(a.depthStride)], y[step * int(b.depthStride)]);
+                }
+                store(first + member, element, sum);
+            }
+            __syncthreads();
+        }
+    }
+};
+
 // Runs of products, each of which adds up to one result.
 template <class T>
 struct Groups {

@@ -1,134 +1,182 @@
-// Reduces lines: a short one by a thread, and a long one by a block. LineReduction is its twin on the CPU.
+// Reduces lines. The host defines Element. LineReduction is the twin of this on the CPU.
+//
+// A line is dealt out to some threads, element by element, so that neighbouring threads read neighbouring addresses.
+// Teams of those threads combine their totals. If a line has several teams, their totals are a shorter line, for the
+// next launch.
 #include "lines.cuh"
 
 // In the order of ReduceOp.
 enum class Op : Index { add, mul, min, max, bitAnd, bitOr, bitXor };
 
+constexpr bool isReal = Element(0.5) != Element(0);
 constexpr Word signBit = Word(1) << 63;
 
-// Some of a line's elements, combined. An integer sum has its upper 64 bits in the note. An integer product has its
-// size in the bits, and these flags in the note.
-struct Total {
+// Some of a line's elements, combined: the bits of a double or of an integer of 64 bits. An integer sum has its upper
+// 64 bits in `extra`. An integer product has its magnitude in `bits`, and these flags in `extra`.
+struct alignas(16) Total {
     Word bits;
-    Word note;
+    Word extra;
 };
 
 constexpr Word negative = 1;
 constexpr Word overflowed = 2;
 
-// One kernel serves all types: it waits for memory, and not for these branches.
-struct Reduce : PartTable {
+__device__ Total ofReal(double value) {
+    return {Word(__double_as_longlong(value)), 0};
+}
+
+__device__ Total identity(Op op) {
+    if (op == Op::mul) return isReal ? ofReal(1) : Total{1, 0};
+    if (op == Op::min) return {isReal ? 0x7ff8000000000000 : ~signBit, 0};
+    if (op == Op::max) return {isReal ? 0xfff0000000000000 : signBit, 0};
+    return {op == Op::bitAnd ? ~Word(0) : 0, 0};
+}
+
+__device__ Total totalOf(Op, Total total) {
+    return total;
+}
+
+__device__ Total totalOf(Op op, Element element) {
+    if (isReal) return ofReal(element);
+    Index value = element;
+    if (op == Op::mul) return {value < 0 ? -Word(value) : Word(value), value < 0 ? negative : 0};
+    return {Word(value), op == Op::add ? Word(value >> 63) : 0};
+}
+
+__device__ Total combine(Op op, Total a, Total b) {
+    if (isReal) {
+        double x = __longlong_as_double(a.bits);
+        double y = __longlong_as_double(b.bits);
+        if (op == Op::add) return ofReal(x + y);
+        if (op == Op::mul) return ofReal(x * y);
+        // NaN is the greatest.
+        return ofReal((op == Op::min ? y < x || x != x : y > x || y != y) ? y : x);
+    }
+    if (op == Op::add) return {a.bits + b.bits, a.extra + b.extra + (a.bits + b.bits < a.bits)};
+    if (op == Op::min) return {Word(min(Index(a.bits), Index(b.bits))), 0};
+    if (op == Op::max) return {Word(max(Index(a.bits), Index(b.bits))), 0};
+    if (op == Op::bitAnd) return {a.bits & b.bits, 0};
+    if (op == Op::bitOr) return {a.bits | b.bits, 0};
+    if (op == Op::bitXor) return {a.bits ^ b.bits, 0};
+    if ((a.bits | a.extra) == 0 || (b.bits | b.extra) == 0) return {0, 0};
+    Word overflows = __umul64hi(a.bits, b.bits) != 0 ? overflowed : (a.extra | b.extra) & overflowed;
+    return {a.bits * b.bits, ((a.extra ^ b.extra) & negative) | overflows};
+}
+
+// An item is a thread. Parts come in the order of falling teams, so that no team straddles two blocks or warps.
+struct DealtPart : Part {
+    // The threads of each line.
+    Index ways;
+    // A power of two that divides `ways`. It is 1 unless `inner` is.
+    Index team;
+};
+
+// The elements of one thread: `count` of them, `step` apart.
+struct Share {
+    Index first;
+    Index step;
+    int count;
+
+    __device__ Share(const DealtPart& part, Index item) : step(part.ways * part.inner) {
+        Index outer = item / step;
+        Index offset = item - outer * step;
+        int way = int(part.inner == 1 ? offset : offset / part.inner);
+        first = part.source + outer * part.length * part.inner + offset;
+        count = (unsigned(part.length) - way + unsigned(part.ways) - 1) / unsigned(part.ways);
+    }
+
+    // So many loads are under way at a time.
+    template <int loads, class Source>
+    __device__ Total reduce(Op op, const Source* source, const char* skipped) const {
+        Total total = identity(op);
+#pragma unroll 1
+        for (int done = 0; done < count; done += loads) {
+            Source values[loads];
+            bool counts[loads];
+#pragma unroll
+            for (int i = 0; i < loads; i++) {
+                Index at = first + (done + i) * step;
+                counts[i] = done + i < count;
+                if (counts[i]) values[i] = source[at];
+                if (counts[i] && skipped != nullptr) counts[i] = skipped[at] == 0;
+            }
+#pragma unroll
+            for (int i = 0; i < loads; i++) {
+                if (counts[i]) total = combine(op, total, totalOf(op, values[i]));
+            }
+        }
+        return total;
+    }
+};
+
+struct Reduce {
+    PartTable<DealtPart> table;
     Op op;
-    Kind kind;
-    Index bytes;
-    Index resultBytes;
-    const char* elements;
+    // The first launch reads elements, and the others the totals of the one before. The other pointer is null.
+    const Element* elements;
+    const Total* earlierTotals;
     const char* skipped;
     char* results;
+    // For the lines that have several teams.
+    Total* totals;
     // Its slot is null if overflow wraps.
     Fault fault;
 
-    __device__ bool isReal() const { return kind == Kind::real; }
-
-    __device__ Total identity() const {
-        switch (op) {
-            case Op::mul: return {isReal() ? Word(__double_as_longlong(1.0)) : 1, 0};
-            case Op::min: return {isReal() ? 0x7ff8000000000000 : ~signBit, 0};
-            case Op::max: return {isReal() ? 0xfff0000000000000 : signBit, 0};
-            case Op::bitAnd: return {~Word(0), 0};
-            default: return {0, 0};
-        }
+    __device__ Total reduce(const Share& share) const {
+        if (elements == nullptr) return share.reduce<2>(op, earlierTotals, nullptr);
+        // The most common case has a loop without branches.
+        if (op == Op::add && skipped == nullptr) return share.reduce<8>(Op::add, elements, nullptr);
+        return share.reduce<4>(op, elements, skipped);
     }
 
-    template <class T>
-    __device__ T read(Index at) const {
-        return reinterpret_cast<const T*>(elements)[at];
-    }
-
-    __device__ Total element(Index at) const {
-        if (isReal()) return {Word(__double_as_longlong(bytes == 4 ? read<float>(at) : read<double>(at))), 0};
-        Index value = bytes == 8   ? read<Index>(at)
-                      : bytes == 4 ? read<int>(at)
-                      : bytes == 2 ? read<short>(at)
-                                   : read<signed char>(at);
-        if (op == Op::mul) return {value < 0 ? -Word(value) : Word(value), value < 0 ? negative : 0};
-        return {Word(value), op == Op::add ? Word(value >> 63) : 0};
-    }
-
-    __device__ Total combine(Total a, Total b) const {
-        if (op == Op::min) return rankOf(b.bits, kind) < rankOf(a.bits, kind) ? b : a;
-        if (op == Op::max) return rankOf(b.bits, kind) > rankOf(a.bits, kind) ? b : a;
-        if (isReal()) {
-            double x = __longlong_as_double(a.bits);
-            double y = __longlong_as_double(b.bits);
-            return {Word(__double_as_longlong(op == Op::add ? x + y : x * y)), 0};
-        }
-        switch (op) {
-            case Op::add: return {a.bits + b.bits, a.note + b.note + (a.bits + b.bits < a.bits)};
-            case Op::bitAnd: return {a.bits & b.bits, 0};
-            case Op::bitOr: return {a.bits | b.bits, 0};
-            case Op::bitXor: return {a.bits ^ b.bits, 0};
-            default: break;
-        }
-        if ((a.bits | a.note) == 0 || (b.bits | b.note) == 0) return {0, 0};
-        Word overflows = __umul64hi(a.bits, b.bits) != 0 ? overflowed : (a.note | b.note) & overflowed;
-        return {a.bits * b.bits, ((a.note ^ b.note) & negative) | overflows};
-    }
-
-    // Of every step-th element of a line, from `first` on.
-    __device__ Total along(const Part& part, Index line, Index first, Index step) const {
-        Index start = part.source + part.start(line);
-        Total total = identity();
+    // Gives the total of a team to its first thread. All threads of the block must call it.
+    __device__ Total reduceInTeam(Total total, int team) const {
+        __shared__ Total ofWarp[warps];
+        int largestTeam = int(table.first.team);
 #pragma unroll 1
-        for (Index place = first; place < part.length; place += step) {
-            Index at = start + place * part.inner;
-            if (skipped == nullptr || skipped[at] == 0) total = combine(total, element(at));
+        for (int distance = 1; distance < min(largestTeam, lanes); distance *= 2) {
+            Total other{__shfl_xor_sync(everyLane, total.bits, distance), 0};
+            if (!isReal) other.extra = __shfl_xor_sync(everyLane, total.extra, distance);
+            if (distance < team) total = combine(op, total, other);
         }
+        if (largestTeam <= lanes) return total;
+        if (threadIdx.x % lanes == 0) ofWarp[threadIdx.x / lanes] = total;
+        __syncthreads();
+#pragma unroll 1
+        for (int warp = 1; (threadIdx.x & (team - 1)) == 0 && warp < team / lanes; warp++) {
+            total = combine(op, total, ofWarp[threadIdx.x / lanes + warp]);
+        }
+        __syncthreads();
         return total;
     }
 
     __device__ void store(Index at, Total total) const {
-        Word bits = total.bits;
-        bool fits = true;
-        if (isReal()) {
-            if (resultBytes == 4) bits = __float_as_uint(float(__longlong_as_double(bits)));
-        } else if (op == Op::add) {
-            fits = total.note == Word(Index(bits) >> 63);
-        } else if (op == Op::mul) {
-            fits = total.note < overflowed && bits < signBit + total.note;
-            if (total.note & negative) bits = -bits;
+        if (op != Op::add && op != Op::mul) {
+            reinterpret_cast<Element*>(results)[at] =
+                isReal ? Element(__longlong_as_double(total.bits)) : Element(total.bits);
+            return;
         }
+        bool fits = isReal || (op == Op::add ? total.extra == Word(Index(total.bits) >> 63)
+                                             : total.extra < overflowed && total.bits < signBit + total.extra);
         if (!fits && fault.slot != nullptr) fault.raise({0, 0, 0, 0});
-        switch (resultBytes) {
-            case 1: results[at] = char(bits); break;
-            case 2: reinterpret_cast<short*>(results)[at] = short(bits); break;
-            case 4: reinterpret_cast<int*>(results)[at] = int(bits); break;
-            default: reinterpret_cast<Word*>(results)[at] = bits;
-        }
+        reinterpret_cast<Word*>(results)[at] = op == Op::mul && (total.extra & negative) ? -total.bits : total.bits;
     }
 };
 
-extern "C" __global__ void __launch_bounds__(threads, leastBlocks) reduceShort(const Reduce call) {
-    forEachItem(call.items, [&](Index item) {
-        Part part = call.partOf(item);
-        Index line = item - part.firstItem;
-        call.store(part.target + line, call.along(part, line, 0, 1));
-    });
-}
-
-extern "C" __global__ void __launch_bounds__(threads, leastBlocks) reduceLong(const Reduce call) {
-    __shared__ Total shares[threads];
-    int thread = threadIdx.x;
-    for (Index item = blockIdx.x; item < call.items; item += gridDim.x) {
-        Part part = call.partOf(item);
-        Index line = item - part.firstItem;
-        shares[thread] = call.along(part, line, thread, threads);
-#pragma unroll 1
-        for (int half = threads / 2; half > 0; half /= 2) {
-            __syncthreads();
-            if (thread < half) shares[thread] = call.combine(shares[thread], shares[thread + half]);
+extern "C" __global__ void __launch_bounds__(threads, leastBlocks) reduceLines(const Reduce call) {
+    const PartTable<DealtPart>& table = call.table;
+    for (Index first = Index(blockIdx.x) * threads; first < table.items; first += Index(gridDim.x) * threads) {
+        bool exists = first + threadIdx.x < table.items;
+        DealtPart part = table.partOf(first + threadIdx.x);
+        Index item = first + threadIdx.x - part.firstItem;
+        int team = int(part.team);
+        Total total = call.reduceInTeam(exists ? call.reduce(Share(part, item)) : identity(call.op), team);
+        if (!exists || (item & (team - 1)) != 0) continue;
+        Index at = part.target + (item >> (__ffs(team) - 1));
+        if (part.ways == team) {
+            call.store(at, total);
+        } else {
+            call.totals[at] = total;
         }
-        if (thread == 0) call.store(part.target + line, shares[0]);
-        __syncthreads();
     }
 }

@@ -1,104 +1,99 @@
-// Gives the first k elements of each sorted line, without sorting the rest. A block takes a line. It finds the k-th
-// rank a byte at a time, gathers the places of the elements up to that, and sorts only those.
-#include "block_sort.cuh"
+// Gives the first k elements of each sorted line, for a k of up to 32, and reads each element once. A warp takes a
+// slice of a line, and keeps its best k so far in order, one in each lane. Few of the later elements beat the last of
+// them. If a line has several slices, their results side by side are a shorter line, for the next launch.
 #include "sort.cuh"
 
-constexpr int digits = 256;
-constexpr int warps = threads / 32;
-static_assert(digits == threads);
+// How many loads a lane has under way.
+constexpr int rounds = 8;
 
-// An item is a line.
-struct Selection {
-    Sort sort;
-    Index k;
-    // The indices, or memory of their size if they are not wanted.
-    int* places;
+// An item is a slice. None is shorter than k.
+struct SlicedPart : Part {
+    Index slices;
 };
 
-// The sum of the values of the threads before this one. `total` gets that of the whole block.
-__device__ unsigned sumBefore(unsigned value, unsigned& total) {
-    __shared__ unsigned ofWarp[warps];
-    unsigned sum = value;
-    for (int distance = 1; distance < 32; distance *= 2) {
-        unsigned before = __shfl_up_sync(~0u, sum, distance);
-        if (threadIdx.x % 32 >= distance) sum += before;
-    }
-    __syncthreads();
-    if (threadIdx.x % 32 == 31) ofWarp[threadIdx.x / 32] = sum;
-    __syncthreads();
-    total = 0;
-    for (int warp = 0; warp < warps; warp++) {
-        if (warp == threadIdx.x / 32) sum += total;
-        total += ofWarp[warp];
-    }
-    return sum - value;
-}
+struct Selection {
+    PartTable<SlicedPart> table;
+    Sort sort;
+    // The index that each key had in its first line. Null in the first launch, where that is its place.
+    const int* oldIndices;
+    // The results of lines that have several slices.
+    Bits* candidateValues;
+    int* candidateIndices;
+};
 
-// The rank of the k-th element. `ties` gets how many of the first k have that rank.
-template <class RankAt>
-__device__ Bits findLast(Index length, unsigned k, RankAt rankAt, unsigned& ties) {
-    __shared__ unsigned counts[digits];
-    __shared__ unsigned found[2];
-    Word last = 0;
-    ties = k;
-    for (int shift = 8 * sizeof(Bits) - 8; shift >= 0; shift -= 8) {
-        counts[threadIdx.x] = 0;
-        __syncthreads();
-        for (Index place = threadIdx.x; place < length; place += threads) {
-            Word leading = Word(rankAt(place)) >> shift;
-            if (leading / digits == last) atomicAdd(&counts[leading % digits], 1);
+// Shuffles take no narrower type.
+using Rank = decltype(Bits() + 0u);
+
+// A sorted list in the last k lanes of a warp. The lanes before those hold the least rank, and never change.
+struct WarpList {
+    int lane;
+    // The first lane that has no element yet.
+    int end;
+    Rank rank;
+    int place = 0;
+    Rank last = 0;
+
+    __device__ explicit WarpList(int k) : lane(threadIdx.x % lanes), end(lanes - k), rank(lane < end ? 0 : ~Rank(0)) {}
+
+    __device__ bool takes(Rank offered) const { return end < lanes || offered < last; }
+
+    // Each lane offers the element at firstPlace + lane. On a tie the earlier element stays ahead.
+    __device__ void offer(bool exists, Rank offered, int firstPlace) {
+        for (unsigned waiting = __ballot_sync(everyLane, exists && takes(offered)); waiting != 0;) {
+            int giver = __ffs(waiting) - 1;
+            Rank fresh = __shfl_sync(everyLane, offered, giver);
+            int position = min(end, __popc(__ballot_sync(everyLane, rank <= fresh)));
+            Rank rankBefore = __shfl_up_sync(everyLane, rank, 1);
+            int placeBefore = __shfl_up_sync(everyLane, place, 1);
+            if (lane >= position) {
+                rank = lane == position ? fresh : rankBefore;
+                place = lane == position ? firstPlace + giver : placeBefore;
+            }
+            end = min(end + 1, lanes);
+            last = __shfl_sync(everyLane, rank, lanes - 1);
+            waiting &= (waiting - 1) & __ballot_sync(everyLane, takes(offered));
         }
-        __syncthreads();
-        unsigned total;
-        unsigned before = sumBefore(counts[threadIdx.x], total);
-        if (before < ties && ties <= before + counts[threadIdx.x]) {
-            found[0] = threadIdx.x;
-            found[1] = ties - before;
-        }
-        __syncthreads();
-        last = last * digits + found[0];
-        ties = found[1];
     }
-    return Bits(last);
-}
+};
 
 extern "C" __global__ void __launch_bounds__(threads, leastBlocks) selectFirst(const Selection call) {
     const Sort& sort = call.sort;
-    for (Index line = blockIdx.x; line < sort.items; line += gridDim.x) {
-        Part part = sort.partOf(line);
-        Part result = part;
-        result.length = part.length < call.k ? part.length : call.k;
-        const Bits* keys = sort.keys + part.source + part.start(line - part.firstItem);
-        Index target = part.target + result.start(line - part.firstItem);
-        int* places = call.places + target;
-        auto rankAt = [&](Index place) { return sort.rank(keys[place * part.inner]); };
+    forEachItem(call.table.items * lanes, [&](Index thread) {
+        SlicedPart part = call.table.partOf(thread / lanes);
+        // Neighbouring warps take neighbouring lines, which share sectors if `inner` is above 1.
+        Index item = thread / lanes - part.firstItem;
+        Index row = item / part.inner;
+        Index column = item - row * part.inner;
+        Index outer = row / part.slices;
+        Index slice = row - outer * part.slices;
+        Index first = part.length * slice / part.slices;
+        int length = int(part.length * (slice + 1) / part.slices - first);
+        Index start = part.source + (outer * part.length + first) * part.inner + column;
+        const Bits* keys = sort.keys + start;
 
-        unsigned ties;
-        Bits last = findLast(part.length, result.length, rankAt, ties);
-        unsigned lesser = 0;
-        unsigned equal = 0;
-        for (Index first = 0; first < part.length; first += threads) {
-            Index place = first + threadIdx.x;
-            bool isLess = place < part.length && rankAt(place) < last;
-            bool isEqual = place < part.length && rankAt(place) == last;
-            // Both counts in one sum, a half of the word each.
-            unsigned total;
-            unsigned before = sumBefore(isLess | isEqual << 16, total);
-            Index slot = isLess ? lesser + (before & 0xffff) : result.length - ties + equal + (before >> 16);
-            if ((isLess || isEqual) && slot < result.length) places[slot * part.inner] = int(place);
-            lesser += total & 0xffff;
-            equal += total >> 16;
+        WarpList best(int(sort.k));
+        for (int done = 0; done < length; done += rounds * lanes) {
+            Bits elements[rounds];
+#pragma unroll
+            for (int round = 0; round < rounds; round++) {
+                int place = done + round * lanes + best.lane;
+                elements[round] = place < length ? keys[place * part.inner] : 0;
+            }
+#pragma unroll
+            for (int round = 0; round < rounds; round++) {
+                int firstPlace = done + round * lanes;
+                best.offer(firstPlace + best.lane < length, sort.rank(elements[round]), firstPlace);
+            }
         }
 
-        sortInBlock(int(result.length - ties), [&](Index low, Index high) {
-            int first = places[low * part.inner];
-            int second = places[high * part.inner];
-            if (rankAt(first) < rankAt(second) || (rankAt(first) == rankAt(second) && first < second)) return;
-            places[low * part.inner] = second;
-            places[high * part.inner] = first;
-        });
-        for (Index slot = threadIdx.x; sort.values != nullptr && slot < result.length; slot += threads) {
-            sort.values[target + slot * part.inner] = keys[places[slot * part.inner] * part.inner];
-        }
-    }
+        int position = best.lane - (lanes - int(sort.k));
+        if (position < 0) return;
+        Index at = part.target + (row * sort.k + position) * part.inner + column;
+        Bits* values = part.slices == 1 ? sort.values : call.candidateValues;
+        int* indices = part.slices == 1 ? sort.indices : call.candidateIndices;
+        Index from = best.place * part.inner;
+        if (values != nullptr) values[at] = keys[from];
+        if (indices == nullptr) return;
+        indices[at] = call.oldIndices == nullptr ? int(first) + best.place : call.oldIndices[start + from];
+    });
 }

@@ -50,7 +50,7 @@ public final class RddSort<T> {
         return new RddSort<>(type, dimension, direction, unsigned, k);
     }
 
-    /** Gives only the first k of each sorted line, without sorting the rest. */
+    /** Gives only the first k of each sorted line. */
     public RddSort<T> k(int k) {
         if (k < 1) {
             throw ErrorClass.INVALID_ARGUMENT.error("RddSort: k is %d, but must be at least 1.", k);

@@ -184,6 +184,30 @@ class KernelTest extends DeviceFixture {
         }
     }
 
+    /** The device has four multiprocessors. A block with less than half of the longest one's work does not count. */
+    @ParameterizedTest
+    @CsvSource({"1, 1000, 1", "3, 1000, 3", "4, 1000, 4", "9, 1000, 4", "4, 10, 1"})
+    void aLaunchTellsItsBusyMultiprocessorsAndItsLongestThread(int blocks, int otherSteps, int busy) {
+        long[] longest = new long[2];
+        for (int i = 0; i < 2; i++) {
+            SimulatedDevice.resetCounts();
+            check(run(kernel(FILE, "walk"), blocks, 32, allocate(4), 1000 + 10 * i, otherSteps));
+            longest[i] = SimulatedDevice.count(Count.LONGEST_THREAD_INSTRUCTIONS);
+        }
+        assertThat(SimulatedDevice.launches())
+                .containsExactly(new SimulatedDevice.LaunchProfile(
+                        "walk", SimulatedDevice.count(Count.THREAD_INSTRUCTIONS), busy, longest[1]));
+        assertThat(SimulatedDevice.count(Count.BUSY_MULTIPROCESSORS)).isEqualTo(busy);
+        long perStep = (longest[1] - longest[0]) / 10;
+        assertThat(longest[0]).isBetween(1000 * perStep, 1000 * perStep + 40).isGreaterThan(3000);
+    }
+
+    @Test
+    void allButOneOfAWarpsAtomicsOnAnAddressConflict() {
+        check(run(kernel(FILE, "walk"), 1, 32, allocate(4), 1, 1));
+        assertThat(SimulatedDevice.count(Count.ATOMIC_CONFLICTS)).isEqualTo(31);
+    }
+
     @Test
     void offsetsReachPastFourGibibytes() {
         SimulatedDevice.setMemory(6L << 30);

@@ -1,10 +1,12 @@
 package dev.gpuops.simulator;
 
 import jcuda.Pointer;
+import jcuda.cudaDataType;
 import jcuda.driver.CUdeviceptr;
 import jcuda.driver.CUstream;
 import jcuda.driver.JCudaDriver;
 import jcuda.jcublas.JCublas2;
+import jcuda.jcublas.cublasComputeType;
 import jcuda.jcublas.cublasHandle;
 import jcuda.runtime.cudaStream_t;
 import org.junit.jupiter.api.BeforeEach;
@@ -42,6 +44,37 @@ class WrongCublasTest extends DeviceFixture {
         check(status);
         assertCaught(JCudaDriver.cuCtxSynchronize(), error, words);
         SimulatedDevice.repairContexts();
+    }
+
+    @ParameterizedTest
+    @CsvSource({"1, 4, 6, 0, multiples of 4", "1, 4, 4, 2, multiples of 4", "0, 4, 4, 0, form TN", "1, 3, 4, 0, form TN"
+    })
+    void anInt8ProductMustSuitTheTensorCores(int operation, int m, int lda, int offset, String words) {
+        Pointer one = Pointer.to(new int[] {1});
+        int bytes = cudaDataType.CUDA_R_8I;
+        assertCaught(
+                JCublas2.cublasGemmEx_new(
+                        handle,
+                        operation,
+                        0,
+                        m,
+                        4,
+                        4,
+                        one,
+                        a.withByteOffset(offset),
+                        bytes,
+                        lda,
+                        a,
+                        bytes,
+                        4,
+                        one,
+                        c,
+                        cudaDataType.CUDA_R_32I,
+                        4,
+                        cublasComputeType.CUBLAS_COMPUTE_32I,
+                        -1),
+                15,
+                words);
     }
 
     @ParameterizedTest

@@ -1,6 +1,7 @@
 package dev.gpuops.spark.atomics;
 
 import dev.gpuops.AtomicOp;
+import dev.gpuops.DeviceBuffer;
 import dev.gpuops.ElementType;
 import dev.gpuops.ErrorClass;
 import dev.gpuops.Scatter;
@@ -95,8 +96,7 @@ record ScatterAggregate(
     public Accumulator prepare(Invocation call, ShapeGroup group) {
         if (result.rank() == 1) {
             return new Accumulator(
-                    Shape.of(scatter.size()),
-                    groups -> groups.forEach(each -> add(call, each, scatter, call.operand(0), firstIndex)));
+                    Shape.of(scatter.size()), groups -> groups.forEach(each -> add(call, each, scatter)));
         }
         int width = group.shapes().get(1).size(0);
         Shape shape = Shape.of(scatter.size(), width);
@@ -108,29 +108,42 @@ record ScatterAggregate(
                     "initial is %s, but value is a vector of %d.", initial.shape(), width);
         }
         Scatter ofElements = new Scatter(scatter.op(), scatter.type(), (int) shape.elements());
-        Column places = VectorSlots.of(call, group.rows(), scatter.size(), width, firstIndex);
-        return new Accumulator(shape, groups -> groups.forEach(each -> add(call, each, ofElements, places, 0)));
+        return new Accumulator(shape, groups -> groups.forEach(each -> add(call, each, ofElements)));
     }
 
-    private void add(Invocation call, GroupRows group, Scatter request, Column index, int first) {
+    private void add(Invocation call, GroupRows group, Scatter request) {
+        Column index = call.operand(0);
         Column value = call.operand(1);
         RowSelection rows = group.rows();
         int width = request.size() / scatter.size();
         if (group.isNew()) {
             call.stream().clear(request, group.state());
         }
+        if (width == 0) {
+            checkIndices(call, rows);
+            return;
+        }
         // Consecutive rows are one long list of updates. Any others are a list each.
-        Updates updates = rows.strideIn(index) == width && (width == 1 || value.count() > 1)
+        Updates updates = rows.strideIn(index) == 1 && (width == 1 || value.count() > 1)
                 ? new Updates(
                         (long) rows.count() * width,
                         Slices.at(call.onDevice(value), rows.startIn(value)),
                         value.count() == 1,
                         Slices.at(call.onDevice(index), rows.startIn(index)),
-                        first,
+                        firstIndex,
                         null,
                         false)
-                : Updates.of(width, rows.slices(call, value)).at(rows.slices(call, index), first);
-        call.stream().scatter(request, group.state(), updates);
+                : Updates.of(width, rows.slices(call, value)).at(rows.slices(call, index), firstIndex);
+        call.stream().scatterVectors(request, group.state(), width, updates);
+    }
+
+    /** Empty vectors update nothing, so their indices are checked by scattering them into a state that nobody reads. */
+    private void checkIndices(Invocation call, RowSelection rows) {
+        Slices indices = rows.slices(call, call.operand(0));
+        Scatter unread =
+                new Scatter(AtomicOp.MAX, call.onDevice(call.operand(0)).type(), scatter.size());
+        DeviceBuffer state = call.onDevice(call.allocate(ElementType.INT64, unread.stateLength()));
+        call.stream().scatter(unread, state, Updates.of(1, indices).at(indices, firstIndex));
     }
 
     @Override

@@ -5,12 +5,15 @@ import static org.assertj.core.api.Assertions.assertThat;
 import dev.gpuops.Backend;
 import dev.gpuops.Device;
 import dev.gpuops.DeviceOptions;
+import dev.gpuops.selftest.CheckCase;
+import dev.gpuops.selftest.OperatorCheck;
 import dev.gpuops.selftest.Timings;
+import dev.gpuops.simulator.SimulatedDevice;
+import dev.gpuops.simulator.SimulatedDevice.Count;
 import dev.gpuops.tests.Command;
-import dev.gpuops.tests.spark.TestSpark;
 import java.io.IOException;
-import java.nio.file.Files;
 import java.nio.file.Path;
+import java.time.Duration;
 import java.util.List;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.api.io.TempDir;
@@ -57,21 +60,16 @@ class FullCheckTest extends SimulatorTestBase {
         assertThat(outcome.errors()).containsPattern("kernels_loaded +(\\d+) .*\n +kernels_used +\\1 ");
     }
 
-    /** The known answers do not show this fault: only a line that fills its network is sorted wrongly. */
+    /** The known answers do not show this fault: only a line that fills a tile gets a wrong index. */
     @Test
     void itNamesTheOperatorOfAWrongKernel() throws IOException {
-        String resource = "dev/gpuops/cuda/short_sort.cu";
-        Path wrong = folder.resolve("classes").resolve(resource);
-        Files.createDirectories(wrong.getParent());
-        Files.writeString(
-                wrong,
-                Files.readString(TestSpark.ROOT
-                                .resolve("gpu-native/src/main/resources")
-                                .resolve(resource))
-                        .replace("if (highPlace == padding) continue;", "if (highPlace >= longest - 1) continue;"));
+        Path classes = editKernel(
+                folder,
+                "short_sort.cu",
+                "sort.indices[at] = tags[lineSlot + place]",
+                "sort.indices[at] = tags[lineSlot + place] % 2047");
         Command submit = Command.sparkSubmit(folder);
-        Command.Outcome outcome =
-                run(submit.with("CLASSPATH", folder.resolve("classes") + ":" + folder.resolve("spark/jars/*")));
+        Command.Outcome outcome = run(submit.with("CLASSPATH", classes + ":" + folder.resolve("spark/jars/*")));
 
         assertThat(outcome.status()).as(outcome.output()).isOne();
         assertThat(outcome.output())
@@ -88,13 +86,32 @@ class FullCheckTest extends SimulatorTestBase {
         assertThat(outcome.status()).isOne();
     }
 
+    @Test
+    void anOperatorIsAlsoCheckedFromSeveralTasksAtOnce() {
+        try (Device gpu = Device.open(CUDA);
+                Device cpu = Device.open(DeviceOptions.of(Backend.CPU))) {
+            OperatorCheck check = OperatorCheck.all(false).get(0).sample(4);
+            assertThat(check.run(gpu, cpu)).isEqualTo(new OperatorCheck.Outcome(8, List.of()));
+            // A device keeps the two CUDA streams of each task for the next.
+            assertThat(SimulatedDevice.count(Count.LIVE_STREAMS)).isGreaterThanOrEqualTo(2 * 4);
+        }
+    }
+
+    @Test
+    void theSearchIsCheckedAtTheWidthsOfRealEmbeddings() {
+        assertThat(OperatorCheck.all(true).stream().flatMap(check -> check.cases().stream()))
+                .extracting(CheckCase::variant)
+                .anyMatch(variant -> variant.contains("width=384"))
+                .anyMatch(variant -> variant.contains("width=1536"));
+    }
+
     /** The CPU stands on both sides, since the simulated device's times are never shown. */
     @Test
-    void theTimesNameTheFasterBackEndForEveryOperator() {
+    void everyOperatorIsTimed() {
         try (Device cpu = Device.open(DeviceOptions.of(Backend.CPU))) {
-            List<String> table = new Timings(1 << 16, 0).compare(cpu, cpu, Integer.MAX_VALUE);
+            List<String> table = new Timings(1 << 16, Duration.ZERO).compare(cpu, cpu, Integer.MAX_VALUE);
             assertThat(table.subList(2, table.size()))
-                    .allMatch(row -> row.matches(".*( +\\d+\\.\\d\\d){3}  cpu"))
+                    .allMatch(row -> row.matches(".*( +\\d+\\.\\d{3}){4}  cpu"))
                     .extracting(row -> row.strip().split(" ", -1)[0])
                     .containsAll(OPERATORS.stream()
                             .filter(name -> !name.equals("copy"))

@@ -114,11 +114,11 @@ class MatmulCountsTest extends SimulatorTestBase {
     void aBatchIsCutAt65535Products() {
         Dataset<Row> query = counted(
                 spark,
-                "SELECT max(gpu_matmul(array(double(id), 1d), array(1d, double(id)))) FROM range(0, 70000, 1, 1)");
+                "SELECT max(gpu_matmul(array_repeat(double(id), 9), array_repeat(double(id % 2), 9))) FROM range(0, 70000, 1, 1)");
 
         assertThat(TestSpark.metric(query, "numBatches")).isOne();
         assertThat(count(Count.CUBLAS_CALLS)).isEqualTo(2);
-        assertThat(query.collectAsList().get(0).getDouble(0)).isEqualTo(2 * 69_999);
+        assertThat(query.collectAsList().get(0).getDouble(0)).isEqualTo(9 * 69_999);
     }
 
     @ParameterizedTest

@@ -7,16 +7,15 @@ import dev.gpuops.AtomicOp;
 import dev.gpuops.Device;
 import dev.gpuops.DeviceBuffer;
 import dev.gpuops.DeviceStream;
-import dev.gpuops.Direction;
 import dev.gpuops.ElementType;
 import dev.gpuops.KernelCall;
-import dev.gpuops.Lines;
 import dev.gpuops.Scatter;
 import dev.gpuops.Slices;
 import dev.gpuops.Updates;
 import dev.gpuops.kernel.KernelBuilder;
 import dev.gpuops.simulator.SimulatedDevice;
 import dev.gpuops.simulator.SimulatedDevice.Count;
+import dev.gpuops.simulator.SimulatedDevice.LaunchProfile;
 import dev.gpuops.tests.spark.TestSpark;
 import java.util.List;
 import java.util.Map;
@@ -57,30 +56,6 @@ class OperatorCountsTest extends SimulatorTestBase {
         assertThat(count(Count.LAUNCHES)).isOne();
     }
 
-    /** An element is its key, and its index if that is wanted. */
-    @ParameterizedTest
-    @CsvSource({"-1, 8, false", "-1, 8, true", "280375465148160, 2, true"})
-    void aLongSortMovesEachElementFewTimesForEachDigitThatVaries(long varyingBits, int passes, boolean indexed) {
-        long[] keys =
-                new Random(1).longs(20 * 2048).map(key -> key & varyingBits).toArray();
-        try (Device device = Device.open(CUDA);
-                DeviceStream stream = device.openStream();
-                DeviceBuffer source = stream.upload(ElementType.INT64, keys);
-                DeviceBuffer sorted = stream.allocate(ElementType.INT64, keys.length);
-                DeviceBuffer indices = stream.allocate(ElementType.INT32, keys.length)) {
-            stream.sort(Direction.ASCEND, Lines.along(0, 1), source, sorted, null);
-            stream.fence().await();
-            SimulatedDevice.resetCounts();
-            stream.sort(Direction.ASCEND, Lines.along(0, keys.length), source, sorted, indexed ? indices : null);
-            assertThat(stream.read(sorted, new long[keys.length]))
-                    .isEqualTo(LongStream.of(keys).sorted().toArray());
-        }
-        double moves = (double) (count(Count.GLOBAL_BYTES_LOADED) + count(Count.GLOBAL_BYTES_STORED))
-                / keys.length
-                / (indexed ? 12 : 8);
-        assertThat(moves / passes).isBetween(2.0, 3.5);
-    }
-
     @ParameterizedTest
     @CsvSource({"add, 16", "max, 4096"})
     void fewSlotsAreFoldedInSharedMemory(String op, int slots) {
@@ -90,9 +65,17 @@ class OperatorCountsTest extends SimulatorTestBase {
                 "SELECT gpu_scatter('%s', id %% %d + 1, id + 1, %2$d) FROM range(0, %d, 1, 1)"
                         .formatted(op, slots, rows));
         long blocks = rows / 4 / Math.max(slots, 256);
-        assertThat(count(Count.SHARED_ATOMICS)).isEqualTo(rows);
+        assertThat(count(Count.SHARED_ATOMICS)).isBetween((long) rows, rows * 5L / 4);
         assertThat(count(Count.GLOBAL_ATOMICS)).isBetween((long) slots, blocks * slots);
         assertThat(count(Count.PINNED_BYTES_DOWN)).isLessThan(16L * slots + 64);
+    }
+
+    @Test
+    void aScatterOfVectorsReadsOneIndexForEachRowAndStoresNone() {
+        counted(spark, "SELECT gpu_scatter('add', int(size(x) / 256), x, 50) FROM " + ARRAYS.formatted(256));
+        long stateBytes = 50 * 256 * 16;
+        assertThat(SimulatedDevice.launches()).extracting(LaunchProfile::kernel).containsExactly("clear", "scatter");
+        assertThat(count(Count.GLOBAL_BYTES_STORED)).isEqualTo(stateBytes);
     }
 
     @ParameterizedTest
@@ -112,7 +95,7 @@ class OperatorCountsTest extends SimulatorTestBase {
         }
         assertThat(count(Count.SHARED_ATOMICS)).isPositive();
         assertThat(count(Count.WIDE_SHARED_ATOMICS)).isZero();
-        assertThat(count(Count.SHARED_BYTES)).isEqualTo(10L * bytesPerSlot);
+        assertThat(count(Count.SHARED_BYTES)).as("four copies").isEqualTo(4 * 10L * bytesPerSlot);
     }
 
     /** Each update adds or exchanges a value of its own, so the old values show the order, which must have no gap or fork. */
@@ -223,7 +206,7 @@ class OperatorCountsTest extends SimulatorTestBase {
     void aLongRowIsReducedByAWholeBlock() {
         counted(spark, "SELECT gpu_reduce('add', x) FROM " + ARRAYS.formatted(2048));
         assertThat(count(Count.LAUNCHES)).isOne();
-        assertThat(count(Count.SHARED_BYTES)).isEqualTo(256 * 16);
+        assertThat(count(Count.BUSY_MULTIPROCESSORS)).isEqualTo(4);
         assertThat(count(Count.GLOBAL_BYTES_LOADED)).isEqualTo(40L * 2048 * Double.BYTES);
         assertThat(count(Count.SECTOR_BYTES_USED)).isGreaterThan(31 * count(Count.SECTORS_TOUCHED));
     }

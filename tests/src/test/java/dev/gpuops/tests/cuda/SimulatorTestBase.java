@@ -7,6 +7,9 @@ import dev.gpuops.DeviceOptions;
 import dev.gpuops.simulator.SimulatedDevice;
 import dev.gpuops.spark.execution.Devices;
 import dev.gpuops.tests.spark.TestSpark;
+import java.io.IOException;
+import java.nio.file.Files;
+import java.nio.file.Path;
 import java.util.List;
 import java.util.Map;
 import org.apache.spark.sql.Dataset;
@@ -42,6 +45,18 @@ abstract class SimulatorTestBase {
         // The simulator's own tests share this JVM, and keep a context and modules.
         live.keySet().removeAll(List.of(SimulatedDevice.Count.LIVE_CONTEXTS, SimulatedDevice.Count.LIVE_MODULES));
         assertThat(live).as(when).isEmpty();
+    }
+
+    /** Gives a folder that replaces some text of a kernel, if it comes first on a class path. */
+    static Path editKernel(Path folder, String file, String text, String replacement) throws IOException {
+        String resource = "dev/gpuops/cuda/" + file;
+        String source = Files.readString(
+                TestSpark.ROOT.resolve("gpu-native/src/main/resources").resolve(resource));
+        assertThat(source).containsOnlyOnce(text);
+        Path classes = folder.resolve("classes");
+        Files.createDirectories(classes.resolve(resource).getParent());
+        Files.writeString(classes.resolve(resource), source.replace(text, replacement));
+        return classes;
     }
 
     /** Runs a query twice, so that the counts are of the second run, without the known-answer tests. */

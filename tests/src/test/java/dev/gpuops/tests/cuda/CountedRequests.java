@@ -1,0 +1,172 @@
+package dev.gpuops.tests.cuda;
+
+import static dev.gpuops.simulator.SimulatedDevice.count;
+
+import dev.gpuops.AtomicOp;
+import dev.gpuops.Device;
+import dev.gpuops.DeviceBuffer;
+import dev.gpuops.DeviceStream;
+import dev.gpuops.Direction;
+import dev.gpuops.ElementType;
+import dev.gpuops.KernelCall;
+import dev.gpuops.Lines;
+import dev.gpuops.Matmul;
+import dev.gpuops.Overflow;
+import dev.gpuops.ReduceOp;
+import dev.gpuops.Scatter;
+import dev.gpuops.Slices;
+import dev.gpuops.Updates;
+import dev.gpuops.kernel.KernelBuilder;
+import dev.gpuops.kernel.Value;
+import dev.gpuops.simulator.SimulatedDevice;
+import dev.gpuops.simulator.SimulatedDevice.Count;
+import java.util.ArrayList;
+import java.util.List;
+import java.util.SplittableRandom;
+import org.apache.arrow.memory.ArrowBuf;
+
+/** Runs requests on random data. After each, the simulated device's counts of work are those of that request alone. */
+final class CountedRequests implements AutoCloseable {
+    private final Device device = Device.open(SimulatorTestBase.CUDA);
+    final DeviceStream stream = device.openStream();
+    private final List<DeviceBuffer> buffers = new ArrayList<>();
+    private final SplittableRandom random = new SplittableRandom(1);
+
+    /** The share of the bytes in the touched sectors that the last request used. */
+    static double sectorUse() {
+        return count(Count.SECTOR_BYTES_USED) / (32.0 * count(Count.SECTORS_TOUCHED));
+    }
+
+    /** The simulated device runs work only when it is awaited, which the known-answer tests have been by now. */
+    void finish() {
+        SimulatedDevice.resetCounts();
+        stream.fence().await();
+    }
+
+    void sum(ElementType type, Lines lines) {
+        DeviceBuffer sums = allocate(ReduceOp.ADD.resultType(type), lines.elements(1));
+        stream.reduce(ReduceOp.ADD, false, lines, random(type, lines.elements()), null, sums);
+        finish();
+    }
+
+    void sort(ElementType type, Lines lines) {
+        DeviceBuffer keys = random(type, lines.elements());
+        stream.sort(Direction.ASCEND, lines, keys, allocate(type, lines.elements()), null);
+        finish();
+    }
+
+    /** One line of longs below 65,536. Each further digit that varied would only repeat a launch. */
+    void sortShorts(int length) {
+        DeviceBuffer keys =
+                upload(ElementType.INT64, random.longs(length, 0, 65_536).toArray());
+        stream.sort(Direction.ASCEND, Lines.along(0, length), keys, allocate(ElementType.INT64, length), null);
+        finish();
+    }
+
+    void select(ElementType type, Lines lines, int k) {
+        DeviceBuffer values = allocate(type, lines.elements(k));
+        DeviceBuffer indices = allocate(ElementType.INT32, lines.elements(k));
+        stream.select(Direction.DESCEND, lines, k, random(type, lines.elements()), values, indices);
+        finish();
+    }
+
+    void multiply(ElementType type, int count, int m, int n, int k) {
+        stream.matmul(
+                Matmul.of(m, n, k).withOverflow(Overflow.WRAP),
+                batch(type, count, (long) m * k),
+                batch(type, count, (long) k * n),
+                batch(type, count, (long) m * n));
+        finish();
+    }
+
+    void transpose(int count, int rows, int columns) {
+        long size = (long) rows * columns;
+        stream.transpose(
+                rows, columns, false, batch(ElementType.FLOAT32, count, size), batch(ElementType.FLOAT32, count, size));
+        finish();
+    }
+
+    /** Copies slices that have gaps between them. */
+    void copy(int count, int length) {
+        ElementType type = ElementType.FLOAT32;
+        stream.copy(batch(type, count, length + 1), batch(type, count, length), length);
+        finish();
+    }
+
+    void solve(int count, int n) {
+        ElementType type = ElementType.FLOAT64;
+        DeviceBuffer singular = allocate(ElementType.INT32, count);
+        stream.solve(n, 1, batch(type, count, (long) n * n), batch(type, count, n), batch(type, count, n), singular);
+        finish();
+    }
+
+    void scatter(ElementType type, int lists, int length, int slots) {
+        Scatter scatter = new Scatter(AtomicOp.ADD, type, slots);
+        stream.scatter(
+                scatter, allocate(ElementType.INT64, scatter.stateLength()), updates(type, lists, length, slots));
+        finish();
+    }
+
+    void update(int lists, int length) {
+        ElementType type = ElementType.INT32;
+        stream.atomic(AtomicOp.ADD, batch(type, lists, length), length, updates(type, lists, length, length), null);
+        finish();
+    }
+
+    void square(int lanes) {
+        ElementType type = ElementType.FLOAT32;
+        KernelBuilder builder = new KernelBuilder();
+        Value x = builder.load(builder.buffer(type), builder.index());
+        builder.store(builder.buffer(type), x.times(x));
+        stream.run(KernelCall.of(builder.build(), lanes, random(type, lanes), allocate(type, lanes)));
+        finish();
+    }
+
+    Slices batch(ElementType type, int count, long size) {
+        return Slices.strided(random(type, count * size), 0, size, count);
+    }
+
+    DeviceBuffer upload(ElementType type, Object array) {
+        return keep(stream.upload(type, array));
+    }
+
+    DeviceBuffer allocate(ElementType type, long length) {
+        return keep(stream.allocate(type, length));
+    }
+
+    private Updates updates(ElementType type, int lists, int length, int slots) {
+        DeviceBuffer indices = upload(
+                ElementType.INT32, random.ints((long) lists * length, 0, slots).toArray());
+        return Updates.of(length, batch(type, lists, length)).at(Slices.strided(indices, 0, length, lists));
+    }
+
+    /** Reals from -1 to 1, or integers of any bits. */
+    private DeviceBuffer random(ElementType type, long length) {
+        long bytes = length * type.bytes();
+        try (ArrowBuf host = stream.hostAllocator().buffer(bytes)) {
+            for (long at = 0;
+                    at < bytes;
+                    at += type.isInteger() ? 1 : type.part().bytes()) {
+                switch (type.part()) {
+                    case FLOAT32 -> host.setFloat(at, (float) random.nextDouble(-1, 1));
+                    case FLOAT64 -> host.setDouble(at, random.nextDouble(-1, 1));
+                    default -> host.setByte(at, random.nextInt());
+                }
+            }
+            return keep(stream.upload(type, host, 0, length));
+        }
+    }
+
+    private DeviceBuffer keep(DeviceBuffer buffer) {
+        buffers.add(buffer);
+        return buffer;
+    }
+
+    @Override
+    public void close() {
+        try (device;
+                stream) {
+            buffers.forEach(DeviceBuffer::close);
+        }
+    }
+}
