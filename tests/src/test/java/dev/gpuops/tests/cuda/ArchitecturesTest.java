@@ -29,10 +29,13 @@ import org.junit.jupiter.params.provider.MethodSource;
 
 /**
  * On each GPU, every kernel compiles, fits that GPU's registers and shared memory at our launch shapes, spills nothing, and
- * gives its known answers. {@code tests/endure toolkits} does this on all six, with two versions of NVRTC.
+ * gives its known answers. {@code tests/endure toolkits} does this on all six, with four versions of NVRTC.
  */
 class ArchitecturesTest extends SimulatorTestBase {
     private static final String REFUSE_SPILLS = "--ptxas-options=--warn-on-spills --ptxas-options=--warning-as-error";
+
+    private static final String NVRTC = System.getProperty("gpuops.test.nvrtc", "12.9");
+    private static final boolean IS_CUDA_12 = NVRTC.startsWith("12.");
 
     private static final List<String> FORMULAS = List.of(
             "transform(a, (v, i) -> v * v / (i + 2))",
@@ -89,8 +92,8 @@ class ArchitecturesTest extends SimulatorTestBase {
 
     @Test
     void theOldestGpuWorksAndAnOlderOneIsNamed() {
-        SimulatedDevice.setComputeCapability(7, 0);
-        assertKnownAnswers("compute capability 7.0");
+        SimulatedDevice.setComputeCapability(7, IS_CUDA_12 ? 0 : 5);
+        assertKnownAnswers("compute capability 7.");
         SimulatedDevice.setComputeCapability(6, 1);
         assertThatThrownBy(() -> Device.open(CUDA))
                 .hasMessageContaining("Use a GPU of compute capability 7.0 or newer");
@@ -99,7 +102,7 @@ class ArchitecturesTest extends SimulatorTestBase {
     @Test
     void aGpuThatIsNewerThanNvrtcGetsPtx() {
         SimulatedDevice.setComputeCapability(20, 0);
-        SimulatedDevice.setDriverVersion(13_000);
+        SimulatedDevice.setDriverVersion(14_000);
         assertKnownAnswers("(through PTX for compute_");
     }
 
@@ -109,12 +112,12 @@ class ArchitecturesTest extends SimulatorTestBase {
         SimulatedDevice.failCall("cublasGemm", 1, noBinaryForGpu);
         assertThatThrownBy(() -> Device.open(CUDA))
                 .hasMessageStartingWith("[GPUOPS_BACKEND_UNAVAILABLE]")
-                .hasMessageContaining("pip install --upgrade nvidia-cublas-cu12");
+                .hasMessageContaining("pip install --upgrade nvidia-cublas" + (IS_CUDA_12 ? "-cu12 " : " "));
     }
 
     private static void assertKnownAnswers(String description) {
         try (Device device = Device.open(CUDA)) {
-            assertThat(device.description()).contains(description);
+            assertThat(device.description()).contains(description, "NVRTC " + NVRTC);
             assertThat(device.selfTest().values()).containsOnly("ok");
         }
     }

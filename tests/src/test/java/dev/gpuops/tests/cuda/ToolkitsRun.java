@@ -8,32 +8,54 @@ import dev.gpuops.tests.Command;
 import dev.gpuops.tests.spark.TestSpark;
 import java.io.IOException;
 import java.nio.file.Path;
+import java.util.List;
 import java.util.regex.Pattern;
+import java.util.stream.Stream;
 import org.junit.jupiter.api.io.TempDir;
 import org.junit.jupiter.params.ParameterizedTest;
-import org.junit.jupiter.params.provider.CsvSource;
-import org.junit.jupiter.params.provider.ValueSource;
+import org.junit.jupiter.params.provider.Arguments;
+import org.junit.jupiter.params.provider.MethodSource;
 
-/** NVIDIA's own libraries, the oldest and the newest of CUDA 12, from the wheels that {@code tests/endure} has fetched. */
+/** NVIDIA's own libraries, the oldest and the newest of CUDA 12 and 13, from the wheels that {@code tests/endure} has fetched. */
 class ToolkitsRun {
     private static final Path TOOLKITS = TestSpark.ROOT.resolve("tests/target/toolkits");
 
     @TempDir
     Path folder;
 
+    static List<String> toolkits() {
+        return List.of(System.getenv("GPUOPS_TOOLKITS").split(" "));
+    }
+
+    /** Each GPU with one of the toolkits. The oldest NVRTC does not know the B200. */
+    static Stream<Arguments> gpus() {
+        return Stream.of(
+                        Arguments.of("12.0", Model.T4, "NVRTC 12.0"),
+                        Arguments.of("12.0", Model.B200, "NVRTC 12.0 (through PTX for compute_90)"),
+                        Arguments.of("12.9", Model.A100, "NVRTC 12.9"),
+                        Arguments.of("12.9", Model.B200, "NVRTC 12.9"),
+                        Arguments.of("13.0", Model.A10, "NVRTC 13.0"),
+                        Arguments.of("13.0", Model.H100, "NVRTC 13.0"),
+                        Arguments.of("13.5", Model.L4, "NVRTC 13.5"),
+                        Arguments.of("13.5", Model.B200, "NVRTC 13.5"))
+                .filter(arguments -> toolkits().contains(arguments.get()[0]));
+    }
+
     private static Path libraries(String toolkit, String wheel) {
-        return TOOLKITS.resolve(toolkit).resolve("nvidia").resolve(wheel).resolve("lib");
+        String inWheel = toolkit.startsWith("13.") ? "cu13" : wheel.equals("nvrtc") ? "cuda_nvrtc" : wheel;
+        return TOOLKITS.resolve(Path.of(toolkit, wheel, "nvidia", inWheel, "lib"));
     }
 
     /** JCuda binds a symbol at its first use, and a missing one ends the JVM. */
     @ParameterizedTest
-    @CsvSource({
-        "oldest, cublas, libcublas.so.12, JCublas2",
-        "newest, cublas, libcublas.so.12, JCublas2",
-        "oldest, cuda_nvrtc, libnvrtc.so.12, JNvrtc",
-        "newest, cuda_nvrtc, libnvrtc.so.12, JNvrtc"
-    })
-    void aLibraryExportsAllThatWeCall(String toolkit, String wheel, String file, String binding) {
+    @MethodSource("toolkits")
+    void theLibrariesExportAllThatWeCall(String toolkit) {
+        assertExports(toolkit, "cublas", "JCublas2");
+        assertExports(toolkit, "nvrtc", "JNvrtc");
+    }
+
+    private void assertExports(String toolkit, String wheel, String binding) {
+        String file = "lib" + wheel + ".so." + toolkit.substring(0, 2);
         String exports = Command.of(
                         folder,
                         "nm",
@@ -59,34 +81,26 @@ class ToolkitsRun {
 
     /** The real cuBLAS cannot start on the simulated driver. That it says so shows that it loaded, and was called. */
     @ParameterizedTest
-    @ValueSource(strings = {"oldest", "newest"})
+    @MethodSource("toolkits")
     void cublasLoadsUnderJcublas(String toolkit) {
         assertThat(Command.java(
                                 folder,
                                 LoadingTest.Child.class.getName(),
                                 libraries(toolkit, "cublas"),
                                 Command.SIMULATOR)
+                        .with("GPUOPS_SIMULATOR_DRIVER_VERSION", 13_000)
                         .run()
                         .success())
                 .startsWith("CPU 25.0\ncublasCreate failed with CUBLAS_STATUS_NOT_INITIALIZED");
     }
 
-    /** The oldest NVRTC does not know the B200. */
     @ParameterizedTest
-    @CsvSource({
-        "T4, oldest, NVRTC 12.0",
-        "A10, newest, NVRTC 12.9",
-        "L4, oldest, NVRTC 12.0",
-        "A100, newest, NVRTC 12.9",
-        "H100, newest, NVRTC 12.9",
-        "B200, newest, NVRTC 12.9",
-        "B200, oldest, NVRTC 12.0 (through PTX for compute_90)"
-    })
-    void theFullCheckPassesWithTheDriverOfCuda13(Model model, String toolkit, String compiler) throws IOException {
-        Command.Outcome outcome = FullCheckTest.run(Command.sparkSubmit(
-                        folder, "--conf", "spark.gpuops.cuda.libraryPath=" + libraries(toolkit, "cuda_nvrtc"))
-                .with("GPUOPS_SIMULATOR_MODEL", model)
-                .with("GPUOPS_SIMULATOR_DRIVER_VERSION", 13_000));
+    @MethodSource("gpus")
+    void theFullCheckPassesWithTheDriverOfCuda13(String toolkit, Model model, String compiler) throws IOException {
+        Command.Outcome outcome = FullCheckTest.run(
+                Command.sparkSubmit(folder, "--conf", "spark.gpuops.cuda.libraryPath=" + libraries(toolkit, "nvrtc"))
+                        .with("GPUOPS_SIMULATOR_MODEL", model)
+                        .with("GPUOPS_SIMULATOR_DRIVER_VERSION", 13_000));
         FullCheckTest.assertPassed(outcome);
         assertThat(outcome.output()).contains("Simulated " + model, compiler);
     }
