@@ -1,0 +1,41 @@
+"""Unpacks a part of the kit, once for each build, and starts its Java."""
+
+import os
+import sys
+import tarfile
+import tempfile
+from pathlib import Path
+
+PART = Path(__file__).resolve().parents[1]
+
+
+def unpack(part: str) -> Path:
+    """Gives the folder that has ``engine``, and ``spark`` if that is this part."""
+    build = (PART / "build-id").read_text()
+    home = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache", "gpuops-kit", build).absolute()
+    for name in dict.fromkeys(["engine", part]):
+        source = PART if name == part else PART.parent / name
+        if (home / name).is_dir():
+            continue
+        if not (source / "build-id").exists() or (source / "build-id").read_text() != build:
+            sys.exit(
+                "The engine of this build has not been unpacked here. Run engine/run first, or put it beside this."
+            )
+        home.mkdir(parents=True, exist_ok=True)
+        # A run that is cut short must not leave half a part.
+        with tempfile.TemporaryDirectory(dir=home) as temporary, tarfile.open(source / f"{name}.tar.xz") as archive:
+            archive.extraction_filter = getattr(tarfile, "data_filter", None)
+            archive.extractall(Path(temporary, name))
+            Path(temporary, name).rename(home / name)
+    return home
+
+
+def java(home: Path, libraries: list[Path], *options: str) -> list[str]:
+    """The start of a command: the kit's Java, with GpuOps and these jars."""
+    engine = home / "engine"
+    class_path = ":".join([f"{engine}/gpuops/*", *map(str, libraries)])
+    return [f"{engine}/jre/bin/java", f"@{engine}/jvm.options", "-XX:MaxRAMPercentage=50", *options, "-cp", class_path]
+
+
+def engine_step(home: Path, *arguments: str) -> list[str]:
+    return [*java(home, [home / "engine/lib/*"]), "dev.gpuops.kit.EngineStep", *arguments]

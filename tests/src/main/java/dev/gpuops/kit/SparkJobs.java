@@ -1,0 +1,185 @@
+package dev.gpuops.kit;
+
+import dev.gpuops.spark.GpuOps;
+import java.nio.file.Path;
+import java.util.List;
+import java.util.SplittableRandom;
+import java.util.function.Supplier;
+import java.util.stream.LongStream;
+import org.apache.spark.api.java.JavaPairRDD;
+import org.apache.spark.api.java.JavaRDD;
+import org.apache.spark.api.java.JavaSparkContext;
+import org.apache.spark.mllib.linalg.DenseMatrix;
+import org.apache.spark.mllib.linalg.Matrix;
+import org.apache.spark.mllib.linalg.distributed.BlockMatrix;
+import org.apache.spark.sql.Dataset;
+import org.apache.spark.sql.Row;
+import org.apache.spark.sql.RowFactory;
+import org.apache.spark.sql.SparkSession;
+import org.apache.spark.sql.types.StructType;
+import scala.Tuple2;
+
+/**
+ * The jobs of {@code spark/run}, on cached input. Where the order of a sum could show, the numbers are small and whole, so
+ * that both back ends must give the same bits.
+ *
+ * @param scale 1 for a benchmark on a GPU. It shrinks the number of rows.
+ */
+record SparkJobs(SparkSession spark, double scale, Path digits) {
+    static final int TASKS = 16;
+
+    /** A result's first column has this name if it is a sentence for the report. */
+    static final String SUMMARY = "summary";
+
+    private static final String DIGITS = """
+            SELECT format_string('%d of %d digits right', count_if(vote = digit), count(*)) AS summary,
+              bit_xor(xxhash64(line, neighbours))
+            FROM (
+              SELECT q.line, q.digit, mode(b.digit, true) AS vote, sort_array(collect_list(b.line)) AS neighbours
+              FROM (SELECT * FROM digits WHERE line % 5 = 0) q JOIN (SELECT * FROM digits WHERE line % 5 != 0) b
+              EXACT NEAREST 5 BY DISTANCE vector_l2_distance(q.pixels, b.pixels)
+              GROUP BY q.line, q.digit)""";
+
+    private static final String JOIN = """
+            SELECT q.id AS query, b.id AS neighbour
+            FROM queries q JOIN base b EXACT NEAREST 10 BY DISTANCE vector_l2_distance(q.v, b.v)""";
+
+    /** A step of k-means. A centre that has no points drops out. */
+    private static final String CENTRES = """
+            SELECT i + 1 AS id, transform(total, x -> float(x / sizes[i])) AS v
+            FROM (
+              SELECT gpu_scatter('add', c.id, p.v, 256) AS totals, gpu_scatter('add', c.id, 1, 256) AS sizes
+              FROM points p JOIN centres c EXACT NEAREST 1 BY DISTANCE vector_l2_distance(p.v, c.v))
+            LATERAL VIEW posexplode(totals) AS i, total
+            WHERE sizes[i] > 0""";
+
+    /** 200 steps of the logistic map, which magnifies any difference in rounding. */
+    private static final String KERNEL =
+            "SELECT id, gpu_kernel(aggregate(sequence(1, 200), 0.3d, (y, i) -> r * y * (1 - y))) FROM rates";
+
+    /** Caches a job's input, and gives what builds its query anew. */
+    Supplier<Dataset<Row>> prepare(String name) {
+        return switch (name) {
+            case "digits" -> digitsJob();
+            case "join" -> {
+                vectors("queries", rows(20_000), 384, "float");
+                vectors("base", rows(200_000), 384, "float");
+                yield sql(JOIN);
+            }
+            case "k-means" -> kMeans();
+            case "products" -> {
+                vectors("matrices", rows(4000), 128 * 128, "float");
+                yield sql("SELECT id, gpu_matmul_strided(v, v, 128, 128, 128) FROM matrices");
+            }
+            case "gram" -> {
+                vectors("samples", rows(200_000), 512, "double");
+                yield sql("SELECT gpu_matmul_strided_sum(v, v, 512, 512, 1) FROM samples");
+            }
+            case "block" -> blockProduct();
+            case "array-sort" -> {
+                vectors("arrays", rows(200_000), 256, "double");
+                yield sql("SELECT id, gpu_sort_with_indices(v) FROM arrays");
+            }
+            case "table-sort" -> {
+                table("events", rows(20_000_000), "xxhash64(id) AS key");
+                // The second column puts each row's position into the digest.
+                yield sql("SELECT id, monotonically_increasing_id() FROM (SELECT * FROM events SORT BY key)");
+            }
+            case "scatter" -> {
+                table("updates", rows(50_000_000), "pmod(xxhash64(id), 65536) + 1 AS slot");
+                yield sql("SELECT gpu_scatter('add', slot, id, 65536) FROM updates");
+            }
+            case "kernel" -> {
+                table("rates", rows(20_000_000), "3 + pmod(xxhash64(id), 1000) / 1000d AS r");
+                yield sql(KERNEL);
+            }
+            default -> throw new IllegalArgumentException("There is no job " + name);
+        };
+    }
+
+    /** Classifies every fifth digit by a vote of its five nearest among the others. */
+    private Supplier<Dataset<Row>> digitsJob() {
+        Dataset<Row> images = spark.read()
+                .text(digits.toString())
+                .coalesce(1)
+                .selectExpr("monotonically_increasing_id() + 1 AS line", "split(value, ',') AS numbers")
+                .selectExpr(
+                        "line", "cast(slice(numbers, 1, 64) AS array<float>) AS pixels", "int(numbers[64]) AS digit");
+        cache("digits", images.repartitionByRange(TASKS, images.col("line")).sortWithinPartitions("line"));
+        return sql(DIGITS);
+    }
+
+    private Supplier<Dataset<Row>> kMeans() {
+        vectors("points", rows(500_000), 64, "float");
+        Dataset<Row> first = spark.sql("SELECT int(id + 1) AS id, v FROM points WHERE id < 256");
+        List<Row> start = first.collectAsList();
+        return () -> {
+            Dataset<Row> centres = spark.createDataFrame(start, first.schema());
+            for (int step = 0; step < 3; step++) {
+                centres.createOrReplaceTempView("centres");
+                Dataset<Row> moved = sql(CENTRES).get();
+                centres = spark.createDataFrame(moved.collectAsList(), moved.schema());
+            }
+            return centres;
+        };
+    }
+
+    private Supplier<Dataset<Row>> blockProduct() {
+        int across = 4;
+        int side = (int) Math.max(16, 1024 * Math.cbrt(scale));
+        JavaPairRDD<Tuple2<Object, Object>, Matrix> blocks = JavaSparkContext.fromSparkContext(spark.sparkContext())
+                .parallelize(LongStream.range(0, (long) across * across).boxed().toList(), TASKS)
+                .mapToPair(id ->
+                        new Tuple2<>(new Tuple2<Object, Object>((int) (id / across), (int) (id % across)), (Matrix)
+                                new DenseMatrix(side, side, wholeNumbers(id, side * side))))
+                .cache();
+        blocks.count();
+        BlockMatrix matrix = new BlockMatrix(blocks.rdd(), side, side, (long) across * side, (long) across * side);
+        return () -> spark.createDataFrame(
+                GpuOps.multiply(matrix, matrix)
+                        .blocks()
+                        .toJavaRDD()
+                        .map(block -> RowFactory.create(
+                                block._1()._1(), block._1()._2(), block._2().toArray())),
+                StructType.fromDDL("i int, j int, block array<double>"));
+    }
+
+    /** A query that Spark's own plan would answer too must not pass for ours. */
+    private Supplier<Dataset<Row>> sql(String query) {
+        return () -> {
+            Dataset<Row> result = spark.sql(query);
+            if (!result.queryExecution().sparkPlan().toString().contains("Gpu")) {
+                throw new IllegalStateException("GpuOps has no part in the plan of " + query);
+            }
+            return result;
+        };
+    }
+
+    private long rows(long atFullScale) {
+        return Math.max(2 * TASKS, (long) (atFullScale * scale));
+    }
+
+    private void table(String name, long rows, String column) {
+        cache(name, spark.range(0, rows, 1, TASKS).selectExpr("id", column));
+    }
+
+    private void vectors(String name, long rows, int width, String type) {
+        long seed = name.hashCode();
+        JavaRDD<Row> vectors = spark.range(0, rows, 1, TASKS)
+                .toJavaRDD()
+                .map(id -> RowFactory.create(id, wholeNumbers((seed << 32) + id, width)));
+        cache(
+                name,
+                spark.createDataFrame(vectors, StructType.fromDDL("id bigint, v array<double>"))
+                        .selectExpr("id", "cast(v AS array<" + type + ">) AS v"));
+    }
+
+    private static double[] wholeNumbers(long seed, int count) {
+        return new SplittableRandom(seed).ints(count, -50, 51).asDoubleStream().toArray();
+    }
+
+    private static void cache(String name, Dataset<Row> rows) {
+        rows.cache().count();
+        rows.createOrReplaceTempView(name);
+    }
+}
