@@ -17,7 +17,7 @@ final class Selection {
     private static final int LONGEST_SLICE = 16_384;
 
     /** One launch, and the memory for the candidates that it leaves to the next. */
-    private record Round(PartTable table, long values, long indices) {}
+    private record SelectionRound(PartTable table, long values, long indices) {}
 
     private Selection() {}
 
@@ -27,7 +27,7 @@ final class Selection {
 
     /** Takes the memory, and returns what queues the kernels. */
     static Runnable plan(Sorts sorts, List<LinePart> lines, RequestMemory memory) {
-        List<Round> rounds = new ArrayList<>();
+        List<SelectionRound> rounds = new ArrayList<>();
         for (List<LinePart> parts = lines; !parts.isEmpty(); ) {
             List<LinePart> unfinished = new ArrayList<>();
             rounds.add(planRound(sorts, parts, unfinished, memory));
@@ -36,7 +36,7 @@ final class Selection {
         return () -> {
             long keys = sorts.job().keys();
             long oldIndices = 0;
-            for (Round round : rounds) {
+            for (SelectionRound round : rounds) {
                 sorts.launcher()
                         .launchOver(
                                 round.table().items() * Launcher.WARP_THREADS,
@@ -49,7 +49,8 @@ final class Selection {
         };
     }
 
-    private static Round planRound(Sorts sorts, List<LinePart> parts, List<LinePart> unfinished, RequestMemory memory) {
+    private static SelectionRound planRound(
+            Sorts sorts, List<LinePart> parts, List<LinePart> unfinished, RequestMemory memory) {
         long elements = parts.stream().mapToLong(LinePart::elements).sum();
         long warps = sorts.launcher().busyThreads() / Launcher.WARP_THREADS;
         long sliceLength = Math.max(SHORTEST_SLICE, Math.min(LONGEST_SLICE, elements / warps));
@@ -64,7 +65,7 @@ final class Selection {
             }
         }
         table.finish(memory);
-        return new Round(
+        return new SelectionRound(
                 table,
                 memory.allocate(candidates * sorts.job().type().bytes()),
                 memory.allocate(sorts.job().indices() == 0 ? 0 : candidates * Integer.BYTES));

@@ -1,8 +1,8 @@
 // Solves A X = B by Gaussian elimination with partial pivoting, on rows of A and B side by side. The host defines Real.
 //
 // Every number goes through the same operations in doubles as in Elimination, the twin on the CPU, so both give the
-// same bits. cuBLAS's getrf is reported to make NaNs of a subnormal pivot, and its batched form is slow on one large
-// system.
+// same bits. We do not call cuBLAS's getrf, which is reported to make NaNs of a subnormal pivot, and whose batched form
+// is slow on one large system.
 #include "runtime.cuh"
 
 constexpr int lanes = 32;

@@ -107,6 +107,10 @@ record ScatterAggregate(
             throw ErrorClass.SHAPE_MISMATCH.error(
                     "initial is %s, but value is a vector of %d.", initial.shape(), width);
         }
+        if (width == 0) {
+            checkIndices(call, group.rows());
+            return new Accumulator(shape, groups -> {});
+        }
         Scatter ofElements = new Scatter(scatter.op(), scatter.type(), (int) shape.elements());
         return new Accumulator(shape, groups -> groups.forEach(each -> add(call, each, ofElements)));
     }
@@ -118,10 +122,6 @@ record ScatterAggregate(
         int width = request.size() / scatter.size();
         if (group.isNew()) {
             call.stream().clear(request, group.state());
-        }
-        if (width == 0) {
-            checkIndices(call, rows);
-            return;
         }
         // Consecutive rows are one long list of updates. Any others are a list each.
         Updates updates = rows.strideIn(index) == 1 && (width == 1 || value.count() > 1)

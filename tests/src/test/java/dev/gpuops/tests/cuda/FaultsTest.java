@@ -154,7 +154,11 @@ class FaultsTest extends SimulatorTestBase {
                     .hasMessageStartingWith("[GPUOPS_WRONG_RESULT] verification of matmul");
         }
         SparkSession verifying = TestSpark.session("spark.gpuops.verify", 1);
-        for (String call : List.of("gpu_sort(x)", "gpu_atomic('add', x, 1)", "gpu_kernel(x[0] + 1)")) {
+        for (String call : List.of(
+                "gpu_sort(x)",
+                "gpu_atomic('add', x, 1)",
+                "gpu_kernel(x[0] + 1)",
+                "gpu_solve(array(array(2)), array(x[0]))")) {
             String sql = "SELECT " + call + " FROM (SELECT sequence(id + 9, id) AS x FROM range(0, 1, 1, 1))";
             // With other values, or the memory that is reused would hold the right result already.
             verifying.sql(sql.replace("range(0, 1", "range(5, 6")).collect();
