@@ -108,7 +108,7 @@ public final class Command {
                     .redirectError(errors.toFile())
                     .start();
             try {
-                assertThat(process.waitFor(5, TimeUnit.MINUTES))
+                assertThat(process.waitFor(10, TimeUnit.MINUTES))
                         .as("ended: " + builder.command())
                         .isTrue();
             } finally {

@@ -37,7 +37,6 @@ class FullCheckTest extends SimulatorTestBase {
     @TempDir
     Path folder;
 
-    /** The limit of five minutes is that of every {@link Command}. */
     static Command.Outcome run(Command submit) {
         return submit.and("--master", "local[2]", Command.BUNDLE, "--full")
                 .onSimulatedGpu()
