@@ -80,7 +80,7 @@ class FaultsTest extends SimulatorTestBase {
         SparkSession spark = TestSpark.session();
         String sql = "SELECT gpu_matmul(array(double(id)), array(2d)) FROM range(0, 9, 1, 1)";
         counted(spark, sql);
-        SimulatedDevice.failCall("cublas", 1, ILLEGAL_ADDRESS);
+        SimulatedDevice.failCall("cuLaunchKernel", 1, ILLEGAL_ADDRESS);
         assertThatThrownBy(() -> spark.sql(sql).collect())
                 .hasMessageStartingWith("[GPUOPS_DEVICE_LOST] gpu_matmul: ")
                 .hasMessageContaining("CUDA_ERROR_ILLEGAL_ADDRESS");
