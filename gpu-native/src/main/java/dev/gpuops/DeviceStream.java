@@ -269,10 +269,20 @@ public final class DeviceStream implements AutoCloseable {
      */
     public void nearest(
             Nearest request, DeviceBuffer queries, DeviceBuffer base, DeviceBuffer scores, DeviceBuffer rows) {
+        nearest(request, queries, base, scores, rows, false);
+    }
+
+    void nearest(
+            Nearest request,
+            DeviceBuffer queries,
+            DeviceBuffer base,
+            DeviceBuffer scores,
+            DeviceBuffer rows,
+            boolean prefersBytes) {
         submit(
                 new NearestKnownAnswer(queries.type() == ElementType.FLOAT64 ? queries.type() : ElementType.FLOAT32),
                 () -> {
-                    Spi.NearestJob job = request.job(this, queries, base, scores, rows);
+                    Spi.NearestJob job = request.job(this, queries, base, scores, rows, prefersBytes);
                     if (request.queries() > 0) {
                         queue.nearest(job);
                     }

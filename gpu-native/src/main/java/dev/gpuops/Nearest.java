@@ -33,7 +33,12 @@ public record Nearest(Metric metric, int k, int width, int queries, int base, lo
 
     /** Checks this request on these buffers. */
     NearestJob job(
-            DeviceStream stream, DeviceBuffer query, DeviceBuffer block, DeviceBuffer scores, DeviceBuffer rows) {
+            DeviceStream stream,
+            DeviceBuffer query,
+            DeviceBuffer block,
+            DeviceBuffer scores,
+            DeviceBuffer rows,
+            boolean prefersBytes) {
         Operands operands = new Operands(stream, "nearest", 1);
         ElementType type = operands.commonType(Slices.of(query), Slices.of(block), Slices.of(scores));
         if ((type != ElementType.FLOAT32 && type != ElementType.FLOAT64)
@@ -50,6 +55,7 @@ public record Nearest(Metric metric, int k, int width, int queries, int base, lo
                         .get(0),
                 operands.input("base", Slices.of(block), (long) base * width).get(0),
                 operands.output("scores", Slices.of(scores), results, "").get(0),
-                operands.output("rows", Slices.of(rows), results, "").get(0));
+                operands.output("rows", Slices.of(rows), results, "").get(0),
+                prefersBytes);
     }
 }

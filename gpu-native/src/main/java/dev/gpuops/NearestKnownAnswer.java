@@ -6,7 +6,10 @@ import java.util.Random;
 import java.util.stream.IntStream;
 import java.util.stream.LongStream;
 
-/** Searches two blocks of whole numbers far from the origin, with ties. Their sums are exact in any order. */
+/**
+ * Searches two blocks of whole numbers far from the origin, with ties. Their sums are exact in any order. A GPU multiplies
+ * the first in floats, and the second in bytes.
+ */
 record NearestKnownAnswer(ElementType type) implements KnownAnswers.Test {
     private static final int K = 3;
     private static final int WIDTH = 9;
@@ -39,7 +42,13 @@ record NearestKnownAnswer(ElementType type) implements KnownAnswers.Test {
                     DeviceBuffer rows = stream.allocate(ElementType.INT64, K)) {
                 for (int first = 0; first < 2 * BLOCK; first += BLOCK) {
                     try (DeviceBuffer block = upload(stream, base, first * WIDTH, (first + BLOCK) * WIDTH)) {
-                        stream.nearest(new Nearest(metric, K, WIDTH, 1, BLOCK, first), queries, block, scores, rows);
+                        stream.nearest(
+                                new Nearest(metric, K, WIDTH, 1, BLOCK, first),
+                                queries,
+                                block,
+                                scores,
+                                rows,
+                                first > 0);
                     }
                 }
                 KnownAnswers.require(this, KnownAnswers.read(stream, rows), expected);

@@ -274,8 +274,13 @@ public final class Spi {
         }
     }
 
-    /** A checked search with at least one query, and the addresses of its buffers. */
-    public record NearestJob(Nearest request, ElementType type, long queries, long base, long scores, long rows) {
+    /**
+     * A checked search with at least one query, and the addresses of its buffers.
+     *
+     * @param prefersBytes whether a back end that has a product in bytes should try it however small the search is
+     */
+    public record NearestJob(
+            Nearest request, ElementType type, long queries, long base, long scores, long rows, boolean prefersBytes) {
         public long vectorBytes() {
             return (long) request.width() * type.bytes();
         }
@@ -286,16 +291,6 @@ public final class Spi {
 
         public long baseVector(int index) {
             return base + index * vectorBytes();
-        }
-
-        /** The floats that stand for a vector in the product: its elements, and two terms of the bound. */
-        public int factorWidth() {
-            return Math.addExact(request.width(), 2);
-        }
-
-        /** The product of so many queries and vectors of the base. */
-        public Matmul product(int rows, int columns) {
-            return Matmul.of(rows, columns, factorWidth()).withTranspose(Transpose.N, Transpose.T);
         }
     }
 

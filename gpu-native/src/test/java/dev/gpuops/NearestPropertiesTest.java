@@ -15,7 +15,7 @@ import net.jqwik.api.ForAll;
 import net.jqwik.api.GenerationMode;
 import net.jqwik.api.Property;
 
-/** Searches against a loop that scores every pair, on data that a product in floats gets wrong. */
+/** Searches against a loop that scores every pair, on data that a product in floats or in bytes gets wrong. */
 class NearestPropertiesTest {
     enum Data {
         GAUSSIAN,
@@ -28,7 +28,9 @@ class NearestPropertiesTest {
         EVERY_SCALE,
         NOT_FINITE,
         /** Each vector of the base is nearer than all before it. */
-        APPROACHING;
+        APPROACHING,
+        /** Bytes round all other elements to 0 or 1. */
+        ONE_DOMINANT_DIMENSION;
 
         double[][] vectors(int count, int width, ElementType type, long sharedSeed, Random random) {
             Random shared = new Random(sharedSeed);
@@ -57,6 +59,7 @@ class NearestPropertiesTest {
                                 case NOT_FINITE ->
                                     kind == 0 ? 0 : kind == 1 && i == 0 ? odd[random.nextInt(odd.length)] : noise;
                                 case APPROACHING -> pool[0][i] * (count - row);
+                                case ONE_DOMINANT_DIMENSION -> i == 0 ? 200 * Math.signum(noise) : noise;
                             };
                     vectors[row][i] = type == ElementType.FLOAT32 ? (float) element : element;
                 }
@@ -102,6 +105,36 @@ class NearestPropertiesTest {
                 1);
     }
 
+    /**
+     * Rounding to bytes takes nearly half a step from each element of the query and of the last row, which is the nearest.
+     * The first row is nearer than all but a hundredth of that allows for, and the rows between put the centre at 0.
+     */
+    @Property(generation = GenerationMode.EXHAUSTIVE)
+    void whenEveryRoundingErrsTheSameWay(@ForAll boolean inQuery, @ForAll boolean inBase) {
+        double[] query = new double[256];
+        double[][] base = new double[20][query.length];
+        Arrays.fill(query, inQuery ? 100.499f : 100);
+        Arrays.fill(base[0], inBase ? 100.494f : 99.995f);
+        Arrays.fill(base[19], inBase ? 100.499f : 100);
+        query[0] = 127;
+        query[1] = 0;
+        base[19][0] = 0;
+        base[19][1] = 127;
+        base[0][0] = 0;
+        check(Metric.INNER_PRODUCT, ElementType.FLOAT32, 1, new double[][] {query}, base, 2);
+    }
+
+    /** The sums of the widest bytes just fit 32 bits. One more element, and the product must be in floats. */
+    @Example
+    void atTheWidthWhereSumsOfBytesOverflow() {
+        for (int width : new int[] {133_144, 133_145}) {
+            double[][] base = new double[6][width];
+            Arrays.fill(base[0], 0.5);
+            Arrays.fill(base[5], 1);
+            check(Metric.INNER_PRODUCT, ElementType.FLOAT32, 1, new double[][] {base[5]}, base, 2);
+        }
+    }
+
     /** The CPU changes to a product in doubles in the middle of a tile, and keeps to that for the next ones. */
     @Property(generation = GenerationMode.EXHAUSTIVE)
     void farClustersAcrossTiles(@ForAll Metric metric) {
@@ -137,6 +170,14 @@ class NearestPropertiesTest {
     }
 
     private static void check(Metric metric, ElementType type, int k, double[][] queries, double[][] base, int blocks) {
+        check(metric, type, k, queries, base, blocks, false);
+        if (!IS_CPU) {
+            check(metric, type, k, queries, base, blocks, true);
+        }
+    }
+
+    private static void check(
+            Metric metric, ElementType type, int k, double[][] queries, double[][] base, int blocks, boolean inBytes) {
         int width = queries[0].length;
         long[] foundRows;
         long[] foundScores;
@@ -153,7 +194,8 @@ class NearestPropertiesTest {
                             onDevice,
                             block,
                             scores,
-                            rows);
+                            rows,
+                            inBytes);
                 }
             }
             foundRows = KnownAnswers.read(stream, rows);
@@ -176,7 +218,9 @@ class NearestPropertiesTest {
                             .filter(slot -> foundRows[slot] != Nearest.NO_ROW)
                             .mapToObj(slot -> foundRows[slot] + " at " + Bits.real(type, foundScores[slot]))
                             .toList())
-                    .as("query %d, k %d, width %d, %d vectors in %d blocks", query, k, width, base.length, blocks)
+                    .as(
+                            "query %d, k %d, width %d, %d vectors in %d blocks, bytes %s",
+                            query, k, width, base.length, blocks, inBytes)
                     .isEqualTo(expected);
         }
     }

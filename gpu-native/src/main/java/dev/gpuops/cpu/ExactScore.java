@@ -4,7 +4,7 @@ import dev.gpuops.Metric;
 import dev.gpuops.Spi.NearestJob;
 import dev.gpuops.memory.Raw;
 
-/** The score of one pair of vectors, with the very roundings of Spark's functions. {@code nearest.cu} has its twin. */
+/** The score of one pair of vectors, with the very roundings of Spark's functions. {@code nearest_score.cuh} has its twin. */
 final class ExactScore {
     /** Spark adds up this many terms before it adds them to the total, and then the last few one by one. */
     private static final int GROUP = 8;

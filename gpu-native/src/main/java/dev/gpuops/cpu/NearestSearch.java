@@ -1,10 +1,12 @@
 package dev.gpuops.cpu;
 
 import dev.gpuops.ElementType;
+import dev.gpuops.Matmul;
 import dev.gpuops.Metric;
 import dev.gpuops.Nearest;
 import dev.gpuops.Spi.Gemm;
 import dev.gpuops.Spi.NearestJob;
+import dev.gpuops.Transpose;
 import dev.gpuops.memory.Addresses;
 import dev.gpuops.memory.Raw;
 import java.util.Arrays;
@@ -59,7 +61,7 @@ final class NearestSearch {
         this.metric = job.request().metric();
         this.k = job.request().k();
         this.bytes = job.type().bytes();
-        this.factorBytes = (long) job.factorWidth() * factorType.bytes();
+        this.factorBytes = (long) factorWidth(job) * factorType.bytes();
         int tile = Math.min(TILE_BASE, job.request().base());
         loops = FloatLoops.forWork(
                 (long) job.request().queries() * job.request().base());
@@ -77,7 +79,7 @@ final class NearestSearch {
     static void run(NearestJob job, BufferAllocator allocator, TiledProduct tiled) {
         Nearest request = job.request();
         // Room for doubles is taken now, so that a request cannot run out of memory halfway.
-        long rowBytes = (long) job.factorWidth() * Double.BYTES;
+        long rowBytes = (long) factorWidth(job) * Double.BYTES;
         long tile = Math.min(TILE_BASE, request.base());
         try (ArrowBuf queries = allocator.buffer(request.queries() * rowBytes);
                 ArrowBuf base = allocator.buffer(tile * rowBytes);
@@ -135,9 +137,14 @@ final class NearestSearch {
         return limits.length;
     }
 
+    /** The numbers that stand for a vector in the product: its elements, and two terms of the bound. */
+    private static int factorWidth(NearestJob job) {
+        return Math.addExact(job.request().width(), 2);
+    }
+
     private void multiply(int query, int rows, int columns) {
         Gemm gemm = new Gemm(
-                job.product(rows, columns),
+                Matmul.of(rows, columns, factorWidth(job)).withTranspose(Transpose.N, Transpose.T),
                 factorType,
                 factorType,
                 1,

@@ -8,7 +8,7 @@ import java.util.Arrays;
 
 /**
  * Turns vectors into factors: rows whose product proves that most pairs are too far apart to be worth scoring.
- * {@code nearest.cu} does the same on a GPU, and docs/nearest.md derives the bound.
+ * {@code nearest_factors.cu} does the like on a GPU, and docs/nearest.md derives the bound.
  *
  * <p>A pair's cost is half its squared distance, one minus its cosine, or minus its inner product. With x and y the query
  * and the base vector, moved by a centre (and of unit length first, for the cosine), each cost is an offset that depends

@@ -100,6 +100,11 @@ final class Buffers {
         return openBytes;
     }
 
+    /** What all streams may hold together. */
+    long poolBytes() {
+        return pool.arena().limit();
+    }
+
     /** No queued work uses the result, so any CUDA stream may write to it at once. */
     DeviceMemory allocate(long bytes) {
         if (bytes == 0) {

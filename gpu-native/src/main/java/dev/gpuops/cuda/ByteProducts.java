@@ -132,6 +132,6 @@ final class ByteProducts {
     }
 
     private static long padded(long size) {
-        return Launcher.divideUp(size, UNIT) * UNIT;
+        return Launcher.roundUp(size, UNIT);
     }
 }

@@ -162,7 +162,7 @@ final class CudaQueue implements Queue {
 
     @Override
     public void nearest(NearestJob job) {
-        compute(() -> new NearestKernels(launcher, job).run(), checks -> checks.nearest(job));
+        compute(() -> NearestKernels.run(launcher, job), checks -> checks.nearest(job));
     }
 
     @Override

@@ -7,17 +7,24 @@ import dev.gpuops.kernel.Type;
 import java.util.ArrayList;
 import java.util.List;
 import java.util.Locale;
+import java.util.stream.Collectors;
+import java.util.stream.IntStream;
 
 /** Writes a {@link Kernel} as CUDA C++, in the terms of {@code elementwise.cuh}. */
 final class KernelSource {
     static final String ENTRY = "elementwise";
 
+    private static final int MOST_LIGHT_STEPS = 32;
+    private static final int LANES_AHEAD = 4;
+
     private final Kernel kernel;
+    private final List<Integer> loadsAhead;
     private final StringBuilder text = new StringBuilder();
     private int depth;
 
     private KernelSource(Kernel kernel) {
         this.kernel = kernel;
+        this.loadsAhead = loadsAhead(kernel.steps());
     }
 
     static CudaProgram program(Kernel kernel, Launch launch) {
@@ -39,23 +46,68 @@ final class KernelSource {
         }
         line("    Fault fault;\n};\n\nextern \"C\" __global__ void __launch_bounds__(" + threads + ") " + ENTRY
                 + "(const Call call) {");
-        line("    const Index threads = Index(gridDim.x) * blockDim.x;");
-        line(
-                "    for (Index lane = Index(blockIdx.x) * blockDim.x + threadIdx.x; lane < call.lanes; lane += threads) {");
-        depth = 2;
-        for (int i = 0; i < kernel.steps().size(); i++) {
-            statement(kernel.steps().get(i), "v" + i);
+        depth = 1;
+        line("const Index threads = Index(gridDim.x) * blockDim.x;");
+        line("const Index own = Index(blockIdx.x) * blockDim.x + threadIdx.x;");
+        if (loadsAhead.isEmpty()) {
+            open("for (Index lane = own; lane < call.lanes; lane += threads)");
+        } else {
+            openLoopThatLoadsAhead();
         }
-        depth = 0;
-        line("    }\n}");
+        for (int i = 0; i < kernel.steps().size(); i++) {
+            statement(i);
+        }
+        while (depth > 0) {
+            close();
+        }
         return text.toString();
     }
 
-    private void statement(Kernel.Step step, String name) {
-        List<String> operands = step.operands().stream().map(this::name).toList();
-        String type = step.type() == Type.BOOLEAN
+    /**
+     * The steps that load the lane's own element, if the kernel is so light that it mostly waits for memory. With one load
+     * under way in each thread, such a kernel would use half of the bandwidth.
+     */
+    private static List<Integer> loadsAhead(List<Kernel.Step> steps) {
+        boolean isLight = steps.size() <= MOST_LIGHT_STEPS
+                && steps.stream().map(Kernel.Step::op).allMatch(op -> op.isExact() && op != Op.LOOP);
+        List<Integer> loads = IntStream.range(0, isLight ? steps.size() : 0)
+                .filter(i -> steps.get(i).op() == Op.LOAD
+                        && steps.get(steps.get(i).operands().get(0)).op() == Op.INDEX)
+                .boxed()
+                .toList();
+        return loads.size() < LANES_AHEAD ? loads : List.of();
+    }
+
+    private void openLoopThatLoadsAhead() {
+        open("for (Index first = own; first < call.lanes; first += " + LANES_AHEAD + " * threads)");
+        for (int number : loadsAhead) {
+            Kernel.Step load = kernel.steps().get(number);
+            line("const " + CudaProgram.nameOf(kernel.buffers().get((int) load.number())) + " ahead" + number + "[] = "
+                    + IntStream.range(0, LANES_AHEAD)
+                            .mapToObj(i -> "call.buffer" + load.number() + ".load(first + " + i + " * threads)")
+                            .collect(Collectors.joining(", ", "{", "};")));
+        }
+        line("#pragma unroll");
+        open("for (int i = 0; i < " + LANES_AHEAD + "; i++)");
+        line("const Index lane = first + i * threads;");
+        line("if (lane >= call.lanes) return;");
+    }
+
+    private static String typeOf(Kernel.Step step) {
+        return step.type() == Type.BOOLEAN
                 ? "bool"
                 : step.type() == Type.LONG ? "Index" : step.type().name().toLowerCase(Locale.ROOT);
+    }
+
+    private void statement(int number) {
+        Kernel.Step step = kernel.steps().get(number);
+        List<String> operands = step.operands().stream().map(this::name).toList();
+        String name = "v" + number;
+        String type = typeOf(step);
+        if (loadsAhead.contains(number)) {
+            line("const " + type + " " + name + " = ahead" + number + "[i];");
+            return;
+        }
         switch (step.op()) {
             case CONSTANT, INDEX -> {}
             case STORE -> line("call.buffer" + step.number() + ".elements[lane] = " + operands.get(0) + ";");
@@ -64,14 +116,8 @@ final class KernelSource {
                         + operands.get(1) + "), bitsOf(" + operands.get(2) + "), bitsOf(" + operands.get(3) + ")});");
             case STATE -> line(type + " " + name + " = " + operands.get(0) + ";");
             case ASSIGN -> line(operands.get(0) + " = " + operands.get(1) + ";");
-            case LOOP -> {
-                line("for (Index " + name + " = 0; " + name + " < " + operands.get(0) + "; " + name + "++) {");
-                depth++;
-            }
-            case END -> {
-                depth--;
-                line("}");
-            }
+            case LOOP -> open("for (Index " + name + " = 0; " + name + " < " + operands.get(0) + "; " + name + "++)");
+            case END -> close();
             default ->
                 line("const " + type + " " + name + " = "
                         + String.format(Locale.ROOT, pattern(step), operands.toArray()) + ";");
@@ -130,6 +176,16 @@ final class KernelSource {
         // A double prints with as many digits as tell it from its neighbours.
         String exact = Double.isFinite(real) ? Double.toString(real) : "__longlong_as_double(" + whole + ")";
         return step.type() == Type.FLOAT ? "float(" + exact + ")" : exact;
+    }
+
+    private void open(String head) {
+        line(head + " {");
+        depth++;
+    }
+
+    private void close() {
+        depth--;
+        line("}");
     }
 
     private void line(String line) {

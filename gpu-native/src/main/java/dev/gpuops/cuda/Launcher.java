@@ -55,6 +55,10 @@ record Launcher(
         return (dividend + divisor - 1) / divisor;
     }
 
+    static long roundUp(long number, long unit) {
+        return divideUp(number, unit) * unit;
+    }
+
     /** The least power of two that is at least {@code number}. */
     static int powerOfTwoFrom(int number) {
         return Integer.highestOneBit(2 * number - 1);

@@ -31,7 +31,9 @@ final class Nvrtc {
         "block_sort.cuh",
         "lines.cuh",
         "sort.cuh",
-        "elementwise.cuh"
+        "elementwise.cuh",
+        "nearest.cuh",
+        "nearest_score.cuh"
     };
     private static final int MOST_IMAGES = 512;
 

@@ -132,7 +132,8 @@ final class ResultChecks {
                 fetch(job.queries(), request.queries() * job.vectorBytes()),
                 fetch(job.base(), request.base() * job.vectorBytes()),
                 fetch(job.scores(), scoreBytes),
-                fetch(job.rows(), slots * Long.BYTES));
+                fetch(job.rows(), slots * Long.BYTES),
+                false);
         onGpu.run();
         verifier.cpu().nearest(onHost);
         requireSame("nearest", job.type(), fetch(job.scores(), scoreBytes), onHost.scores(), slots);

@@ -58,14 +58,20 @@ final class Transfers {
 
     /** To memory of the host pool. */
     void download(long source, long target, long bytes) {
-        timeline.run(
-                Activity.DOWNLOAD,
-                () -> context.check(
-                        JCudaDriver.cuMemcpyDtoHAsync(
-                                Pointers.host(target), Pointers.device(source), bytes, handles.main),
-                        "cuMemcpyDtoHAsync"));
+        timeline.run(Activity.DOWNLOAD, () -> receive(source, target, bytes));
         hold(Objects.requireNonNull(host.find(target)), bytes);
-        count(target, bytes);
+    }
+
+    /** Waits for a request's kernels so far, and reads a word that decides its next ones. */
+    long readNow(long source) {
+        HostPool.PooledBlock staged = host.allocate(Long.BYTES);
+        try {
+            receive(source, staged.address(), Long.BYTES);
+            handles.synchronize();
+            return Raw.getBits(Long.BYTES, staged.address());
+        } finally {
+            timeline.afterWork(Long.BYTES, staged::release);
+        }
     }
 
     long pageableBytes() {
@@ -82,6 +88,13 @@ final class Transfers {
                 JCudaDriver.cuMemcpyHtoDAsync(Pointers.device(target), Pointers.host(source), bytes, stream),
                 "cuMemcpyHtoDAsync");
         count(source, bytes);
+    }
+
+    private void receive(long source, long target, long bytes) {
+        context.check(
+                JCudaDriver.cuMemcpyDtoHAsync(Pointers.host(target), Pointers.device(source), bytes, handles.main),
+                "cuMemcpyDtoHAsync");
+        count(target, bytes);
     }
 
     private void hold(HostPool.PooledBlock block, long bytes) {

@@ -43,7 +43,7 @@ final class OrderCases {
         cases.add(sort(ElementType.INT8, large / 256, 3, 1, 2));
         for (ElementType type : List.of(ElementType.FLOAT32, ElementType.FLOAT64)) {
             for (Metric metric : Metric.values()) {
-                // A block of 128 threads takes the base in segments of 1,024, and a warp takes a vector.
+                // The base comes in groups of 128, a block holds up to 1,024 candidates, and a warp takes a vector.
                 for (int step = -1; step <= 1; step++) {
                     cases.add(nearest(type, new Nearest(metric, 2 + step, 32 + step, 4 + step, 128 + step, 0)));
                     cases.add(nearest(type, new Nearest(metric, 128 + step, 2 + step, 1, 1024 + step, 0)));
@@ -53,6 +53,10 @@ final class OrderCases {
                     cases.add(nearest(type, new Nearest(metric, 10, width, 2 + large / 50_000, 30 + large / 3000, 0)));
                 }
                 cases.add(nearest(type, new Nearest(metric, 1025, 5, 1, 500, 0)));
+                // Only so large a search multiplies bytes. On the simulated device the known answers stand for it.
+                if (large >= 1_000_000) {
+                    cases.add(nearest(type, new Nearest(metric, 10, 383, 4099, 24_001, 0)));
+                }
             }
         }
         cases.add(nearest(ElementType.FLOAT32, new Nearest(Metric.L2, 3, 4, large / 256, large / 1024, 0)));

@@ -3,9 +3,7 @@
 #include "order.cuh"
 
 constexpr int threads = 256;
-constexpr int lanes = 32;
 constexpr int warps = threads / lanes;
-constexpr unsigned everyLane = 0xffffffff;
 
 // An array that is cut into lines. Each kernel has its own unit of work, an item, and may add members of its own.
 struct Part {

@@ -5,6 +5,10 @@
 using Index = long long;
 using Word = unsigned long long;
 
+// The threads of a warp.
+constexpr int lanes = 32;
+constexpr unsigned everyLane = 0xffffffff;
+
 // Blocks on a multiprocessor, for launch bounds. Left to itself, the assembler spills registers to fit more.
 constexpr int leastBlocks = 2;
 

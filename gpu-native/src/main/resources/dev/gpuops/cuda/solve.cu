@@ -5,9 +5,6 @@
 // is slow on one large system.
 #include "runtime.cuh"
 
-constexpr int lanes = 32;
-constexpr unsigned everyLane = 0xffffffff;
-
 struct Systems {
     Batch a;
     Batch b;

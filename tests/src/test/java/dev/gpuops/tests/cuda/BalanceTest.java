@@ -18,6 +18,7 @@ import org.junit.jupiter.api.Named;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.params.ParameterizedTest;
 import org.junit.jupiter.params.provider.Arguments;
+import org.junit.jupiter.params.provider.CsvSource;
 import org.junit.jupiter.params.provider.MethodSource;
 
 /** Each kernel shares its work over a simulated H100 at both extremes: one very long line, and very many tiny ones. */
@@ -91,6 +92,16 @@ class BalanceTest extends SimulatorTestBase {
     void mostOfOneLargeSolveIsOnAllMultiprocessors() {
         runOnAnH100(requests -> requests.solve(1, 512));
         assertThat(shareOfWorkOnAllMultiprocessors()).isGreaterThan(0.75);
+    }
+
+    /** Only the last step of a search, which scores a few pairs, has a block for each query. */
+    @ParameterizedTest
+    @CsvSource({"10, 70000, 10", "4096, 256, 1"})
+    void aSearchIsOnAllMultiprocessors(int queries, int base, int k) {
+        runOnAnH100(requests -> requests.nearest(queries, base, 8, k));
+        assertThat(shareOfWorkOnAllMultiprocessors())
+                .as("%s", SimulatedDevice.launches())
+                .isGreaterThan(0.95);
     }
 
     private static void runOnAnH100(Consumer<CountedRequests> request) {

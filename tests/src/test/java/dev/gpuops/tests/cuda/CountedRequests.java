@@ -11,6 +11,8 @@ import dev.gpuops.ElementType;
 import dev.gpuops.KernelCall;
 import dev.gpuops.Lines;
 import dev.gpuops.Matmul;
+import dev.gpuops.Metric;
+import dev.gpuops.Nearest;
 import dev.gpuops.Overflow;
 import dev.gpuops.ReduceOp;
 import dev.gpuops.Scatter;
@@ -90,6 +92,17 @@ final class CountedRequests implements AutoCloseable {
     void copy(int count, int length) {
         ElementType type = ElementType.FLOAT32;
         stream.copy(batch(type, count, length + 1), batch(type, count, length), length);
+        finish();
+    }
+
+    void nearest(int queries, int base, int width, int k) {
+        ElementType type = ElementType.FLOAT32;
+        stream.nearest(
+                new Nearest(Metric.L2, k, width, queries, base, 0),
+                random(type, (long) queries * width),
+                random(type, (long) base * width),
+                allocate(type, (long) queries * k),
+                allocate(ElementType.INT64, (long) queries * k));
         finish();
     }
 

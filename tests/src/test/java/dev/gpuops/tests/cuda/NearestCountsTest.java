@@ -6,8 +6,10 @@ import static org.apache.spark.sql.functions.col;
 import static org.assertj.core.api.Assertions.assertThat;
 import static org.assertj.core.api.Assertions.assertThatThrownBy;
 
+import dev.gpuops.Backend;
 import dev.gpuops.Device;
 import dev.gpuops.DeviceBuffer;
+import dev.gpuops.DeviceOptions;
 import dev.gpuops.DeviceStream;
 import dev.gpuops.ElementType;
 import dev.gpuops.Metric;
@@ -17,12 +19,14 @@ import dev.gpuops.simulator.SimulatedDevice.Count;
 import dev.gpuops.spark.GpuOps;
 import dev.gpuops.tests.spark.TestSpark;
 import java.util.List;
+import java.util.Random;
 import java.util.function.Function;
 import org.apache.spark.sql.Dataset;
 import org.apache.spark.sql.Row;
 import org.apache.spark.sql.SparkSession;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.params.ParameterizedTest;
+import org.junit.jupiter.params.provider.CsvSource;
 import org.junit.jupiter.params.provider.ValueSource;
 
 /** What a nearest join moves and scores on a GPU, by the simulated device's counts, and how it fares on a small one. */
@@ -66,8 +70,8 @@ class NearestCountsTest extends SimulatorTestBase {
     }
 
     /**
-     * The kernels read each product once and never write one. All else that they read is a small part of that, so few pairs
-     * are scored: scoring all would read 32 times as much.
+     * The kernels read each product once, go back to a few of its 16 groups with their terms, and never write one. So few
+     * pairs are scored: scoring all would read 32 times as much as the products.
      */
     @ParameterizedTest
     @ValueSource(strings = {"xxhash64(id, i) / 9e18", "10000 + xxhash64(id, i) / 9e18", "i"})
@@ -85,7 +89,7 @@ class NearestCountsTest extends SimulatorTestBase {
         }
         // The difference leaves out what is done once for the base.
         double products = (double) QUERIES * BASE * Float.BYTES;
-        assertThat((moved[1][0] - moved[0][0]) / products).isBetween(1.0, 1.3);
+        assertThat((moved[1][0] - moved[0][0]) / products).isBetween(1.0, 3.5);
         assertThat((moved[1][1] - moved[0][1]) / products).isLessThan(0.1);
     }
 
@@ -103,6 +107,42 @@ class NearestCountsTest extends SimulatorTestBase {
                 .containsExactlyInAnyOrderElementsOf(expected);
     }
 
+    /** Bytes cannot tell the vectors of a far cluster apart. Nor may the second try enter a neighbour twice. */
+    @ParameterizedTest
+    @CsvSource({"0, 1", "100, 2"})
+    void aLargeSearchMultipliesBytesAndThenFloatsIfThoseRuleOutTooFew(int clustersAt, int products) {
+        Nearest request = new Nearest(Metric.L2, 10, 256, 800, 4096, 0);
+        float[] vectors = new float[request.base() * request.width()];
+        Random random = new Random(1);
+        for (int i = 0; i < vectors.length; i++) {
+            vectors[i] = (float) random.nextGaussian() + i / request.width() % 2 * clustersAt;
+        }
+        assertThat(search(CUDA, request, vectors)).isEqualTo(search(DeviceOptions.of(Backend.CPU), request, vectors));
+        assertThat(count(Count.CUBLAS_CALLS)).isEqualTo(products);
+        long elements = (long) (request.queries() + request.base()) * request.width();
+        long results = (long) request.queries() * request.base() * Integer.BYTES;
+        assertThat(count(Count.CUBLAS_BYTES) - products * results)
+                .isEqualTo(elements * (products == 1 ? Byte.BYTES : Byte.BYTES + Float.BYTES));
+    }
+
+    /** The queries are the first vectors. The counts are those of a second search, after the known answers. */
+    private static long[] search(DeviceOptions options, Nearest request, float[] vectors) {
+        int slots = request.queries() * request.k();
+        try (Device device = Device.open(options);
+                DeviceStream stream = device.openStream();
+                DeviceBuffer base = stream.upload(ElementType.FLOAT32, vectors);
+                DeviceBuffer scores = stream.allocate(ElementType.FLOAT32, slots);
+                DeviceBuffer rows = stream.allocate(ElementType.INT64, slots)) {
+            stream.nearest(new Nearest(Metric.L2, 1, 1, 1, 1, 0), base, base, scores, rows);
+            stream.fence().await();
+            if (!device.isHost()) {
+                SimulatedDevice.resetCounts();
+            }
+            stream.nearest(request, base, base, scores, rows);
+            return stream.read(rows, new long[slots]);
+        }
+    }
+
     @Test
     void verificationCatchesASearchThatWasNotDone() {
         try (Device device = Device.open(CUDA.withVerifyShare(1));
@@ -114,8 +154,8 @@ class NearestCountsTest extends SimulatorTestBase {
                     () -> stream.nearest(new Nearest(Metric.L2, 1, 1, 3, 3, 0), vectors, vectors, scores, rows);
             search.run();
             assertThat(stream.read(rows, new long[3])).containsExactly(0, 1, 2);
-            // The sixth launch is the one that fills the lists.
-            SimulatedDevice.failCall("cuLaunchKernel", 6, 0);
+            // The seventh launch is the one that fills the lists.
+            SimulatedDevice.failCall("cuLaunchKernel", 7, 0);
             assertThatThrownBy(search::run).hasMessageStartingWith("[GPUOPS_WRONG_RESULT] verification of nearest");
         }
     }

@@ -1,0 +1,329 @@
+// Brings each query's list of neighbours up to date with a tile of products. See nearest.cuh.
+//
+// One kernel reads the whole tile, and keeps the least bound of each group of columns. The next one goes back only to
+// the few groups that may hold a neighbour, the most promising first.
+#include "block_sort.cuh"
+#include "nearest_score.cuh"
+
+// A lane takes four columns, and a warp a group.
+constexpr int groupColumns = 4 * lanes;
+// A warp reads its group's terms once for so many queries.
+constexpr int queriesOfWarp = 32;
+// The candidates that a block holds, for each of its threads. The launch gives 16 bytes for each.
+constexpr int slotsOfThread = 8;
+constexpr double leastLimit = -0x1p110;
+
+template <class T>
+struct alignas(16) Four {
+    T at[4];
+
+    __device__ static Four from(const T* first) { return *reinterpret_cast<const Four*>(first); }
+};
+
+// The terms of four neighbouring vectors of the base.
+struct Columns {
+    Four<float> scales;
+    Four<float> terms;
+    Four<float> norms;
+    Four<float> losses;
+
+    __device__ Columns(const Search& search, int first)
+        : scales(Four<float>::from(search.baseScales + first)),
+          terms(Four<float>::from(search.baseTerms + first)),
+          norms(Four<float>::from(search.baseNorms + first)),
+          losses(Four<float>::from(search.baseLosses + first)) {}
+
+    // Both kernels must get the same bits, so nothing is left for the compiler to fuse.
+    __device__ float bound(const Search& search, const QueryTerms& query, int i, int product) const {
+        float value = search.inBytes ? float(product) : __int_as_float(product);
+        float bound = fmaf(-__fmul_rn(query.scale, scales.at[i]), value, terms.at[i]);
+        return fmaf(-query.perLoss, losses.at[i], fmaf(-query.perNorm, norms.at[i], bound));
+    }
+};
+
+__device__ int groupsOf(const Search& search) {
+    return int((search.columns + groupColumns - 1) / groupColumns);
+}
+
+extern "C" __global__ void __launch_bounds__(threads, leastBlocks) clearLists(const Search search) {
+    forEachItem(search.queryCount * search.k, [&](Index slot) {
+        search.scores[slot] = 0;
+        search.rows[slot] = noRow;
+    });
+}
+
+extern "C" __global__ void __launch_bounds__(threads, leastBlocks) findLeastBounds(const Search search) {
+    constexpr int loads = 8;
+    int groups = groupsOf(search);
+    forEachWarp((search.queryCount + queriesOfWarp - 1) / queriesOfWarp * groups, [&](Index warp, int lane) {
+        int group = int(warp % groups);
+        Index firstQuery = warp / groups * queriesOfWarp;
+        int count = int(min(Index(queriesOfWarp), search.queryCount - firstQuery));
+        // Past the end of the tile, a lane repeats the last columns or the last query.
+        int column = min(group * groupColumns + 4 * lane, int(search.columns) - 4);
+        Columns columns(search, column);
+        float ofOwnQuery = 0;
+#pragma unroll 1
+        for (int done = 0; done < count; done += loads) {
+            Four<int> products[loads];
+#pragma unroll
+            for (int i = 0; i < loads; i++) {
+                Index query = firstQuery + min(done + i, count - 1);
+                products[i] = Four<int>::from(search.products + query * search.columns + column);
+            }
+#pragma unroll
+            for (int i = 0; i < loads; i++) {
+                if (done + i >= count) break;
+                QueryTerms query = search.queryTerms[firstQuery + done + i];
+                float least = infinity();
+#pragma unroll
+                for (int j = 0; j < 4; j++) least = fminf(least, columns.bound(search, query, j, products[i].at[j]));
+                least = reduceInWarp(least, [](float a, float b) { return fminf(a, b); });
+                if (lane == done + i) ofOwnQuery = least;
+            }
+        }
+        if (lane < count) search.leastBounds[(firstQuery + lane) * groups + group] = ofOwnQuery;
+    });
+}
+
+// The first index below `end` at which `holds` does not, given that it then never does again.
+template <class Predicate>
+__device__ int partitionPoint(int end, Predicate holds) {
+    int low = 0;
+    while (low < end) {
+        int middle = low + (end - low) / 2;
+        if (holds(middle)) {
+            low = middle + 1;
+        } else {
+            end = middle;
+        }
+    }
+    return low;
+}
+
+// Less for what comes first. NaN is the greatest value.
+__device__ Word rankOf(double value, bool isAscending) {
+    Word rank = rankOf(Word(__double_as_longlong(value)), Kind::real);
+    return isAscending ? rank : ~rank;
+}
+
+// A pair that its bound has not ruled out.
+struct alignas(16) Candidate {
+    // First its bound, and then its score.
+    double value;
+    int column;
+    // Once it is scored, how many entries of the list come before it. It is k for one that has no place there.
+    int place;
+};
+
+// All threads of the block call it together.
+__device__ void sortCandidates(Candidate* candidates, int count, bool isAscending) {
+    sortInBlock(count, [&](int low, int high) {
+        Candidate a = candidates[low];
+        Candidate b = candidates[high];
+        Word first = rankOf(a.value, isAscending);
+        Word second = rankOf(b.value, isAscending);
+        if (a.place != b.place ? a.place < b.place : first != second ? first < second : a.column < b.column) return;
+        candidates[low] = b;
+        candidates[high] = a;
+    });
+}
+
+// The greatest bound at which a pair may still enter a list. One before the list's last row also does so on a tie.
+struct Limits {
+    Index lastColumn;
+    float before;
+    float after;
+
+    __device__ float at(int column) const { return column < lastColumn ? before : after; }
+};
+
+// One query's sorted list. All threads of the block call each method together.
+struct List {
+    const Search& search;
+    Index query;
+    Real* scores;
+    Index* rows;
+
+    __device__ Limits limits() const {
+        double offset = search.offsets[query];
+        Index lastRow = rows[search.k - 1];
+        double lastScore = scores[search.k - 1];
+        if (lastRow == noRow) {
+            float limit = offset == far ? leastLimit : offset == offset ? far / 2 : infinity();
+            return {0, limit, limit};
+        }
+        return {lastRow - search.firstRow, limit(lastScore, offset, true), limit(lastScore, offset, false)};
+    }
+
+    __device__ float limit(double score, double offset, bool orTie) const {
+        bool isDistance = search.metric == Metric::l2;
+        if (!orTie && (isDistance ? score == 0 : score != score)) return -infinity();
+        double edge = score;
+        if (sizeof(Real) == 4) {
+            edge = (score + nextafterf(float(score), float(orTie == isDistance ? infinity() : -infinity()))) / 2;
+        }
+        double one = search.metric == Metric::cosine ? 1 : 0;
+        double cost = isDistance ? edge * edge / 2 : one - edge;
+        double limit = cost - offset + search.doubleError() * (fabs(cost) + fabs(offset) + one);
+        return __double2float_ru(limit == limit ? fmax(leastLimit, limit) : infinity());
+    }
+
+    // Scores some candidates, and merges them into the list.
+    __device__ void admit(Candidate* candidates, int count) const {
+        int k = int(search.k);
+        int length = rows[k - 1] != noRow ? k : partitionPoint(k, [&](int i) { return rows[i] != noRow; });
+        score(candidates, count, length);
+        sortCandidates(candidates, count, search.metric == Metric::l2);
+        int fresh = partitionPoint(count, [&](int i) { return candidates[i].place < k; });
+        // Old entries only move toward the end, so those there go first.
+        for (int end = length; end > candidates[0].place; end -= blockDim.x) {
+            int old = end - 1 - int(threadIdx.x);
+            bool moves = old >= candidates[0].place;
+            Real score = moves ? scores[old] : 0;
+            Index row = moves ? rows[old] : 0;
+            __syncthreads();
+            if (moves) {
+                put(Index(old) + partitionPoint(fresh, [&](int i) { return candidates[i].place <= old; }), score, row);
+            }
+        }
+        for (int i = threadIdx.x; i < fresh; i += blockDim.x) {
+            put(Index(candidates[i].place) + i, Real(candidates[i].value), search.firstRow + candidates[i].column);
+        }
+        __syncthreads();
+    }
+
+    // The list may have a candidate already, if its tile was begun in bytes.
+    __device__ void score(Candidate* candidates, int count, int length) const {
+        Team team(search.width);
+        bool isAscending = search.metric == Metric::l2;
+        int firstOfWarp = threadIdx.x / lanes * lanes / team.size;
+        for (int first = 0; first + firstOfWarp < count; first += blockDim.x / team.size) {
+            int own = first + threadIdx.x / team.size;
+            int column = candidates[min(own, count - 1)].column;
+            Real score = 0;
+            bool exists = team.score(search.metric, search.queries + query * search.width,
+                                     search.base + column * search.width, score);
+            if (own >= count || threadIdx.x % team.size != 0) continue;
+            Word rank = rankOf(score, isAscending);
+            Index row = search.firstRow + column;
+            int place = partitionPoint(length, [&](int old) {
+                Word other = rankOf(scores[old], isAscending);
+                return other < rank || (other == rank && rows[old] < row);
+            });
+            candidates[own].value = score;
+            candidates[own].place = exists && (place == length || rows[place] != row) ? place : int(search.k);
+        }
+    }
+
+    __device__ void put(Index slot, Real score, Index row) const {
+        if (slot >= search.k) return;
+        scores[slot] = score;
+        rows[slot] = row;
+    }
+};
+
+// A block's work on one query in one tile. All its threads call each method together.
+struct Visit {
+    const Search& search;
+    List list;
+    const float* leastBounds;
+    Candidate* candidates;
+    int& count;
+    Limits limits;
+    Index scored;
+
+    // A bound that about k pairs are within: the k-th of the least bounds that each thread finds in its groups. It is
+    // infinite if few pairs may enter the list anyway, and NaN if none may.
+    __device__ float promisingBound() const {
+        float least = infinity();
+        for (int group = threadIdx.x; group < groupsOf(search); group += blockDim.x) {
+            if (leastBounds[group] <= limits.at(group * groupColumns)) least = fminf(least, leastBounds[group]);
+        }
+        int hopeful = __syncthreads_count(least < infinity());
+        if (hopeful <= search.k) return hopeful == 0 ? notANumber() : infinity();
+        candidates[threadIdx.x] = {least, 0, 0};
+        sortCandidates(candidates, blockDim.x, true);
+        float bound = candidates[search.k - 1].value;
+        __syncthreads();
+        return bound;
+    }
+
+    // Takes in the pairs whose bounds are above `low` and up to `high`.
+    __device__ void sweep(float low, float high) {
+        int groups = groupsOf(search);
+        int warps = blockDim.x / lanes;
+        int first = 0;
+        unsigned waiting = 0;
+        // Each step takes the next groups' least bounds, or else one group in each warp.
+        for (bool isDone = false; !isDone && scored <= search.mostScored;) {
+            if (__syncthreads_or(waiting != 0)) {
+                int group = first - blockDim.x + (__ffs(waiting) - 1) * warps + threadIdx.x / lanes;
+                if (waiting != 0) collect(group * groupColumns + 4 * (threadIdx.x % lanes), low, high);
+                waiting &= waiting - 1;
+                __syncthreads();
+            } else if (first < groups) {
+                int group = first + threadIdx.x % lanes * warps + threadIdx.x / lanes;
+                bool mayHold = group < groups && leastBounds[group] <= fminf(high, limits.at(group * groupColumns));
+                waiting = __ballot_sync(everyLane, mayHold);
+                first += blockDim.x;
+            } else {
+                isDone = true;
+            }
+            // The next step may add four for each thread.
+            if (count > (isDone ? 0 : (slotsOfThread - 4) * blockDim.x)) admitAll();
+        }
+    }
+
+    __device__ void collect(int first, float low, float high) const {
+        if (first >= search.baseCount) return;
+        Columns columns(search, first);
+        QueryTerms query = search.queryTerms[list.query];
+        Four<int> products = Four<int>::from(search.products + list.query * search.columns + first);
+#pragma unroll
+        for (int i = 0; i < 4; i++) {
+            float bound = columns.bound(search, query, i, products.at[i]);
+            if (first + i < search.baseCount && bound > low && bound <= fminf(high, limits.at(first + i))) {
+                candidates[atomicAdd(&count, 1)] = {bound, first + i, 0};
+            }
+        }
+    }
+
+    // Of many candidates it scores the k with the least bounds first, since their scores rule out nearly all others.
+    __device__ void admitAll() {
+        int all = count;
+        __syncthreads();
+        if (threadIdx.x == 0) count = 0;
+        int next = all > 2 * search.k + 4 ? int(search.k) : all;
+        if (next < all) sortCandidates(candidates, all, true);
+#pragma unroll 1
+        for (int done = 0; next > 0;) {
+            list.admit(candidates + done, next);
+            limits = list.limits();
+            scored += next;
+            done += next;
+            next = partitionPoint(all - done, [&](int i) { return candidates[done + i].value <= limits.before; });
+            __syncthreads();
+        }
+    }
+};
+
+// A block takes a query. It has from one warp, where queries are many and k is small, to `threads` threads.
+extern "C" __global__ void __launch_bounds__(threads, leastBlocks) keepNearest(const Search search) {
+    extern __shared__ Candidate candidates[];
+    __shared__ int count;
+    if (threadIdx.x == 0) count = 0;
+    for (Index query = blockIdx.x; query < search.queryCount; query += gridDim.x) {
+        if (__syncthreads_or(search.inBytes && threadIdx.x == 0 && *search.gaveUp != 0)) return;
+        List list{search, query, search.scores + query * search.k, search.rows + query * search.k};
+        const float* leastBounds = search.leastBounds + query * groupsOf(search);
+        Visit visit{search, list, leastBounds, candidates, count, list.limits(), 0};
+        float low = -infinity();
+#pragma unroll 1
+        for (float high = visit.promisingBound(); low < high && low < visit.limits.before; high = infinity()) {
+            visit.sweep(low, high);
+            low = high;
+        }
+        if (visit.scored > search.mostScored && threadIdx.x == 0) *search.gaveUp = 1;
+    }
+}
