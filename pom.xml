@@ -111,6 +111,10 @@
           <version>3.5.6</version>
           <configuration>
             <argLine>${test.jvm}</argLine>
+            <environmentVariables>
+              <!-- Each JVM would otherwise spend half a minute on compiling the same kernels. -->
+              <GPUOPS_KERNEL_CACHE>${root}/tests/target/kernels</GPUOPS_KERNEL_CACHE>
+            </environmentVariables>
             <properties>
               <configurationParameters>
                 jqwik.database =

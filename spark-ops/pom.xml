@@ -31,11 +31,6 @@
       </exclusions>
     </dependency>
     <dependency>
-      <groupId>us.hebi.matlab.mat</groupId>
-      <artifactId>mfl-core</artifactId>
-      <version>0.5.15</version>
-    </dependency>
-    <dependency>
       <groupId>io.jhdf</groupId>
       <artifactId>jhdf</artifactId>
       <version>0.13.0</version>
@@ -103,10 +98,6 @@
                 <relocation>
                   <pattern>org.objectweb.asm</pattern>
                   <shadedPattern>dev.gpuops.shaded.asm</shadedPattern>
-                </relocation>
-                <relocation>
-                  <pattern>us.hebi.matlab</pattern>
-                  <shadedPattern>dev.gpuops.shaded.mfl</shadedPattern>
                 </relocation>
                 <relocation>
                   <pattern>io.jhdf</pattern>

@@ -24,7 +24,6 @@ class Workload(NamedTuple):
     """The same job three ways, and a check that raises unless the first two agree."""
 
     peer_is: str
-    target: float
     peer: Callable[[], object]
     ours: Callable[[], object]
     scan: Callable[[], object]
@@ -45,12 +44,12 @@ def random(length: int, seed: int = 0) -> str:
     return f"transform(sequence(1, {length}), i -> rand({seed}) * 2 - 1)"
 
 
-def of_columns(peer_is: str, target: float, table: DataFrame, peer: Column, ours: Column) -> Workload:
+def of_columns(peer_is: str, table: DataFrame, peer: Column, ours: Column) -> Workload:
     def check() -> None:
         assert_allclose(gpuops.to_numpy(table, ours), gpuops.to_numpy(table, peer), atol=1e-12)
 
     runs = sink(lambda: table.select(peer)), sink(lambda: table.select(ours)), sink(lambda: table)
-    return Workload(peer_is, target, *runs, check)
+    return Workload(peer_is, *runs, check)
 
 
 def matmul16(spark: SparkSession) -> Workload:
@@ -60,7 +59,7 @@ def matmul16(spark: SparkSession) -> Workload:
 
     pairs = cached(spark, 100_000, random(256, 0) + " a", random(256, 1) + " b")
     peer: Column = sql.arrow_udf(by_numpy, "array<double>")("a", "b")  # type: ignore[attr-defined]
-    return of_columns("NumPy in an Arrow UDF", 3, pairs, peer, gpu_matmul_strided("a", "b", 16, 16, 16))
+    return of_columns("NumPy in an Arrow UDF", pairs, peer, gpu_matmul_strided("a", "b", 16, 16, 16))
 
 
 def softmax(spark: SparkSession) -> Workload:
@@ -68,7 +67,7 @@ def softmax(spark: SparkSession) -> Workload:
     scaled = "aggregate(e, 0d, (s, w) -> s + w, s -> transform(e, v -> v / s))"
     peer = f"transform(array(array_max(x)), m -> transform(array(transform(x, v -> exp(v - m))), e -> {scaled})[0])[0]"
     rows = cached(spark, 100_000, random(256) + " x")
-    return of_columns("Spark, with each part computed once", 2, rows, sql.expr(peer), gpu_kernel(sql.expr(SOFTMAX)))
+    return of_columns("Spark, with each part computed once", rows, sql.expr(peer), gpu_kernel(sql.expr(SOFTMAX)))
 
 
 def softmax_long(spark: SparkSession) -> Workload:
@@ -80,7 +79,7 @@ def softmax_long(spark: SparkSession) -> Workload:
         assert_allclose(gpuops.to_numpy(long, ours), powers / powers.sum(1, keepdims=True))
 
     runs = sink(lambda: short.select(ours)), sink(lambda: long.select(ours)), sink(lambda: long)
-    return Workload("GpuOps, on rows of 200", 0.5, *runs, check)
+    return Workload("GpuOps, on rows of 200", *runs, check)
 
 
 def least_squares(spark: SparkSession) -> Workload:
@@ -101,7 +100,7 @@ def least_squares(spark: SparkSession) -> Workload:
     def check() -> None:
         assert_allclose(gpuops.to_numpy(ours().sort("g"), "w"), gpuops.to_numpy(peer().sort("g"), "w"), atol=1e-10)
 
-    return Workload("NumPy in applyInArrow", 8, sink(peer), sink(ours), sink(lambda: rows), check)
+    return Workload("NumPy in applyInArrow", sink(peer), sink(ours), sink(lambda: rows), check)
 
 
 def k_means(spark: SparkSession) -> Workload:
@@ -127,7 +126,7 @@ def k_means(spark: SparkSession) -> Workload:
         # These centres are floats, which send a few points that are all but tied to another cluster.
         assert_allclose(found["ours"], found["peer"], atol=0.02)
 
-    return Workload("MLlib's KMeans, by blocks", 4, peer, ours, sink(lambda: points), check)
+    return Workload("MLlib's KMeans, by blocks", peer, ours, sink(lambda: points), check)
 
 
 def seconds(run: Callable[[], object]) -> float:
@@ -149,11 +148,7 @@ def main(name: str) -> None:
 
     slow, fast, scan = map(statistics.median, zip(*rounds[-COUNTED_ROUNDS:], strict=True))
     first_slow, first_fast, _ = rounds[0]
-    figures = f"{scan:7.3f} {slow:7.3f} {fast:7.3f} {slow / fast:6.2f}x {workload.target:6.2f}x"
-    notes = ("  (target missed)" if slow / fast < workload.target else "") + (
-        "  (slower first run)" if first_fast > first_slow else ""
-    )
-    print(f"{name:17} {figures} {first_slow:10.3f} {first_fast:12.3f}  {workload.peer_is}{notes}")
+    print(scan, slow, fast, first_slow, first_fast, workload.peer_is, sep="\t")
 
 
 if __name__ == "__main__":

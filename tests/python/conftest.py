@@ -34,6 +34,7 @@ def quiet_spark(tmp_path_factory):
     os.environ.update(
         SPARK_CONF_DIR=str(folder),
         SPARK_LOCAL_IP="127.0.0.1",
+        GPUOPS_KERNEL_CACHE=str(ROOT / "tests/target/kernels"),
         PYSPARK_PYTHON=sys.executable,
         SPARK_SUBMIT_OPTS="-XX:TieredStopAtLevel=1 -XX:ReservedCodeCacheSize=256m -XX:+UseSerialGC"
         " -XX:+UnlockDiagnosticVMOptions -XX:-BytecodeVerificationRemote",

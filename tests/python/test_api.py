@@ -14,6 +14,7 @@ from hypothesis import given
 from hypothesis.extra import numpy as strategies
 from numpy.testing import assert_allclose, assert_array_equal
 from pyspark.errors import AnalysisException
+from pyspark.ml.linalg import Matrices, Vectors
 from pyspark.sql import functions as sql
 
 RANDOM = np.random.default_rng(7)
@@ -250,3 +251,37 @@ def test_results_outlast_an_arrow_udf_that_reads_ahead(spark):
         assert doubled.select("twice", numbers("id")).collect() == [(2 * i, i) for i in range(300)]
     finally:
         spark.conf.unset("spark.gpuops.batchSize")
+
+
+def test_a_reference_in_a_self_join_gives_its_side_or_sparks_error(session):
+    def outcome(query, joined):
+        try:
+            return sorted(query(joined).collect())
+        except AnalysisException as error:
+            return error.getCondition()
+
+    t = session.range(6).selectExpr("id", "array(float(id * id)) AS v")
+    few = t.where("id < 2")
+    for query, expected in [
+        (lambda joined: joined.select(few.id, t.id), [(0, 0), (0, 1), (1, 0), (1, 1)]),
+        (lambda joined: joined.where(few.id != t.id).select(few.id), [(0,), (1,)]),
+    ]:
+        assert outcome(query, gpuops.nearest(few, t, "v", "v", 2)) in (expected, outcome(query, few.join(t)))
+
+
+def test_mllibs_vectors_and_matrices_are_arrays(spark):
+    rows = [
+        (Vectors.dense(1, 2), Matrices.dense(2, 1, [3, 4])),
+        (Vectors.sparse(2, {1: 5}), Matrices.sparse(2, 1, [0, 1], [1], [6])),
+    ]
+    df = spark.createDataFrame(rows, ["v", "m"]).coalesce(1)
+    assert_array_equal(to_numpy(df, "v"), [[1, 2], [0, 5]])
+    assert_array_equal(to_numpy(df, "m"), [[[3], [4]], [[0], [6]]])
+    assert_array_equal(to_numpy(df, gpu.gpu_matmul("v", Vectors.dense(10, 1))), [12, 5])
+    assert_array_equal(to_numpy(df, gpu.gpu_scatter("add", 1, "v", 1)), [[[1, 7]]])
+
+
+def test_a_large_constant_has_a_short_name_and_plan(session):
+    product = from_numpy(session, v=np.ones((2, 384))).select(gpu.gpu_matmul("v", np.ones((384, 384))))
+    assert len(product.columns[0]) < 100
+    assert len(plan_of(product)) < 1000

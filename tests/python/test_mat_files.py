@@ -1,5 +1,6 @@
-"""The data source mat, against SciPy."""
+"""The data source mat, against SciPy and the files of Octave."""
 
+import struct
 import warnings
 from pathlib import Path
 
@@ -18,6 +19,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 PAGES = np.random.default_rng(6).normal(size=(3, 5, 3000))
 X = PAGES[0, :, :4]
 VERSIONS = ["5", "7", "7.3"]
+OCTAVE = Path(__file__).with_name("octave")
+SCIPY = Path(scipy.io.__file__).parent / "matlab/tests/data"
 
 
 def save(path, version, **variables):
@@ -91,27 +94,103 @@ def test_sparse_matrices(session, tmp_path):
     )
 
 
-def test_the_files_of_matlab_that_scipy_ships(session):
-    folder = Path(scipy.io.__file__).parent / "matlab/tests/data"
-    names = ["3dmatrix", "matrix", "complex", "double", "minus", "sparse", "sparsecomplex"]
-    paths = [path for name in names for path in folder.glob(f"test{name}_[67].*.mat")]
-    assert len(paths) > 20
-    for path in paths:
-        with warnings.catch_warnings(action="ignore"):
-            ((name, value),) = (item for item in scipy.io.loadmat(path).items() if not item[0].startswith("__"))
+def variables_by_scipy(path):
+    """Those of numbers or of text, with the fields of each single struct."""
+    with warnings.catch_warnings(action="ignore"):
+        waiting = [item for item in scipy.io.loadmat(path).items() if not item[0].startswith("__")]
+    for name, value in waiting:
         dense = value.toarray() if scipy.sparse.issparse(value) else value
-        assert_array_equal(
-            to_numpy(load(session, path), name), dense.reshape(1) if dense.size == 1 else dense, path.name
-        )
+        if type(dense) is not np.ndarray or dense.size == 0:
+            continue
+        if dense.dtype.names and dense.size == 1:
+            waiting += [(f"{name}.{field}", dense[field].item()) for field in dense.dtype.names]
+        elif dense.dtype.kind in "biufcU":
+            yield name, dense
+
+
+def test_the_files_that_scipy_ships_read_as_in_scipy(session):
+    """Most are from MATLAB. Those that are passed over are damaged, or of version 4, or newer than SciPy reads."""
+    count = 0
+    for path in sorted(SCIPY.glob("*.mat")):
+        try:
+            variables = list(variables_by_scipy(path)) if scipy.io.matlab.matfile_version(path)[0] == 1 else []
+        except Exception:
+            continue
+        for name, value in variables[:3] if "duplicate" not in path.name else []:
+            found = to_numpy(load(session, path, columns=name), f"`{name}`")
+            expected = np.char.rstrip(value, " ") if value.dtype.kind == "U" else value
+            # A column vector gives each row a number.
+            is_column = value.ndim == 2 and value.shape[1] == 1
+            assert_array_equal(found, expected[:, 0] if is_column else expected, f"{name} in {path.name}")
+            count += 1
+    assert count > 60
     assert_allclose(
-        to_numpy(load(session, folder / "testhdf5_7.4_GLNX86.mat"), "testdouble"), [np.arange(9) * np.pi / 4]
+        to_numpy(load(session, SCIPY / "testhdf5_7.4_GLNX86.mat"), "testdouble"), [np.arange(9) * np.pi / 4]
     )
+
+
+@pytest.mark.parametrize("name", ["v6.mat", "v7.mat"])
+def test_the_files_of_octave(session, name):
+    rows = load(session, OCTAVE / name).collect()
+    assert {column: [row[column] for row in rows] for column in rows[0].asDict()} == {
+        "p": ["ab", "cd"],
+        "n": [7, 7],
+        "line": ["größe😀"] * 2,
+        "rows": ["äb", "cde"],
+        "s.p": ["ab", "cd"],
+        "s.inner.z": [[1, 2], [3, 4]],
+        "s.y": [5, 6],
+        "flags": [[True, False], [True, True]],
+        "waves": [[(0, 0), (0, 2)], [(3, 0), (0, 0)]],
+        "zero": [[0, 0], [0, 0]],
+    }
+    assert load(session, OCTAVE / "cells.mat", columns="n").collect() == [(7,)]
+
+
+@pytest.mark.parametrize("version", VERSIONS)
+def test_a_single_struct_gives_its_fields(session, tmp_path, version):
+    path = save(tmp_path / "s.mat", version, s={"x": X, "y": np.arange(5.0), "inner": {"n": 2.0}})
+    found = [row.asDict() for row in load(session, path).collect()]
+    assert found == [{"s.x": list(X[i]), "s.y": i, "s.inner.n": 2} for i in range(5)]
+
+
+def test_text_beyond_16_bits(session, tmp_path):
+    assert load(session, save(tmp_path / "t.mat", "5", s="a😀")).collect() == [("a😀",)]
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        lambda data: b"Written by a logger".ljust(116) + data[116:],
+        lambda data: data[:136] + struct.pack("<I", 5) + data[140:],
+    ],
+    ids=["free text in the header", "flags as int32"],
+)
+def test_what_other_writers_do(session, tmp_path, change):
+    path = save(tmp_path / "m.mat", "5", X=X)
+    path.write_bytes(change(path.read_bytes()))
+    assert_array_equal(scipy.io.loadmat(path)["X"], X)
+    assert_array_equal(to_numpy(load(session, path), "X"), X)
+
+
+def test_a_file_of_another_format_is_called_what_it_is(session, tmp_path):
+    with h5py.File(tmp_path / "h.mat", "w") as file:
+        file["X"] = X
+    with pytest.raises(Exception, match=r"GPUOPS_INVALID_FILE.*is a plain HDF5 file, not a MAT-file\. Read it with"):
+        load(session, tmp_path / "h.mat")
+    (tmp_path / "o.mat").write_text("# Created by Octave 7.3.0\n# name: n\n# type: scalar\n7\n")
+    with pytest.raises(Exception, match=r"is in Octave's own format.*-v7"):
+        load(session, tmp_path / "o.mat")
 
 
 @pytest.mark.parametrize("version", VERSIONS)
 @pytest.mark.parametrize(
     ("other", "cause"),
-    [({"a": 1.0}, "struct"), (np.array([[1.0], "b"], object), "cell"), (X.T, "is 4x5 double, but the 5x4 double 'X'")],
+    [
+        (np.zeros(2, [("a", float)]), "struct"),
+        (np.array([[1.0], "b"], object), "cell"),
+        (X.T, "is 4x5 double, but the 5x4 double 'X'"),
+    ],
 )
 def test_what_does_not_fit_is_named_and_can_be_left_out(session, tmp_path, version, other, cause):
     path = save(tmp_path / "m.mat", version, X=X, other=other)

@@ -28,6 +28,23 @@ def test_a_running_session_gets_it_and_so_do_its_executors(tmp_path):
     assert python(tmp_path, code, CUDA_VISIBLE_DEVICES="") == "True ('cpu', 6.0)\n"
 
 
+def test_a_new_session_warns_only_of_the_cpu_and_of_an_option_that_it_ignores(tmp_path):
+    (tmp_path / "log4j2.properties").write_text(
+        "rootLogger.level = warn\nrootLogger.appenderRef.out.ref = out\nappender.out.type = Console\n"
+        "appender.out.name = out\nappender.out.layout.type = PatternLayout\nappender.out.layout.pattern = %m%n\n"
+        "logger.hadoop.name = org.apache.hadoop.util.NativeCodeLoader\nlogger.hadoop.level = error\n"
+    )
+    code = f"""
+        rows = gpuops.session("local[2]").sql("{QUERY}").toDF("backend", "product")
+        rows.write.format("npy").partitionBy("backend").options(dtype="f4", maxRecordsPerFile=9).save("out")
+    """
+    warnings = python(tmp_path, code, SPARK_CONF_DIR=str(tmp_path), CUDA_VISIBLE_DEVICES="").splitlines()
+    assert [line.partition(". ")[0] for line in warnings] == [
+        "The source npy ignores the options [dtype]",
+        "GpuOps runs on the CPU (spark.gpuops.backend=cpu silences this)",
+    ]
+
+
 def test_nvidias_wheels_are_found_and_other_settings_stay(tmp_path):
     for name in ("cublas", "cuda_nvrtc"):
         (tmp_path / "nvidia" / name).mkdir(parents=True)

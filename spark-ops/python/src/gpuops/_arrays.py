@@ -1,5 +1,7 @@
 """NumPy arrays to a DataFrame and back, through Arrow."""
 
+from __future__ import annotations
+
 from typing import Any
 
 import numpy as np
@@ -7,10 +9,12 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import ArrayLike, NDArray
 from pyspark.sql import Column, DataFrame, SparkSession
+from pyspark.sql import functions as sql
 from pyspark.sql.pandas.types import from_arrow_type
 from pyspark.sql.types import StructField, StructType
 
 from gpuops import _progress
+from gpuops._columns import require_data_frame
 from gpuops._to_arrow import UINT64, Unsigned, as_column, to_arrow
 
 # The shape of a row, for arrays that have no element to show it.
@@ -30,6 +34,11 @@ def from_numpy(spark: SparkSession, /, *, unsigned: Unsigned = "widen", **arrays
 
         pairs = gpuops.from_numpy(spark, a=np.ones((1000, 4, 3)), b=np.ones((1000, 3, 2)))
     """
+    if not hasattr(type(spark), "createDataFrame"):
+        raise TypeError(
+            f"[GPUOPS_INVALID_ARGUMENT] from_numpy: the first argument is a {type(spark).__name__}, but must be the"
+            " session. Name each array, as in from_numpy(spark, v=array)."
+        )
     _require_choice("from_numpy", unsigned)
     columns = {name: as_column(name, array, unsigned) for name, array in arrays.items()}
     lengths = {name: len(column) for name, column in columns.items()}
@@ -62,17 +71,18 @@ def from_numpy(spark: SparkSession, /, *, unsigned: Unsigned = "widen", **arrays
 def to_numpy(df: DataFrame, column: Column | str, *, unsigned: Unsigned = "widen") -> NDArray[Any]:
     """Collects a column into one array, whose first axis is the rows. They must have one shape, and no NULL.
 
-    ``unsigned="bits"`` reads integers as unsigned ones of the same size.
+    ``unsigned="bits"`` reads integers as unsigned ones of the same size. MLlib's vectors and matrices become dense.
 
         products = gpuops.to_numpy(pairs, gpu_matmul("a", "b"))
     """
+    require_data_frame("to_numpy", "df", df)
     _require_choice("to_numpy", unsigned)
     selected = df.select(column)
     if len(selected.columns) != 1:
         raise ValueError(f"[GPUOPS_INVALID_ARGUMENT] to_numpy: takes one column, but has {selected.columns}.")
     field = selected.schema[0]
     with _progress.of_tasks("to_numpy", df.sparkSession):
-        values = selected.toArrow().column(0)
+        values = _collect(selected)
     shape = [len(values)]
     known = field.metadata.get(_SHAPE, [])
     while pa.types.is_list(values.type) or pa.types.is_large_list(values.type):
@@ -88,6 +98,20 @@ def to_numpy(df: DataFrame, column: Column | str, *, unsigned: Unsigned = "widen
     if unsigned == "bits" and flat.dtype.kind == "i":
         flat = flat.view(f"u{flat.itemsize}")
     return np.require(flat, requirements="W").reshape(shape)
+
+
+def _collect(selected: DataFrame) -> pa.ChunkedArray:
+    """Its one column, with MLlib's vectors and matrices as lists."""
+    kind = type(selected.schema[0].dataType).__name__
+    if kind == "VectorUDT":
+        from pyspark.ml.functions import vector_to_array  # It is slow to import.
+
+        vectors = selected.toDF("vector")
+        selected = vectors.select(sql.when(vectors.vector.isNotNull(), vector_to_array(vectors.vector)))
+    elif kind == "MatrixUDT":
+        rows = [None if matrix is None else matrix.toArray().tolist() for (matrix,) in selected.collect()]
+        return pa.chunked_array([rows], pa.list_(pa.list_(pa.float64())))
+    return selected.toArrow().column(0)
 
 
 def _union(pieces: list[DataFrame]) -> DataFrame:

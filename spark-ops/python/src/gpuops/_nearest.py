@@ -1,7 +1,9 @@
 """The join of each query with its nearest neighbours."""
 
+from __future__ import annotations
+
 import operator
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 from pyspark.sql import Column, DataFrame
@@ -9,6 +11,7 @@ from pyspark.sql.functions import col, lit
 from pyspark.sql.types import ArrayType, FloatType
 from pyspark.sql.utils import is_remote
 
+from gpuops._columns import require_data_frame
 from gpuops._session import enable, require_on_server
 
 # A client of Spark Connect can send only Spark's own plans. The JVM's MarkedJoin takes a join whose sides end in these
@@ -37,7 +40,19 @@ def nearest(
     The result has every column of both sides, then the score and the rank, from 1. Vectors are arrays of floats or
     doubles, or MLlib vectors. ``metric`` is ``l2``, ``cosine`` or ``inner_product``. ``by`` names columns that must be
     equal on both sides, and they appear once. ``how="left"`` keeps a query that has no neighbour.
+
+    If both sides come from one table, name them as for any self-join:
+
+    gpuops.nearest(t.alias("q"), t.alias("b"), "v", "v", 10).select("q.id", "b.id")
     """
+    require_data_frame("nearest", "queries", queries)
+    require_data_frame("nearest", "base", base)
+    keys = [] if by is None else list(by) if isinstance(by, Iterable) and not isinstance(by, str | Column) else [by]
+    if not all(isinstance(key, str) for key in keys):
+        raise TypeError(
+            f"[GPUOPS_INVALID_ARGUMENT] nearest: by is {by!r}, but must be the name of a column that both sides have,"
+            " or a list of such names. To match by an expression, add it to each side with withColumn."
+        )
     if str(how).lower() not in ("inner", "left"):
         raise ValueError(f"[GPUOPS_INVALID_ARGUMENT] nearest: how is {how!r}, but must be 'inner' or 'left'.")
     if isinstance(k, bool) or not hasattr(k, "__index__"):
@@ -57,7 +72,6 @@ def nearest(
         lit(None).cast("int").alias(rank),
         lit(f"{operator.index(k)} {metric}").alias(_MARKER),
     )
-    keys = [by] if isinstance(by, str) else list(by or [])
     joined = queries.select("*", query.alias(_QUERY_VECTOR)).join(right, keys or None, how.lower())
     marked = joined.drop(_QUERY_VECTOR, _BASE_VECTOR, _MARKER)
     if is_remote():

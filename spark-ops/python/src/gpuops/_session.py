@@ -1,5 +1,7 @@
 """Gives a session with GpuOps on."""
 
+from __future__ import annotations
+
 import importlib.util
 import os
 from collections.abc import Iterable, Mapping

@@ -1,12 +1,14 @@
 """The stable sorts of whole tables."""
 
+from __future__ import annotations
+
 from typing import Any
 
 from pyspark.sql import Column, DataFrame
 from pyspark.sql.functions import col, lit
 from pyspark.sql.utils import is_remote
 
-from gpuops._columns import named
+from gpuops._columns import named, require_data_frame
 from gpuops._session import enable, require_on_server
 
 # A client of Spark Connect can send only Spark's own plans. The server's rule MarkedSorts takes a sort under this
@@ -31,6 +33,7 @@ def sort_within_partitions(df: DataFrame, *keys: Column | str, unsigned: bool = 
 
 def sort_with_index(df: DataFrame, *keys: Column | str, index: str = "index", unsigned: bool = False) -> DataFrame:
     """Sorts stably, and adds the column ``index``: each row's position in the input, from 1."""
+    require_data_frame("sort", "df", df)
     if index.lower() in (name.lower() for name in df.columns):
         raise ValueError(f"[GPUOPS_INVALID_ARGUMENT] sort: there is already a column {index}.")
     return _sort(df, keys, unsigned, whole=True, index=index)
@@ -39,6 +42,7 @@ def sort_with_index(df: DataFrame, *keys: Column | str, index: str = "index", un
 def _sort(
     df: DataFrame, keys: tuple[Column | str, ...], unsigned: bool, *, whole: bool, index: str | None = None
 ) -> DataFrame:
+    require_data_frame("sort", "df", df)
     if not keys:
         raise ValueError("[GPUOPS_INVALID_ARGUMENT] sort: there is no key to sort by.")
     columns = [col(key) if isinstance(key, str) else key for key in keys]

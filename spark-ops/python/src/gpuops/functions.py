@@ -5,6 +5,8 @@ Data is a column, a column's name, or a constant such as a NumPy array. What is 
     pairs.select(gpu_matmul("a", "b", transpose="TN", c="bias"))
 """
 
+from __future__ import annotations
+
 from pyspark.sql import Column
 from pyspark.sql.functions import call_function, lit
 
@@ -54,7 +56,20 @@ def gpu_matmul(
     unsigned: bool | None = None,
     overflow: str | None = None,
 ) -> Column:
-    """``alpha * op(a) * op(b) + beta * c`` for each row, with the shapes of ``numpy.matmul``."""
+    """``alpha * op(a) * op(b) + beta * c`` for each row, with the shapes of ``numpy.matmul``.
+
+    Args:
+        a, b: Vectors, matrices as arrays of their rows, or arrays of matrices.
+        transpose: Two letters for a and b, each N, T, or C for the conjugate transpose. The default is "NN".
+        alpha, beta: Numbers. Both are 1 by default.
+        c: What to add, times beta.
+        unsigned: Whether to read the bits of integers as unsigned.
+        overflow: For integers, "error", "wrap" or "saturate". The default is "error" in ANSI mode, else "wrap".
+
+    Example:
+        >>> spark.range(1).select(gpu_matmul([[1, 2], [3, 4]], [10, 1], transpose="TN")).first()[0]
+        [13, 24]
+    """
     return _call("gpu_matmul", locals())
 
 
@@ -69,7 +84,21 @@ def gpu_matmul_sum(
     unsigned: bool | None = None,
     overflow: str | None = None,
 ) -> Column:
-    """The aggregate sum of ``gpu_matmul``."""
+    """The aggregate sum of ``gpu_matmul`` over the rows of a group, such as X'X. It skips rows that are NULL.
+
+    Args:
+        a, b: Vectors, matrices as arrays of their rows, or arrays of matrices.
+        transpose: Two letters for a and b, each N, T, or C for the conjugate transpose. The default is "NN".
+        alpha, beta: Numbers. Both are 1 by default.
+        c: What to add, times beta.
+        unsigned: Whether to read the bits of integers as unsigned.
+        overflow: For integers, "error", "wrap" or "saturate". The default is "error" in ANSI mode, else "wrap".
+
+    Example:
+        >>> rows = spark.createDataFrame([([[1, 2]],), ([[3, 4]],)], "x array<array<int>>")
+        >>> rows.agg(gpu_matmul_sum("x", "x", transpose="TN")).first()[0]
+        [[10, 14], [14, 20]]
+    """
     return _call("gpu_matmul_sum", locals())
 
 
@@ -90,7 +119,23 @@ def gpu_matmul_strided(
     stride_a: int | None = None,
     stride_b: int | None = None,
 ) -> Column:
-    """The products of the m by k matrices in the flat array a, and the k by n matrices in b."""
+    """The products of the matrices in two flat arrays, as one flat array.
+
+    Args:
+        a, b: Flat arrays, each of one matrix or several.
+        m, n, k: Each product is m by k times k by n. They may be columns.
+        layout: "row" (the default) or "column": the order of a matrix's elements.
+        stride_a, stride_b: The elements from one matrix to the next. With 0, one matrix serves for all.
+        transpose: Two letters for a and b, each N, T, or C for the conjugate transpose. The default is "NN".
+        alpha, beta: Numbers. Both are 1 by default.
+        c: What to add, times beta.
+        unsigned: Whether to read the bits of integers as unsigned.
+        overflow: For integers, "error", "wrap" or "saturate". The default is "error" in ANSI mode, else "wrap".
+
+    Example:
+        >>> spark.range(1).select(gpu_matmul_strided([1, 2, 3, 4], [10, 100], 1, 1, 2)).first()[0]
+        [210, 430]
+    """
     return _call("gpu_matmul_strided", locals())
 
 
@@ -111,36 +156,106 @@ def gpu_matmul_strided_sum(
     stride_a: int | None = None,
     stride_b: int | None = None,
 ) -> Column:
-    """The aggregate sum of all matrices of ``gpu_matmul_strided``."""
+    """The aggregate sum of all matrices of ``gpu_matmul_strided`` over the rows of a group.
+
+    Args:
+        a, b: Flat arrays, each of one matrix or several.
+        m, n, k: Each product is m by k times k by n. They may be columns.
+        layout: "row" (the default) or "column": the order of a matrix's elements.
+        stride_a, stride_b: The elements from one matrix to the next. With 0, one matrix serves for all.
+        transpose: Two letters for a and b, each N, T, or C for the conjugate transpose. The default is "NN".
+        alpha, beta: Numbers. Both are 1 by default.
+        c: What to add, times beta.
+        unsigned: Whether to read the bits of integers as unsigned.
+        overflow: For integers, "error", "wrap" or "saturate". The default is "error" in ANSI mode, else "wrap".
+
+    Example:
+        >>> rows = spark.createDataFrame([([1, 2],), ([3, 4],)], "x array<int>")
+        >>> rows.agg(gpu_matmul_strided_sum("x", "x", 2, 2, 1)).first()[0]
+        [10, 14, 14, 20]
+    """
     return _call("gpu_matmul_strided_sum", locals())
 
 
 def gpu_solve(a: Data, b: Data, *, singular: str | None = None) -> Column:
-    """The x with ``a @ x == b``, for a vector or a matrix b. ``singular="null"`` gives NULL for a singular a."""
+    """The x with ``a @ x == b``, for each row.
+
+    Args:
+        a: A square matrix. A constant one is factored once, not for each row.
+        b: A vector, or a matrix whose columns are right sides.
+        singular: "error" (the default), or "null" to give NULL for a singular a.
+
+    Example:
+        >>> spark.range(1).select(gpu_solve([[0, 2], [4, 1]], [6, 7])).first()[0]
+        [1.0, 3.0]
+    """
     return _call("gpu_solve", locals())
 
 
 def gpu_transpose(a: Data, *, conjugate: bool | None = None) -> Column:
-    """Swaps the last two dimensions."""
+    """Swaps the last two dimensions.
+
+    Args:
+        a: A matrix, or a deeper array.
+        conjugate: Whether to negate the imaginary parts too.
+
+    Example:
+        >>> spark.range(1).select(gpu_transpose([[1, 2, 3], [4, 5, 6]])).first()[0]
+        [[1, 4], [2, 5], [3, 6]]
+    """
     return _call("gpu_transpose", locals())
 
 
 def gpu_reduce(op: str, a: Data, *, dim: int | None = None) -> Column:
-    """Combines all elements of an array, or those along ``dim``, by add, mul, min, max, and, or or xor."""
+    """Combines the elements of each row's array. It skips NULLs.
+
+    Args:
+        op: "add", "mul", "min", "max", "and", "or" or "xor".
+        a: An array of any depth.
+        dim: The dimension to combine along. By default it combines all elements.
+
+    Example:
+        >>> spark.range(1).select(gpu_reduce("add", [[1, 2], [3, 4]], dim=1)).first()[0]
+        [4, 6]
+    """
     return _call("gpu_reduce", locals())
 
 
 def gpu_sort(
     a: Data, *, dim: int | None = None, direction: str | None = None, k: int | None = None, unsigned: bool | None = None
 ) -> Column:
-    """Sorts an array of any depth along one dimension, stably. With ``k``, it gives the first k of each line."""
+    """Sorts each row's array along one dimension, stably.
+
+    Args:
+        a: An array of any depth, of numbers, booleans, dates, timestamps or strings.
+        dim: The dimension to sort along. The default is the first whose size is not 1.
+        direction: "ascend" (the default) or "descend".
+        k: Keeps only the first k of each line.
+        unsigned: Whether to read the bits of integers as unsigned.
+
+    Example:
+        >>> spark.range(1).select(gpu_sort([20, 30, 10], direction="descend", k=2)).first()[0]
+        [30, 20]
+    """
     return _call("gpu_sort", locals())
 
 
 def gpu_sort_with_indices(
     a: Data, *, dim: int | None = None, direction: str | None = None, k: int | None = None, unsigned: bool | None = None
 ) -> Column:
-    """The same as ``struct<values, indices>``, with each value's old place."""
+    """``struct<values, indices>``: what ``gpu_sort`` gives, and each value's old place.
+
+    Args:
+        a: An array of any depth, of numbers, booleans, dates, timestamps or strings.
+        dim: The dimension to sort along. The default is the first whose size is not 1.
+        direction: "ascend" (the default) or "descend".
+        k: Keeps only the first k of each line.
+        unsigned: Whether to read the bits of integers as unsigned.
+
+    Example:
+        >>> spark.range(1).select(gpu_sort_with_indices([30, 10, 20])).first()[0]
+        Row(values=[10, 20, 30], indices=[2, 3, 1])
+    """
     return _call("gpu_sort_with_indices", locals())
 
 
@@ -153,31 +268,85 @@ def gpu_atomic(
     compare: Data | None = None,
     unsigned: bool | None = None,
 ) -> Column:
-    """Updates each row's array, and gives ``struct<values, old>``."""
+    """Updates each row's array. Gives ``struct<values, old>``: the new array, and what each update found.
+
+    Args:
+        op: "add", "sub", "min", "max", "inc", "dec", "exch", "cas", "and", "or" or "xor".
+        target: The array to update.
+        operands: One for each update, or a number for all.
+        indices: Which element each update goes to. By default, each element gets one.
+        compare: For "cas", what an element must be to be replaced.
+        unsigned: Whether to read the bits of integers as unsigned.
+
+    Example:
+        >>> spark.range(1).select(gpu_atomic("max", [1, 9, -4], 5)).first()[0]
+        Row(values=[5, 9, 5], old=[1, 9, -4])
+    """
     return _call("gpu_atomic", locals())
 
 
 def gpu_scatter(
     op: str, index: Data, value: Data, size: int, *, initial: Data | None = None, unsigned: bool | None = None
 ) -> Column:
-    """The aggregate in which all rows of a group update one array of ``size`` slots: numbers, or vectors."""
+    """The aggregate in which all rows of a group update one array: a GROUP BY that shuffles no rows.
+
+    Args:
+        op: "add", "sub", "min", "max", "inc", "dec", "and", "or" or "xor".
+        index: The slot that a row updates.
+        value: A number or a vector.
+        size: The number of slots.
+        initial: What the slots begin with: one value for all, or an array.
+        unsigned: Whether to read the bits of integers as unsigned.
+
+    Example:
+        >>> rows = spark.createDataFrame([(1, 10), (3, 20), (1, 5)], "slot int, n int")
+        >>> rows.agg(gpu_scatter("add", "slot", "n", 3)).first()[0]
+        [15, 0, 20]
+    """
     return _call("gpu_scatter", locals())
 
 
 def gpu_kernel(
     expr: Column, *, fmad: bool | None = None, threads: int | None = None, blocks: int | None = None
 ) -> Column:
-    """What ``expr`` gives, computed by one compiled kernel."""
+    """What ``expr`` gives, computed by one compiled kernel.
+
+    Args:
+        expr: A column expression of numbers, booleans, arrays and structs.
+        fmad: Whether a GPU may fuse a multiplication with an addition, which changes the last bits.
+        threads, blocks: The launch's shape on a GPU. The defaults suit nearly all kernels.
+
+    Example:
+        >>> from pyspark.sql.functions import expr
+        >>> spark.range(1).select(gpu_kernel(expr("transform(array(1, 2, 3), v -> v * v + id)"))).first()[0]
+        [1, 4, 9]
+    """
     return _call("gpu_kernel", locals())
 
 
 def gpu_kernel_report(
     expr: Column, *, fmad: bool | None = None, threads: int | None = None, blocks: int | None = None
 ) -> Column:
-    """That kernel's CUDA source, launch shape, registers and spills, as text."""
+    """The CUDA source, launch shape, registers and spills of ``gpu_kernel(expr)``, as text.
+
+    Args:
+        expr: A column expression of numbers, booleans, arrays and structs.
+        fmad: Whether a GPU may fuse a multiplication with an addition, which changes the last bits.
+        threads, blocks: The launch's shape on a GPU. The defaults suit nearly all kernels.
+
+    Example:
+        >>> from pyspark.sql.functions import col
+        >>> "* 2.5;" in spark.range(1).select(gpu_kernel_report(col("id") * 2.5)).first()[0]
+        True
+    """
     return _call("gpu_kernel_report", locals())
 
 
 def gpu_backend() -> Column:
-    """``cuda`` or ``cpu``: the back end of the task that evaluates it."""
+    """``cuda`` or ``cpu``: the back end of the task that evaluates it.
+
+    Example:
+        >>> spark.range(1).select(gpu_backend()).first()[0] in ("cuda", "cpu")
+        True
+    """
     return _call("gpu_backend", locals())

@@ -42,7 +42,8 @@ public final class Device implements AutoCloseable {
                 if (options.backend() == Backend.CUDA) {
                     throw e;
                 }
-                LoggerFactory.getLogger(Device.class).warn("GpuOps runs on the CPU. {}", e.detail());
+                LoggerFactory.getLogger(Device.class)
+                        .warn("GpuOps runs on the CPU (spark.gpuops.backend=cpu silences this). {}", e.detail());
                 return new Device(Providers.cpu().open(options), Optional.of(e.detail()));
             }
         }

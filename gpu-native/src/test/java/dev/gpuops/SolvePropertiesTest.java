@@ -5,6 +5,7 @@ import static org.assertj.core.api.Assertions.assertThatThrownBy;
 
 import java.util.Arrays;
 import java.util.Collections;
+import java.util.List;
 import java.util.Random;
 import java.util.stream.IntStream;
 import org.apache.arrow.memory.ArrowBuf;
@@ -118,6 +119,43 @@ class SolvePropertiesTest extends StreamTestBase {
             }
         }
         assertThat(zeroPivots[count - 1]).isEqualTo(n > 1 ? n : 0);
+    }
+
+    /** The matrix changes between the requests, and comes back, so factors that were kept must be of the right one. */
+    @ParameterizedTest
+    @CsvSource({"1, 1, 3", "4, 3, 50", "33, 1, 130", "40, 2, 5"})
+    void systemsThatShareTheirMatrixGetTheSameBits(int n, int columns, int count) {
+        double[] regular = random.doubles((long) n * n, -1, 1).toArray();
+        double[] other = regular.clone();
+        Arrays.fill(other, other.length - n, other.length, 0);
+        for (double[] a : List.of(regular, regular, other, regular)) {
+            int size = n * columns;
+            double[] b = random.doubles((long) count * size).toArray();
+            DeviceBuffer x = allocate(ElementType.FLOAT64, b.length);
+            DeviceBuffer singular = allocate(ElementType.INT32, count);
+            Slices sides = Slices.strided(reals(ElementType.FLOAT64, b), 0, size, count);
+            stream.solve(
+                    n,
+                    columns,
+                    Slices.of(reals(ElementType.FLOAT64, a)),
+                    sides,
+                    Slices.strided(x, 0, size, count),
+                    singular);
+
+            int[] zeroPivots = stream.read(singular, new int[count]);
+            double[] found = read(x);
+            for (int system = 0; system < count; system++) {
+                double[][] rows = new double[n][n + columns];
+                for (int row = 0; row < n; row++) {
+                    System.arraycopy(a, row * n, rows[row], 0, n);
+                    System.arraycopy(b, system * size + row * columns, rows[row], n, columns);
+                }
+                assertThat(zeroPivots[system]).isEqualTo(eliminate(rows));
+                for (int i = 0; i < size && zeroPivots[system] == 0; i++) {
+                    assertThat(found[system * size + i]).isEqualTo(rows[i / columns][n + i % columns]);
+                }
+            }
+        }
     }
 
     /** Leaves X in the place of B, and returns the place of a zero pivot, from 1, or 0. */

@@ -14,6 +14,7 @@ import java.util.ArrayList;
 import java.util.Arrays;
 import java.util.Collections;
 import java.util.List;
+import java.util.regex.Pattern;
 import java.util.stream.IntStream;
 import org.apache.commons.io.ByteOrderMark;
 import org.apache.commons.io.input.BOMInputStream;
@@ -28,6 +29,11 @@ record CsvLines(char delimiter, List<Line> lines) {
     private static final int LINES_SAMPLED = 100;
     /** A comma comes last, since it may be the decimal mark beside any other. */
     private static final List<Character> DELIMITERS = List.of('\t', ';', '|', ',');
+
+    /** A quote that begins a cell which the line does not end, and one that ends a cell which it did not begin. */
+    private static final Pattern OPENS_CELL = Pattern.compile("(?:^|[\\t;|, ])\"(?:[^\"]++|\"\")*+$");
+
+    private static final Pattern CLOSES_CELL = Pattern.compile("(?:[^\"]++|\"\")*+\"(?:[\\t;|, ]|$)");
 
     /** Trailing empty cells are left out, and so are the file's columns in {@code leftOut}, which is sorted. */
     record Line(int number, List<String> cells, List<Integer> leftOut) {
@@ -53,7 +59,8 @@ record CsvLines(char delimiter, List<Line> lines) {
         if (Files.size(file) > MOST_BYTES) {
             throw new BadInput("it is past the limit of 64 MiB for CSV. Save it as Parquet, Arrow or npy.");
         }
-        List<String> texts = decode(Files.readAllBytes(file)).lines().toList();
+        List<String> texts =
+                withQuotedBreaksJoined(decode(Files.readAllBytes(file)).lines().toList());
         char delimiter = given != null ? given : delimiterOf(texts);
         CsvParserSettings settings = new CsvParserSettings();
         settings.getFormat().setDelimiter(delimiter);
@@ -72,6 +79,28 @@ record CsvLines(char delimiter, List<Line> lines) {
             }
         }
         return new CsvLines(delimiter, lines);
+    }
+
+    /** A quoted cell may go on over several lines. Those that it takes in are left blank, so that all keep their numbers. */
+    private static List<String> withQuotedBreaksJoined(List<String> given) {
+        List<String> texts = new ArrayList<>(given);
+        int open = -1;
+        for (int i = 0; i < texts.size(); i++) {
+            String text = texts.get(i);
+            if (text.chars().filter(character -> character == '"').count() % 2 == 0) {
+                continue;
+            }
+            if (open >= 0 && CLOSES_CELL.matcher(text).lookingAt()) {
+                List<String> record = texts.subList(open, i + 1);
+                String joined = String.join(" ", record);
+                Collections.fill(record, "");
+                texts.set(open, joined);
+                open = -1;
+            } else {
+                open = isContent(text) && OPENS_CELL.matcher(text).find() ? i : -1;
+            }
+        }
+        return texts;
     }
 
     private static boolean isContent(String text) {

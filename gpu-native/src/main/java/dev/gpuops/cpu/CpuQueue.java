@@ -33,6 +33,10 @@ final class CpuQueue implements Queue {
     private final BufferAllocator allocator;
     private final TiledProduct tiled = new TiledProduct();
     private final LineSort sort = new LineSort();
+
+    /** A constant matrix comes again with each batch. */
+    private @Nullable Factorization factorization;
+
     private long bytesUploaded;
     private long bytesDownloaded;
     private long computeNanos;
@@ -107,7 +111,14 @@ final class CpuQueue implements Queue {
 
     @Override
     public void solve(Spi.SolveJob job) {
-        timed(() -> new Elimination(job).solveEach());
+        timed(() -> {
+            if (job.a().isShared()) {
+                factorization = Factorization.of(job, factorization);
+                factorization.solveEach(job);
+            } else {
+                new Elimination(job).solveEach();
+            }
+        });
     }
 
     @Override

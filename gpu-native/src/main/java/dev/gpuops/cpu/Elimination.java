@@ -56,19 +56,24 @@ final class Elimination {
         }
     }
 
-    /** Sizes are compared as bits, so that a NaN wins and reaches the result. */
     private double choosePivot(int k) {
-        int best = k;
-        long largest = 0;
-        for (int i = k; i < n; i++) {
-            long size = Double.doubleToRawLongBits(rows[i][k]) & Long.MAX_VALUE;
-            best += (i - best) & (int) ((largest - size) >> (Long.SIZE - 1));
-            largest = Math.max(largest, size);
-        }
+        int best = pivotRow(rows, k);
         double[] pivot = rows[best];
         rows[best] = rows[k];
         rows[k] = pivot;
         return pivot[k];
+    }
+
+    /** Sizes are compared as bits, so that a NaN wins and reaches the result. */
+    static int pivotRow(double[][] rows, int k) {
+        int best = k;
+        long largest = 0;
+        for (int i = k; i < rows.length; i++) {
+            long size = Double.doubleToRawLongBits(rows[i][k]) & Long.MAX_VALUE;
+            best += (i - best) & (int) ((largest - size) >> (Long.SIZE - 1));
+            largest = Math.max(largest, size);
+        }
+        return best;
     }
 
     /** It divides, where a reciprocal would be quicker, so that two equal rows leave exact zeros. */
@@ -97,7 +102,7 @@ final class Elimination {
         }
     }
 
-    private static void subtract(double[] row, double factor, double[] other, int from) {
+    static void subtract(double[] row, double factor, double[] other, int from) {
         for (int j = from; j < row.length; j++) {
             row[j] -= factor * other[j];
         }

@@ -9,6 +9,7 @@ import java.util.Map;
 import java.util.concurrent.CompletableFuture;
 import java.util.concurrent.ConcurrentHashMap;
 import java.util.function.Function;
+import java.util.function.Supplier;
 import java.util.stream.IntStream;
 import java.util.stream.Stream;
 import jcuda.nvrtc.JNvrtc;
@@ -70,9 +71,35 @@ final class Nvrtc {
         if (IMAGES.size() > MOST_IMAGES) {
             IMAGES.keySet().removeIf(target -> !target.program().isOurs());
         }
-        return IMAGES.computeIfAbsent(
-                new Target(program, architecture),
-                target -> build(target, newestKnownUpTo(architecture) == architecture ? Nvrtc::cubin : Nvrtc::ptx));
+        return IMAGES.computeIfAbsent(new Target(program, architecture), target -> {
+            Supplier<ByteBuffer> compile =
+                    () -> build(target, newestKnownUpTo(architecture) == architecture ? Nvrtc::cubin : Nvrtc::ptx);
+            // Users can make any number of programs, and that of the copies shows at the start whether NVRTC works.
+            return program.isOurs() && !program.equals(Copies.PROGRAM)
+                    ? KernelFolder.load(() -> inputsOf(target), compile)
+                    : compile.get();
+        });
+    }
+
+    private static String inputsOf(Target target) {
+        return String.join(
+                "\n",
+                version(),
+                String.join(" ", optionsOf(target)),
+                String.join("\n", headers()),
+                target.program().source());
+    }
+
+    private static String[] headers() {
+        return Stream.of(HEADER_NAMES).map(CudaProgram::read).toArray(String[]::new);
+    }
+
+    private static String[] optionsOf(Target target) {
+        int known = newestKnownUpTo(target.architecture());
+        String gpu = "--gpu-architecture=" + (known == target.architecture() ? "sm_" : "compute_") + known;
+        // Line information costs no speed, and lets profilers and sanitizers name the source.
+        return Stream.concat(Stream.of(gpu, "--std=c++17", "--generate-line-info"), target.program().flags().stream())
+                .toArray(String[]::new);
     }
 
     /** Compiles a program for what the assembler says of it. */
@@ -83,7 +110,7 @@ final class Nvrtc {
     }
 
     private static <T> T build(Target target, Function<nvrtcProgram, T> result) {
-        String[] headers = Stream.of(HEADER_NAMES).map(CudaProgram::read).toArray(String[]::new);
+        String[] headers = headers();
         CudaProgram program = target.program();
         nvrtcProgram handle = new nvrtcProgram();
         check(
@@ -91,16 +118,7 @@ final class Nvrtc {
                         handle, program.source(), program.name(), headers.length, headers, HEADER_NAMES),
                 "nvrtcCreateProgram");
         try {
-            int known = newestKnownUpTo(target.architecture());
-            // Line information costs no speed, and lets profilers and sanitizers name the source.
-            String[] options = Stream.concat(
-                            Stream.of(
-                                    "--gpu-architecture=" + (known == target.architecture() ? "sm_" : "compute_")
-                                            + known,
-                                    "--std=c++17",
-                                    "--generate-line-info"),
-                            program.flags().stream())
-                    .toArray(String[]::new);
+            String[] options = optionsOf(target);
             int status = CompletableFuture.supplyAsync(
                             () -> JNvrtc.nvrtcCompileProgram(handle, options.length, options),
                             task -> new Thread(null, task, "gpuops-nvrtc", COMPILER_STACK_BYTES).start())

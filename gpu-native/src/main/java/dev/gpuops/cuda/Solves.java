@@ -1,6 +1,7 @@
 package dev.gpuops.cuda;
 
 import dev.gpuops.Spi.SolveJob;
+import dev.gpuops.memory.Addresses;
 
 /** Queues the kernels of {@code solve.cu}. */
 final class Solves {
@@ -16,14 +17,12 @@ final class Solves {
     private final SolveJob job;
     private final CudaProgram program;
     private final long n;
-    private final long width;
 
     private Solves(Launcher launcher, SolveJob job) {
         this.launcher = launcher;
         this.job = job;
         program = CudaProgram.of("solve.cu", "using Real = " + CudaProgram.nameOf(job.type()) + ";");
         n = job.n();
-        width = n + job.columns();
     }
 
     static void run(Launcher launcher, SolveJob job) {
@@ -31,36 +30,45 @@ final class Solves {
     }
 
     private void inRounds() {
-        boolean isSmall = n <= Launcher.WARP_THREADS && width <= WIDEST_SMALL_ROW;
-        long workBytes = isSmall ? 0 : n * width * Double.BYTES;
+        boolean isSmall = n <= Launcher.WARP_THREADS && n + job.columns() <= WIDEST_SMALL_ROW;
+        // A round factors a matrix that its systems share only once.
+        boolean sharesA = !isSmall && job.a().isShared();
+        long sharedBytes = sharesA ? n * n * Double.BYTES : 0;
+        long bytesEach = isSmall ? 0 : n * (n + job.columns()) * Double.BYTES - sharedBytes;
         int most = isSmall
                 ? job.count()
-                : (int) Math.max(1, Math.min(job.count(), launcher.mostScratchBytes() / workBytes));
+                : (int) Math.max(1, Math.min(job.count(), launcher.mostScratchBytes() / bytesEach));
         try (RequestMemory memory = new RequestMemory(launcher)) {
             KernelArguments work = KernelArguments.of(
-                    memory.allocate(most * workBytes),
-                    memory.allocate(isSmall ? 0 : (long) most * PANEL * Integer.BYTES));
+                    memory.allocate(sharedBytes + most * bytesEach),
+                    memory.allocate(isSmall ? 0 : (sharesA ? 1L : most) * PANEL * Integer.BYTES));
             long tableBytes = Launcher.tableBytes(job.a(), job.b(), job.x());
             Workspace scratch = launcher.scratch(most * tableBytes);
-            for (int first = 0, count; first < job.count(); first += count) {
-                count = scratch.fit(Math.min(most, job.count() - first), tableBytes);
+            for (int first = 0, members; first < job.count(); first += members) {
+                members = scratch.fit(Math.min(most, job.count() - first), tableBytes);
                 Workspace tables = scratch.rest();
-                KernelArguments systems = launcher.batch(job.a(), first, count, tables)
-                        .and(launcher.batch(job.b(), first, count, tables))
-                        .and(launcher.batch(job.x(), first, count, tables))
-                        .and(job.singular() + (long) first * Integer.BYTES, count, n, job.columns());
+                long count = sharesA ? 1 : members;
+                long columns = members / count * job.columns();
+                KernelArguments systems = launcher.batch(job.a(), first, members, tables)
+                        .and(launcher.batch(job.b(), first, members, tables))
+                        .and(launcher.batch(job.x(), first, members, tables))
+                        .and(job.singular() + (long) first * Integer.BYTES, count, n, columns, job.columns());
                 if (isSmall) {
                     solveSmall(systems, count);
                 } else {
-                    solveLarge(systems.and(work), count);
+                    solveLarge(systems.and(work), count, columns);
                 }
             }
+        }
+        if (sharesA && job.count() > 1) {
+            Addresses others = Addresses.strided(job.singular() + Integer.BYTES, Integer.BYTES);
+            Copies.copy(launcher, Addresses.strided(job.singular(), 0), others, job.count() - 1, Integer.BYTES);
         }
     }
 
     private void solveSmall(KernelArguments systems, long count) {
         int team = Launcher.powerOfTwoFrom(job.n());
-        int rowStride = (int) width | 1;
+        int rowStride = (job.n() + job.columns()) | 1;
         launcher.launchExactly(
                 launcher.grid(Launcher.divideUp(count * team, SMALL_THREADS)),
                 SMALL_THREADS,
@@ -70,7 +78,8 @@ final class Solves {
                 systems.and(team, rowStride));
     }
 
-    private void solveLarge(KernelArguments systems, long count) {
+    private void solveLarge(KernelArguments systems, long count, long columns) {
+        long width = n + columns;
         launcher.launchOver(count * n * width, program, "loadSystems", systems.and(0, 0));
         for (long from = 0; from < n; from += PANEL) {
             long to = Math.min(n, from + PANEL);
@@ -83,9 +92,9 @@ final class Solves {
         }
         for (long from = (n - 1) / PANEL * PANEL; from >= 0; from -= PANEL) {
             KernelArguments panel = systems.and(from, Math.min(n, from + PANEL));
-            launcher.launchOver(count * job.columns(), program, "substituteBeside", panel);
+            launcher.launchOver(count * columns, program, "substituteBeside", panel);
             if (from > 0) {
-                launcher.launchOver(count * from * job.columns(), program, "substituteAbove", panel);
+                launcher.launchOver(count * from * columns, program, "substituteAbove", panel);
             }
         }
     }

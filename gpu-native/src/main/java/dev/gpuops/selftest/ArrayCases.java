@@ -51,6 +51,10 @@ final class ArrayCases {
             }
             for (int n : new int[] {3, 35}) {
                 cases.add(solveOddPivots(type, n));
+                cases.add(new CheckCase(
+                        "solve",
+                        type + ", 50 of one " + n + "x" + n,
+                        trial -> solve(trial, Slices.of(trial.reals(type, (long) n * n)), type, 50, n, 3)));
             }
         }
         cases.add(solve(ElementType.FLOAT32, 65_536, 1, 1));
@@ -102,15 +106,19 @@ final class ArrayCases {
 
     private static void solve(Trial trial, DeviceBuffer a, int n, int columns) {
         int count = (int) (a.length() / n / n);
+        solve(trial, Slices.strided(a, 0, (long) n * n, count), a.type(), count, n, columns);
+    }
+
+    private static void solve(Trial trial, Slices a, ElementType type, int count, int n, int columns) {
         long size = (long) n * columns;
-        DeviceBuffer x = trial.allocate(a.type(), count * size);
+        DeviceBuffer x = trial.allocate(type, count * size);
         DeviceBuffer singular = trial.allocate(ElementType.INT32, count);
         trial.stream()
                 .solve(
                         n,
                         columns,
-                        Slices.strided(a, 0, (long) n * n, count),
-                        Slices.strided(trial.reals(a.type(), count * size), 0, size, count),
+                        a,
+                        Slices.strided(trial.reals(type, count * size), 0, size, count),
                         Slices.strided(x, 0, size, count),
                         singular);
         trial.result("x", x);

@@ -13,16 +13,23 @@ struct Systems {
     Index count;
     Index n;
     Index columns;
+    // The columns of one B. Systems that share their A count as one, with their columns side by side.
+    Index columnsEach;
 
     __device__ Index width() const { return n + columns; }
 
+    // An element of B or X, by its place in the system.
+    __device__ Real& side(const Batch& sides, Index system, Index row, Index column) const {
+        Index member = columns == columnsEach ? 0 : (column - n) / columnsEach;
+        return sides.at<Real>(system + member)[(row - member) * columnsEach + column - n];
+    }
+
     __device__ double given(Index system, Index row, Index column) const {
-        return column < n ? a.at<const Real>(system)[row * n + column]
-                          : b.at<const Real>(system)[row * columns + column - n];
+        return column < n ? a.at<const Real>(system)[row * n + column] : side(b, system, row, column);
     }
 
     __device__ void putSolution(Index system, Index row, Index column, double value) const {
-        x.at<Real>(system)[row * columns + column - n] = Real(value);
+        side(x, system, row, column) = Real(value);
     }
 };
 

@@ -26,12 +26,10 @@ final class ArrayWorkloads {
             new Workload(
                     "array-sort",
                     "sort_array",
-                    3.5,
                     spark -> compare(arrays(spark), expr("sort_array(x)"), expr("gpu_sort(x)"))),
             new Workload(
                     "ragged",
                     "sort_array",
-                    2,
                     spark -> compare(
                             Inputs.cached(
                                     spark, 800_000, Inputs.raggedDoubles(64).as("x")),
@@ -40,12 +38,10 @@ final class ArrayWorkloads {
             new Workload(
                     "elementwise",
                     "transform",
-                    1.9,
                     spark -> compare(arrays(spark), expr(FORMULA), gpu_kernel(expr(FORMULA)))),
             new Workload(
                     "mandelbrot",
                     "a Java UDF",
-                    3.3,
                     spark -> compare(
                             Mandelbrot.grid(spark, 1000, Inputs.PARTITIONS),
                             udf((UDF2<Double, Double, Integer>) ArrayWorkloads::count, DataTypes.IntegerType)

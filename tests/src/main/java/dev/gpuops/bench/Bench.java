@@ -10,7 +10,7 @@ import java.util.Locale;
 import java.util.stream.Stream;
 import org.apache.spark.sql.SparkSession;
 
-/** Times one workload and prints its line of the table. {@code tests/bench} starts a new JVM for each. */
+/** Times one workload, and prints its seconds for {@code tests/bench}, which starts three new JVMs for each. */
 public final class Bench {
     private static final List<Workload> ALL = Stream.of(
                     MatmulWorkloads.ALL,
@@ -63,23 +63,15 @@ public final class Bench {
     }
 
     private static void print(Workload workload, double[] peer, double[] ours, double[] scan) {
-        double ratio = median(peer) / median(ours);
-        boolean isSmall = SmallWorkloads.ALL.contains(workload);
-        boolean missed = isSmall ? median(ours) - median(peer) > workload.target() : ratio < workload.target();
         System.out.printf(
                 Locale.ROOT,
-                "%-17s %7.3f %7.3f %7.3f %6.2fx " + (isSmall ? "%+6.2fs" : "%6.2fx") + " %10.3f %12.3f  %s%s%s%n",
-                workload.name(),
+                "%f\t%f\t%f\t%f\t%f\t%s%n",
                 median(scan),
                 median(peer),
                 median(ours),
-                ratio,
-                workload.target(),
                 peer[0],
                 ours[0],
-                workload.peer(),
-                missed ? "  (target missed)" : "",
-                ours[0] > peer[0] ? "  (slower first run)" : "");
+                workload.peer());
     }
 
     /** The median of the rounds that count, which are the last. */

@@ -40,20 +40,18 @@ import scala.jdk.javaapi.CollectionConverters;
 
 /** The workloads of matrix multiply. */
 final class MatmulWorkloads {
-    private static final String UDF = "MLlib's multiply in a UDF";
+    private static final String MLLIB = "MLlib's multiply of cached matrices";
 
     static final List<Workload> ALL = List.of(
-            new Workload("matmul4", UDF, 3, spark -> pairs(spark, 1_600_000, 4)),
-            new Workload("matmul8", UDF, 2, spark -> pairs(spark, 400_000, 8)),
-            new Workload("matmul16", UDF, 1.6, spark -> pairs(spark, 100_000, 16)),
-            // Nested input may take a quarter longer than flat input.
-            new Workload(
-                    "matmul16-nested", "GpuOps on flat arrays", 1 / 1.25, spark -> nestedPairs(spark, 100_000, 16)),
-            new Workload("matmul16-file", "that UDF on Parquet", 4, spark -> files(spark, 100_000, 16)),
-            new Workload("matmul256", UDF, 1.25, spark -> pairs(spark, 390, 256)),
-            new Workload("gram", "RowMatrix.computeGramianMatrix", 3, spark -> gram(spark, 100_000, 512)),
-            new Workload("groups", "a plain sum for each group", 0.6, spark -> groups(spark, 20_000, 100, 16)),
-            new Workload("block", "BlockMatrix.multiply", 1.5, spark -> block(spark, 4, 1024)));
+            new Workload("matmul4", MLLIB, spark -> pairs(spark, 1_600_000, 4)),
+            new Workload("matmul8", MLLIB, spark -> pairs(spark, 400_000, 8)),
+            new Workload("matmul16", MLLIB, spark -> pairs(spark, 100_000, 16)),
+            new Workload("matmul16-nested", "GpuOps on flat arrays", spark -> nestedPairs(spark, 100_000, 16)),
+            new Workload("matmul16-file", "MLlib's multiply in a UDF, on Parquet", spark -> files(spark, 100_000, 16)),
+            new Workload("matmul256", MLLIB, spark -> pairs(spark, 390, 256)),
+            new Workload("gram", "RowMatrix.computeGramianMatrix", spark -> gram(spark, 100_000, 512)),
+            new Workload("groups", "a plain sum for each group", spark -> groups(spark, 20_000, 100, 16)),
+            new Workload("block", "BlockMatrix.multiply", spark -> block(spark, 4, 1024)));
 
     /** Row-major arrays are the transposes of MLlib's column-major matrices, and (AB)' = B'A'. */
     private record MllibProduct(int n) implements scala.Function2<double[], double[], double[]>, Serializable {
@@ -92,13 +90,20 @@ final class MatmulWorkloads {
 
     private static Runs pairs(SparkSession spark, int rows, int n) {
         Dataset<Row> input = flatPairs(spark, rows, n);
-        Column peer = new MllibProduct(n).of(col("a"), col("b"));
+        // The peer gets its input in the form that suits it best: cached objects.
+        JavaRDD<DenseMatrix[]> matrices = input.toJavaRDD()
+                .map(row -> new DenseMatrix[] {
+                    new DenseMatrix(n, n, doubles(row, 0)), new DenseMatrix(n, n, doubles(row, 1))
+                })
+                .cache();
+        matrices.count();
         Column ours = gpu_matmul_strided(col("a"), col("b"), n, n, n);
         return new Runs(
-                sink(() -> input.select(peer)),
+                () -> matrices.map(pair -> pair[1].multiply(pair[0])).count(),
                 sink(() -> input.select(ours)),
                 sink(() -> input),
-                () -> requireClose(checksums(input, peer), checksums(input, ours)));
+                () -> requireClose(
+                        checksums(input, new MllibProduct(n).of(col("a"), col("b"))), checksums(input, ours)));
     }
 
     private static Runs files(SparkSession spark, int rows, int n) {

@@ -19,7 +19,7 @@ import org.apache.spark.sql.SparkSession;
 import org.apache.spark.sql.api.java.UDF1;
 import org.apache.spark.sql.types.DataTypes;
 
-/** The nearest join of vectors of floats from Parquet files: beside FAISS, Spark's own plan, the scan, and its usual self. */
+/** The nearest join of vectors of floats from Parquet files: beside FAISS, the bare product, Spark's own plan, the scan, and its usual self. */
 final class NearestWorkloads {
     private static final Sizes LARGE = new Sizes(10_000, 100_000, 384, 10);
     private static final Sizes ASSIGN = new Sizes(1_000_000, 256, 64, 1);
@@ -27,20 +27,23 @@ final class NearestWorkloads {
     private static final Sizes MEDIUM = new Sizes(2_000, 100_000, 384, 10);
 
     static final List<Workload> ALL = List.of(
-            new Workload("nearest", "FAISS", 1, spark -> besideFaiss(LARGE.read(spark, Data.RANDOM))),
-            new Workload("nearest-assign", "FAISS", 1 / 1.5, spark -> besideFaiss(ASSIGN.read(spark, Data.RANDOM))),
-            new Workload("nearest-few", "the scan", 1 / 1.5, spark -> besideTheScan(FEW.read(spark, Data.RANDOM))),
-            new Workload("nearest-few-faiss", "FAISS", 0, spark -> besideFaiss(FEW.read(spark, Data.RANDOM))),
+            new Workload("nearest", "FAISS", spark -> besideFaiss(LARGE.read(spark, Data.RANDOM))),
+            new Workload(
+                    "nearest-matmul",
+                    "NumPy's bare product",
+                    spark -> besideTheProduct(LARGE.read(spark, Data.RANDOM))),
+            new Workload("nearest-assign", "FAISS", spark -> besideFaiss(ASSIGN.read(spark, Data.RANDOM))),
+            new Workload("nearest-few", "the scan", spark -> besideTheScan(FEW.read(spark, Data.RANDOM))),
+            new Workload("nearest-few-faiss", "FAISS", spark -> besideFaiss(FEW.read(spark, Data.RANDOM))),
             new Workload(
                     "nearest-spark",
                     "Spark's own plan",
-                    1,
                     spark -> besideSpark(new Sizes(20, 100_000, 384, 10).read(spark, Data.RANDOM))),
-            besideUsual("nearest-cosine", 1 / 1.1, LARGE, Data.RANDOM, Metric.COSINE),
-            besideUsual("nearest-product", 1 / 1.1, LARGE, Data.RANDOM, Metric.INNER_PRODUCT),
-            besideUsual("nearest-far", 1 / 3.0, MEDIUM, Data.FAR, Metric.L2),
-            besideUsual("nearest-clusters", 1 / 3.0, MEDIUM, Data.TWO_FAR_CLUSTERS, Metric.L2),
-            besideUsual("nearest-equal", 1 / 3.0, MEDIUM, Data.EQUAL_BASE, Metric.L2));
+            besideUsual("nearest-cosine", LARGE, Data.RANDOM, Metric.COSINE),
+            besideUsual("nearest-product", LARGE, Data.RANDOM, Metric.INNER_PRODUCT),
+            besideUsual("nearest-far", MEDIUM, Data.FAR, Metric.L2),
+            besideUsual("nearest-clusters", MEDIUM, Data.TWO_FAR_CLUSTERS, Metric.L2),
+            besideUsual("nearest-equal", MEDIUM, Data.EQUAL_BASE, Metric.L2));
 
     private NearestWorkloads() {}
 
@@ -124,8 +127,8 @@ final class NearestWorkloads {
         return Math.abs(expected - found) <= 1e-6 * Math.abs(expected);
     }
 
-    private static Workload besideUsual(String name, double target, Sizes sizes, Data data, Metric metric) {
-        return new Workload(name, "GpuOps, by l2 on random data", target, spark -> {
+    private static Workload besideUsual(String name, Sizes sizes, Data data, Metric metric) {
+        return new Workload(name, "GpuOps, by l2 on random data", spark -> {
             Tables usual = sizes.read(spark, Data.RANDOM);
             Tables tables = sizes.read(spark, data);
             return new Runs(
@@ -163,6 +166,18 @@ final class NearestWorkloads {
                         faiss.answer(),
                         tables.join(Metric.L2).selectExpr("sum(score)").first().getDouble(0)));
         return new Runs(faiss, sink(() -> tables.join(Metric.L2)), tables::scan, check);
+    }
+
+    /** The peer reads and selects nothing, so no search that multiplies all pairs in floats can be faster. */
+    private static Runs besideTheProduct(Tables tables) {
+        Sizes sizes = tables.sizes;
+        PythonPeer product = new PythonPeer(
+                "product_peer.py",
+                2,
+                Integer.toString(sizes.queries),
+                Integer.toString(sizes.base),
+                Integer.toString(sizes.width));
+        return new Runs(product, sink(() -> tables.join(Metric.L2)), tables::scan, () -> tables.check(Metric.L2));
     }
 
     private static String folder(Dataset<Row> table) {

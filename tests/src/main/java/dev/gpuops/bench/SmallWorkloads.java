@@ -31,7 +31,7 @@ final class SmallWorkloads {
     }
 
     private static Workload small(String name, UnaryOperator<Dataset<Row>> peer, UnaryOperator<Dataset<Row>> ours) {
-        return new Workload(name, "Spark's own", 0.02, spark -> {
+        return new Workload(name, "Spark's own", spark -> {
             Dataset<Row> rows =
                     spark.range(0, 100, 1, Inputs.PARTITIONS).selectExpr("id", "array(double(id), 7d, 3d) AS x");
             return new Runs(

@@ -17,7 +17,7 @@ import org.apache.spark.SparkFiles;
 
 /** 100,000 systems of 16x16 on one core, without Spark. */
 final class SolveWorkload {
-    static final Workload SOLVE = new Workload("solve", "numpy.linalg.solve", 1.5, spark -> new SolveWorkload().runs());
+    static final Workload SOLVE = new Workload("solve", "numpy.linalg.solve", spark -> new SolveWorkload().runs());
 
     private static final int SYSTEMS = 100_000;
     private static final int N = 16;

@@ -24,12 +24,12 @@ final class TableWorkloads {
     private static final int SLOTS = 65_536;
 
     static final List<Workload> ALL = List.of(
-            new Workload("sort-by", "SORT BY", 2.5, spark -> sort(spark, false, false)),
-            new Workload("order-by", "ORDER BY", 2.5, spark -> sort(spark, true, false)),
-            new Workload("sort-by-comet", "Comet, on Spark 4.1", 1, spark -> sort(spark, false, true)),
-            new Workload("order-by-comet", "Comet, on Spark 4.1", 1, spark -> sort(spark, true, true)),
-            new Workload("scatter", "GROUP BY", 2, TableWorkloads::scatter),
-            new Workload("scalars", "the formula without gpu_kernel", 0.9, TableWorkloads::scalars));
+            new Workload("sort-by", "SORT BY", spark -> sort(spark, false, false)),
+            new Workload("order-by", "ORDER BY", spark -> sort(spark, true, false)),
+            new Workload("sort-by-comet", "Comet, on Spark 4.1", spark -> sort(spark, false, true)),
+            new Workload("order-by-comet", "Comet, on Spark 4.1", spark -> sort(spark, true, true)),
+            new Workload("scatter", "GROUP BY", TableWorkloads::scatter),
+            new Workload("scalars", "the formula without gpu_kernel", TableWorkloads::scalars));
 
     private TableWorkloads() {}
 

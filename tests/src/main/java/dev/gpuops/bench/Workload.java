@@ -10,10 +10,9 @@ import org.apache.spark.sql.SparkSession;
 /**
  * One benchmark.
  *
- * @param target how many times as fast as the peer GpuOps should be; for a small query, how many seconds slower it may be
  * @param prepare makes the input, without running either side
  */
-record Workload(String name, String peer, double target, Function<SparkSession, Runs> prepare) {
+record Workload(String name, String peer, Function<SparkSession, Runs> prepare) {
     /**
      * The same job three ways.
      *

@@ -93,6 +93,8 @@ class NumericCsvTest {
                 "Readings/day;a;b;c;note/2026-01-01;1,5;-2;1234/2026-01-02;0,25;5;6;late, by 3|day note",
                 "kind,a,b,c/total,1.5,-2,1234/total,0.25,5,6|kind",
                 "1.5,cat,-2,1234/0.25,dog,5,6|column 2",
+                "note,a,b,c/\"two/lines\",1.5,-2,1234/one,0.25,5,6|note",
+                "a,b,c,note/1.5,-2,1234,\"a \"\"long\"\"//1,2,3/one\"/0.25,5,6,5\" disk|note",
                 ",a,b,c,kind/0,1.5,-2,1234,x/1,0.25,5,6,y|kind"
             })
     void columnsOfTextAreLeftOutAndNamed(String text, String names) throws IOException {

@@ -19,6 +19,8 @@ import org.apache.spark.mllib.linalg.VectorUDT;
 import org.apache.spark.mllib.linalg.Vectors;
 import org.apache.spark.sql.catalyst.InternalRow;
 import org.apache.spark.sql.catalyst.expressions.UnsafeArrayData;
+import org.apache.spark.sql.catalyst.util.ArrayData;
+import org.apache.spark.sql.catalyst.util.GenericArrayData;
 import org.apache.spark.sql.types.DataType;
 import org.apache.spark.sql.types.DataTypes;
 import org.apache.spark.sql.types.UserDefinedType;
@@ -114,9 +116,7 @@ public record MllibCodec(int rank, boolean old, boolean inSql) implements Codec 
     }
 
     private void appendObject(Object value, ColumnBuilder column) {
-        Object ml = value instanceof org.apache.spark.mllib.linalg.Matrix matrix
-                ? matrix.asML()
-                : value instanceof org.apache.spark.mllib.linalg.Vector vector ? vector.asML() : value;
+        Object ml = asMl(value);
         int rows = ml instanceof Matrix matrix ? matrix.numRows() : ((Vector) ml).size();
         int columns = ml instanceof Matrix matrix ? matrix.numCols() : 1;
         addShape(rows, columns, column);
@@ -136,10 +136,41 @@ public record MllibCodec(int rank, boolean old, boolean inSql) implements Codec 
         }
     }
 
-    private void addShape(int rows, int columns, ColumnBuilder column) {
+    private static Object asMl(Object value) {
+        return value instanceof org.apache.spark.mllib.linalg.Matrix matrix
+                ? matrix.asML()
+                : value instanceof org.apache.spark.mllib.linalg.Vector vector ? vector.asML() : value;
+    }
+
+    /** The value that Spark SQL holds in this struct, as an array of doubles or of a matrix's rows. */
+    public ArrayData toArray(InternalRow struct) {
+        if (rank == 1 && struct.getByte(0) == DENSE) {
+            return struct.getArray(VECTOR_VALUES);
+        }
+        Object ml = asMl(((UserDefinedType<?>) dataType()).deserialize(struct));
+        if (!(ml instanceof Matrix matrix)) {
+            requireFits(((Vector) ml).size(), 1);
+            return ArrayData.toArrayData(((Vector) ml).toArray());
+        }
+        requireFits(matrix.numRows(), matrix.numCols());
+        double[][] rows = new double[matrix.numRows()][matrix.numCols()];
+        matrix.foreachActive((i, j, x) -> {
+            requireInside(matrix.numRows(), matrix.numCols(), (Integer) i, (Integer) j);
+            rows[(Integer) i][(Integer) j] = (Double) x;
+            return BoxedUnit.UNIT;
+        });
+        return new GenericArrayData(
+                Arrays.stream(rows).map(ArrayData::toArrayData).toArray());
+    }
+
+    private void requireFits(int rows, int columns) {
         if (Limits.isExceededBy((double) rows * columns * Double.BYTES)) {
             throw Limits.tooLarge(shape(rows, columns));
         }
+    }
+
+    private void addShape(int rows, int columns, ColumnBuilder column) {
+        requireFits(rows, columns);
         column.addLists(0, rows, 1);
         if (rank == 2) {
             column.addLists(1, columns, rows);
@@ -154,14 +185,18 @@ public record MllibCodec(int rank, boolean old, boolean inSql) implements Codec 
         return rank == 1 ? Shape.of(rows) : Shape.of(rows, columns);
     }
 
-    /** MLlib does not check a sparse matrix's indices. */
     private BoxedUnit put(long address, int rows, int columns, int row, int column, double element) {
+        requireInside(rows, columns, row, column);
+        Platform.putDouble(null, address + ((long) column * rows + row) * Double.BYTES, element);
+        return BoxedUnit.UNIT;
+    }
+
+    /** MLlib does not check a sparse matrix's indices. */
+    private void requireInside(int rows, int columns, int row, int column) {
         if (row < 0 || row >= rows || column < 0 || column >= columns) {
             throw ErrorClass.OUT_OF_BOUNDS.error(
                     " is %s, but has an entry at (%d, %d), counting from 0.", shape(rows, columns), row, column);
         }
-        Platform.putDouble(null, address + ((long) column * rows + row) * Double.BYTES, element);
-        return BoxedUnit.UNIT;
     }
 
     @Override

@@ -37,6 +37,11 @@ public sealed interface Computation extends Serializable permits Operator, Aggre
         return false;
     }
 
+    /** Whether some value of an operand can raise an error, short of being too large. */
+    default boolean canFail() {
+        return true;
+    }
+
     /** Whether a result can be NULL for another reason than that. */
     default boolean givesNull() {
         return false;

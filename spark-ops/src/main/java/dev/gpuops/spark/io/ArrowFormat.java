@@ -20,6 +20,11 @@ public final class ArrowFormat extends TableFormat {
     }
 
     @Override
+    List<String> writeOptions() {
+        return List.of("ipc", "compression");
+    }
+
+    @Override
     OutputWriterFactory writer(Options options, StructType schema) {
         return ArrowOutput.factory(options, schema);
     }

@@ -3,11 +3,14 @@ package dev.gpuops.spark.io;
 import dev.gpuops.ErrorClass;
 import java.io.IOException;
 import java.nio.ByteBuffer;
+import java.util.ArrayDeque;
+import java.util.Deque;
 import java.util.List;
 import org.apache.arrow.flatbuf.Block;
 import org.apache.arrow.flatbuf.Footer;
 import org.apache.arrow.flatbuf.Message;
 import org.apache.arrow.flatbuf.MessageHeader;
+import org.apache.arrow.flatbuf.RecordBatch;
 import org.apache.arrow.flatbuf.Schema;
 import org.apache.arrow.vector.types.pojo.Field;
 import org.jspecify.annotations.Nullable;
@@ -31,6 +34,11 @@ final class ArrowMessages {
 
     /** The next entry of the footer, or the next byte of a stream. */
     private long position;
+
+    /** Where each message begins that has been given or passed over, and whose rows are not yet in {@link #rowsCounted}. */
+    private final Deque<Long> uncounted = new ArrayDeque<>();
+
+    private long rowsCounted;
 
     ArrowMessages(Region file) throws IOException {
         this.file = file;
@@ -60,6 +68,17 @@ final class ArrowMessages {
         return footer == null ? nextInStream(split.end()) : nextListed(footer, split);
     }
 
+    /** The rows before the message that {@link #next} gave last. It reads the headers that the split has passed over. */
+    long rowsBeforeLast() throws IOException {
+        while (uncounted.size() > 1) {
+            Located earlier = at(uncounted.remove());
+            if (earlier != null && earlier.message().headerType() == MessageHeader.RecordBatch) {
+                rowsCounted += ((RecordBatch) earlier.message().header(new RecordBatch())).length();
+            }
+        }
+        return rowsCounted;
+    }
+
     private @Nullable Located nextListed(Footer index, FileTable.Split split) throws IOException {
         int dictionaries = index.dictionariesLength();
         if (dictionaries < 0 || index.recordBatchesLength() < 0) {
@@ -70,6 +89,7 @@ final class ArrowMessages {
             Block block = entry < dictionaries ? index.dictionaries(entry) : index.recordBatches(entry - dictionaries);
             long end = block.offset() + block.metaDataLength() + block.bodyLength();
             file.requireInside(block.offset(), end - block.offset());
+            uncounted.add(block.offset());
             if (entry < dictionaries || (block.offset() < split.end() && end >= split.start())) {
                 Located listed = at(block.offset());
                 if (listed == null || listed.end() != end) {
@@ -86,6 +106,7 @@ final class ArrowMessages {
         if (next == null && position < Math.min(end, streamEnd)) {
             throw ReadErrors.corrupt("the stream ends at byte %d of %d", position, file.size());
         }
+        uncounted.add(position);
         position = next == null ? end : next.end();
         return next;
     }

@@ -75,6 +75,11 @@ final class ArrowTable implements FileTable {
         return null;
     }
 
+    @Override
+    public long rowsBeforeSection() throws IOException {
+        return messages.rowsBeforeLast();
+    }
+
     private List<ColumnReader> readers(ArrowBatch source, List<Integer> columns) {
         Map<Integer, ColumnReader> readers = new HashMap<>();
         Set<Integer> wanted = Set.copyOf(columns);

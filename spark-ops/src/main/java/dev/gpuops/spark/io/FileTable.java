@@ -41,7 +41,15 @@ interface FileTable extends Closeable {
     @Nullable
     Section next(Split split, List<Integer> columns) throws IOException;
 
-    /** Has a column's structs read with the fields of {@code wanted}, if the format can. Returns the type that results. */
+    /** The rows of the file before those from which the last section counts. */
+    default long rowsBeforeSection() throws IOException {
+        return 0;
+    }
+
+    /** Takes the names of a table's columns, for a file that stores none. */
+    default void nameColumns(List<String> names) {}
+
+    /** Has a column read as {@code wanted}, if the format can, such as with other fields. Returns the type that results. */
     default DataType readAs(int column, DataType wanted) {
         return type(column);
     }

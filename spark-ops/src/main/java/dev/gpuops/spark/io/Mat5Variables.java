@@ -1,95 +1,163 @@
 package dev.gpuops.spark.io;
 
+import dev.gpuops.spark.io.Mat5Stream.Tag;
 import java.io.EOFException;
 import java.io.IOException;
-import java.io.InputStream;
-import java.io.OutputStream;
 import java.nio.ByteBuffer;
+import java.nio.ByteOrder;
+import java.nio.charset.StandardCharsets;
 import java.util.ArrayList;
 import java.util.HashMap;
 import java.util.List;
-import java.util.Locale;
 import java.util.Map;
-import java.util.stream.IntStream;
-import java.util.zip.InflaterInputStream;
-import org.jspecify.annotations.Nullable;
-import us.hebi.matlab.mat.format.BufferAllocator;
-import us.hebi.matlab.mat.format.Mat5;
-import us.hebi.matlab.mat.format.Mat5File;
-import us.hebi.matlab.mat.format.Mat5Reader;
-import us.hebi.matlab.mat.types.AbstractSource;
-import us.hebi.matlab.mat.types.Array;
-import us.hebi.matlab.mat.types.Char;
-import us.hebi.matlab.mat.types.MatFile;
-import us.hebi.matlab.mat.types.MatlabType;
-import us.hebi.matlab.mat.types.Matrix;
-import us.hebi.matlab.mat.types.Source;
-import us.hebi.matlab.mat.types.Sources;
-import us.hebi.matlab.mat.types.Sparse;
+import java.util.Objects;
+import java.util.stream.LongStream;
+import java.util.zip.ZipException;
 
-/** A MAT-file of version 5 to 7, through the MAT File Library. A variable is read whole, into memory off the heap. */
+/**
+ * A MAT-file of version 5 to 7. A variable is read whole, into memory off the heap. An array ends where its last part
+ * does, since Octave states four bytes too many for short text, and so for whatever holds it.
+ */
 final class Mat5Variables implements MatVariables {
-    private static final int BUFFER_BYTES = 1 << 16;
+    static final int HEADER_BYTES = 128;
+
+    private static final int SUBSYSTEM_OFFSET = 116;
+    private static final int COMPLEX = 1 << 11;
+    private static final int LOGICAL = 1 << 9;
+
+    /** By their numbers in the file, from 1. */
+    private static final List<String> CLASSES = List.of(
+            "cell struct object char sparse double single int8 uint8 int16 uint16 int32 uint32 int64 uint64 function"
+                    .split(" ", -1));
+
+    /** The bytes of the file that hold a variable at the top level. */
+    private record TopLevel(Region stored, boolean isCompressed) {}
+
+    /** Where the parts of an array begin that follow its name. */
+    private record Contents(TopLevel top, long position, boolean isSparse) {}
 
     private final Region file;
+    private final ByteOrder order;
     private final List<MatVariable> variables = new ArrayList<>();
+    private final Map<String, Contents> contents = new HashMap<>();
     private final Map<MatVariable, MatElements> loaded = new HashMap<>();
     private final BufferOwner memory = new BufferOwner();
 
-    /** Whether the variable that the library is at is the one to be read. */
-    private boolean isAtWanted;
-
-    Mat5Variables(Region file) {
+    Mat5Variables(Region file, ByteOrder order) throws IOException {
         this.file = file;
-        try (BufferOwner scratch = new BufferOwner()) {
-            // Objects such as tables have no header that the library could pass over, so it gives them in any case.
-            for (MatFile.Entry object : parse(null, scratch).getEntries()) {
-                variables.add(new MatVariable(object.getName(), "object", false, List.of(1L, 1L)));
+        this.order = order;
+        // MATLAB keeps the insides of its objects in one more array there.
+        long subsystem = file.bytes(SUBSYSTEM_OFFSET, Long.BYTES).order(order).getLong();
+        for (long position = HEADER_BYTES; position < file.size(); ) {
+            long start = position;
+            position += parsing(() -> listTopLevel(start, start != subsystem));
+        }
+    }
+
+    private static <T> T parsing(ReadErrors.Read<T> step) throws IOException {
+        try {
+            return step.run();
+        } catch (EOFException e) {
+            throw ReadErrors.corrupt("a variable ends before the size that it claims");
+        } catch (ZipException e) {
+            throw ReadErrors.corrupt(e, "its data cannot be decompressed");
+        }
+    }
+
+    /** Returns the bytes that it takes in the file. */
+    private long listTopLevel(long position, boolean isVariable) throws IOException {
+        ByteBuffer tag = file.bytes(position, Mat5Stream.TAG_BYTES).order(order);
+        boolean isCompressed = tag.getInt() == Mat5Stream.COMPRESSED;
+        long bytes = Integer.toUnsignedLong(tag.getInt());
+        Region stored = isCompressed
+                ? file.part(position + Mat5Stream.TAG_BYTES, bytes)
+                : file.part(position, file.size() - position);
+        if (!isVariable) {
+            return Mat5Stream.TAG_BYTES + bytes;
+        }
+        try (Mat5Stream in = new Mat5Stream(stored, isCompressed, order)) {
+            new Listing(in, new TopLevel(stored, isCompressed)).array("", 0, true);
+            return isCompressed ? Mat5Stream.TAG_BYTES + bytes : in.position();
+        }
+    }
+
+    /** Goes through a variable at the top level, and all the arrays in it. */
+    private final class Listing {
+        private final Mat5Stream in;
+        private final TopLevel top;
+
+        Listing(Mat5Stream in, TopLevel top) {
+            this.in = in;
+            this.top = top;
+        }
+
+        /** An array inside another has no name of its own. Only those that are listed become variables. */
+        void array(String field, int depth, boolean isListed) throws IOException {
+            Tag tag = in.tag();
+            if (tag.type() != Mat5Stream.MATRIX || depth > MOST_DEPTH) {
+                throw ReadErrors.corrupt("it has no array where one should be, or one over %d levels deep", MOST_DEPTH);
+            }
+            long end = in.position() + tag.bytes();
+            if (tag.bytes() == 0) {
+                list(isListed, new MatVariable(field, "double", false, List.of(0L, 0L)), false);
+                return;
+            }
+            long flags = in.integers()[0];
+            int number = (int) (flags & 0xff);
+            String kind = number >= 1 && number <= CLASSES.size() ? CLASSES.get(number - 1) : "object";
+            // An object of a class of today's MATLAB, such as a table, has no sizes.
+            List<Long> sizes = number > CLASSES.size()
+                    ? List.of(1L, 1L)
+                    : LongStream.of(in.integers()).boxed().toList();
+            String name = field + in.text();
+            String type = (flags & LOGICAL) != 0 ? "logical" : kind.equals("sparse") ? "double" : kind;
+            MatVariable variable = new MatVariable(name, type, (flags & COMPLEX) != 0, sizes);
+            boolean isSpread = isListed && kind.equals("struct") && sizes.equals(List.of(1L, 1L));
+            list(isListed && !isSpread, variable, kind.equals("sparse"));
+            // Where a compressed variable ends is known without reading it.
+            if (isSpread || depth > 0 || !top.isCompressed()) {
+                passParts(variable, kind, depth, isSpread, end);
             }
         }
-        if (variables.stream().map(MatVariable::name).distinct().count() < variables.size()) {
-            throw ReadErrors.corrupt("two of its variables have one name");
+
+        private void passParts(MatVariable array, String kind, int depth, boolean isSpread, long end)
+                throws IOException {
+            if (kind.equals("cell") || kind.equals("struct")) {
+                List<String> fields = kind.equals("cell") ? List.of("") : fieldNames();
+                for (long i = 0; i < array.elements() && !fields.isEmpty(); i++) {
+                    for (String name : fields) {
+                        array(array.name() + "." + name, depth + 1, isSpread);
+                    }
+                }
+            } else if (kind.equals("char")) {
+                in.skip();
+            } else {
+                in.skipTo(end);
+            }
         }
-    }
 
-    /** Reads one variable, or with null lists them all. */
-    private Mat5File parse(@Nullable String wanted, BufferOwner buffers) {
-        Mat5Reader reader = Mat5.newReader(new RegionSource())
-                .disableSubsystemProcessing()
-                .setEntryFilter(header -> {
-                    if (wanted == null) {
-                        variables.add(describe(header));
-                    }
-                    isAtWanted = header.getName().equals(wanted);
-                    return isAtWanted;
-                })
-                .setBufferAllocator(new BufferAllocator() {
-                    @Override
-                    public ByteBuffer allocate(int bytes) {
-                        return bytes <= 0
-                                ? ByteBuffer.allocate(bytes)
-                                : buffers.allocate(bytes).nioBuffer(0, bytes);
-                    }
+        private List<String> fieldNames() throws IOException {
+            int length = Math.toIntExact(in.integers()[0]);
+            ByteBuffer all = in.small(in.tag());
+            List<String> names = new ArrayList<>();
+            for (int at = 0; length > 0 && at < all.limit(); at += length) {
+                names.add(StandardCharsets.UTF_8
+                        .decode(all.slice(at, length))
+                        .toString()
+                        .split("\0", 2)[0]);
+            }
+            return names;
+        }
 
-                    @Override
-                    public void release(ByteBuffer buffer) {}
-                });
-        return ReadErrors.inLibrary(reader::readMat);
-    }
-
-    private static MatVariable describe(Mat5Reader.EntryHeader header) {
-        String type =
-                switch (header.getType()) {
-                    case Sparse -> "double";
-                    case Character -> "char";
-                    case Structure -> "struct";
-                    default -> header.getType().name().toLowerCase(Locale.ROOT);
-                };
-        return new MatVariable(
-                header.getName(),
-                header.isLogical() ? "logical" : type,
-                header.isComplex(),
-                IntStream.of(header.getDimensions()).asLongStream().boxed().toList());
+        private void list(boolean isListed, MatVariable variable, boolean isSparse) {
+            if (!isListed) {
+                return;
+            }
+            variables.add(variable);
+            if (contents.put(variable.name(), new Contents(top, in.position(), isSparse)) != null) {
+                throw ReadErrors.corrupt("two of its variables have one name");
+            }
+        }
     }
 
     @Override
@@ -98,43 +166,23 @@ final class Mat5Variables implements MatVariables {
     }
 
     @Override
-    public MatBlock read(MatVariable variable, int axis, long first, int count) {
-        MatElements elements = loaded.computeIfAbsent(
-                variable, unused -> elementsOf(parse(variable.name(), memory).getArray(variable.name())));
+    public MatBlock read(MatVariable variable, int axis, long first, int count) throws IOException {
+        MatElements elements = loaded.get(variable);
+        if (elements == null) {
+            elements = parsing(() -> load(variable));
+            loaded.put(variable, elements);
+        }
         return new MatBlock(0, variable.sizes().get(axis), elements);
     }
 
-    private static MatElements elementsOf(Array array) {
-        if (array instanceof Char text) {
-            return (index, part) -> text.getChar(Math.toIntExact(index));
+    private MatElements load(MatVariable variable) throws IOException {
+        Contents place = Objects.requireNonNull(contents.get(variable.name()));
+        try (Mat5Stream in = new Mat5Stream(place.top().stored(), place.top().isCompressed(), order)) {
+            in.skipTo(place.position());
+            MatElements elements = new Mat5Elements(in, variable, memory).read(place.isSparse());
+            in.verify();
+            return elements;
         }
-        Matrix matrix = (Matrix) array;
-        if (matrix instanceof Sparse) {
-            int rows = matrix.getNumRows();
-            return (index, part) -> {
-                int row = (int) (index % rows);
-                int column = (int) (index / rows);
-                return bitsOf(
-                        matrix, part == 0 ? matrix.getDouble(row, column) : matrix.getImaginaryDouble(row, column));
-            };
-        }
-        if (matrix.getType() == MatlabType.Double || matrix.getType() == MatlabType.Single) {
-            return (index, part) -> bitsOf(
-                    matrix,
-                    part == 0
-                            ? matrix.getDouble(Math.toIntExact(index))
-                            : matrix.getImaginaryDouble(Math.toIntExact(index)));
-        }
-        return (index, part) -> matrix.getLong(Math.toIntExact(index));
-    }
-
-    private static long bitsOf(Matrix matrix, double value) {
-        if (matrix.isLogical()) {
-            return value == 0 ? 0 : 1;
-        }
-        return matrix.getType() == MatlabType.Single
-                ? Float.floatToRawIntBits((float) value)
-                : Double.doubleToRawLongBits(value);
     }
 
     @Override
@@ -150,66 +198,5 @@ final class Mat5Variables implements MatVariables {
     @Override
     public void close() {
         memory.close();
-    }
-
-    /** The file for the library. It passes over a variable without reading it. */
-    private final class RegionSource extends AbstractSource {
-        private long position;
-
-        RegionSource() {
-            super(BUFFER_BYTES);
-        }
-
-        @Override
-        public long getPosition() {
-            return position;
-        }
-
-        @Override
-        public void readBytes(byte[] target, int offset, int length) throws IOException {
-            if (position == file.size() && length > 0) {
-                throw new EOFException();
-            }
-            file.bytes(position, length).get(target, offset, length);
-            position += length;
-        }
-
-        @Override
-        public void skip(long bytes) {
-            file.requireInside(position, bytes);
-            position += bytes;
-        }
-
-        @Override
-        protected InputStream readBytesAsStream(long bytes) {
-            return file.part(position, bytes).stream();
-        }
-
-        @Override
-        public Source readInflated(int bytes, int bufferBytes) {
-            isAtWanted = false;
-            InputStream plain = new InflaterInputStream(readBytesAsStream(bytes)) {
-                @Override
-                public void close() throws IOException {
-                    try {
-                        // The checksum is compared at the end.
-                        if (isAtWanted) {
-                            transferTo(OutputStream.nullOutputStream());
-                        }
-                    } finally {
-                        super.close();
-                    }
-                }
-            };
-            return Sources.wrapInputStream(plain, BUFFER_BYTES).order(order());
-        }
-
-        @Override
-        public boolean isMutatedByChildren() {
-            return true;
-        }
-
-        @Override
-        public void close() {}
     }
 }

@@ -16,6 +16,7 @@ import java.util.Collections;
 import java.util.HashMap;
 import java.util.List;
 import java.util.Map;
+import java.util.Objects;
 import java.util.stream.LongStream;
 import org.jspecify.annotations.Nullable;
 
@@ -26,31 +27,55 @@ import org.jspecify.annotations.Nullable;
 final class Mat73Variables implements MatVariables {
     private final long bytes;
     private final HdfFile file;
-    private final List<MatVariable> variables;
+    private final List<MatVariable> variables = new ArrayList<>();
+    private final Map<String, Node> nodes = new HashMap<>();
     private final Map<MatVariable, MatElements> sparse = new HashMap<>();
 
     Mat73Variables(Region region) {
         bytes = region.size();
         file = ReadErrors.inLibrary(() -> new HdfFile(region.channel(), URI.create("variables.mat")));
-        // MATLAB writes no link, and one could lead to another file. It keeps the contents of cells in #refs#.
-        variables = ReadErrors.inLibrary(() -> file.getChildren().values().stream()
-                .filter(node -> !node.isLink() && !node.getName().startsWith("#"))
-                .map(Mat73Variables::describe)
-                .toList());
+        ReadErrors.inLibrary(() -> list(file, "", 0));
     }
 
-    private static MatVariable describe(Node node) {
+    /** MATLAB writes no link, and one could lead to another file. It keeps the contents of cells in #refs#. */
+    private List<MatVariable> list(Group group, String prefix, int depth) {
+        if (depth > MOST_DEPTH || variables.size() > bytes) {
+            throw ReadErrors.corrupt("its structs are over %d levels deep, or hold each other", MOST_DEPTH);
+        }
+        for (Node node : group.getChildren().values()) {
+            if (node.isLink() || node.getName().startsWith("#")) {
+                continue;
+            }
+            String name = prefix + node.getName();
+            if (node instanceof Group struct && isSingleStruct(struct)) {
+                list(struct, name + ".", depth + 1);
+            } else {
+                variables.add(describe(name, node));
+                nodes.put(name, node);
+            }
+        }
+        return variables;
+    }
+
+    /** The fields of any other struct are arrays of references, which have no class. */
+    private static boolean isSingleStruct(Group group) {
+        return "struct".equals(attribute(group, "MATLAB_class"))
+                && group.getChildren().values().stream()
+                        .allMatch(field -> field.isLink() || attribute(field, "MATLAB_class") != null);
+    }
+
+    private static MatVariable describe(String name, Node node) {
         String type = String.valueOf(attribute(node, "MATLAB_class"));
         if (node instanceof Group group) {
             Dataset starts = part(group, "jc");
             Dataset values = part(group, "data");
             return attribute(node, "MATLAB_sparse") instanceof Number rows && starts != null
                     ? new MatVariable(
-                            node.getName(),
+                            name,
                             type,
                             values != null && values.isCompound(),
                             List.of(rows.longValue(), starts.getSize() - 1))
-                    : new MatVariable(node.getName(), "struct", false, List.of(1L, 1L));
+                    : new MatVariable(name, "struct", false, List.of(1L, 1L));
         }
         Dataset dataset = (Dataset) node;
         List<Long> sizes = new ArrayList<>();
@@ -62,7 +87,7 @@ final class Mat73Variables implements MatVariables {
             LongStream.of(dataset.getDimensionsAsLong()).forEach(sizes::add);
             Collections.reverse(sizes);
         }
-        return new MatVariable(node.getName(), type, dataset.isCompound(), List.copyOf(sizes));
+        return new MatVariable(name, type, dataset.isCompound(), List.copyOf(sizes));
     }
 
     private static @Nullable Object attribute(Node node, String name) {
@@ -85,7 +110,7 @@ final class Mat73Variables implements MatVariables {
         int parts = variable.isComplex() ? 2 : 1;
         long all = variable.sizes().get(axis);
         return ReadErrors.inLibrary(() -> {
-            Node node = file.getChild(variable.name());
+            Node node = Objects.requireNonNull(nodes.get(variable.name()));
             if (node instanceof Group group) {
                 return new MatBlock(
                         0, all, sparse.computeIfAbsent(variable, unused -> sparse(group, variable, width, parts)));
@@ -103,7 +128,7 @@ final class Mat73Variables implements MatVariables {
         });
     }
 
-    /** It is stored by columns: where each begins, the row of each value, and the values. One of all zeros has only the first. */
+    /** One of all zeros has only the starts of its columns. */
     private static MatElements sparse(Group group, MatVariable variable, int width, int parts) {
         Dataset startData = part(group, "jc");
         Dataset rowData = part(group, "ir");
@@ -111,25 +136,11 @@ final class Mat73Variables implements MatVariables {
         if (startData == null || rowData == null || valueData == null) {
             return (index, part) -> 0;
         }
-        MatElements starts = whole(startData, Long.BYTES, 1);
-        MatElements rowOf = whole(rowData, Long.BYTES, 1);
-        MatElements values = whole(valueData, width, parts);
-        long rows = variable.sizes().get(0);
-        return (index, part) -> {
-            long low = starts.bits(index / rows, 0);
-            for (long high = starts.bits(index / rows + 1, 0); low < high; ) {
-                long middle = (low + high) >>> 1;
-                long row = rowOf.bits(middle, 0);
-                if (row == index % rows) {
-                    return values.bits(middle, part);
-                } else if (row < index % rows) {
-                    low = middle + 1;
-                } else {
-                    high = middle;
-                }
-            }
-            return 0;
-        };
+        return MatElements.sparse(
+                variable.sizes().get(0),
+                whole(startData, Long.BYTES, 1),
+                whole(rowData, Long.BYTES, 1),
+                whole(valueData, width, parts));
     }
 
     private static MatElements whole(Dataset dataset, int width, int parts) {

@@ -3,6 +3,7 @@ package dev.gpuops.spark.io;
 import dev.gpuops.ErrorClass;
 import dev.gpuops.spark.errors.Errors;
 import java.io.IOException;
+import java.nio.ByteOrder;
 import java.util.List;
 import org.apache.spark.sql.Dataset;
 import org.apache.spark.sql.Row;
@@ -35,16 +36,30 @@ public final class MatFormat extends TableFormat implements CreatableRelationPro
 
     @Override
     FileTable open(Region file, List<String> wanted, Options options) throws IOException {
-        boolean isHdf5 = file.hasAt(0, "MATLAB 7.");
-        if (!isHdf5 && !file.hasAt(0, "MATLAB 5.0")) {
-            throw ErrorClass.INVALID_FILE.error(
-                    " is not a MAT-file of version 5 to 7.3: it does not begin as one. Save one of version 4 again with -v7.");
+        return new MatTable(variablesOf(file), wanted, takesLastAxis(options), options.widensUnsigned());
+    }
+
+    /** A header is free text. Only its last four bytes tell the version and the byte order. */
+    private static MatVariables variablesOf(Region file) throws IOException {
+        int end = Mat5Variables.HEADER_BYTES;
+        ByteOrder order = file.hasAt(end - 2, "IM") ? ByteOrder.LITTLE_ENDIAN : ByteOrder.BIG_ENDIAN;
+        if (file.hasAt(end - 2, "IM") || file.hasAt(end - 2, "MI")) {
+            int version = file.bytes(end - 4, Short.BYTES).order(order).getShort() >> Byte.SIZE;
+            if (version == 1 || version == 2) {
+                return version == 1 ? new Mat5Variables(file, order) : new Mat73Variables(file);
+            }
         }
-        return new MatTable(
-                isHdf5 ? new Mat73Variables(file) : new Mat5Variables(file),
-                wanted,
-                takesLastAxis(options),
-                options.widensUnsigned());
+        if (file.hasAt(0, "\u0089HDF")) {
+            throw ErrorClass.INVALID_FILE.error(
+                    " is a plain HDF5 file, not a MAT-file. Read it with h5py, and save its arrays with numpy.savez.");
+        } else if (file.hasAt(0, "# Created by Octave") || file.hasAt(0, "Octave-1-")) {
+            throw ErrorClass.INVALID_FILE.error(
+                    " is in Octave's own format, and is not a MAT-file. Save it again with -v7.");
+        } else if (file.size() < end && file.hasAt(0, "MATLAB")) {
+            throw ReadErrors.corrupt("it ends inside its header");
+        }
+        throw ErrorClass.INVALID_FILE.error(
+                " is not a MAT-file of version 5 to 7.3: it has no such header. Save one of version 4 again with -v7.");
     }
 
     @Override

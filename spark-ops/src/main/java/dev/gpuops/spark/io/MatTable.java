@@ -155,7 +155,7 @@ final class MatTable implements FileTable {
         int parts = variable.isComplex() ? 2 : 1;
         return new Region(Math.multiplyExact(variable.sizes().get(axis), rowBytes)) {
             @Override
-            ArrowBuf fetch(long offset, long bytes, BufferOwner memory) {
+            ArrowBuf fetch(long offset, long bytes, BufferOwner memory) throws IOException {
                 long first = offset / rowBytes;
                 int count = (int) (bytes / rowBytes);
                 MatBlock block = file.read(variable, axis, first, count);

@@ -1,11 +1,16 @@
 package dev.gpuops.spark.io;
 
 import dev.gpuops.spark.column.Limits;
+import dev.gpuops.spark.column.SqlElement;
 import java.io.IOException;
 import java.math.BigInteger;
 import java.util.Arrays;
+import java.util.List;
 import java.util.stream.IntStream;
 import org.apache.spark.sql.types.DataType;
+import org.apache.spark.sql.types.StructType;
+import org.apache.spark.sql.types.TimestampNTZType;
+import org.apache.spark.sql.types.TimestampType;
 
 /** One array in NumPy's format. Its first axis gives the rows. One with no axis is a single value, for every row. */
 final class NpyArray {
@@ -13,8 +18,8 @@ final class NpyArray {
     private final boolean isSingle;
     private final Tensor tensor;
     private final boolean transposed;
-    private final StoredType element;
     private final Region elements;
+    private StoredType element;
 
     NpyArray(Region file, Options options) throws IOException {
         NpyHeader header = NpyHeader.read(file);
@@ -56,6 +61,27 @@ final class NpyArray {
 
     boolean isTransposed() {
         return transposed;
+    }
+
+    /** NumPy has one type for both kinds of timestamps, and one order for the parts of a complex number. */
+    void readAs(DataType wanted) {
+        StoredType stored = element;
+        if (wanted instanceof TimestampType && stored.type() instanceof TimestampNTZType) {
+            element = new StoredType(wanted, stored.reader());
+        } else if (wanted instanceof StructType parts
+                && SqlElement.isComplex(parts)
+                && stored.type() instanceof StructType own
+                && SqlElement.isComplex(own)) {
+            int swap = SqlElement.realField(parts) ^ SqlElement.realField(own);
+            StructType type = new StructType()
+                    .add(parts.apply(0).name(), own.apply(swap).dataType())
+                    .add(parts.apply(1).name(), own.apply(1 - swap).dataType());
+            element = new StoredType(type, data -> slice -> {
+                FileVector pairs = stored.reader().apply(data).read(slice);
+                return new Vectors.FileStructVector(
+                        type, slice, List.of(pairs.getChild(swap), pairs.getChild(1 - swap)));
+            });
+        }
     }
 
     DataType type() {

@@ -25,6 +25,7 @@ import org.apache.spark.sql.types.DataTypes;
 import org.apache.spark.sql.types.StringType;
 import org.apache.spark.sql.types.StructField;
 import org.apache.spark.sql.types.StructType;
+import org.apache.spark.unsafe.types.UTF8String;
 import org.jspecify.annotations.Nullable;
 
 /** Writes one column as a NumPy array. The header comes first and has the number of rows, so they wait in a local file. */
@@ -120,13 +121,21 @@ final class NpyColumnWriter implements Closeable {
             case "|i1" -> buffer.put(from.getByte(index));
             case "<i2" -> buffer.putShort(from.getShort(index));
             case "<i4" -> buffer.putInt(from.getInt(index));
-            case "<i8", "<M8[us]" -> buffer.putLong(from.getLong(index));
+            case "<i8" -> buffer.putLong(from.getLong(index));
+            case "<M8[us]" -> {
+                requireKept(from.getLong(index) != Long.MIN_VALUE, "the earliest timestamp, which is NumPy's NaT");
+                buffer.putLong(from.getLong(index));
+            }
             case "<M8[D]" -> buffer.putLong(from.getInt(index));
             case "<f4" -> buffer.putFloat(from.getFloat(index));
             case "<f8" -> buffer.putDouble(from.getDouble(index));
             case "<u8" -> buffer.putLong(unsigned(from.getDecimal(index, 20, 0).toJavaBigInteger()));
             case TEXT -> {
-                byte[] text = from.getUTF8String(index).toString().getBytes("UTF-32LE");
+                UTF8String given = from.getUTF8String(index);
+                String characters = given.toString();
+                requireKept(given.isValid(), "text that is not UTF-8");
+                requireKept(!characters.endsWith("\0"), "text that ends in a zero, which NumPy takes for padding");
+                byte[] text = characters.getBytes("UTF-32LE");
                 mostCharacters = Math.max(mostCharacters, text.length / Integer.BYTES);
                 strings++;
                 buffer.putInt(text.length);
@@ -141,6 +150,13 @@ final class NpyColumnWriter implements Closeable {
                 addElement(number, re, type.equals("<c8") ? "<f4" : "<f8");
                 addElement(number, 1 - re, type.equals("<c8") ? "<f4" : "<f8");
             }
+        }
+    }
+
+    private void requireKept(boolean readsBack, String what) {
+        if (!readsBack) {
+            throw ErrorClass.UNSUPPORTED_TYPE.error(
+                    "The column '%s' holds %s, and would read back changed. Write arrow.", name, what);
         }
     }
 

@@ -1,6 +1,7 @@
 package dev.gpuops.spark.io;
 
 import dev.gpuops.ErrorClass;
+import dev.gpuops.spark.column.Nesting;
 import java.io.Closeable;
 import java.io.IOException;
 import java.io.InputStream;
@@ -32,6 +33,7 @@ final class NpyTable implements FileTable {
     private final Map<Integer, NpyArray> arrays = new HashMap<>();
     private final List<Closeable> opened = new ArrayList<>();
     private final @Nullable ZipFile zip;
+    private String onlyName = "value";
     private boolean done;
 
     NpyTable(Region file, List<String> wanted, Options options) throws IOException {
@@ -63,10 +65,24 @@ final class NpyTable implements FileTable {
 
     @Override
     public List<String> names() {
-        return zip == null ? List.of("value") : List.copyOf(members.keySet());
+        return zip == null ? List.of(onlyName) : List.copyOf(members.keySet());
     }
 
-    /** The one array of an .npy file has no name of its own, so any other name for it is a mistake. */
+    /** A write leaves a table of one column as .npy files, which have no room for its name. */
+    @Override
+    public void nameColumns(List<String> names) {
+        if (names.size() == 1) {
+            onlyName = names.get(0);
+        }
+    }
+
+    @Override
+    public DataType readAs(int column, DataType wanted) {
+        array(column).readAs(Nesting.of(wanted).element());
+        return type(column);
+    }
+
+    /** Among several columns, any other name for the one array of an .npy file is a mistake. */
     @Override
     public boolean lacks(String name) {
         return zip != null && FileTable.super.lacks(name);

@@ -16,9 +16,11 @@ import org.apache.spark.sql.catalyst.InternalRow;
 import org.apache.spark.sql.catalyst.expressions.UnsafeProjection;
 import org.apache.spark.sql.catalyst.types.DataTypeUtils;
 import org.apache.spark.sql.execution.datasources.PartitionedFile;
+import org.apache.spark.sql.execution.datasources.parquet.ParquetFileFormat;
 import org.apache.spark.sql.execution.vectorized.ColumnVectorUtils;
 import org.apache.spark.sql.execution.vectorized.ConstantColumnVector;
 import org.apache.spark.sql.types.DataType;
+import org.apache.spark.sql.types.DataTypes;
 import org.apache.spark.sql.types.StructField;
 import org.apache.spark.sql.vectorized.ColumnVector;
 import org.apache.spark.sql.vectorized.ColumnarBatch;
@@ -83,11 +85,15 @@ final class SplitReader extends AbstractIterator<Object> implements Closeable {
         List<ColumnVector> vectors = new ArrayList<>();
         Iterator<ColumnReader> readers = section.columns().iterator();
         for (StructField field : scan.required().fields()) {
-            vectors.add(
-                    absent.contains(field.name())
-                            ? new Vectors.Nulls(ArrowOutput.asStored(field.dataType()), slice)
-                            : ReadErrors.ofColumn(
-                                    field.name(), () -> readers.next().read(slice)));
+            if (isRowIndex(field)) {
+                long first = source.rowsBeforeSection() + slice.from();
+                vectors.add(NumberVector.computed(DataTypes.LongType, slice, row -> first + row));
+            } else if (absent.contains(field.name())) {
+                vectors.add(new Vectors.Nulls(ArrowOutput.asStored(field.dataType()), slice));
+            } else {
+                vectors.add(
+                        ReadErrors.ofColumn(field.name(), () -> readers.next().read(slice)));
+            }
         }
         for (int i = 0; i < scan.partitions().size(); i++) {
             ConstantColumnVector value = new ConstantColumnVector(
@@ -100,12 +106,18 @@ final class SplitReader extends AbstractIterator<Object> implements Closeable {
         return true;
     }
 
+    private boolean isRowIndex(StructField field) {
+        return field.name().equals(ParquetFileFormat.ROW_INDEX_TEMPORARY_COLUMN_NAME())
+                && !scan.known().contains(field.name());
+    }
+
     private FileTable open() throws IOException {
         input = InputFile.open(
                 file.toPath(), file.fileSize(), scan.hadoop().value().value());
         table = scan.format().open(input, scan.known(), scan.options());
+        table.nameColumns(scan.known());
         for (StructField field : scan.required().fields()) {
-            if (table.lacks(field.name())) {
+            if (isRowIndex(field) || table.lacks(field.name())) {
                 absent.add(field.name());
                 continue;
             }

@@ -21,6 +21,7 @@ import org.apache.spark.sql.catalyst.InternalRow;
 import org.apache.spark.sql.execution.datasources.FileFormat;
 import org.apache.spark.sql.execution.datasources.OutputWriterFactory;
 import org.apache.spark.sql.execution.datasources.PartitionedFile;
+import org.apache.spark.sql.execution.datasources.parquet.ParquetFileFormat;
 import org.apache.spark.sql.sources.DataSourceRegister;
 import org.apache.spark.sql.sources.Filter;
 import org.apache.spark.sql.types.DataType;
@@ -29,6 +30,8 @@ import org.apache.spark.sql.types.StructField;
 import org.apache.spark.sql.types.StructType;
 import org.apache.spark.util.SerializableConfiguration;
 import org.jspecify.annotations.Nullable;
+import org.slf4j.Logger;
+import org.slf4j.LoggerFactory;
 import scala.Function1;
 import scala.Option;
 import scala.collection.Iterator;
@@ -42,6 +45,7 @@ import scala.collection.immutable.Seq;
 abstract class TableFormat implements FileFormat, DataSourceRegister, Serializable {
     private static final long serialVersionUID = 1L;
 
+    private static final Logger LOG = LoggerFactory.getLogger(TableFormat.class);
     private static final Set<String> DESCRIPTIONS =
             Set.of("dataset_info.json", "dataset_dict.json", "state.json", "README.md", "LICENSE");
 
@@ -50,6 +54,11 @@ abstract class TableFormat implements FileFormat, DataSourceRegister, Serializab
 
     /** Refuses at once the options and the types that it cannot write. */
     abstract OutputWriterFactory writer(Options options, StructType schema);
+
+    /** The names of the options that {@link #writer} reads. */
+    List<String> writeOptions() {
+        return List.of();
+    }
 
     /** Refuses the options of a read while it is planned, rather than in each task. */
     void check(Options options) {
@@ -72,7 +81,22 @@ abstract class TableFormat implements FileFormat, DataSourceRegister, Serializab
     public final OutputWriterFactory prepareWrite(
             SparkSession spark, Job job, Map<String, String> options, StructType schema) {
         SupportedSpark.require();
-        return writer(new Options(options), schema);
+        Options given = new Options(options);
+        List<String> unknown = given.unknownToWriter(writeOptions());
+        if (!unknown.isEmpty()) {
+            LOG.warn(
+                    "The source {} ignores the options {}. Its own for a write are {}.",
+                    shortName(),
+                    unknown,
+                    writeOptions());
+        }
+        return writer(given, schema);
+    }
+
+    /** Adds {@code row_index}, as Parquet has it. Spark then asks for it as one more column. */
+    @Override
+    public final Seq<StructField> metadataSchemaFields() {
+        return Scala.concat(FileFormat.super.metadataSchemaFields(), Scala.seqOf(ParquetFileFormat.ROW_INDEX_FIELD()));
     }
 
     /** Spark asks this before any read, so it is where one that is too old is refused. */

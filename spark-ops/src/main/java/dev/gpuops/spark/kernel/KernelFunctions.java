@@ -47,7 +47,7 @@ public final class KernelFunctions {
                 (int) arguments.whole("threads", Launch.DEFAULT.threads(), 1, 1024),
                 (int) arguments.whole("blocks", 0, 1, Integer.MAX_VALUE),
                 arguments.settings().compilerFlags());
-        return KernelCompiler.compile(CallCollector.guardInPlace(arguments.get("expr")), launch);
+        return KernelCompiler.compile(CallCollector.guardInPlace(arguments.asGiven("expr")), launch);
     }
 
     private static Expression report(Arguments arguments) {

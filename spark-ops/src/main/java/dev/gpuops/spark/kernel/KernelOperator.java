@@ -36,6 +36,11 @@ record KernelOperator(
     }
 
     @Override
+    public boolean canFail() {
+        return !checks.isEmpty();
+    }
+
+    @Override
     public Column run(Invocation call) {
         return new StageRun(this, call).result();
     }

@@ -86,7 +86,7 @@ public final class MatmulFunctions {
             multiplication = Multiplication.nested(name, options, a, b, c, types.result(rank));
         }
         List<Expression> operands = multiplication.operands().stream()
-                .map(operand -> arguments.get(operand.name()))
+                .map(operand -> arguments.asGiven(operand.name()))
                 .toList();
         return SqlFunction.call(multiplication.asComputation(sum), operands);
     }

@@ -40,7 +40,7 @@ final class MatmulTypes {
         unsigned = arguments.flag("unsigned");
         for (String name : List.of("a", "b", "c")) {
             if (arguments.has(name)) {
-                matrices.put(name, matrix(name, arguments.get(name).dataType(), rankOfNull));
+                matrices.put(name, matrix(name, arguments.asGiven(name).dataType(), rankOfNull));
             }
         }
         boolean complex = false;

@@ -17,11 +17,15 @@ import org.apache.spark.sql.catalyst.expressions.Cast;
 import org.apache.spark.sql.catalyst.expressions.Expression;
 import org.apache.spark.sql.catalyst.expressions.Literal;
 import org.apache.spark.sql.catalyst.expressions.NamedExpression;
+import org.apache.spark.sql.catalyst.plans.LeftAnti$;
 import org.apache.spark.sql.catalyst.plans.LeftOuter$;
 import org.apache.spark.sql.catalyst.plans.logical.Join;
+import org.apache.spark.sql.catalyst.plans.logical.JoinHint;
+import org.apache.spark.sql.catalyst.plans.logical.LocalRelation$;
 import org.apache.spark.sql.catalyst.plans.logical.LogicalPlan;
 import org.apache.spark.sql.catalyst.plans.logical.Project;
 import org.apache.spark.sql.functions;
+import org.apache.spark.sql.types.StructType;
 import scala.Option;
 
 /**
@@ -135,9 +139,24 @@ public final class MarkedJoin {
                 ours.base,
                 AttributeSet.apply(Scala.<Expression>seq(List.of(
                         fromEnd(right, 1).toAttribute(), fromEnd(right, 2).toAttribute()))));
-        LogicalPlan result = new Project(Scala.seq(columns), ours.withNewChildren(Scala.seqOf(ours.queries, base)));
+        LogicalPlan result =
+                new Project(Scala.seq(columns), ours.withNewChildren(Scala.seqOf(underAJoin(ours.queries), base)));
         result.copyTagsFrom(join);
         return result;
+    }
+
+    /**
+     * The same rows, from an anti join with an empty table, which the optimizer removes. Where both sides come from one table,
+     * {@code base.col("id")} points at the queries' column too. Spark refuses such a reference only in a plan that has one of
+     * its own joins.
+     */
+    private static LogicalPlan underAJoin(LogicalPlan rows) {
+        return new Join(
+                rows,
+                LocalRelation$.MODULE$.apply(new StructType()),
+                LeftAnti$.MODULE$,
+                Option.empty(),
+                JoinHint.NONE());
     }
 
     private static LogicalPlan withoutStandIns(LogicalPlan plan, AttributeSet standIns) {

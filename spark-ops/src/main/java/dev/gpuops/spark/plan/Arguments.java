@@ -98,8 +98,13 @@ public final class Arguments {
         return given.containsKey(name);
     }
 
-    /** An argument that is required, or known to be given. */
+    /** An argument that is required, or known to be given. MLlib's vectors and matrices come as arrays. */
     public Expression get(String name) {
+        return MllibAsArray.of(asGiven(name));
+    }
+
+    /** The same for a function that reads MLlib's types itself. */
+    public Expression asGiven(String name) {
         return Objects.requireNonNull(given.get(name), name);
     }
 

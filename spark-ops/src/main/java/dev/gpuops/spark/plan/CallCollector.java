@@ -1,29 +1,24 @@
 package dev.gpuops.spark.plan;
 
+import static dev.gpuops.spark.plan.ChildGuards.ALWAYS;
+
 import dev.gpuops.spark.execution.Computation;
 import java.util.ArrayList;
 import java.util.List;
 import java.util.function.BinaryOperator;
 import java.util.stream.IntStream;
 import org.apache.spark.sql.catalyst.expressions.Alias;
-import org.apache.spark.sql.catalyst.expressions.And;
 import org.apache.spark.sql.catalyst.expressions.Attribute;
-import org.apache.spark.sql.catalyst.expressions.CaseWhen;
-import org.apache.spark.sql.catalyst.expressions.Coalesce;
-import org.apache.spark.sql.catalyst.expressions.ConditionalExpression;
-import org.apache.spark.sql.catalyst.expressions.EqualNullSafe;
+import org.apache.spark.sql.catalyst.expressions.AttributeSet;
 import org.apache.spark.sql.catalyst.expressions.Expression;
 import org.apache.spark.sql.catalyst.expressions.If;
-import org.apache.spark.sql.catalyst.expressions.IsNull;
-import org.apache.spark.sql.catalyst.expressions.LambdaFunction;
+import org.apache.spark.sql.catalyst.expressions.IsNotNull;
 import org.apache.spark.sql.catalyst.expressions.Literal;
-import org.apache.spark.sql.catalyst.expressions.Not;
-import org.apache.spark.sql.catalyst.expressions.Or;
-import org.apache.spark.sql.catalyst.expressions.TryEval;
 import org.apache.spark.sql.catalyst.expressions.WindowExpression;
 import org.apache.spark.sql.catalyst.expressions.With;
 import org.apache.spark.sql.catalyst.expressions.aggregate.AggregateExpression;
-import org.apache.spark.sql.types.DataTypes;
+import org.apache.spark.sql.catalyst.plans.logical.Filter;
+import org.apache.spark.sql.catalyst.plans.logical.LogicalPlan;
 import scala.collection.immutable.Seq;
 
 /**
@@ -34,17 +29,24 @@ import scala.collection.immutable.Seq;
  * not known, stays where it is.
  */
 public final class CallCollector {
-    static final Expression ALWAYS = Literal.TrueLiteral();
-
     final List<Alias> calls = new ArrayList<>();
+    private final ChildGuards guards;
+
+    /** For the expressions of a node above this plan. */
+    CallCollector(LogicalPlan child) {
+        List<Expression> neverNull = new ArrayList<>();
+        for (LogicalPlan plan = child; plan instanceof Filter filter; plan = filter.child()) {
+            for (Expression condition : Scala.list(filter.splitConjunctivePredicates(filter.condition()))) {
+                if (condition instanceof IsNotNull test && test.child() instanceof Attribute column) {
+                    neverNull.add(column);
+                }
+            }
+        }
+        guards = new ChildGuards(AttributeSet.apply(Scala.<Expression>seq(neverNull)));
+    }
 
     static boolean hasCall(Expression expression) {
         return Scala.anywhere(expression, node -> node instanceof GpuCall);
-    }
-
-    /** The condition of an aggregate's FILTER clause. */
-    static Expression guardOf(AggregateExpression aggregate) {
-        return aggregate.filter().isEmpty() ? ALWAYS : is(aggregate.filter().get(), true);
     }
 
     Expression collect(Expression expression, Expression condition) {
@@ -62,10 +64,11 @@ public final class CallCollector {
                 && !aggregate.filter().exists(CallCollector::hasCall)) {
             // The node that adds up these rows can chain with the calls that feed it.
             GpuCall call = (GpuCall) ((GpuAggregate) aggregate.aggregateFunction()).partial();
-            Seq<Expression> rest = collectFromOperands(call, guardOf(aggregate)).children();
+            Seq<Expression> rest =
+                    collectFromOperands(call, ChildGuards.ofRows(aggregate)).children();
             return Scala.mapChildren(aggregate, (child, i) -> i == 0 ? child.withNewChildren(rest) : child);
         }
-        return mapGuarded(expression, guard, this::collect);
+        return mapGuarded(expression, guard, guards, this::collect);
     }
 
     /** Collects the calls among the operands whose results cannot stay on the device. An earlier node computes those. */
@@ -80,7 +83,7 @@ public final class CallCollector {
     Attribute reference(GpuCall call, Expression guard) {
         Expression guarded = guard(call, guard);
         for (Alias known : calls) {
-            if (known.child().semanticEquals(guarded)) {
+            if (known.child().semanticEquals(guarded) || known.child().semanticEquals(call)) {
                 return known.toAttribute();
             }
         }
@@ -101,14 +104,22 @@ public final class CallCollector {
                 || tree instanceof With) {
             return tree;
         }
-        return tree instanceof GpuCall call ? guard(call, guard) : mapGuarded(tree, guard, CallCollector::guardInPlace);
+        return tree instanceof GpuCall call
+                ? guard(call, guard)
+                : mapGuarded(
+                        tree,
+                        guard,
+                        new ChildGuards(AttributeSet.apply(Scala.<Expression>seqOf())),
+                        CallCollector::guardInPlace);
     }
 
     /** Rewrites each child, given the condition under which Spark evaluates it. */
-    private static Expression mapGuarded(Expression parent, Expression guard, BinaryOperator<Expression> rewrite) {
-        List<Expression> guards = guardsOfChildren(parent);
+    private static Expression mapGuarded(
+            Expression parent, Expression guard, ChildGuards rules, BinaryOperator<Expression> rewrite) {
+        List<Expression> guards = rules.of(parent);
         return Scala.mapChildren(
-                parent, (child, i) -> i < guards.size() ? rewrite.apply(child, both(guard, guards.get(i))) : child);
+                parent,
+                (child, i) -> i < guards.size() ? rewrite.apply(child, ChildGuards.both(guard, guards.get(i))) : child);
     }
 
     private static Expression guard(GpuCall call, Expression guard) {
@@ -126,48 +137,5 @@ public final class CallCollector {
                     ? guard((GpuCall) operand, guard)
                     : new If(guard, operand, new Literal(null, operand.dataType()));
         });
-    }
-
-    /** When each child is evaluated, given that its parent is. Children past the end of the list are left alone. */
-    private static List<Expression> guardsOfChildren(Expression parent) {
-        List<Expression> children = List.copyOf(Scala.list(parent.children()));
-        if (parent instanceof And) {
-            return List.of(ALWAYS, new Not(is(children.get(0), false)));
-        }
-        if (parent instanceof Or) {
-            return List.of(ALWAYS, new Not(is(children.get(0), true)));
-        }
-        List<Expression> guards = new ArrayList<>();
-        Expression undecided = ALWAYS;
-        if (parent instanceof If || parent instanceof CaseWhen) {
-            for (int i = 0; i < children.size(); i += 2) {
-                guards.add(undecided);
-                if (i + 1 < children.size()) {
-                    guards.add(both(undecided, is(children.get(i), true)));
-                    undecided = both(undecided, new Not(is(children.get(i), true)));
-                }
-            }
-        } else if (parent instanceof Coalesce) {
-            for (Expression child : children) {
-                guards.add(undecided);
-                undecided = both(undecided, new IsNull(child));
-            }
-        } else if (parent instanceof AggregateExpression aggregate
-                && aggregate.filter().isDefined()) {
-            return List.of(guardOf(aggregate), ALWAYS);
-        } else if (parent instanceof ConditionalExpression) {
-            return List.of(ALWAYS);
-        } else if (!(parent instanceof LambdaFunction || parent instanceof TryEval)) {
-            children.forEach(child -> guards.add(ALWAYS));
-        }
-        return guards;
-    }
-
-    private static Expression is(Expression condition, boolean value) {
-        return new EqualNullSafe(condition, new Literal(value, DataTypes.BooleanType));
-    }
-
-    private static Expression both(Expression first, Expression second) {
-        return first.equals(ALWAYS) ? second : second.equals(ALWAYS) ? first : new And(first, second);
     }
 }

@@ -48,7 +48,11 @@ public final class GpuAggregate extends TypedImperativeAggregate<Partial> implem
     /** The expression for the partial state of a row. */
     Expression partial() {
         if (partial == null) {
-            partial = merges ? operands.head() : new GpuCall(aggregator, operands);
+            Expression call = merges ? operands.head() : new GpuCall(aggregator, operands);
+            partial = WrittenCall.of(this)
+                    .filter(written -> !merges)
+                    .map(written -> written.tag(call))
+                    .orElse(call);
         }
         return partial;
     }
@@ -112,7 +116,14 @@ public final class GpuAggregate extends TypedImperativeAggregate<Partial> implem
 
     @Override
     public scala.collection.Iterator<Object> flatArguments() {
-        return Scala.<Object>cast(operands).iterator();
+        return merges
+                ? Scala.<Object>cast(operands).iterator()
+                : WrittenCall.argumentsInPlan(this, aggregator.operands());
+    }
+
+    @Override
+    public String sql(boolean isDistinct) {
+        return WrittenCall.sqlOf(prettyName(), isDistinct ? "DISTINCT " : "", operands);
     }
 
     @Override

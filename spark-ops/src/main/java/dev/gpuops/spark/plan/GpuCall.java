@@ -18,6 +18,7 @@ import org.apache.spark.sql.types.DataTypes;
 import org.apache.spark.sql.types.StructField;
 import org.apache.spark.sql.types.StructType;
 import org.jspecify.annotations.Nullable;
+import scala.collection.Iterator;
 import scala.collection.immutable.IndexedSeq;
 import scala.collection.immutable.Seq;
 
@@ -111,12 +112,15 @@ public final class GpuCall extends InterpretedExpression {
 
     @Override
     public boolean nullable() {
-        return computation instanceof Aggregator
-                || computation.givesNull()
-                || hasNewNulls()
+        return !isNullOnlyForOperands()
                 || IntStream.range(0, operands.size())
                         .anyMatch(i ->
                                 !computation.takesNull(i) && operands.apply(i).nullable());
+    }
+
+    /** Whether it is NULL just where one of the operands is for which it takes no NULL. */
+    boolean isNullOnlyForOperands() {
+        return !(computation instanceof Aggregator || computation.givesNull() || hasNewNulls());
     }
 
     @Override
@@ -127,6 +131,16 @@ public final class GpuCall extends InterpretedExpression {
     @Override
     public String prettyName() {
         return computation.name();
+    }
+
+    @Override
+    public String sql() {
+        return WrittenCall.sqlOf(prettyName(), "", operands);
+    }
+
+    @Override
+    public Iterator<Object> flatArguments() {
+        return WrittenCall.argumentsInPlan(this, computation.operands());
     }
 
     @Override

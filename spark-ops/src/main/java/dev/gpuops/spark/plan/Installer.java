@@ -1,18 +1,24 @@
 package dev.gpuops.spark.plan;
 
+import java.lang.reflect.Field;
 import java.util.List;
 import java.util.stream.Stream;
 import org.apache.spark.sql.ExperimentalMethods;
 import org.apache.spark.sql.SparkSession;
 import org.apache.spark.sql.SparkSessionExtensions;
+import org.apache.spark.sql.catalyst.analysis.Analyzer;
 import org.apache.spark.sql.catalyst.plans.logical.LogicalPlan;
 import org.apache.spark.sql.catalyst.rules.Rule;
 import org.apache.spark.sql.execution.SparkStrategy;
+import org.slf4j.Logger;
+import org.slf4j.LoggerFactory;
 import scala.collection.immutable.Seq;
 
 /** Adds functions, the rule and the strategy that batch them, and the operators' own planning to a session. */
 public final class Installer {
+    private static final Logger LOG = LoggerFactory.getLogger(Installer.class);
     private static final Rule<LogicalPlan> RULE = new LiftCalls();
+    private static final Rule<LogicalPlan> RESOLUTION = new ResolveCalls();
     private static final SparkStrategy STRATEGY = new GpuStrategy();
 
     private static final class NoChange extends Rule<LogicalPlan> {
@@ -30,6 +36,7 @@ public final class Installer {
     /** For a session that is being built. */
     public static void install(SparkSessionExtensions extensions, List<SqlFunction> functions, Planning more) {
         functions.forEach(function -> extensions.injectFunction(function.registration()));
+        extensions.injectResolutionRule(session -> RESOLUTION);
         // No extension point comes late enough for our rule. But Spark calls this builder before it reads the session's
         // extra optimizations, which do.
         extensions.injectOptimizerRule(session -> {
@@ -40,12 +47,33 @@ public final class Installer {
 
     /** For a session that is running. */
     public static void install(SparkSession session, List<SqlFunction> functions, Planning more) {
-        // Spark's own code knows under which names each of its versions registers a function.
-        SparkSessionExtensions extensions = new SparkSessionExtensions();
+        // This calls the builder above, if the session has our extensions.
+        session.sessionState().optimizer().extendedOperatorOptimizationRules();
         if (!session.experimental().extraOptimizations().contains(RULE)) {
+            // Spark's own code knows under which names each of its versions registers a function.
+            SparkSessionExtensions extensions = new SparkSessionExtensions();
             functions.forEach(function -> extensions.injectFunction(function.registration()));
             extensions.registerFunctions(session.sessionState().functionRegistry());
             addPlanning(session, more);
+        }
+        addResolution(session.sessionState().analyzer());
+    }
+
+    /** A running session's analyzer takes no more rules, but it reads this field anew for each query. */
+    private static synchronized void addResolution(Analyzer analyzer) {
+        Seq<Rule<LogicalPlan>> rules = analyzer.extendedResolutionRules();
+        if (rules.contains(RESOLUTION)) {
+            return;
+        }
+        try {
+            Field field = analyzer.getClass().getDeclaredField("extendedResolutionRules");
+            field.setAccessible(true);
+            field.set(analyzer, with(rules, List.of(RESOLUTION)));
+        } catch (ReflectiveOperationException e) {
+            LOG.warn(
+                    "This Spark's analyzer takes no rule from GpuOps.enable, so two calls may get one column name, and"
+                            + " GROUP BY does not see into gpu_kernel. Set spark.plugins to have both.",
+                    e);
         }
     }
 

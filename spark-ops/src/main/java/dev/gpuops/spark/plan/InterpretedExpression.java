@@ -8,7 +8,7 @@ import org.apache.spark.sql.catalyst.expressions.codegen.ExprCode;
 import org.jspecify.annotations.Nullable;
 import scala.collection.immutable.Seq;
 
-/** An expression of ours, which generated code calls through {@code eval}. A plan shows only its children. */
+/** An expression of ours, which generated code calls through {@code eval}. */
 public abstract class InterpretedExpression extends Expression implements CodegenFallback, CaseClass, Serializable {
     private static final long serialVersionUID = 1L;
 
@@ -29,7 +29,7 @@ public abstract class InterpretedExpression extends Expression implements Codege
     }
 
     @Override
-    public final scala.collection.Iterator<Object> flatArguments() {
+    public scala.collection.Iterator<Object> flatArguments() {
         return Scala.<Object>cast(operands).iterator();
     }
 

@@ -71,12 +71,12 @@ final class LiftAggregates {
                 || !all.stream().allMatch(LiftAggregates::canSkipRows)) {
             return aggregate;
         }
-        CallCollector collector = new CallCollector();
+        CallCollector collector = new CallCollector(aggregate.child());
         Map<Expression, Expression> replacements = new HashMap<>();
         for (AggregateExpression call : all) {
             if (runsInBatches(call)) {
                 GpuAggregate function = (GpuAggregate) call.aggregateFunction();
-                Expression guard = CallCollector.guardOf(call);
+                Expression guard = ChildGuards.ofRows(call);
                 replacements.put(
                         call,
                         with(call, function.merging(collector.reference((GpuCall) function.partial(), guard)), null));

@@ -97,9 +97,9 @@ final class LiftCalls extends Rule<LogicalPlan> {
         if (!hasCall(plan)) {
             return plan;
         }
-        CallCollector collector = new CallCollector();
+        CallCollector collector = new CallCollector(plan.children().head());
         LogicalPlan rewritten =
-                ReuseCalls.in(plan).mapExpressions(expression -> collector.collect(expression, CallCollector.ALWAYS));
+                ReuseCalls.in(plan).mapExpressions(expression -> collector.collect(expression, ChildGuards.ALWAYS));
         return collector.calls.isEmpty()
                 ? rewritten
                 : liftOwnCalls(ColumnPruner.mapChildren(

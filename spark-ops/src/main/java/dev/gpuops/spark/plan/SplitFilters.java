@@ -83,7 +83,7 @@ final class SplitFilters {
                 || !Scala.anywhere(condition, SplitFilters::canFail);
     }
 
-    private static boolean canFail(Expression node) {
+    static boolean canFail(Expression node) {
         return node instanceof Cast cast
                 ? !Cast.canUpCast(cast.child().dataType(), cast.dataType())
                 : NEVER_FAIL.stream().noneMatch(type -> type.isInstance(node));

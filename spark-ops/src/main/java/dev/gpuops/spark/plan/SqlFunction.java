@@ -47,9 +47,10 @@ public record SqlFunction(
         return new Tuple3<>(new FunctionIdentifier(name), info, this::build);
     }
 
-    private Expression build(Seq<Expression> given) {
+    Expression build(Seq<Expression> given) {
         try {
-            return builder.apply(new Arguments(this, Scala.list(given)));
+            List<Expression> arguments = List.copyOf(Scala.list(given));
+            return new WrittenCall(this, arguments).tag(builder.apply(new Arguments(this, arguments)));
         } catch (GpuOpsException e) {
             throw Errors.throwAtAnalysis(Errors.in(name, e));
         }

@@ -112,6 +112,14 @@ public record Reduction(String name, ReduceOp op, Codec a, Codec result, int dim
         return true;
     }
 
+    /** Lines along one dimension may be ragged, and integers may overflow. */
+    @Override
+    public boolean canFail() {
+        boolean canOverflow =
+                checksOverflow && a.elementType().isInteger() && (op == ReduceOp.ADD || op == ReduceOp.MUL);
+        return dimension != ALL || canOverflow;
+    }
+
     @Override
     public Column run(Invocation call) {
         if (a instanceof JavaCodec) {

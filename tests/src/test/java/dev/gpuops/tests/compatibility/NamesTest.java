@@ -94,7 +94,12 @@ class NamesTest {
     void dataSourcesAndTheirOptions() throws IOException {
         SparkSession spark = TestSpark.session();
         Map<String, Path> samples = Map.of(
-                "arrow", FIXTURES.resolve("arrow/file-none.arrow"), "npy", npyOfOneByte(), "mat", matOfOneByte());
+                "arrow",
+                FIXTURES.resolve("a75afd2/arrow/file-none.arrow"),
+                "npy",
+                npyOfOneByte(),
+                "mat",
+                matOfOneByte());
         List<String> found = new ArrayList<>();
         for (DataSourceRegister source : ServiceLoader.load(DataSourceRegister.class)) {
             if (source.getClass().getName().startsWith("dev.gpuops.spark.")) {

@@ -5,6 +5,7 @@ import java.io.IOException;
 import java.nio.file.Files;
 import java.nio.file.Path;
 import java.util.List;
+import java.util.Map;
 import java.util.concurrent.TimeoutException;
 import java.util.function.Function;
 import java.util.stream.Collectors;
@@ -16,7 +17,7 @@ import org.apache.spark.sql.streaming.StreamingQueryException;
 import org.apache.spark.sql.streaming.Trigger;
 
 /**
- * The queries behind the checkpoints and Arrow files in {@code tests/compatibility}. A released bundle wrote those by
+ * The queries behind the checkpoints, files and tables in {@code tests/compatibility}. A released bundle wrote those by
  * running {@link #main}, so a change to a query here needs fixtures of its own.
  */
 final class StoredData {
@@ -41,7 +42,7 @@ final class StoredData {
 
     private static final String GRAM = "array(sum(x * x), sum(x * y), sum(y * x), sum(y * y))";
 
-    static final List<Aggregate> AGGREGATES = List.of(
+    private static final List<Aggregate> OF_FORMAT_1 = List.of(
             new Aggregate("gpu_matmul_strided_sum(array(x, y), array(x, y), 2, 2, 1)", GRAM),
             new Aggregate(
                     "gpu_matmul_sum(array(array(float(x)), array(float(y))), array(array(float(n), 1f, 2f)))",
@@ -77,6 +78,31 @@ final class StoredData {
             new Aggregate("gpu_scatter('add', 1, n, 1, initial => 100)", "array(sum(n) + 100)"),
             new Aggregate("gpu_scatter('min', 1, huge, 1, unsigned => true)", "array(min(if(huge > 0, huge, NULL)))"));
 
+    private static final List<Aggregate> OF_VECTORS = List.of(
+            new Aggregate("gpu_scatter('add', slot, array(x, y), 3)", ofVectors("nvl(sum(%s), 0)", "x", "y")),
+            new Aggregate(
+                    "gpu_scatter('add', slot, array(n, huge), 3)",
+                    ofVectors("nvl(bigint(sum(CAST(%s AS decimal(30)))), 0)", "n", "huge")),
+            new Aggregate("gpu_scatter('max', slot, array(n, -n), 3)", ofVectors("max(%s)", "n", "-n")));
+
+    /** The folders of the releases. Each wrote the format of its place in this list, from 1. */
+    static final List<String> RELEASES = List.of("1ddc632", "a75afd2");
+
+    /** The columns of each npy table. One of a single column is an .npy file, and any other an .npz. */
+    static final Map<String, List<String>> NPY_TABLES = Map.of(
+            "bigints", List.of("id * -7 AS x"),
+            "timestamps", List.of("timestamp_micros(id * 1234567891 - 5) AS at"),
+            "matrices", List.of("array(array(float(id), 1f), array(2f, float(-id))) AS value"),
+            "mixed",
+                    List.of(
+                            "id",
+                            "id % 2 = 0 AS flag",
+                            "repeat('aé😀', int(id)) AS text",
+                            "date_add(DATE'1969-12-29', int(id)) AS day",
+                            "array(timestamp_micros(id)) AS times",
+                            "named_struct('im', id / 2d, 're', -1d) AS z",
+                            "CAST(id AS decimal(20)) AS wide"));
+
     static final List<String> ARROW_FILES =
             List.of("file-none", "file-lz4", "file-zstd", "stream-none", "stream-lz4", "stream-zstd");
 
@@ -104,6 +130,21 @@ final class StoredData {
 
     private StoredData() {}
 
+    static List<Aggregate> aggregatesOf(String release) {
+        return RELEASES.indexOf(release) == 0
+                ? OF_FORMAT_1
+                : Stream.concat(OF_FORMAT_1.stream(), OF_VECTORS.stream()).toList();
+    }
+
+    /** The three slots of a scatter of vectors of two. */
+    private static String ofVectors(String ofOneElement, String first, String second) {
+        return Stream.of(1, 2, 3)
+                .map(slot -> Stream.of(first, second)
+                        .map(value -> ofOneElement.formatted("if(slot = %d, %s, NULL)".formatted(slot, value)))
+                        .collect(Collectors.joining(", ", "array(", ")")))
+                .collect(Collectors.joining(", ", "array(", ")"));
+    }
+
     private static Aggregate complexSum(String part) {
         String number = "CAST(struct(%s, %s) AS struct<re: " + part + ", im: " + part + ">)";
         return new Aggregate(
@@ -121,12 +162,14 @@ final class StoredData {
     }
 
     /** The SQL of one side of all the aggregates, over a table that has the column {@code value}. */
-    static Dataset<Row> aggregate(Dataset<Row> values, boolean grouped, Function<Aggregate, String> side) {
+    static Dataset<Row> aggregate(
+            String release, Dataset<Row> values, boolean grouped, Function<Aggregate, String> side) {
+        List<Aggregate> aggregates = aggregatesOf(release);
         values.selectExpr(COLUMNS).createOrReplaceTempView("input");
         StringBuilder list = new StringBuilder(grouped ? "g" : "0L AS g");
-        for (int i = 0; i < AGGREGATES.size(); i++) {
+        for (int i = 0; i < aggregates.size(); i++) {
             list.append(", ")
-                    .append(side.apply(AGGREGATES.get(i)))
+                    .append(side.apply(aggregates.get(i)))
                     .append(" AS a")
                     .append(i);
         }
@@ -135,14 +178,14 @@ final class StoredData {
 
     /** Runs the stream's next batch. The source counts from 0 and, unlike a source of files, stores no path. */
     @SuppressWarnings("deprecation")
-    static Dataset<Row> runNextBatch(SparkSession spark, boolean grouped, Path checkpoint)
+    static Dataset<Row> runNextBatch(SparkSession spark, String release, boolean grouped, Path checkpoint)
             throws StreamingQueryException, TimeoutException {
         Dataset<Row> values = spark.readStream()
                 .format("rate-micro-batch")
                 .option("rowsPerBatch", ROWS_PER_BATCH)
                 .option("numPartitions", 2)
                 .load();
-        aggregate(values, grouped, Aggregate::ours)
+        aggregate(release, values, grouped, Aggregate::ours)
                 .writeStream()
                 .format("memory")
                 .queryName("totals")
@@ -166,6 +209,21 @@ final class StoredData {
                 .selectExpr(Stream.concat(Stream.of("id"), columns).toArray(String[]::new));
     }
 
+    static Dataset<Row> npyRows(SparkSession spark, String name) {
+        return spark.range(0, 7, 1, 1).selectExpr(NPY_TABLES.get(name).toArray(String[]::new));
+    }
+
+    /** Declares the table {@code stored}, with the columns of the npy table of that name. */
+    static void createNpyTable(SparkSession spark, String name, Path location) {
+        spark.sql("DROP TABLE IF EXISTS stored");
+        spark.catalog()
+                .createTable(
+                        "stored",
+                        "npy",
+                        npyRows(spark, name).schema().asNullable(),
+                        Map.of("path", location.toString()));
+    }
+
     /** Writes the fixtures into the folder that it is given, with the bundle that is on the class path. */
     public static void main(String[] arguments) throws Exception {
         Path folder = Path.of(arguments[0]);
@@ -179,10 +237,21 @@ final class StoredData {
                 .getOrCreate()) {
             GpuOps.enable(spark);
             for (boolean grouped : List.of(true, false)) {
-                runNextBatch(spark, grouped, folder.resolve("checkpoints").resolve(checkpointName(grouped)));
+                runNextBatch(
+                        spark,
+                        RELEASES.get(RELEASES.size() - 1),
+                        grouped,
+                        folder.resolve("checkpoints").resolve(checkpointName(grouped)));
             }
             for (String name : ARROW_FILES) {
                 writeArrow(spark, name, Files.createDirectories(folder.resolve("arrow")));
+            }
+            for (String name : NPY_TABLES.keySet()) {
+                createNpyTable(
+                        spark,
+                        name,
+                        Files.createDirectories(folder.resolve("npy").resolve(name)));
+                npyRows(spark, name).write().insertInto("stored");
             }
         }
     }

@@ -6,13 +6,15 @@ import dev.gpuops.tests.compatibility.StoredData.Aggregate;
 import dev.gpuops.tests.spark.TestSpark;
 import java.nio.file.Path;
 import java.util.List;
+import java.util.stream.Stream;
 import org.apache.commons.io.FileUtils;
 import org.apache.spark.sql.Dataset;
 import org.apache.spark.sql.Row;
 import org.apache.spark.sql.SparkSession;
 import org.junit.jupiter.api.io.TempDir;
 import org.junit.jupiter.params.ParameterizedTest;
-import org.junit.jupiter.params.provider.FieldSource;
+import org.junit.jupiter.params.provider.CsvSource;
+import org.junit.jupiter.params.provider.MethodSource;
 import org.junit.jupiter.params.provider.ValueSource;
 
 /** What the released bundle stored still opens, and goes on to the result that plain Spark gives. */
@@ -21,36 +23,55 @@ class StoredDataTest {
 
     /** The checkpoint holds the state after batch 0, so only that state and batch 1 together give these totals. */
     @ParameterizedTest
-    @ValueSource(booleans = {true, false})
-    void aStreamGoesOnFromItsCheckpoint(boolean grouped, @TempDir Path checkpoint) throws Exception {
-        Path stored = FIXTURES.resolve("checkpoints").resolve(StoredData.checkpointName(grouped));
+    @CsvSource({"1ddc632, true", "1ddc632, false", "a75afd2, true", "a75afd2, false"})
+    void aStreamGoesOnFromItsCheckpoint(String release, boolean grouped, @TempDir Path checkpoint) throws Exception {
+        Path stored = FIXTURES.resolve(release).resolve("checkpoints").resolve(StoredData.checkpointName(grouped));
         FileUtils.copyDirectory(stored.toFile(), checkpoint.toFile());
         SparkSession spark = TestSpark.session();
-        List<Row> found =
-                StoredData.runNextBatch(spark, grouped, checkpoint).sort("g").collectAsList();
-
-        Dataset<Row> bothBatches = spark.range(2L * StoredData.ROWS_PER_BATCH).toDF("value");
-        List<Row> expected = StoredData.aggregate(bothBatches, grouped, Aggregate::plain)
+        List<Row> found = StoredData.runNextBatch(spark, release, grouped, checkpoint)
                 .sort("g")
                 .collectAsList();
+
+        Dataset<Row> bothBatches = spark.range(2L * StoredData.ROWS_PER_BATCH).toDF("value");
+        List<Row> expected = StoredData.aggregate(release, bothBatches, grouped, Aggregate::plain)
+                .sort("g")
+                .collectAsList();
+        List<Aggregate> aggregates = StoredData.aggregatesOf(release);
         assertThat(found).hasSize(grouped ? 3 : 1);
         for (int group = 0; group < found.size(); group++) {
-            for (int i = 0; i < StoredData.AGGREGATES.size(); i++) {
+            for (int i = 0; i < aggregates.size(); i++) {
                 assertThat(TestSpark.plain(found.get(group).get(i + 1)))
-                        .as("%s in group %d", StoredData.AGGREGATES.get(i).ours(), group)
+                        .as("%s in group %d", aggregates.get(i).ours(), group)
                         .isEqualTo(TestSpark.plain(expected.get(group).get(i + 1)));
             }
         }
     }
 
     @ParameterizedTest
-    @FieldSource("dev.gpuops.tests.compatibility.StoredData#ARROW_FILES")
-    void anArrowFileHoldsWhatWasWritten(String name) {
+    @ValueSource(strings = {"bigints", "timestamps", "matrices", "mixed"})
+    void anNpyTableHoldsWhatWasInserted(String name) {
+        SparkSession spark = TestSpark.session();
+        Path location = FIXTURES.resolve("a75afd2/npy").resolve(name);
+        StoredData.createNpyTable(spark, name, location);
+        assertThat(spark.table("stored").toJSON().collectAsList())
+                .isEqualTo(StoredData.npyRows(spark, name).toJSON().collectAsList());
+        spark.sql("DROP TABLE stored");
+        assertThat(spark.read().format("npy").load(location.toString()).collectAsList())
+                .hasSize(7);
+    }
+
+    static Stream<String> arrowFiles() {
+        return StoredData.RELEASES.stream()
+                .flatMap(release -> StoredData.ARROW_FILES.stream().map(name -> release + "/arrow/" + name + ".arrow"));
+    }
+
+    @ParameterizedTest
+    @MethodSource("arrowFiles")
+    void anArrowFileHoldsWhatWasWritten(String file) {
         SparkSession spark = TestSpark.session();
         Dataset<Row> written = StoredData.table(spark);
-        Dataset<Row> read = spark.read()
-                .format("arrow")
-                .load(FIXTURES.resolve("arrow").resolve(name + ".arrow").toString());
+        Dataset<Row> read =
+                spark.read().format("arrow").load(FIXTURES.resolve(file).toString());
         assertThat(read.schema().catalogString()).isEqualTo(written.schema().catalogString());
         assertThat(read.toJSON().collectAsList()).isEqualTo(written.toJSON().collectAsList());
 

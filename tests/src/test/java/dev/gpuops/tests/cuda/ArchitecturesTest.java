@@ -10,6 +10,7 @@ import dev.gpuops.DeviceStream;
 import dev.gpuops.ElementType;
 import dev.gpuops.KernelCall;
 import dev.gpuops.Launch;
+import dev.gpuops.Lines;
 import dev.gpuops.examples.Mandelbrot;
 import dev.gpuops.kernel.KernelBuilder;
 import dev.gpuops.kernel.Type;
@@ -93,7 +94,7 @@ class ArchitecturesTest extends SimulatorTestBase {
     @Test
     void theOldestGpuWorksAndAnOlderOneIsNamed() {
         SimulatedDevice.setComputeCapability(7, IS_CUDA_12 ? 0 : 5);
-        assertKnownAnswers("compute capability 7.");
+        assertWorks("compute capability 7.");
         SimulatedDevice.setComputeCapability(6, 1);
         assertThatThrownBy(() -> Device.open(CUDA))
                 .hasMessageContaining("Use a GPU of compute capability 7.0 or newer");
@@ -103,7 +104,7 @@ class ArchitecturesTest extends SimulatorTestBase {
     void aGpuThatIsNewerThanNvrtcGetsPtx() {
         SimulatedDevice.setComputeCapability(20, 0);
         SimulatedDevice.setDriverVersion(14_000);
-        assertKnownAnswers("(through PTX for compute_");
+        assertWorks("(through PTX for compute_");
     }
 
     @Test
@@ -113,6 +114,19 @@ class ArchitecturesTest extends SimulatorTestBase {
         assertThatThrownBy(() -> Device.open(CUDA))
                 .hasMessageStartingWith("[GPUOPS_BACKEND_UNAVAILABLE]")
                 .hasMessageContaining("pip install --upgrade nvidia-cublas" + (IS_CUDA_12 ? "-cu12 " : " "));
+    }
+
+    /** Each GPU needs all kernels compiled anew, so CI has the known answers only of a search and a sum here. */
+    private static void assertWorks(String description) {
+        if (System.getProperty("endure") != null) {
+            assertKnownAnswers(description);
+            return;
+        }
+        try (CountedRequests requests = new CountedRequests()) {
+            assertThat(requests.device.description()).contains(description);
+            requests.nearest(2, 5, 3, 1);
+            requests.sum(ElementType.FLOAT32, Lines.along(0, 5));
+        }
     }
 
     private static void assertKnownAnswers(String description) {

@@ -29,7 +29,7 @@ import org.apache.arrow.memory.ArrowBuf;
 
 /** Runs requests on random data. After each, the simulated device's counts of work are those of that request alone. */
 final class CountedRequests implements AutoCloseable {
-    private final Device device = Device.open(SimulatorTestBase.CUDA);
+    final Device device = Device.open(SimulatorTestBase.CUDA);
     final DeviceStream stream = device.openStream();
     private final List<DeviceBuffer> buffers = new ArrayList<>();
     private final SplittableRandom random = new SplittableRandom(1);

@@ -257,6 +257,11 @@ final class Expressions {
         grammar.add(BOOLEAN, name, 2, inAnd.formatted(call), inAnd.formatted(twin));
         String division = "if(n = 0, 9, CAST(%s({INT} div n) AS int))";
         grammar.add(INT, name, 2, division.formatted("gpu_kernel"), division.formatted(""));
+        name = "NULL before a call that can fail";
+        String afterNull = "(nullif(n, 0) + CAST(%s({INT} div n) AS int))";
+        grammar.add(INT, name, 2, afterNull.formatted("gpu_kernel"), afterNull.formatted(""));
+        String afterGuard = "(CASE WHEN " + guard + " THEN 1d END * %s[0])";
+        grammar.add(DOUBLE, name, 2, afterGuard.formatted(call), afterGuard.formatted(twin));
     }
 
     private void arrowUdfs() {

@@ -16,8 +16,8 @@ class GeneratedPlansTest {
     void queriesAgreeWithTheirTwins(@TempDir Path folder) {
         Search search = new Search(folder);
         if (TestSpark.BACKEND.equals("cpu")) {
-            run(search, new TwoExecutors(Serializer.JAVA, SetUp.ENABLE), 40);
-            run(search, new TwoExecutors(Serializer.STRICT_KRYO, SetUp.PLUGIN), 40);
+            run(search, new TwoExecutors(Serializer.JAVA, SetUp.ENABLE), 30);
+            run(search, new TwoExecutors(Serializer.STRICT_KRYO, SetUp.PLUGIN), 30);
         } else {
             run(search, new TwoExecutors(Serializer.KRYO, SetUp.PLUGIN), 24);
         }

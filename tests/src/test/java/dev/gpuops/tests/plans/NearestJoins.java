@@ -3,6 +3,7 @@ package dev.gpuops.tests.plans;
 import static org.apache.spark.sql.functions.broadcast;
 import static org.apache.spark.sql.functions.col;
 import static org.apache.spark.sql.functions.expr;
+import static org.assertj.core.api.Assertions.assertThat;
 
 import dev.gpuops.Metric;
 import dev.gpuops.spark.GpuOps;
@@ -27,14 +28,39 @@ final class NearestJoins {
         add(grammar, "broadcast queries", NearestOptions.of(Metric.COSINE).withLeftJoin());
         add(grammar, "no hint", NearestOptions.of(Metric.INNER_PRODUCT).withLeftJoin());
         add(grammar, "by key", NearestOptions.of(Metric.L2).withBy("k").withLeftJoin());
+        String twin = twin(NearestOptions.of(Metric.L2))
+                .replace("($1)", "(SELECT * FROM ($1) WHERE id % 2 = 0)")
+                .replace("$2", "$1")
+                .replaceAll("\\$[34]", "\\$2");
+        String call = "GpuOps.nearest of the even rows of {ORDERED} in all, by {VECTOR}, read by references";
+        grammar.add(new Construct(Kind.ROWS, "self-join by references", 2, call, twin, NearestJoins::selfJoin));
+    }
+
+    /** A reference must give its side's id, or be refused as ambiguous, and then the aliases stand in. */
+    private static Dataset<Row> selfJoin(Dataset<Row> all, List<String> words, Script script) {
+        List<String> columns = columnsOf(all);
+        Dataset<Row> even = all.where("id % 2 = 0").alias("q");
+        Dataset<Row> base = all.selectExpr(each(columns, "@ AS r_@", "id", words.get(0) + " AS r_vector"))
+                .alias("b");
+        Dataset<Row> joined = GpuOps.nearest(even, base, expr(words.get(0)), col("r_vector"), 2);
+        Dataset<Row> named;
+        try {
+            named = joined.withColumn("l_id", even.col("id")).withColumn("r_id", base.col("id"));
+        } catch (Exception e) {
+            assertThat(e).hasMessageContaining("are ambiguous");
+            named = joined.withColumn("l_id", col("q.id")).withColumn("r_id", col("b.id"));
+        }
+        return named.selectExpr(each(columns, EITHER, RESULT.replace("(id", "(l_id")));
+    }
+
+    private static List<String> columnsOf(Dataset<Row> rows) {
+        return Stream.of(rows.columns()).filter(name -> !name.equals("id")).toList();
     }
 
     private static void add(Grammar grammar, String way, NearestOptions options) {
         String call = "GpuOps.nearest({ROWS}, {ORDERED}, {VECTOR}, {VECTOR}, 2), " + options.metric() + ", " + way;
         grammar.add(new Construct(Kind.ROWS, "GpuOps.nearest", 2, call, twin(options), (queries, words, script) -> {
-            List<String> columns = Stream.of(queries.columns())
-                    .filter(name -> !name.equals("id"))
-                    .toList();
+            List<String> columns = columnsOf(queries);
             Dataset<Row> base = queries.sparkSession()
                     .sql(words.get(0))
                     .selectExpr(each(columns, "@ AS r_@", "id AS r_id", words.get(2) + " AS r_vector", "k AS key"))

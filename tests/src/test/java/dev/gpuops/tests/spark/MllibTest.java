@@ -90,6 +90,27 @@ class MllibTest {
         assertThat(TestSpark.gpuNodes(result)).hasSize(1);
     }
 
+    @ParameterizedTest
+    @ValueSource(
+            strings = {
+                "gpu_scatter('add', 2, x, 2)",
+                "first(gpu_sort(x, direction => 'descend'))",
+                "first(gpu_sort_with_indices(a))",
+                "collect_set(gpu_reduce('add', a, dim => 1))",
+                "collect_set(gpu_transpose(b))",
+                "collect_set(gpu_atomic('max', x, x))",
+                "collect_set(gpu_solve(gpu_matmul(a, b), gpu_matmul(a, x)))"
+            })
+    void everyOtherFunctionTakesThemAsArrays(String call) {
+        Dataset<Row> arrays = spark.range(16)
+                .selectExpr(
+                        "array(array(1d, 0d, 5d), array(0d, 4d, 6d)) AS a",
+                        "array(array(7d, 1d), array(0d, 2d), array(9d, 0d)) AS b",
+                        "array(1d, 0d, 3d) AS x");
+        assertThat(TestSpark.onDevice(table().selectExpr(call)::collectAsList))
+                .isEqualTo(arrays.selectExpr(call).collectAsList());
+    }
+
     @Test
     void sumsGiveMllibTypesToo() {
         Row sums = table().agg(gpu_matmul_sum(col("a"), col("b")), gpu_matmul_strided_sum(col("x"), col("x"), 3, 3, 1))

@@ -1,0 +1,124 @@
+package dev.gpuops.cpu;
+
+import dev.gpuops.Spi.SolveJob;
+import dev.gpuops.memory.Raw;
+import java.util.Arrays;
+import java.util.stream.IntStream;
+import org.jspecify.annotations.Nullable;
+
+/**
+ * The LU factors of a matrix that many systems share. Each number of a solution goes through the same operations as in
+ * {@link Elimination}, so it has the same bits.
+ */
+final class Factorization {
+    /** The right sides that are solved together. Their rows stay in the cache, and are long enough for SIMD. */
+    private static final int COLUMNS = 128;
+
+    private final int n;
+
+    /** The matrix as it was given, by which the next batch finds that it has the same. */
+    private final double[] matrix;
+
+    /** The rows in the pivots' order: L's factors before the diagonal, and U from there on. */
+    private final double[][] factors;
+
+    /** Where each of those rows was in the matrix. */
+    private final int[] origins;
+
+    /** From 1, or 0 if there is none. */
+    private final int zeroPivot;
+
+    private Factorization(int n, double[] matrix) {
+        this.n = n;
+        this.matrix = matrix;
+        factors = new double[n][];
+        Arrays.setAll(factors, row -> Arrays.copyOfRange(matrix, row * n, (row + 1) * n));
+        origins = IntStream.range(0, n).toArray();
+        zeroPivot = factor();
+    }
+
+    /** For a job whose systems share their matrix. It is {@code last}, if that is of the same matrix. */
+    static Factorization of(SolveJob job, @Nullable Factorization last) {
+        int bytes = job.type().bytes();
+        long address = job.a().get(0);
+        double[] matrix = new double[Math.multiplyExact(job.n(), job.n())];
+        Arrays.setAll(matrix, i -> Raw.getReal(bytes, address + (long) i * bytes));
+        return last != null && Arrays.equals(matrix, last.matrix) ? last : new Factorization(job.n(), matrix);
+    }
+
+    private int factor() {
+        for (int k = 0; k < n; k++) {
+            int best = Elimination.pivotRow(factors, k);
+            double[] pivot = factors[best];
+            factors[best] = factors[k];
+            factors[k] = pivot;
+            int origin = origins[best];
+            origins[best] = origins[k];
+            origins[k] = origin;
+            if (pivot[k] == 0) {
+                return k + 1;
+            }
+            for (int i = k + 1; i < n; i++) {
+                factors[i][k] /= pivot[k];
+                Elimination.subtract(factors[i], factors[i][k], pivot, k + 1);
+            }
+        }
+        return 0;
+    }
+
+    void solveEach(SolveJob job) {
+        for (int system = 0; system < job.count(); system++) {
+            Raw.putInt(job.singular() + (long) system * Integer.BYTES, zeroPivot);
+        }
+        long columns = zeroPivot == 0 ? (long) job.count() * job.columns() : 0;
+        double[][] sides = new double[n][(int) Math.min(COLUMNS, columns)];
+        int bytes = job.type().bytes();
+        long rowBytes = (long) job.columns() * bytes;
+        for (long first = 0; first < columns; first += COLUMNS) {
+            int count = (int) Math.min(COLUMNS, columns - first);
+            for (int j = 0; j < count; j++) {
+                long b = job.b().get((int) ((first + j) / job.columns())) + (first + j) % job.columns() * bytes;
+                for (int i = 0; i < n; i++) {
+                    sides[i][j] = Raw.getReal(bytes, b + origins[i] * rowBytes);
+                }
+            }
+            substitute(sides, count);
+            for (int j = 0; j < count; j++) {
+                long x = job.x().get((int) ((first + j) / job.columns())) + (first + j) % job.columns() * bytes;
+                for (int i = 0; i < n; i++) {
+                    Raw.putReal(bytes, x + i * rowBytes, sides[i][j]);
+                }
+            }
+        }
+    }
+
+    private void substitute(double[][] sides, int count) {
+        for (int i = 0; i < n; i++) {
+            subtractRows(sides, i, 0, 1, count);
+        }
+        for (int i = n - 1; i >= 0; i--) {
+            subtractRows(sides, i, n - 1, -1, count);
+            for (int j = 0; j < count; j++) {
+                sides[i][j] /= factors[i][i];
+            }
+        }
+    }
+
+    /** Takes from row i its multiples of the rows between {@code first} and itself, in that order and two at a time. */
+    private void subtractRows(double[][] sides, int i, int first, int step, int count) {
+        double[] row = sides[i];
+        int k = first;
+        for (; Math.abs(i - k) >= 2; k += 2 * step) {
+            double[] one = sides[k];
+            double[] two = sides[k + step];
+            double forOne = factors[i][k];
+            double forTwo = factors[i][k + step];
+            for (int j = 0; j < count; j++) {
+                row[j] = row[j] - forOne * one[j] - forTwo * two[j];
+            }
+        }
+        if (k != i) {
+            Elimination.subtract(row, factors[i][k], sides[k], 0);
+        }
+    }
+}

@@ -1,0 +1,140 @@
+package dev.gpuops.spark.io;
+
+import java.io.Closeable;
+import java.io.EOFException;
+import java.io.IOException;
+import java.io.InputStream;
+import java.io.OutputStream;
+import java.nio.ByteBuffer;
+import java.nio.ByteOrder;
+import java.nio.charset.StandardCharsets;
+import java.util.Arrays;
+import java.util.zip.InflaterInputStream;
+import org.apache.arrow.memory.ArrowBuf;
+
+/** Reads the data elements of a MAT-file of version 5 to 7 in order, as MathWorks' "MAT-File Format" describes them. */
+final class Mat5Stream implements Closeable {
+    static final int MATRIX = 14;
+    static final int COMPRESSED = 15;
+    static final int TAG_BYTES = 8;
+
+    /** Deflate packs no better. */
+    private static final long BEST_COMPRESSION = 1032;
+
+    /** For names, sizes and flags, which go on the heap. */
+    private static final int LONGEST_HEADER = 1 << 24;
+
+    /** What an element holds, and the position after it and its padding. */
+    record Tag(int type, long bytes, long end) {}
+
+    private final InputStream in;
+    private final ByteOrder order;
+    private final long mostBytes;
+    private final boolean isCompressed;
+    private long position;
+
+    Mat5Stream(Region stored, boolean isCompressed, ByteOrder order) {
+        this.in = isCompressed ? new InflaterInputStream(stored.stream()) : stored.stream();
+        this.order = order;
+        this.mostBytes = isCompressed ? BEST_COMPRESSION * stored.size() : stored.size();
+        this.isCompressed = isCompressed;
+    }
+
+    long position() {
+        return position;
+    }
+
+    /** An element of up to four bytes has its type and its size in one word, and its data in the next. */
+    Tag tag() throws IOException {
+        int first = bytes(Integer.BYTES).getInt();
+        int small = first >>> Short.SIZE;
+        if (small > Integer.BYTES) {
+            throw ReadErrors.corrupt("an element claims %d bytes inside its tag", small);
+        } else if (small > 0) {
+            return new Tag(first & 0xffff, small, position + Integer.BYTES);
+        }
+        long bytes = Integer.toUnsignedLong(bytes(Integer.BYTES).getInt());
+        return new Tag(first, bytes, position + (bytes + TAG_BYTES - 1) / TAG_BYTES * TAG_BYTES);
+    }
+
+    /** The next element's integers. Writers differ about whether those of a header have a sign. */
+    long[] integers() throws IOException {
+        Tag tag = tag();
+        Mat5Numbers numbers = new Mat5Numbers(tag.type(), small(tag));
+        long[] values = new long[numbers.count()];
+        Arrays.setAll(values, numbers::whole);
+        return values;
+    }
+
+    /** The next element's bytes, as a name. */
+    String text() throws IOException {
+        return StandardCharsets.UTF_8.decode(small(tag())).toString();
+    }
+
+    ByteBuffer small(Tag tag) throws IOException {
+        if (tag.bytes() > Math.min(LONGEST_HEADER, mostBytes)) {
+            throw ReadErrors.corrupt("a header claims %d bytes", tag.bytes());
+        }
+        ByteBuffer data = bytes((int) tag.bytes());
+        skipPadding(tag);
+        return data;
+    }
+
+    /** An element's data, off the heap. */
+    ByteBuffer large(Tag tag, BufferOwner memory) throws IOException {
+        if (tag.bytes() > mostBytes - position) {
+            throw new EOFException();
+        }
+        ArrowBuf data = memory.allocate(tag.bytes());
+        if (tag.bytes() > 0) {
+            Region.fill(data, in);
+        }
+        position += tag.bytes();
+        skipPadding(tag);
+        return data.nioBuffer(0, Math.toIntExact(tag.bytes())).order(order);
+    }
+
+    /** Passes over the next element. */
+    void skip() throws IOException {
+        skip(tag());
+    }
+
+    void skip(Tag tag) throws IOException {
+        skipTo(position + tag.bytes());
+        skipPadding(tag);
+    }
+
+    void skipTo(long target) throws IOException {
+        if (target < position || target > mostBytes) {
+            throw new EOFException();
+        }
+        in.skipNBytes(target - position);
+        position = target;
+    }
+
+    /** A compressed variable's checksum is compared at its end. */
+    void verify() throws IOException {
+        if (isCompressed) {
+            in.transferTo(OutputStream.nullOutputStream());
+        }
+    }
+
+    /** The last element of a file may have none. */
+    private void skipPadding(Tag tag) throws IOException {
+        position += in.readNBytes((int) (tag.end() - position)).length;
+    }
+
+    private ByteBuffer bytes(int count) throws IOException {
+        byte[] data = in.readNBytes(count);
+        if (data.length < count) {
+            throw new EOFException();
+        }
+        position += count;
+        return ByteBuffer.wrap(data).order(order);
+    }
+
+    @Override
+    public void close() throws IOException {
+        in.close();
+    }
+}
