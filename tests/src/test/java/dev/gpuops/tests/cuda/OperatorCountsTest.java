@@ -243,6 +243,21 @@ class OperatorCountsTest extends SimulatorTestBase {
         assertThat(work[0]).isPositive().isLessThan(work[1] * 3 / 4);
     }
 
+    /** Factoring takes the cube of the side, and solving with the factors its square. */
+    @Test
+    void aConstantMatrixIsFactoredOnceForABatch() {
+        String rightSides = "(SELECT id, array_repeat(double(id), 48) AS b FROM range(0, 40, 1, 1))";
+        long[] work = Stream.of("9", "9 + id")
+                .mapToLong(diagonal -> {
+                    String row = "transform(sequence(1, 48), j -> IF(i = j, " + diagonal + ", 1d / (i + j)))";
+                    String matrix = "transform(sequence(1, 48), i -> " + row + ")";
+                    counted(spark, "SELECT gpu_solve(" + matrix + ", b) FROM " + rightSides);
+                    return count(Count.DOUBLE_INSTRUCTIONS);
+                })
+                .toArray();
+        assertThat(work[0]).isPositive().isLessThan(work[1] / 4);
+    }
+
     @Test
     void aSolveBetweenOtherCallsStaysOnTheDevice() {
         String matrices = "(SELECT array(array(2d, double(id)), array(0d, 1d)) AS a FROM range(0, 1000, 1, 1))";
