@@ -38,6 +38,8 @@
     <test.cuda.libraries>${root}/tests/simulator/target/lib</test.cuda.libraries>
     <test.skipSimulator>${skipTests}</test.skipSimulator>
     <test.skipOldest>${skipTests}</test.skipOldest>
+    <!-- The runs that repeat the tests on CUDA, and without SIMD and OpenBLAS. -->
+    <test.skipRepeats>${skipTests}</test.skipRepeats>
   </properties>
 
   <dependencyManagement>
@@ -260,6 +262,15 @@
       <properties>
         <test.cuda.libraries>${env.LD_LIBRARY_PATH}</test.cuda.libraries>
         <test.skipSimulator>true</test.skipSimulator>
+      </properties>
+    </profile>
+    <profile>
+      <!-- For the quick run of tests/run: one back end, one Spark, and no cluster. -->
+      <id>quick</id>
+      <properties>
+        <test.skipRepeats>true</test.skipRepeats>
+        <test.skipSimulator>true</test.skipSimulator>
+        <test.skipOldest>true</test.skipOldest>
       </properties>
     </profile>
     <profile>

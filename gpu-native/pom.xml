@@ -150,6 +150,7 @@
             <configuration>
               <includes>dev/gpuops/*Test.java</includes>
               <reportNameSuffix>cuda</reportNameSuffix>
+              <skipTests>${test.skipRepeats}</skipTests>
               <systemPropertyVariables>
                 <gpuops.test.backend>cuda</gpuops.test.backend>
               </systemPropertyVariables>
@@ -171,6 +172,7 @@
               <classpathDependencyExcludes>org.bytedeco:openblas</classpathDependencyExcludes>
               <test>*PropertiesTest</test>
               <reportNameSuffix>plain-java</reportNameSuffix>
+              <skipTests>${test.skipRepeats}</skipTests>
             </configuration>
           </execution>
         </executions>

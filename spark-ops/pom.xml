@@ -74,6 +74,7 @@
             </goals>
             <configuration>
               <reportNameSuffix>cuda</reportNameSuffix>
+              <skipTests>${test.skipRepeats}</skipTests>
               <systemPropertyVariables>
                 <gpuops.test.backend>cuda</gpuops.test.backend>
               </systemPropertyVariables>

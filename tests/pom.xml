@@ -165,6 +165,7 @@
                 <include>**/spark/CacheTest.java</include>
                 <include>**/spark/Sort*Test.java</include>
                 <include>**/spark/NearestTest.java</include>
+                <include>**/spark/NearestPlanningTest.java</include>
                 <include>**/spark/KernelTest.java</include>
               </includes>
               <reportNameSuffix>oldest-spark</reportNameSuffix>
@@ -202,6 +203,7 @@
               </includes>
               <excludes>**/LinkageTest.java</excludes>
               <reportNameSuffix>cuda</reportNameSuffix>
+              <skipTests>${test.skipRepeats}</skipTests>
               <systemPropertyVariables>
                 <gpuops.test.backend>cuda</gpuops.test.backend>
               </systemPropertyVariables>
@@ -259,4 +261,32 @@
       </plugin>
     </plugins>
   </build>
+
+  <profiles>
+    <profile>
+      <id>quick</id>
+      <build>
+        <plugins>
+          <plugin>
+            <artifactId>maven-surefire-plugin</artifactId>
+            <executions>
+              <execution>
+                <id>cpu</id>
+                <configuration>
+                  <includes>
+                    <include>**/ArchitectureTest.java</include>
+                    <include>**/DocsTest.java</include>
+                    <include>**/compatibility/NamesTest.java</include>
+                    <include>**/spark/SqlFilesTest.java</include>
+                    <include>**/spark/ManualTest.java</include>
+                    <include>**/spark/NearestTest.java</include>
+                  </includes>
+                </configuration>
+              </execution>
+            </executions>
+          </plugin>
+        </plugins>
+      </build>
+    </profile>
+  </profiles>
 </project>

@@ -24,11 +24,11 @@ public enum AtomicOp {
         return switch (type) {
             case INT32, INT64, UINT32, UINT64 -> true;
             case FLOAT32, FLOAT64 -> this == ADD || this == SUB || this == MIN || this == MAX || this == EXCH;
-            default -> false;
+            case INT8, INT16, UINT8, UINT16, COMPLEX_FLOAT32, COMPLEX_FLOAT64, INT256 -> false;
         };
     }
 
-    /** The new value. All values are bits, and those of 32 have their sign extended. */
+    /** The value that the update stores. Arguments and result are raw bits, and 32-bit values are sign-extended. */
     public long apply(ElementType type, long old, long operand, long compare) {
         long updated =
                 switch (this) {

@@ -7,7 +7,6 @@ import dev.gpuops.Spi.SortJob;
 import dev.gpuops.memory.Addresses;
 import dev.gpuops.memory.DeviceMemory;
 import dev.gpuops.memory.Raw;
-import java.lang.reflect.Array;
 import java.util.HashSet;
 import java.util.List;
 import java.util.Set;
@@ -27,12 +26,21 @@ public final class DeviceStream implements AutoCloseable {
     private final Queue queue;
     private final Consumer<KnownAnswers.Test> beforeUse;
     private final Set<DeviceBuffer> buffers = new HashSet<>();
+    private Runnable checkCancelled = () -> {};
     private boolean closed;
 
     /** {@code beforeUse} is given the known-answer test of each request's kernels. */
     DeviceStream(Queue queue, Consumer<KnownAnswers.Test> beforeUse) {
         this.queue = queue;
         this.beforeUse = beforeUse;
+    }
+
+    /**
+     * Internal: has a long search call {@code check} between its tiles, on the calling thread. If that throws, the search
+     * ends with the same exception and undefined results, and the stream stays usable.
+     */
+    public void cancelWith(Runnable check) {
+        checkCancelled = check;
     }
 
     /** The allocator of the host memory that this stream copies fastest. Close its buffers before the stream. */
@@ -68,7 +76,7 @@ public final class DeviceStream implements AutoCloseable {
 
     /** Copies a primitive array of the type's width to the device. For a complex type it holds re, im, re, im. */
     public DeviceBuffer upload(ElementType type, Object array) {
-        long bytes = bytesOf(array, type);
+        long bytes = PrimitiveArrays.bytesOf(array, type);
         try (ArrowBuf host = hostAllocator().buffer(bytes)) {
             Raw.copyFromArray(array, 0, host.memoryAddress(), bytes);
             return upload(type, host, 0, bytes / type.bytes());
@@ -85,7 +93,7 @@ public final class DeviceStream implements AutoCloseable {
 
     /** Waits for all work, and copies a buffer into a primitive array of the same size, which it returns. */
     public <T> T read(DeviceBuffer buffer, T array) {
-        long bytes = bytesOf(array, buffer.type());
+        long bytes = PrimitiveArrays.bytesOf(array, buffer.type());
         if (bytes != buffer.bytes()) {
             throw ErrorClass.SHAPE_MISMATCH.error("the array has %d bytes and the buffer %d.", bytes, buffer.bytes());
         }
@@ -284,7 +292,7 @@ public final class DeviceStream implements AutoCloseable {
                 () -> {
                     Spi.NearestJob job = request.job(this, queries, base, scores, rows, prefersBytes);
                     if (request.queries() > 0) {
-                        queue.nearest(job);
+                        queue.nearest(job, checkCancelled);
                     }
                 });
     }
@@ -400,31 +408,6 @@ public final class DeviceStream implements AutoCloseable {
         Queue open = queue();
         beforeUse.accept(test);
         open.submit(request);
-    }
-
-    /** The size of a primitive array, which must be one that can stand for elements of {@code type}. */
-    private static long bytesOf(Object array, ElementType type) {
-        Class<?> expected =
-                switch (type.part()) {
-                    case INT8, UINT8 -> byte[].class;
-                    case INT16, UINT16 -> short[].class;
-                    case INT32, UINT32 -> int[].class;
-                    case FLOAT32 -> float[].class;
-                    case FLOAT64 -> double[].class;
-                    default -> long[].class;
-                };
-        if (array.getClass() != expected) {
-            throw ErrorClass.UNSUPPORTED_TYPE.error(
-                    "%s needs a %s, not a %s.",
-                    type, expected.getSimpleName(), array.getClass().getSimpleName());
-        }
-        long bytes =
-                (long) Array.getLength(array) * Math.min(Long.BYTES, type.part().bytes());
-        if (bytes % type.bytes() != 0) {
-            throw ErrorClass.SHAPE_MISMATCH.error(
-                    "%d values are not whole elements of %s.", Array.getLength(array), type);
-        }
-        return bytes;
     }
 
     private DeviceBuffer adopt(ElementType type, long length, DeviceMemory memory) {

@@ -2,27 +2,36 @@ package dev.gpuops;
 
 /** The type of a buffer's elements, stored little-endian. A complex element is its real part, then its imaginary. */
 public enum ElementType {
-    INT8(1),
-    INT16(2),
-    INT32(4),
-    INT64(8),
-    UINT8(1),
-    UINT16(2),
-    UINT32(4),
-    UINT64(8),
-    FLOAT32(4),
-    FLOAT64(8),
-    COMPLEX_FLOAT32(8),
-    COMPLEX_FLOAT64(16),
+    INT8(ElementKind.SIGNED, 1),
+    INT16(ElementKind.SIGNED, 2),
+    INT32(ElementKind.SIGNED, 4),
+    INT64(ElementKind.SIGNED, 8),
+    UINT8(ElementKind.UNSIGNED, 1),
+    UINT16(ElementKind.UNSIGNED, 2),
+    UINT32(ElementKind.UNSIGNED, 4),
+    UINT64(ElementKind.UNSIGNED, 8),
+    FLOAT32(ElementKind.REAL, 4),
+    FLOAT64(ElementKind.REAL, 8),
+    COMPLEX_FLOAT32(ElementKind.COMPLEX, 8),
+    COMPLEX_FLOAT64(ElementKind.COMPLEX, 16),
     /**
      * Only for the output of {@link DeviceStream#matmulSum} on integers. No such sum overflows it, so partial sums stay
      * exact until they are merged and {@linkplain Overflow#narrow narrowed}.
      */
-    INT256(32);
+    INT256(ElementKind.SIGNED, 32);
 
+    private enum ElementKind {
+        SIGNED,
+        UNSIGNED,
+        REAL,
+        COMPLEX
+    }
+
+    private final ElementKind kind;
     private final int bytes;
 
-    ElementType(int bytes) {
+    ElementType(ElementKind kind, int bytes) {
+        this.kind = kind;
         this.bytes = bytes;
     }
 
@@ -32,15 +41,15 @@ public enum ElementType {
     }
 
     public boolean isInteger() {
-        return part() != FLOAT32 && part() != FLOAT64;
+        return kind == ElementKind.SIGNED || kind == ElementKind.UNSIGNED;
     }
 
     public boolean isUnsigned() {
-        return this == UINT8 || this == UINT16 || this == UINT32 || this == UINT64;
+        return kind == ElementKind.UNSIGNED;
     }
 
     public boolean isComplex() {
-        return part() != this;
+        return kind == ElementKind.COMPLEX;
     }
 
     /**
@@ -48,6 +57,7 @@ public enum ElementType {
      * a real or an integer element, with their sign extended.
      */
     public long rank(long bits) {
+        // Sorts call this for each element, and the JIT removes these comparisons where it would keep a switch.
         if (this == FLOAT64 || this == FLOAT32) {
             long sign = bits >> 63;
             long magnitude = bits & (this == FLOAT64 ? Long.MAX_VALUE : Integer.MAX_VALUE);
@@ -59,6 +69,10 @@ public enum ElementType {
 
     /** The type of a complex element's two parts. For any other type, the type itself. */
     public ElementType part() {
-        return this == COMPLEX_FLOAT32 ? FLOAT32 : this == COMPLEX_FLOAT64 ? FLOAT64 : this;
+        return switch (this) {
+            case COMPLEX_FLOAT32 -> FLOAT32;
+            case COMPLEX_FLOAT64 -> FLOAT64;
+            case INT8, INT16, INT32, INT64, INT256, UINT8, UINT16, UINT32, UINT64, FLOAT32, FLOAT64 -> this;
+        };
     }
 }

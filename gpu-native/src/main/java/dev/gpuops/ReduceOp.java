@@ -16,7 +16,7 @@ public enum ReduceOp {
         return switch (type) {
             case INT8, INT16, INT32, INT64 -> true;
             case FLOAT32, FLOAT64 -> compareTo(MAX) <= 0;
-            default -> false;
+            case UINT8, UINT16, UINT32, UINT64, COMPLEX_FLOAT32, COMPLEX_FLOAT64, INT256 -> false;
         };
     }
 

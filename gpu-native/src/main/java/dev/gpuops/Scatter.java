@@ -44,12 +44,13 @@ public record Scatter(AtomicOp op, ElementType type, int size) implements Serial
         return !type.isInteger() ? ElementType.FLOAT64 : type.isUnsigned() ? ElementType.UINT64 : ElementType.INT64;
     }
 
-    /** An operand's bits, with the sign of 32 extended, as those of the wide type. */
+    /** Converts an operand's raw bits, sign-extended if they are 32, to the bits of the wide type. */
     public long widen(long bits) {
         return switch (type) {
             case UINT32 -> bits & 0xFFFFFFFFL;
             case FLOAT32 -> Double.doubleToRawLongBits(Float.intBitsToFloat((int) bits));
-            default -> bits;
+            case INT32, INT64, UINT64, FLOAT64 -> bits;
+ case INT8, INT16, UINT8, UINT16, COMPLEX_FLOAT32, COMPLEX_FLOAT64, INT256 -> throw new IllegalArgumentException(type.name());
         };
     }
 
@@ -67,7 +68,7 @@ public record Scatter(AtomicOp op, ElementType type, int size) implements Serial
         };
     }
 
-    /** A slot's note after a wide operand is applied to it. */
+    /** A slot's second word, its overflow count or its flag that it was written, after a wide operand is applied. */
     public long note(long note, long old, long operand) {
         if (op != AtomicOp.ADD) {
             return wideType().rank(operand) == wideType().rank(identity()) ? 1 : note;

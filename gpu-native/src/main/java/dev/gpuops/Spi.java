@@ -95,8 +95,11 @@ public final class Spi {
         /** A sort that gives only the first k of each line. The job's {@code elements} count those. */
         void select(SortJob job, int k);
 
-        /** If it runs out of memory, it must leave the scores and rows as they were. */
-        void nearest(NearestJob job);
+        /**
+         * If it runs out of memory, it must leave the scores and rows as they were. It runs {@code checkCancelled} at least
+         * once for each tile.
+         */
+        void nearest(NearestJob job, Runnable checkCancelled);
 
         /** With a {@code scatter}, the job's target is its state. Like a sum, this must succeed with no memory to spare. */
         void atomic(AtomicJob job, @Nullable Scatter scatter);

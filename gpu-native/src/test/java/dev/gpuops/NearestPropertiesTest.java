@@ -1,5 +1,6 @@
 package dev.gpuops;
 
+import java.util.concurrent.CancellationException;
 import static org.assertj.core.api.Assertions.assertThat;
 import static org.assertj.core.api.Assertions.assertThatThrownBy;
 
@@ -149,6 +150,25 @@ class NearestPropertiesTest {
         for (Metric metric : Metric.values()) {
             check(metric, ElementType.FLOAT32, 2, new double[2][0], new double[3][0], 1);
             check(metric, ElementType.FLOAT64, 2, new double[2][3], new double[0][3], 1);
+        }
+    }
+
+    @Example
+    void aCancelledSearchLeavesTheStreamUsable() {
+        Nearest request = new Nearest(Metric.L2, 1, 1, 1, 3, 0);
+        try (DeviceStream stream = TestDevice.DEVICE.openStream();
+                DeviceBuffer query = stream.upload(ElementType.FLOAT32, new float[] {4});
+                DeviceBuffer base = stream.upload(ElementType.FLOAT32, new float[] {1, 9, 5});
+                DeviceBuffer scores = stream.allocate(ElementType.FLOAT32, 1);
+                DeviceBuffer rows = stream.allocate(ElementType.INT64, 1)) {
+            stream.cancelWith(() -> {
+                throw new CancellationException();
+            });
+            assertThatThrownBy(() -> stream.nearest(request, query, base, scores, rows))
+                    .isInstanceOf(CancellationException.class);
+            stream.cancelWith(() -> {});
+            stream.nearest(request, query, base, scores, rows);
+            assertThat(stream.read(rows, new long[1])).containsExactly(2);
         }
     }
 

@@ -137,8 +137,8 @@ final class CpuQueue implements Queue {
     }
 
     @Override
-    public void nearest(Spi.NearestJob job) {
-        timed(() -> NearestSearch.run(job, allocator, tiled));
+    public void nearest(Spi.NearestJob job, Runnable checkCancelled) {
+        timed(() -> NearestSearch.run(job, allocator, tiled, checkCancelled));
     }
 
     @Override

@@ -25,7 +25,11 @@ final class NearestSearch {
     /** A score costs about as much as this many products, and a product in doubles twice one in floats. */
     private static final int PRODUCTS_PER_SCORE = 16;
 
+    /** Where every pair must be scored, a whole tile takes seconds. */
+    private static final int QUERIES_PER_CANCEL_CHECK = 64;
+
     private final NearestJob job;
+    private final Runnable checkCancelled;
     private final ElementType factorType;
     private final long factorBytes;
     private final TileMemory memory;
@@ -54,8 +58,9 @@ final class NearestSearch {
     /** The memory of a request: the factors of all queries and of a tile of the base, and a tile of products. */
     private record TileMemory(long queries, long base, long products, TiledProduct tiled) {}
 
-    private NearestSearch(NearestJob job, ElementType factorType, TileMemory memory) {
+    private NearestSearch(NearestJob job, ElementType factorType, TileMemory memory, Runnable checkCancelled) {
         this.job = job;
+        this.checkCancelled = checkCancelled;
         this.factorType = factorType;
         this.memory = memory;
         this.metric = job.request().metric();
@@ -76,7 +81,7 @@ final class NearestSearch {
     }
 
     /** @param tiled multiplies where OpenBLAS does not */
-    static void run(NearestJob job, BufferAllocator allocator, TiledProduct tiled) {
+    static void run(NearestJob job, BufferAllocator allocator, TiledProduct tiled, Runnable checkCancelled) {
         Nearest request = job.request();
         // Room for doubles is taken now, so that a request cannot run out of memory halfway.
         long rowBytes = (long) factorWidth(job) * Double.BYTES;
@@ -91,7 +96,7 @@ final class NearestSearch {
             if (tile > 0) {
                 TileMemory memory =
                         new TileMemory(queries.memoryAddress(), base.memoryAddress(), products.memoryAddress(), tiled);
-                new NearestSearch(job, ElementType.FLOAT32, memory).search(0, 0);
+                new NearestSearch(job, ElementType.FLOAT32, memory, checkCancelled).search(0, 0);
             }
         }
     }
@@ -110,7 +115,7 @@ final class NearestSearch {
             Arrays.fill(products, columns, products.length, Float.NaN);
             int done = searchTile(first == firstVector ? doneQueries : 0, first, columns);
             if (done < limits.length) {
-                new NearestSearch(job, ElementType.FLOAT64, memory).search(first, done);
+                new NearestSearch(job, ElementType.FLOAT64, memory, checkCancelled).search(first, done);
                 return;
             }
         }
@@ -122,6 +127,9 @@ final class NearestSearch {
             rows = Math.min(TILE_QUERIES, limits.length - query);
             multiply(query, rows, columns);
             for (int row = 0; row < rows; row++) {
+                if (row % QUERIES_PER_CANCEL_CHECK == 0) {
+ checkCancelled.run();
+ }
                 if (factorType == ElementType.FLOAT32 && unseparated > 2L * TILE_BASE + pairs / PRODUCTS_PER_SCORE) {
                     return query + row;
                 }

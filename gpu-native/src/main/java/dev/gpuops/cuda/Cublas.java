@@ -35,7 +35,7 @@ record Cublas(Launcher launcher, ElementType type, boolean canRepeat) {
     /** A batch's index is a grid dimension in some of cuBLAS's kernels, and past this they fail. */
     static final int LARGEST_BATCH = 65_535;
 
-    /** The first with tensor cores for TF32 and BF16. */
+    /** The first compute capability with tensor cores for TF32 and BF16. */
     private static final int AMPERE = 80;
 
     /** Some hosts set this variable to 1 for their neural networks, which is reported to make cuBLAS round all floats. */
@@ -183,13 +183,14 @@ record Cublas(Launcher launcher, ElementType type, boolean canRepeat) {
             case FLOAT32 -> cudaDataType.CUDA_R_32F;
             case FLOAT64 -> cudaDataType.CUDA_R_64F;
             case COMPLEX_FLOAT32 -> cudaDataType.CUDA_C_32F;
-            default -> cudaDataType.CUDA_C_64F;
+            case COMPLEX_FLOAT64 -> cudaDataType.CUDA_C_64F;
+ case INT16, INT64, INT256, UINT8, UINT16, UINT32, UINT64 -> throw new IllegalArgumentException(type.name());
         };
     }
 
     /**
-     * Only the pedantic types rule out TF32, and three real products for a complex one, in which a small part loses its
-     * digits.
+     * The compute type for a request's precision. Only the pedantic types forbid TF32. They also forbid computing a
+     * complex product from three real ones, in which a small real or imaginary part loses its digits.
      */
     private int computeType(Matmul request) {
         if (type == ElementType.INT8) {

@@ -24,7 +24,10 @@ import org.jspecify.annotations.Nullable;
 
 /** One stream on the GPU. It takes the permit and the memory for each call, and hands requests to their operators. */
 final class CudaQueue implements Queue {
-    /** Two batches in flight hold up to four batches' worth, on the host and the device. Far more means no fences. */
+    /**
+     * Two batches in flight hold up to four batches' worth of memory, on the host and the device. A stream that holds
+     * far more has a caller that awaits no fences, so it waits by itself.
+     */
     private static final int MOST_HELD_BATCHES = 6;
 
     private final CudaEngine engine;
@@ -161,8 +164,8 @@ final class CudaQueue implements Queue {
     }
 
     @Override
-    public void nearest(NearestJob job) {
-        compute(() -> NearestKernels.run(launcher, job), checks -> checks.nearest(job));
+    public void nearest(NearestJob job, Runnable checkCancelled) {
+        compute(() -> NearestKernels.run(launcher, job, checkCancelled), checks -> checks.nearest(job));
     }
 
     @Override

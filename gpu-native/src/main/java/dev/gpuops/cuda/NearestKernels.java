@@ -44,14 +44,16 @@ final class NearestKernels {
 
     private final Launcher launcher;
     private final NearestJob job;
+    private final Runnable checkCancelled;
     private final Nearest request;
     private final NearestTile tile;
     private final TileMemory memory;
     private final CudaProgram factors;
     private final CudaProgram lists;
 
-    private NearestKernels(Launcher launcher, NearestJob job, NearestTile tile, TileMemory memory) {
+    private NearestKernels(Launcher launcher, NearestJob job, NearestTile tile, TileMemory memory, Runnable checkCancelled) {
         this.launcher = launcher;
+        this.checkCancelled = checkCancelled;
         this.job = job;
         this.request = job.request();
         this.tile = tile;
@@ -62,11 +64,11 @@ final class NearestKernels {
     }
 
     /** Takes all memory before it queues anything, so that a request that finds no room leaves the lists as they were. */
-    static void run(Launcher launcher, NearestJob job) {
+    static void run(Launcher launcher, NearestJob job, Runnable checkCancelled) {
         long share = Math.min(LARGEST_TILE_BYTES, launcher.buffers().poolBytes() / TILES_IN_POOL);
         NearestTile tile = NearestTile.of(job.request(), Math.max(share, launcher.mostScratchBytes() / 2));
         try (DeviceMemory memory = launcher.buffers().allocate(tile.bytes())) {
-            new NearestKernels(launcher, job, tile, tile.layOut(memory.address())).search();
+            new NearestKernels(launcher, job, tile, tile.layOut(memory.address()), checkCancelled).search();
         }
     }
 
@@ -110,6 +112,7 @@ final class NearestKernels {
         launch(count, factors, "dropDuplicates", withQueries(part, 0, 0));
         Cublas cublas = new Cublas(launcher, factorType(inBytes), false);
         for (int query = 0, rows; query < request.queries(); query += rows) {
+            checkCancelled.run();
             rows = Math.min(tile.queries(), request.queries() - query);
             KernelArguments call = withQueries(part, query, rows);
             launch((long) rows * WARP_THREADS, factors, "writeQueries", call);

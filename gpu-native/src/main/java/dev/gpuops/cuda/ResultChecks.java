@@ -135,7 +135,7 @@ final class ResultChecks {
                 fetch(job.rows(), slots * Long.BYTES),
                 false);
         onGpu.run();
-        verifier.cpu().nearest(onHost);
+        verifier.cpu().nearest(onHost, () -> {});
         requireSame("nearest", job.type(), fetch(job.scores(), scoreBytes), onHost.scores(), slots);
         requireSame("nearest", ElementType.INT64, fetch(job.rows(), slots * Long.BYTES), onHost.rows(), slots);
     }

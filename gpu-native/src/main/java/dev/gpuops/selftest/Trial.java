@@ -69,7 +69,7 @@ public final class Trial implements AutoCloseable {
         return (bits ^ (bits >>> 16)) >>> 8;
     }
 
-    /** Elements from their values. */
+    /** An input whose elements are the given numbers. */
     DeviceBuffer numbers(ElementType type, long length, LongToDoubleFunction value) {
         return input(type, length, i -> bitsOf(type, value.applyAsDouble(i)));
     }
@@ -127,7 +127,7 @@ public final class Trial implements AutoCloseable {
         outputs.add(new Download(name, type, length, stream.download(buffer), 0));
     }
 
-    /** So many evenly spaced elements of the first result. */
+    /** Gives {@code size} evenly spaced elements of the first result. */
     List<Double> sample(int size) {
         Download first = outputs.get(0);
         return LongStream.range(0, size)
@@ -189,10 +189,10 @@ public final class Trial implements AutoCloseable {
     }
 
     private static long bitsOf(ElementType type, double value) {
-        return switch (type.part()) {
-            case FLOAT32 -> Float.floatToIntBits((float) value);
-            case FLOAT64 -> Double.doubleToLongBits(value);
-            default -> (long) value;
+        return switch (type) {
+            case FLOAT32, COMPLEX_FLOAT32 -> Float.floatToIntBits((float) value);
+            case FLOAT64, COMPLEX_FLOAT64 -> Double.doubleToLongBits(value);
+            case INT8, INT16, INT32, INT64, INT256, UINT8, UINT16, UINT32, UINT64 -> (long) value;
         };
     }
 

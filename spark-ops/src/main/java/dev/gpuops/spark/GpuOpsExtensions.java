@@ -1,5 +1,6 @@
 package dev.gpuops.spark;
 
+import dev.gpuops.spark.nearest.PushQueryFilters;
 import dev.gpuops.spark.atomics.AtomicFunctions;
 import dev.gpuops.spark.errors.SupportedSpark;
 import dev.gpuops.spark.io.CheckWrites;
@@ -38,7 +39,7 @@ public final class GpuOpsExtensions implements Function1<SparkSessionExtensions,
 
     static Installer.Planning planning() {
         return new Installer.Planning(
-                List.of(new StableSorts()),
+                List.of(new PushQueryFilters(), new StableSorts()),
                 List.of(SortPlanning.STRATEGY, new NearestStrategy(), CheckWrites.STRATEGY));
     }
 
@@ -48,6 +49,8 @@ public final class GpuOpsExtensions implements Function1<SparkSessionExtensions,
         Installer.install(extensions, functions(), planning());
         extensions.injectPostHocResolutionRule(session -> new MarkedSorts());
         extensions.injectPostHocResolutionRule(session -> new NearestRule());
+        // Among Spark's own rules it is in time for their pushdown into data sources, and for subqueries with IN.
+        extensions.injectOptimizerRule(session -> new PushQueryFilters());
         extensions.injectColumnar(session -> SortPlanning.ADDED_SORTS);
         return BoxedUnit.UNIT;
     }

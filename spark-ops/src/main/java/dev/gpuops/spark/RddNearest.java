@@ -25,35 +25,35 @@ import scala.Tuple3;
 public final class RddNearest<T> {
     private final PairJoin join;
 
-    private RddNearest(NearestSpec spec, boolean floats, BroadcastSide broadcast) {
-        this.join = new PairJoin(spec, floats, broadcast);
+    private RddNearest(NearestSpec spec, Class<?> type, BroadcastSide broadcast) {
+        this.join = new PairJoin(spec, type, broadcast);
     }
 
     /** By {@link Metric#L2}. Spark knows no RDD's size, so neither side is broadcast. */
     public static <T> RddNearest<T> of(Class<T> type, int k) {
         SupportedSpark.require();
-        return new RddNearest<>(new NearestSpec(Metric.L2, k, false), PairJoin.isOfFloats(type), BroadcastSide.NEITHER);
+        return new RddNearest<>(new NearestSpec(Metric.L2, k, false), type, BroadcastSide.NEITHER);
     }
 
     public RddNearest<T> metric(Metric metric) {
         return new RddNearest<>(
-                new NearestSpec(metric, join.spec().k(), join.spec().isLeft()), join.floats(), join.broadcast());
+                new NearestSpec(metric, join.spec().k(), join.spec().isLeft()), join.type(), join.broadcast());
     }
 
     /** Keeps a query that has no neighbour, with a null value. */
     public RddNearest<T> left() {
         return new RddNearest<>(
-                new NearestSpec(join.spec().metric(), join.spec().k(), true), join.floats(), join.broadcast());
+                new NearestSpec(join.spec().metric(), join.spec().k(), true), join.type(), join.broadcast());
     }
 
     /** Has a join without keys collect the base at once, and send it to every executor. Then nothing is shuffled. */
     public RddNearest<T> broadcastBase() {
-        return new RddNearest<>(join.spec(), join.floats(), BroadcastSide.BASE);
+        return new RddNearest<>(join.spec(), join.type(), BroadcastSide.BASE);
     }
 
     /** The same for the queries. Then only candidates are shuffled. */
     public RddNearest<T> broadcastQueries() {
-        return new RddNearest<>(join.spec(), join.floats(), BroadcastSide.QUERIES);
+        return new RddNearest<>(join.spec(), join.type(), BroadcastSide.QUERIES);
     }
 
     /** For each query and each of its neighbours: the query's label, then the neighbour's, the score and the rank from 0. */

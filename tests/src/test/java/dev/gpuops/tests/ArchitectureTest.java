@@ -1,5 +1,9 @@
 package dev.gpuops.tests;
 
+import static com.tngtech.archunit.core.domain.JavaCall.Predicates.target;
+import static com.tngtech.archunit.core.domain.properties.HasName.Predicates.name;
+import dev.gpuops.Device;
+import dev.gpuops.spark.settings.Settings;
 import static com.tngtech.archunit.core.domain.JavaClass.Predicates.belongToAnyOf;
 import static com.tngtech.archunit.lang.syntax.ArchRuleDefinition.noClasses;
 import static com.tngtech.archunit.library.dependencies.SlicesRuleDefinition.slices;
@@ -89,6 +93,20 @@ class ArchitectureTest {
                 .should()
                 .dependOnClassesThat()
                 .resideInAnyPackage(OPERATORS)
+                .check(CLASSES);
+    }
+
+    @Test
+    void onlyTheSharedRuntimeSizesBatchesAndAsksWhetherATaskWasKilled() {
+        noClasses()
+                .that()
+                .resideInAnyPackage(OPERATORS)
+                .should()
+                .callMethodWhere(target(name("killTaskIfInterrupted")))
+                .orShould()
+                .callMethod(Settings.class, "batchBytes")
+                .orShould()
+                .callMethod(Device.class, "batchBytes")
                 .check(CLASSES);
     }
 

@@ -95,7 +95,8 @@ public final class SqlElement {
             case INT8, UINT8 -> source instanceof BooleanType ? (from.getBoolean(index) ? 1 : 0) : from.getByte(index);
             case INT16, UINT16 -> from.getShort(index);
             case INT32, UINT32 -> from.getInt(index);
-            default -> from.getLong(index);
+            case INT64, UINT64 -> from.getLong(index);
+ case COMPLEX_FLOAT32, COMPLEX_FLOAT64, INT256 -> throw new IllegalArgumentException(stored.name());
         };
     }
 

@@ -19,7 +19,7 @@ final class VectorReader {
     private static final VarHandle VECTOR = field(ColumnarArray.class, "data", ColumnVector.class);
     private static final VarHandle OFFSET = field(ColumnarArray.class, "offset", int.class);
 
-    // And the arrays of its vector on the heap.
+    // The primitive arrays behind an OnHeapColumnVector are private too.
     private static final VarHandle BYTES = field(OnHeapColumnVector.class, "byteData", byte[].class);
     private static final VarHandle SHORTS = field(OnHeapColumnVector.class, "shortData", short[].class);
     private static final VarHandle INTS = field(OnHeapColumnVector.class, "intData", int[].class);
@@ -121,7 +121,8 @@ final class VectorReader {
             case INT32, UINT32 -> (int[]) INTS.get(vector);
             case FLOAT32 -> (float[]) FLOATS.get(vector);
             case FLOAT64 -> (double[]) DOUBLES.get(vector);
-            default -> (long[]) LONGS.get(vector);
+            case INT64, UINT64 -> (long[]) LONGS.get(vector);
+ case COMPLEX_FLOAT32, COMPLEX_FLOAT64, INT256 -> throw new IllegalArgumentException(type.name());
         };
     }
 

@@ -1,5 +1,6 @@
 package dev.gpuops.spark.execution;
 
+import dev.gpuops.spark.settings.Settings;
 import dev.gpuops.Backend;
 import dev.gpuops.Device;
 import dev.gpuops.DeviceOptions;
@@ -37,13 +38,24 @@ public final class Devices {
      * @param mostBatchBytes what a batch may take if each of the executor's tasks is to have pinned memory
      */
     public record Lease(Device device, DeviceStream stream, long mostBatchBytes) {
-        /** The best size for the next batch. */
-        public long batchBytes() {
-            return Math.min(device.batchBytes(), mostBatchBytes);
+        public Lease {
+            stream.cancelWith(TaskDevice::checkNotKilled);
+        }
+
+        /**
+         * The size of the next batch, for every operator: the user's setting, or else what suits the device.
+         *
+         * @param multipleOnHost how many of the CPU's cache-sized batches the operator would rather have in one
+         */
+        public long batchBytes(Settings settings, int multipleOnHost) {
+            if (settings.batchBytes() > 0) {
+                return settings.batchBytes();
+            }
+            return Math.min(device.batchBytes(), mostBatchBytes) * (device.isHost() ? multipleOnHost : 1);
         }
     }
 
-    /** On the device of the running task: the GPU that Spark gave it, else the one in the options. */
+    /** Opens a stream on the GPU that Spark gave the running task, or else on the device in the options. */
     public static Lease openStream(DeviceOptions options) {
         if (options.backend() == Backend.CPU) {
             Device cpu = OPEN.computeIfAbsent(CPU, Device::open);
@@ -55,7 +67,7 @@ public final class Devices {
         return openGpuStream(given.length == 0 ? options : options.withOrdinal(ordinal(given[0], options)));
     }
 
-    /** The same for a function, whose errors are as {@link #failure} makes them. */
+    /** Opens such a stream for a function, whose name then begins any error. */
     public static Lease openStream(String function, DeviceOptions options) {
         try {
             return openStream(options);

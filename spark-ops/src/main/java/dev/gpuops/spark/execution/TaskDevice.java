@@ -14,7 +14,7 @@ import org.jspecify.annotations.Nullable;
  * @param isHost whether the device is the CPU, which computes on the task's thread and in the columns' own memory
  * @param batchSize gives {@link #batchBytes}
  * @param task null for a single row, whose caller closes the driver
- * @param report hears of the work once it is over
+ * @param report receives the task's metrics when it ends
  */
 public record TaskDevice(
         DeviceStream stream,
@@ -25,7 +25,7 @@ public record TaskDevice(
     /** On the CPU, an aggregate gets more room than the cache has, for its states. */
     private static final int HOST_BATCHES_PER_AGGREGATE = 8;
 
-    /** On the device of the running task. */
+    /** Opens a stream on the device of the running task. */
     public static TaskDevice open(CallGraph graph, Settings settings, Consumer<TaskWork> report) {
         Devices.Lease lease;
         try {
@@ -34,9 +34,9 @@ public record TaskDevice(
             throw Devices.failure(graph.names(), e);
         }
         boolean isHost = lease.device().isHost();
-        int batches = isHost && graph.output(0) instanceof Aggregator ? HOST_BATCHES_PER_AGGREGATE : 1;
-        LongSupplier batchSize = settings.batchBytes() > 0 ? settings::batchBytes : () -> batches * lease.batchBytes();
-        return new TaskDevice(lease.stream(), isHost, batchSize, TaskContext.get(), report);
+        int multiple = graph.output(0) instanceof Aggregator ? HOST_BATCHES_PER_AGGREGATE : 1;
+        return new TaskDevice(
+                lease.stream(), isHost, () -> lease.batchBytes(settings, multiple), TaskContext.get(), report);
     }
 
     /** The size of the next batch, inputs and results together. On a GPU it depends on how many streams are open. */
@@ -44,7 +44,8 @@ public record TaskDevice(
         return batchSize.getAsLong();
     }
 
-    static void checkNotKilled() {
+    /** Throws Spark's {@code TaskKilledException} if this thread runs a task that has been cancelled. */
+    public static void checkNotKilled() {
         if (TaskContext.get() != null) {
             TaskContext.get().killTaskIfInterrupted();
         }

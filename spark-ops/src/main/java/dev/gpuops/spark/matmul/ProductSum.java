@@ -123,7 +123,8 @@ record ProductSum(Multiplication multiplication) implements Aggregator {
             case FLOAT64 -> new double[] {1};
             case COMPLEX_FLOAT32 -> new float[] {1, 0};
             case COMPLEX_FLOAT64 -> new double[] {1, 0};
-            default -> new long[] {1};
+            case INT64, UINT64 -> new long[] {1};
+ case INT256 -> throw new IllegalArgumentException(type().name());
         };
     }
 

@@ -1,5 +1,6 @@
 package dev.gpuops.spark.nearest;
 
+import dev.gpuops.spark.execution.Halving;
 import dev.gpuops.DeviceBuffer;
 import dev.gpuops.DeviceStream;
 import dev.gpuops.ElementType;
@@ -13,7 +14,10 @@ import java.util.ArrayDeque;
 import java.util.Deque;
 import org.apache.arrow.memory.ArrowBuf;
 
-/** Some queries of a batch and their lists of neighbours on the device, while the blocks of the base go past in order. */
+/**
+ * A search for a range of a batch's queries. It keeps those queries and their k nearest so far on the device, while the
+ * blocks of the base are searched in order.
+ */
 final class BatchSearch implements AutoCloseable {
     private final DeviceStream stream;
     private final Metric metric;
@@ -32,17 +36,9 @@ final class BatchSearch implements AutoCloseable {
         return (k + 1L) * (Double.BYTES + Long.BYTES);
     }
 
-    /** For the queries from {@code first} on. While the device has no room for them, it takes half as many. */
+    /** Opens a search for the queries from {@code first} on, or for as many of them as the device has room for. */
     static BatchSearch open(DeviceStream stream, Metric metric, int k, VectorBatch batch, int first) {
-        for (int count = batch.count() - first; ; count /= 2) {
-            try {
-                return new BatchSearch(stream, metric, k, batch, first, count);
-            } catch (GpuOpsException e) {
-                if (e.errorClass() != ErrorClass.OUT_OF_MEMORY || count <= 1) {
-                    throw e;
-                }
-            }
-        }
+        return Halving.untilItFits(batch.count() - first, count -> new BatchSearch(stream, metric, k, batch, first, count));
     }
 
     private BatchSearch(DeviceStream stream, Metric metric, int k, VectorBatch batch, int first, int count) {
@@ -74,22 +70,14 @@ final class BatchSearch implements AutoCloseable {
     /** Sends a block of the base to the device and searches it. It returns once the block before it is done. */
     void search(VectorBatch block) {
         batch.requireLengthOf(block);
-        search(block, 0, block.count());
+        Halving.inRangesThatFit(block.count(), (from, to) -> {
+            try (ColumnBuffer vectors = block.vectors(from, to)) {
+                search(vectors, to - from);
+            }
+        });
         Fence waiting = previous;
         previous = stream.fence();
         waiting.await();
-    }
-
-    private void search(VectorBatch block, int from, int to) {
-        try (ColumnBuffer vectors = block.vectors(from, to)) {
-            search(vectors, to - from);
-        } catch (GpuOpsException e) {
-            if (e.errorClass() != ErrorClass.OUT_OF_MEMORY || to - from <= 1) {
-                throw e;
-            }
-            search(block, from, (from + to) >>> 1);
-            search(block, (from + to) >>> 1, to);
-        }
     }
 
     /** Searches vectors that may already be on this stream's device, and leaves them there. */

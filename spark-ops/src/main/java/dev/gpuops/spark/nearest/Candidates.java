@@ -30,7 +30,7 @@ final class Candidates {
     private static final int SCORE = 3;
     private static final int COLUMNS = 4;
 
-    /** Comes before the rank of any score. */
+    /** The rank that marks a query's own record. It sorts before the rank of any score. */
     private static final long OF_THE_QUERY = Long.MIN_VALUE;
 
     private final UnsafeRowWriter writer = new UnsafeRowWriter(SCHEMA.size());

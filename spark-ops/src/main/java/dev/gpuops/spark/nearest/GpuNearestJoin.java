@@ -1,5 +1,8 @@
 package dev.gpuops.spark.nearest;
 
+import scala.math.BigInt;
+import org.apache.spark.sql.catalyst.plans.logical.Project;
+import org.apache.spark.sql.catalyst.plans.logical.Statistics;
 import dev.gpuops.spark.plan.CaseClass;
 import dev.gpuops.spark.plan.Scala;
 import java.io.Serializable;
@@ -14,7 +17,7 @@ import scala.collection.immutable.Seq;
 
 /**
  * The nearest join in a logical plan. It gives all columns of the queries and of the base, then the score and the rank. As
- * in Spark's own, all are nullable. The optimizer prunes its children's columns, but moves no filter through it.
+ * in Spark's own, all are nullable. The optimizer prunes its children's columns, and {@link PushQueryFilters} moves filters.
  */
 public final class GpuNearestJoin extends LogicalPlan implements CaseClass, Serializable {
     private static final long serialVersionUID = 1L;
@@ -22,10 +25,10 @@ public final class GpuNearestJoin extends LogicalPlan implements CaseClass, Seri
     final NearestSpec spec;
     final BroadcastSide hint;
 
-    /** A column of the queries and one of the base. */
+    /** Each side's vector column: first the queries', then the base's. */
     final Seq<Attribute> vectors;
 
-    /** The same, or none. */
+    /** Each side's key column, in the same order. Empty without {@code by}. */
     final Seq<Attribute> keys;
 
     final Seq<Attribute> results;
@@ -61,6 +64,18 @@ public final class GpuNearestJoin extends LogicalPlan implements CaseClass, Seri
     @Override
     public AttributeSet producedAttributes() {
         return AttributeSet.apply(Scala.<Expression>cast(results));
+    }
+
+    /** Each query gives at most k rows. Spark's default would be the product of the two sides' sizes. */
+    @Override
+    public Statistics stats() {
+        Statistics rowForEachQuery = new Project(Scala.cast(output()), queries).stats();
+        BigInt k = BigInt.apply(spec.k());
+        return new Statistics(
+                rowForEachQuery.sizeInBytes().$times(k),
+                rowForEachQuery.rowCount().map(rows -> rows.$times(k)),
+                rowForEachQuery.attributeStats(),
+                false);
     }
 
     @Override

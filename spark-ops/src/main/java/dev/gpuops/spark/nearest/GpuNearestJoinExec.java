@@ -23,20 +23,20 @@ import org.jspecify.annotations.Nullable;
 import scala.collection.immutable.IndexedSeq;
 import scala.collection.immutable.Seq;
 
-/** Runs a {@link GpuNearestJoin}. A broadcast is Spark's own exchange below it. Its shuffles are inside, in {@link JoinStages}. */
+/**
+ * Runs a {@link GpuNearestJoin}. A broadcast side comes through Spark's own exchange, below this node. The shuffles are
+ * not plan nodes: {@link JoinStages} makes them.
+ */
 public final class GpuNearestJoinExec extends SparkPlan implements CaseClass {
     private static final long serialVersionUID = 1L;
 
     private final NearestSpec spec;
     private final BroadcastSide broadcast;
-
-    /** See {@link JoinStages#withShuffle}. */
-    private final double baseToQueries;
-
+    private final JoinSizes sizes;
     private final Seq<Attribute> vectors;
     private final Seq<Attribute> keys;
 
-    /** The columns of both sides that anything above reads. */
+    /** The columns of both sides that the nodes above read. The others are dropped. */
     private final Seq<Attribute> kept;
 
     private final Seq<Attribute> results;
@@ -47,7 +47,7 @@ public final class GpuNearestJoinExec extends SparkPlan implements CaseClass {
     public GpuNearestJoinExec(
             NearestSpec spec,
             BroadcastSide broadcast,
-            double baseToQueries,
+            JoinSizes sizes,
             Seq<Attribute> vectors,
             Seq<Attribute> keys,
             Seq<Attribute> kept,
@@ -56,7 +56,7 @@ public final class GpuNearestJoinExec extends SparkPlan implements CaseClass {
             SparkPlan base) {
         this.spec = spec;
         this.broadcast = broadcast;
-        this.baseToQueries = baseToQueries;
+        this.sizes = sizes;
         this.vectors = vectors;
         this.keys = keys;
         this.kept = kept;
@@ -72,12 +72,17 @@ public final class GpuNearestJoinExec extends SparkPlan implements CaseClass {
                 switch (broadcast) {
                     case BASE -> stages.withBroadcastBase(UnaryExec.rowsOrBatches(queries), base.executeBroadcast());
                     case QUERIES ->
-                        stages.withBroadcastQueries(queries.executeBroadcast(), UnaryExec.rowsOrBatches(base));
+                        stages.withBroadcastQueries(queries.executeBroadcast(), baseRows());
                     case NEITHER ->
                         stages.withShuffle(
-                                UnaryExec.rowsOrBatches(queries), UnaryExec.rowsOrBatches(base), baseToQueries);
+                                UnaryExec.rowsOrBatches(queries), baseRows(), sizes);
                 };
         return rows.rdd().retag(InternalRow.class);
+    }
+
+    private RDD<Object> baseRows() {
+        RDD<Object> rows = UnaryExec.rowsOrBatches(base);
+        return keys.isEmpty() ? BaseCoalescer.coalesce(rows, sizes.base()) : rows;
     }
 
     private JoinSide side(int index) {
@@ -135,7 +140,7 @@ public final class GpuNearestJoinExec extends SparkPlan implements CaseClass {
     @Override
     public SparkPlan withNewChildrenInternal(IndexedSeq<SparkPlan> children) {
         return new GpuNearestJoinExec(
-                spec, broadcast, baseToQueries, vectors, keys, kept, results, children.head(), children.last());
+                spec, broadcast, sizes, vectors, keys, kept, results, children.head(), children.last());
     }
 
     @Override
@@ -145,7 +150,7 @@ public final class GpuNearestJoinExec extends SparkPlan implements CaseClass {
 
     @Override
     public List<Object> fields() {
-        return List.of(spec, broadcast, baseToQueries, vectors, keys, kept, results, queries, base);
+        return List.of(spec, broadcast, sizes, vectors, keys, kept, results, queries, base);
     }
 
     @Override

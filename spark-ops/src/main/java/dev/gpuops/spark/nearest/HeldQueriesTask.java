@@ -18,19 +18,21 @@ final class HeldQueriesTask {
     private final UnsafeRow queryView;
     private final UnsafeRow baseView;
 
-    /** The length of a list for the current key, or 0 before the first. */
+    /** How many neighbours a query can have under the current key, which is at most k. It is 0 before the first key. */
     private int slots;
 
     private Neighbours found = Neighbours.none(0, 0);
     private int nextQuery;
 
-    /** Each filled slot of {@link #found} below its page's number, sorted, so that no page is read twice. */
+    /** {@code (page << 32) | slot} for each filled slot of {@link #found}, sorted, so that no page is read twice. */
     private long[] slotsByPage = {};
 
     private int nextSlot;
     private @Nullable RowPage page;
 
-    /** @param sendsQueries whether it is the one, of the tasks that have these queries, that sends their own columns */
+    /**
+     * @param sendsQueries whether this task emits the queries' own columns. Of all tasks with these queries, one does.
+     */
     HeldQueriesTask(JoinStages join, SideReader queries, SideReader base, boolean sendsQueries, SearchDevice device) {
         this.spec = join.spec();
         this.device = device;

@@ -74,7 +74,7 @@ record JoinInput(LogicalPlan plan, Expression vector, List<Expression> keys) {
                 .exists(hint -> hint.strategy().contains(BROADCAST$.MODULE$));
     }
 
-    /** Adds this side's columns to the two lists. */
+    /** Returns this side's plan with its vector and its key as columns, and adds those attributes to the two lists. */
     private LogicalPlan prepare(boolean floats, List<Attribute> vectorColumns, List<Attribute> keyColumns) {
         List<NamedExpression> columns = new ArrayList<>(Scala.list(plan.output()));
         Expression widened = !floats && JoinSide.isOfFloats(vector.dataType())
@@ -93,7 +93,7 @@ record JoinInput(LogicalPlan plan, Expression vector, List<Expression> keys) {
                 EliminateResolvedHint$.MODULE$.extractHintsFromPlan(plan)._1());
     }
 
-    /** A value whose bytes are equal just when the key's values are. */
+    /** Normalizes a key, so that equal keys have equal bytes. */
     private static Expression byBytes(Expression key) {
         if (UnsafeRowUtils.isBinaryStable(key.dataType())) {
             return NormalizeFloatingNumbers$.MODULE$.normalize(key);

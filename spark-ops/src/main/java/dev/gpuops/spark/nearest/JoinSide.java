@@ -29,12 +29,15 @@ import org.apache.spark.unsafe.types.UTF8String;
 record JoinSide(StructType schema, int vector, int key, List<Integer> kept, int position) implements Serializable {
     static final int ABSENT = -1;
 
-    /** Positions count on from this, so that they order all rows without anyone counting the partitions before. */
+    /**
+     * The position of a partition's first row. A position is {@code (partitionId << 40) + rowIndex}, which orders all
+     * rows without a count of the earlier partitions.
+     */
     static long firstPosition(int partition) {
         return (long) partition << 40;
     }
 
-    /** The same side with its positions as one more column. */
+    /** This side with a last column that holds each row's position. */
     JoinSide numbered() {
         return new JoinSide(schema.add("position", DataTypes.LongType), vector, key, kept, schema.size());
     }

@@ -26,10 +26,13 @@ import scala.Tuple2;
  */
 record JoinStages(NearestSpec spec, JoinSide queries, JoinSide base, Settings settings, Reporter reporter)
         implements Serializable {
-    /** Hears of each task's work. */
+    /** Receives each task's metrics. */
     interface Reporter extends Consumer<TaskWork>, Serializable {}
 
-    /** One partition as a single element, so that Spark's {@code cartesian} pairs whole partitions. It never leaves its task. */
+    /**
+     * One partition's iterator as a single element, so that Spark's {@code cartesian} pairs whole partitions. It is
+     * never serialized.
+     */
     private record Share<T>(int partition, Iterator<T> rows) {}
 
     /** With the base on every executor, each task finishes its own queries. */
@@ -46,7 +49,7 @@ record JoinStages(NearestSpec spec, JoinSide queries, JoinSide base, Settings se
 
     /** With the queries on every executor, each partition of the base is read once, where it is. */
     JavaRDD<InternalRow> withBroadcastQueries(Broadcast<InternalRow[]> queryRows, RDD<Object> baseRows) {
-        // Some task must send the queries, for a left join.
+        // A left join needs one task to emit the queries, even if the base has no partition.
         JavaRDD<Object> shares = baseRows.getNumPartitions() > 0
                 ? baseRows.toJavaRDD()
                 : JavaSparkContext.fromSparkContext(baseRows.context()).parallelize(List.of(), 1);
@@ -57,12 +60,11 @@ record JoinStages(NearestSpec spec, JoinSide queries, JoinSide base, Settings se
     }
 
     /**
-     * With neither. Keys spread both sides over the tasks. Without keys each side is cut into shares, and a task takes one
-     * pair of them. The cuts are those at which the tasks read least.
-     *
-     * @param baseToQueries the estimated ratio of their sizes. If it is NaN, that of their partitions stands in.
+     * The plan without a broadcast. With keys, both sides are hash-partitioned by key. Without keys, each side is cut
+     * into shares, and there is a task for each pair of shares. The numbers of shares follow the sides' sizes, so that
+     * the tasks read as little as possible. Where a size is not known, the numbers of partitions stand in.
      */
-    JavaRDD<InternalRow> withShuffle(RDD<Object> queryRows, RDD<Object> baseRows, double baseToQueries) {
+    JavaRDD<InternalRow> withShuffle(RDD<Object> queryRows, RDD<Object> baseRows, JoinSizes sizes) {
         int cores = queryRows.context().defaultParallelism();
         int tasks = Math.max(2 * cores, Math.max(queryRows.getNumPartitions(), baseRows.getNumPartitions()));
         if (queries.hasKey()) {
@@ -73,6 +75,7 @@ record JoinStages(NearestSpec spec, JoinSide queries, JoinSide base, Settings se
                         return Candidates.merge(this, search(queries.numbered(), sorted, base.numbered(), share));
                     });
         }
+        double baseToQueries = (sizes.base() + 1) / (sizes.queries() + 1);
         double ratio = Double.isNaN(baseToQueries)
                 ? (baseRows.getNumPartitions() + 1.0) / (queryRows.getNumPartitions() + 1.0)
                 : baseToQueries;

@@ -29,10 +29,12 @@ import org.apache.spark.sql.types.StructType;
 import scala.Option;
 
 /**
- * The nearest join of DataFrames. It is written as Spark's own join by the equality keys, so that Spark resolves names and
- * self-joins, and a client of Spark Connect can send it. Each side ends in a column with its vector. The base then has
- * stand-ins for the score and the rank, and a marker with the metric and k. A projection above drops the vectors and
- * the marker. The Python package writes the same.
+ * The nearest join of DataFrames, encoded as an ordinary join on the equality keys. That way Spark resolves names and
+ * self-joins, and a Spark Connect client can send it. The Python package builds the same plan.
+ *
+ * <p>The last column of the queries is their vector. The last four of the base are its vector, placeholders for the
+ * score and the rank, and a marker that holds k and the metric. A projection above the join drops the vectors and the
+ * marker.
  */
 public final class MarkedJoin {
     private static final String QUERY_VECTOR = "__gpuops_query_vector";
@@ -41,7 +43,12 @@ public final class MarkedJoin {
 
     private MarkedJoin() {}
 
-    /** Takes the vectors of the queries and of the base, and the names of the score and the rank. */
+    /**
+     * Builds the marked join, and resolves it.
+     *
+     * @param vectors the queries' vector, then the base's
+     * @param names the names of the score and the rank
+     */
     public static Dataset<Row> join(
             Dataset<?> queries,
             Dataset<?> base,
@@ -76,8 +83,9 @@ public final class MarkedJoin {
     }
 
     /**
-     * Acts on the projection that drops the marker, and returns any other node as it is. The join alone must stay Spark's,
-     * since {@code Dataset.join} takes its analyzed plan apart again.
+     * Replaces the marked join below the projection that drops its marker. Any other node is returned unchanged. The
+     * join cannot be replaced earlier, since {@code Dataset.join} expects to find Spark's own node in its analyzed
+     * plan.
      */
     static LogicalPlan resolve(LogicalPlan node) {
         return node instanceof Project project && hasMarker(project.child()) && !hasMarker(project)
@@ -134,7 +142,7 @@ public final class MarkedJoin {
                     new Cast(ours.results.apply(result), standIn.toAttribute().dataType(), Option.empty());
             columns.set(columns.size() - 3 + result, Scala.alias(value, standIn.name(), standIn.exprId()));
         }
-        // The stand-ins give up their identity to the results.
+        // Drops the placeholders. The score and the rank have taken over their expression ids.
         LogicalPlan base = withoutStandIns(
                 ours.base,
                 AttributeSet.apply(Scala.<Expression>seq(List.of(
@@ -146,9 +154,9 @@ public final class MarkedJoin {
     }
 
     /**
-     * The same rows, from an anti join with an empty table, which the optimizer removes. Where both sides come from one table,
-     * {@code base.col("id")} points at the queries' column too. Spark refuses such a reference only in a plan that has one of
-     * its own joins.
+     * Wraps a plan in an anti join with an empty table, which keeps every row and which the optimizer removes. Where
+     * both sides come from one table, {@code base.col("id")} points at the queries' column too. Spark refuses such an
+     * ambiguous reference only in a plan that has one of its own joins.
      */
     private static LogicalPlan underAJoin(LogicalPlan rows) {
         return new Join(
@@ -173,7 +181,10 @@ public final class MarkedJoin {
         return project.projectList().apply(project.projectList().size() - 1 - index);
     }
 
-    /** A vector that is just a column is read from there, so that it travels once if the output has it too. */
+    /**
+     * The attribute that holds a side's vector. A vector that is a plain column is read from that column, not from its
+     * alias, so that it is shuffled or broadcast only once if the output has it too.
+     */
     private static Expression vectorOf(Project side, int fromEnd) {
         NamedExpression vector = fromEnd(side, fromEnd);
         return vector instanceof Alias alias

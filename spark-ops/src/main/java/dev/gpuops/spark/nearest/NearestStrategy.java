@@ -34,10 +34,11 @@ public final class NearestStrategy extends SparkStrategy {
 
     private SparkPlan plan(GpuNearestJoin join, AttributeSet needed) {
         Seq<Attribute> columns = GpuNearestJoin.nullable(Scala.concat(join.queries.output(), join.base.output()));
+        JoinSizes sizes = JoinSizes.of(join);
         return new GpuNearestJoinExec(
                 join.spec,
-                broadcast(join),
-                knownBytes(join.base) / knownBytes(join.queries),
+                broadcast(join, sizes),
+ sizes,
                 join.vectors,
                 join.keys,
                 Scala.filter(columns, needed::contains),
@@ -46,26 +47,20 @@ public final class NearestStrategy extends SparkStrategy {
                 planLater(join.base));
     }
 
-    /** If both fit, it is the base, which saves the shuffle of candidates. */
-    private static BroadcastSide broadcast(GpuNearestJoin join) {
+    /**
+     * Chooses the side to broadcast. If both are small enough it is the base, which saves the shuffle of candidates.
+     */
+    private static BroadcastSide broadcast(GpuNearestJoin join, JoinSizes sizes) {
         if (join.keys.nonEmpty()) {
             return BroadcastSide.NEITHER;
         }
         if (join.hint != BroadcastSide.NEITHER) {
             return join.hint;
         }
-        return fits(join.base)
-                ? BroadcastSide.BASE
-                : fits(join.queries) ? BroadcastSide.QUERIES : BroadcastSide.NEITHER;
-    }
-
-    /** NaN where Spark has no estimate. It then gives the greatest long, which projections scale down. */
-    private static double knownBytes(LogicalPlan side) {
-        double bytes = side.stats().sizeInBytes().toDouble();
-        return bytes < Long.MAX_VALUE / 1e4 ? bytes + 1 : Double.NaN;
-    }
-
-    private static boolean fits(LogicalPlan side) {
-        return side.stats().sizeInBytes().toDouble() <= (double) SQLConf.get().autoBroadcastJoinThreshold();
+        double threshold = (double) SQLConf.get().autoBroadcastJoinThreshold();
+        if (sizes.base() <= threshold) {
+            return BroadcastSide.BASE;
+        }
+        return sizes.queries() <= threshold ? BroadcastSide.QUERIES : BroadcastSide.NEITHER;
     }
 }

@@ -1,5 +1,9 @@
 package dev.gpuops.spark.nearest;
 
+import org.apache.spark.ml.linalg.SQLDataTypes;
+import org.apache.spark.ml.linalg.Vector;
+import org.apache.spark.ml.linalg.VectorUDT;
+import org.apache.spark.sql.types.DataType;
 import dev.gpuops.ErrorClass;
 import dev.gpuops.spark.column.MllibCodec;
 import dev.gpuops.spark.errors.Errors;
@@ -33,15 +37,14 @@ import scala.Tuple3;
  * The nearest join of RDDs of labelled vectors. A pair becomes a row of its label, as Spark's serializer writes it, its
  * vector and its equality key.
  *
- * @param floats whether the vectors are arrays of floats. Any others become arrays of doubles.
+ * @param type the vectors' class
  */
-public record PairJoin(NearestSpec spec, boolean floats, BroadcastSide broadcast) implements Serializable {
+public record PairJoin(NearestSpec spec, Class<?> type, BroadcastSide broadcast) implements Serializable {
     private static final int LABEL = 0;
     private static final int VECTOR = 1;
     private static final int KEY = 2;
 
-    /** Refuses a class that is no vector. */
-    public static boolean isOfFloats(Class<?> type) {
+    public PairJoin {
         if (type != float[].class
                 && type != double[].class
                 && !(MllibCodec.isMllib(type) && type.getSimpleName().endsWith("Vector"))) {
@@ -50,7 +53,6 @@ public record PairJoin(NearestSpec spec, boolean floats, BroadcastSide broadcast
                     ErrorClass.UNSUPPORTED_TYPE.error(
                             "vectors are %s, but must be float[], double[] or MLlib's vectors.", type.getSimpleName()));
         }
-        return type == float[].class;
     }
 
     /** The two functions give the equality keys, or are both null. */
@@ -69,7 +71,7 @@ public record PairJoin(NearestSpec spec, boolean floats, BroadcastSide broadcast
                 switch (side.hasKey() ? BroadcastSide.NEITHER : broadcast) {
                     case BASE -> stages.withBroadcastBase(queryRows.rdd(), broadcast(baseRows));
                     case QUERIES -> stages.withBroadcastQueries(broadcast(queryRows), baseRows.rdd());
-                    case NEITHER -> stages.withShuffle(queryRows.rdd(), baseRows.rdd(), Double.NaN);
+                    case NEITHER -> stages.withShuffle(queryRows.rdd(), baseRows.rdd(), JoinSizes.UNKNOWN);
                 };
         return joined.mapPartitionsToPair(rows -> {
             SerializerInstance serializer = SparkEnv.get().serializer().newInstance();
@@ -80,8 +82,16 @@ public record PairJoin(NearestSpec spec, boolean floats, BroadcastSide broadcast
     private StructType schema() {
         return new StructType()
                 .add("label", DataTypes.BinaryType)
-                .add("vector", DataTypes.createArrayType(floats ? DataTypes.FloatType : DataTypes.DoubleType))
+                .add("vector", vectorType())
                 .add("key", DataTypes.StringType);
+    }
+
+    /** MLlib's vectors keep their type, so that a sparse one is not made dense for a broadcast or a shuffle. */
+    private DataType vectorType() {
+        if (!type.isArray()) {
+            return SQLDataTypes.VectorType();
+        }
+        return DataTypes.createArrayType(type == float[].class ? DataTypes.FloatType : DataTypes.DoubleType);
     }
 
     private <L, T> JavaRDD<Object> rows(JavaPairRDD<L, T> pairs, @Nullable Function<L, String> keyOf) {
@@ -95,7 +105,7 @@ public record PairJoin(NearestSpec spec, boolean floats, BroadcastSide broadcast
             Tuple2<L, ?> pair, @Nullable Function<L, String> keyOf, SerializerInstance serializer) {
         @Nullable Object[] fields = new Object[KEY + 1];
         fields[LABEL] = JavaUtils.bufferToArray(serializer.serialize(pair._1(), Scala.<Object>tag(Object.class)));
-        fields[VECTOR] = pair._2() == null ? null : array(pair._2());
+        fields[VECTOR] = pair._2() == null ? null : toSql(pair._2());
         try {
             String key = keyOf == null ? null : keyOf.call(pair._1());
             // Only a NULL key may be empty.
@@ -106,16 +116,15 @@ public record PairJoin(NearestSpec spec, boolean floats, BroadcastSide broadcast
         return new GenericInternalRow(fields);
     }
 
-    private static UnsafeArrayData array(Object vector) {
+    private static Object toSql(Object vector) {
         if (vector instanceof float[] elements) {
             return UnsafeArrayData.fromPrimitiveArray(elements);
         }
-        return UnsafeArrayData.fromPrimitiveArray(
-                vector instanceof double[] elements
-                        ? elements
-                        : vector instanceof org.apache.spark.mllib.linalg.Vector old
-                                ? old.toArray()
-                                : ((org.apache.spark.ml.linalg.Vector) vector).toArray());
+        if (vector instanceof double[] elements) {
+            return UnsafeArrayData.fromPrimitiveArray(elements);
+        }
+        return ((VectorUDT) SQLDataTypes.VectorType())
+                .serialize(vector instanceof org.apache.spark.mllib.linalg.Vector old ? old.asML() : (Vector) vector);
     }
 
     private Broadcast<InternalRow[]> broadcast(JavaRDD<Object> side) {
@@ -141,6 +150,6 @@ public record PairJoin(NearestSpec spec, boolean floats, BroadcastSide broadcast
         }
         B neighbour = serializer.deserialize(ByteBuffer.wrap(row.getBinary(1)), Scala.<B>tag(Object.class));
         return new Tuple2<>(
-                query, new Tuple3<>(neighbour, floats ? row.getFloat(2) : row.getDouble(2), row.getInt(3) - 1));
+                query, new Tuple3<>(neighbour, type == float[].class ? row.getFloat(2) : row.getDouble(2), row.getInt(3) - 1));
     }
 }

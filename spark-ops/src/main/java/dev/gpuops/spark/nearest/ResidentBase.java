@@ -1,5 +1,6 @@
 package dev.gpuops.spark.nearest;
 
+import dev.gpuops.spark.execution.TaskDevice;
 import dev.gpuops.Device;
 import dev.gpuops.DeviceStream;
 import dev.gpuops.ErrorClass;
@@ -24,9 +25,15 @@ import org.jspecify.annotations.Nullable;
  * A broadcast base, packed once for all of an executor's tasks. On a GPU it is also uploaded once, to a stream of its own on
  * which the tasks take turns. It is released after the join's last task, or when no task has come for a moment, since an
  * executor is not told when a stage ends.
+ *
+ * <p>Sparse vectors are packed dense, and can take far more room than the broadcast. Only the first blocks of such a base
+ * are kept, and the others are packed again for each batch of queries.
  */
 final class ResidentBase {
     private static final long IDLE_SECONDS = 2;
+
+    /** The packed vectors may take as much as the broadcast rows, or as this many batches if that is more. */
+    private static final int KEPT_BATCHES = 16;
 
     private record ResidentKey(UUID join, Device device) {}
 
@@ -38,11 +45,19 @@ final class ResidentBase {
 
     private final ResidentKey owner;
     private final DeviceStream stream;
+    private final JoinSide side;
     private final List<VectorBatch> blocks = new ArrayList<>();
-    private final PageIndex index = new PageIndex();
+
+    /** The rows of all blocks, also of those whose vectors are not kept. */
+    private final List<RowPage> pages = new ArrayList<>();
+
+    private PageIndex index = new PageIndex();
 
     /** Each block's vectors, once they have been wanted on the GPU. */
     private final List<ColumnBuffer> onGpu = new ArrayList<>();
+
+    /** The broadcast rows after those of {@link #blocks}. */
+    private List<InternalRow> notKept = List.of();
 
     private boolean isPacked;
     private boolean fitsGpu = true;
@@ -51,9 +66,11 @@ final class ResidentBase {
     private int users;
     private int ended;
 
-    private ResidentBase(ResidentKey owner) {
+    private ResidentBase(ResidentKey owner, JoinSide side) {
         this.owner = owner;
+        this.side = side;
         this.stream = owner.device().openStream();
+        stream.cancelWith(TaskDevice::checkNotKilled);
     }
 
     /**
@@ -64,27 +81,43 @@ final class ResidentBase {
     static ResidentBase acquire(UUID join, int tasks, JoinSide side, Broadcast<InternalRow[]> rows, SearchDevice task) {
         ResidentBase base;
         synchronized (OPEN) {
-            base = OPEN.computeIfAbsent(new ResidentKey(join, task.device()), ResidentBase::new);
+            base = OPEN.computeIfAbsent(new ResidentKey(join, task.device()), key -> new ResidentBase(key, side));
             base.users++;
         }
         task.onClose(() -> base.leave(tasks));
-        base.pack(side, rows, task);
+        base.pack(rows, task);
         return base;
     }
 
-    private synchronized void pack(JoinSide side, Broadcast<InternalRow[]> rows, SearchDevice task) {
+    private synchronized void pack(Broadcast<InternalRow[]> broadcast, SearchDevice task) {
         if (isPacked) {
             return;
         }
-        // A task that was killed may have left some.
+        // A task that was killed while it packed may have left some blocks.
         blocks.forEach(VectorBatch::close);
         blocks.clear();
-        SideReader reader =
-                new SideReader(side, Arrays.asList(rows.value()).iterator(), 0, task, stream.hostAllocator());
+        pages.clear();
+        index = new PageIndex();
+        List<InternalRow> rows = Arrays.asList(broadcast.value());
+        long room = Math.max(
+                KEPT_BATCHES * task.batchBytes(),
+                rows.stream().mapToLong(row -> ((UnsafeRow) row).getSizeInBytes()).sum());
+        int keptRows = 0;
+        SideReader reader = new SideReader(side, rows.iterator(), 0, task, stream.hostAllocator());
         while (reader.hasNext()) {
-            blocks.add(reader.next(task.batchBytes(), 0));
+            VectorBatch block = reader.next(task.batchBytes(), 0);
+            pages.add(block.rows());
+            index.add(block.count());
+            room -= block.numbers().buffer().bytes();
+            if (room >= 0) {
+                blocks.add(block);
+                keptRows += block.rows().count();
+            } else {
+                block.close();
+            }
         }
-        blocks.forEach(block -> index.add(block.count()));
+        notKept = rows.subList(keptRows, rows.size());
+        fitsGpu = notKept.isEmpty();
         isPacked = true;
     }
 
@@ -95,7 +128,7 @@ final class ResidentBase {
 
     UnsafeRow point(UnsafeRow view, long vector) {
         int page = index.pageOf(vector);
-        return blocks.get(page).rows().point(view, index.rowInPage(vector, page));
+        return pages.get(page).point(view, index.rowInPage(vector, page));
     }
 
     Neighbours search(NearestSpec spec, VectorBatch queries, int first, SearchDevice task) {
@@ -106,14 +139,28 @@ final class ResidentBase {
         }
         try (BatchSearch search = BatchSearch.open(task.stream(), spec.metric(), slots(spec.k()), queries, first)) {
             for (VectorBatch block : blocks) {
-                task.checkNotKilled();
                 search.search(block);
+            }
+            if (!notKept.isEmpty()) {
+                packAndSearch(search, task);
             }
             return search.finish();
         }
     }
 
-    /** Null if the base does not fit there, and must be sent block by block for each batch. */
+    private void packAndSearch(BatchSearch search, SearchDevice task) {
+        SideReader reader = new SideReader(side, notKept.iterator(), 0, task);
+        while (reader.hasNext()) {
+            try (VectorBatch block = reader.next(task.batchBytes(), 0)) {
+                search.search(block);
+            }
+        }
+    }
+
+    /**
+     * Searches the copy of the base on the GPU. Returns null if the base does not fit there, so that it must be
+     * uploaded block by block for each batch.
+     */
     private synchronized @Nullable Neighbours searchOnGpu(
             NearestSpec spec, VectorBatch queries, int first, SearchDevice task) {
         if (!fitsGpu) {
@@ -125,7 +172,6 @@ final class ResidentBase {
         TaskWork before = TaskWork.of(0, 0, 0, stream);
         try (BatchSearch search = BatchSearch.open(stream, spec.metric(), slots(spec.k()), queries, first)) {
             for (int block = 0; block < blocks.size(); block++) {
-                task.checkNotKilled();
                 search.search(onGpu.get(block), blocks.get(block).count());
             }
             return search.finish();

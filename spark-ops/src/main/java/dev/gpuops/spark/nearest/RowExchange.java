@@ -83,12 +83,12 @@ final class RowExchange {
         }
     }
 
-    /** Deals the rows of each input partition in turn, from a start of its own. */
+    /** Round-robin partitioning, in which each input partition begins at another output partition. */
     static int partitionOf(long position, int partitions) {
         return Math.floorMod(position + position / JoinSide.firstPosition(1), partitions);
     }
 
-    /** One view, used again for each row. */
+    /** Reads records as rows. One {@code UnsafeRow} is reused, so each is valid until the next. */
     static Iterator<UnsafeRow> rows(Iterator<byte[]> records, StructType schema) {
         UnsafeRow view = new UnsafeRow(schema.size());
         return new Cursor<>(() -> {
@@ -115,7 +115,7 @@ final class RowExchange {
                 : sort(rows(records, side.schema()), side.schema(), position, byPosition);
     }
 
-    /** Sorts by a number, and where that ties, by a comparator. */
+    /** Sorts by the prefix {@code first}, and rows with equal prefixes by {@code then}. */
     static Iterator<InternalRow> sort(
             Iterator<UnsafeRow> rows,
             StructType schema,

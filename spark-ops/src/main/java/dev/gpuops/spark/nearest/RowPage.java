@@ -68,7 +68,9 @@ final class RowPage {
             return starts[count];
         }
 
-        /** Ends a page, in which the rows of {@code last} come after all others. */
+        /**
+         * Finishes the page and begins the next. The rows whose indices are set in {@code last} are moved to its end.
+         */
         RowPage build(BitSet last) {
             byte[] page = new byte[Math.toIntExact(size() + Integer.BYTES * (2L * count + 1))];
             System.arraycopy(bytes, 0, page, 0, size());

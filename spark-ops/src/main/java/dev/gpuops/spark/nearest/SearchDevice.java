@@ -17,16 +17,15 @@ import org.jspecify.annotations.Nullable;
 
 /** One task's stream on its device, the sizes of its batches, and its metrics. All is released when the task ends. */
 final class SearchDevice {
-    /** On the CPU each batch has a pass over the whole other side to pay for, so the usual batch is too small. */
-    private static final long HOST_BATCH_BYTES = 8 << 20;
+    /** Each batch costs a pass over the whole other side, so on the CPU the usual batch is too small. */
+    private static final int HOST_BATCHES_PER_BLOCK = 8;
 
     /** Each batch of queries reads the base once more, and that may be on disk. */
-    private static final long HOST_HELD_BYTES = 32 << 20;
+    private static final int HOST_BATCHES_HELD = 32;
 
     private final Devices.Lease lease;
     private final Settings settings;
     private final Consumer<TaskWork> report;
-    private final TaskContext task = TaskContext.get();
     private final Deque<Runnable> releases = new ArrayDeque<>();
     private long rows;
     private long batches;
@@ -36,7 +35,7 @@ final class SearchDevice {
         this.lease = Devices.openStream(NearestSpec.NAME, settings.device());
         this.settings = settings;
         this.report = report;
-        task.addTaskCompletionListener((TaskCompletionListener) ended -> close());
+        TaskContext.get().addTaskCompletionListener((TaskCompletionListener) ended -> close());
     }
 
     /** Runs code whose errors should name the join. */
@@ -58,21 +57,12 @@ final class SearchDevice {
 
     /** The size of a batch of the side that streams. */
     long batchBytes() {
-        return bytes(HOST_BATCH_BYTES);
+        return lease.batchBytes(settings, HOST_BATCHES_PER_BLOCK);
     }
 
     /** The size of a batch of queries, with their lists, that waits for the whole base to stream past. */
     long heldBytes() {
-        return bytes(HOST_HELD_BYTES);
-    }
-
-    private long bytes(long onHost) {
-        long most = device().isHost() ? onHost : lease.batchBytes();
-        return settings.batchBytes() > 0 ? Math.min(settings.batchBytes(), most) : most;
-    }
-
-    void checkNotKilled() {
-        task.killTaskIfInterrupted();
+        return lease.batchBytes(settings, HOST_BATCHES_HELD);
     }
 
     void countRows(int batchRows) {
@@ -84,7 +74,7 @@ final class SearchDevice {
         packNanos += nanos;
     }
 
-    /** Counts what this task did on another stream, since that stream's work was as in {@code earlier}. */
+    /** Reports what this task did on a stream that tasks share: its statistics now, less those in {@code earlier}. */
     void countShared(TaskWork earlier, DeviceStream shared) {
         StreamStatistics before = earlier.stream();
         StreamStatistics after = shared.statistics();
@@ -102,7 +92,7 @@ final class SearchDevice {
                         after.waitNanos() - before.waitNanos())));
     }
 
-    /** Has something released before the stream is closed. */
+    /** Registers a release, which runs when the task ends and before its stream is closed. */
     void onClose(Runnable release) {
         releases.push(release);
     }

@@ -1,5 +1,6 @@
 package dev.gpuops.spark.nearest;
 
+import dev.gpuops.spark.execution.TaskDevice;
 import dev.gpuops.spark.column.Codec;
 import dev.gpuops.spark.column.Column;
 import dev.gpuops.spark.column.ColumnBuilder;
@@ -37,7 +38,7 @@ final class SideReader {
         this(side, source, partition, device, device.stream().hostAllocator());
     }
 
-    /** For batches that outlive the task. */
+    /** Takes its memory from {@code allocator}, for batches that outlive the task. */
     SideReader(JoinSide side, Iterator<?> source, int partition, SearchDevice device, BufferAllocator allocator) {
         this.allocator = allocator;
         this.side = side;
@@ -72,8 +73,12 @@ final class SideReader {
         return advance() && (!side.hasKey() || side.keyOf(current()).binaryEquals(group));
     }
 
-    /** At least one row, and up to about so many bytes, where each row counts {@code extraBytes} more than it holds. */
+    /**
+     * Packs the next batch: at least one row, and up to about {@code bytes}, with {@code extraBytes} counted for each
+     * row besides its own.
+     */
     VectorBatch next(long bytes, long extraBytes) {
+        TaskDevice.checkNotKilled();
         try (ColumnBuilder vectors = new ColumnBuilder(codec, allocator, false)) {
             vectors.reserve(lastBytes);
             for (long used = 0;

@@ -27,7 +27,7 @@ import scala.Tuple2;
  * one file, with Spark's compression and encryption, when that runs short.
  */
 final class SpillablePages extends MemoryConsumer implements AutoCloseable {
-    /** Has either its bytes, or its place in the file. */
+    /** A page in memory, or if {@code bytes} is null, its offset and length in the spill file. */
     @SuppressWarnings("ArrayRecordComponent")
     private record StoredPage(byte @Nullable [] bytes, long offset, int length) {}
 

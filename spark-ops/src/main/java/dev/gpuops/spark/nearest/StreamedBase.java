@@ -52,16 +52,13 @@ final class StreamedBase implements AutoCloseable {
             return;
         }
         ElementType type = head.type();
-        device.checkNotKilled();
         search.search(head);
         for (StoredBlock stored : blocks) {
-            device.checkNotKilled();
             try (VectorBatch block = load(stored, type, head.rows())) {
                 search.search(block);
             }
         }
         while (reader.hasNext()) {
-            device.checkNotKilled();
             try (VectorBatch block = reader.next(device.batchBytes(), 0)) {
                 search.search(block);
                 int vectors = isLastPass
@@ -80,7 +77,7 @@ final class StreamedBase implements AutoCloseable {
         return bytes;
     }
 
-    /** A search never reads a block's rows, so any will do. */
+    /** Loads a stored block's vectors. A search never reads a block's rows, so {@code anyRows} can be any page. */
     private VectorBatch load(StoredBlock stored, ElementType type, RowPage anyRows) {
         byte[] bytes = pages.get(stored.vectors());
         Column.Numbers numbers = VectorBatch.allocate(

@@ -1,7 +1,8 @@
 package dev.gpuops.spark.tablesort;
 
+import dev.gpuops.spark.execution.Halving;
+import dev.gpuops.spark.execution.TaskDevice;
 import dev.gpuops.DeviceStream;
-import dev.gpuops.ErrorClass;
 import dev.gpuops.GpuOpsException;
 import dev.gpuops.spark.execution.Devices;
 import dev.gpuops.spark.execution.TaskWork;
@@ -76,15 +77,18 @@ final class ExternalSorter extends MemoryConsumer implements RowSupplier {
     private void insertAll(RowReader reader, Settings settings, @Nullable Metrics metrics) {
         Devices.Lease lease = Devices.openStream(NAME, settings.device());
         try (DeviceStream stream = lease.stream()) {
-            long preferred = lease.batchBytes() * (lease.device().isHost() ? HOST_BATCHES_PER_RUN : 1);
-            int bytes = (int) Math.min(MOST_BATCH_BYTES, settings.batchBytes() > 0 ? settings.batchBytes() : preferred);
+            int bytes = (int) Math.min(MOST_BATCH_BYTES, lease.batchBytes(settings, HOST_BATCHES_PER_RUN));
             RowBuffer staged = new RowBuffer(format);
             BatchSorter batch = new BatchSorter(stream, keys, staged);
             long rows = 0;
             for (reader.fill(staged, bytes); staged.size() > 0; reader.fill(staged, bytes)) {
-                task.killTaskIfInterrupted();
+                TaskDevice.checkNotKilled();
                 int count = batch.index();
-                addRuns(batch, staged.bytes(), 0, count);
+                try {
+Halving.inRangesThatFit(count, (from, to) -> addRun(batch, staged.bytes(), from, to));
+} catch (GpuOpsException e) {
+throw Devices.failure(NAME, e);
+}
                 rows += count;
                 staged.clear();
             }
@@ -94,19 +98,10 @@ final class ExternalSorter extends MemoryConsumer implements RowSupplier {
         }
     }
 
-    /** Makes one run of the rows between two places, or several if the device has too little memory for them. */
-    private void addRuns(BatchSorter batch, byte[] base, int from, int to) {
+    /** Sorts the staged rows from index {@code from} to {@code to}, and stores them as one run. */
+    private void addRun(BatchSorter batch, byte[] base, int from, int to) {
         long bytes = batch.row(to - 1) + format.length(base, batch.row(to - 1)) - batch.row(from);
-        try {
-            batch.sort(from, to);
-        } catch (GpuOpsException e) {
-            if (e.errorClass() != ErrorClass.OUT_OF_MEMORY || to - from == 1) {
-                throw Devices.failure(NAME, e);
-            }
-            addRuns(batch, base, from, (from + to) >>> 1);
-            addRuns(batch, base, (from + to) >>> 1, to);
-            return;
-        }
+        batch.sort(from, to);
         batches++;
         long start = System.nanoTime();
         MemoryBlock page = tryAllocate(bytes);
@@ -156,7 +151,7 @@ final class ExternalSorter extends MemoryConsumer implements RowSupplier {
     /** Copies out the next sorted rows, so that a spill cannot take away one that is in use. */
     @Override
     public void fill(RowBuffer buffer) {
-        task.killTaskIfInterrupted();
+        TaskDevice.checkNotKilled();
         synchronized (this) {
             if (merger == null) {
                 mergeExcessFiles();

@@ -11,7 +11,11 @@ import java.util.TreeMap;
 final class Generator {
     static final String EXCLUDED_RULES = "spark.sql.optimizer.excludedRules";
 
-    /** With or without GpuOps, these make Spark throw or drop a sort in a few kinds of query, which docs/faults.md lists. */
+    /**
+     * Rules that break some queries with or without GpuOps, and are switched off for those. Spark 4.3.0 throws on a correlated
+     * subquery above a union, and on a ROLLUP with an aggregate's FILTER above a union of offsets. With a correlated subquery
+     * above an OFFSET (on Spark 4.0.5, above a LIMIT) it drops the sort, and keeps the wrong rows.
+     */
     static final String FAULTY_RULES = "org.apache.spark.sql.catalyst.optimizer.PushProjectionThroughUnion,"
             + "org.apache.spark.sql.catalyst.optimizer.PushProjectionThroughLimit,"
             + "org.apache.spark.sql.catalyst.optimizer.PushProjectionThroughLimitAndOffset";
@@ -49,7 +53,8 @@ final class Generator {
             settings.put(EXCLUDED_RULES, FAULTY_RULES);
         }
         if (has(tree, "cache") && has(tree, "OFFSET")) {
-            // Above Spark's own sort, a cached offset keeps the wrong rows.
+            // On two executors, Spark 4.3.0's own ORDER BY with an OFFSET often keeps the wrong rows when it is cached. With
+            // a key that our sort does not take, that fault can still show as a difference.
             settings.put("spark.gpuops.sql.sort", "true");
         }
         return new Query(seed, tree, generator.passengers(), settings);

@@ -34,6 +34,43 @@ class ManualTest {
             import scala.Tuple3;
             class AllSnippets extends Snippet { void run() { %s } }""";
 
+    /** For each query that states no result, by a word in it: the same rows from plain Spark. */
+    private static final Map<String, String> TWINS = Map.of(
+            "NEAREST 10", "SELECT 1, id FROM range(10)",
+            "'TN'", "SELECT 1, array(array(35, 53), array(38, 58))",
+            "gpu_matmul_strided_sum", "SELECT flatten(transform(x, p -> transform(x, q -> p * q))) FROM vectors",
+            "gpu_solve", "SELECT 1, array(array(1d, 1d), array(1d, 2d))",
+            "gpu_sort_with_indices", "SELECT struct(array(7, 2, 2), array(2, 1, 3))",
+            "gpu_scatter", "SELECT transform(sequence(1, 65536), i -> IF(i = sensor, reading, NULL)) FROM events",
+            "gpu_kernel", "SELECT transform(x, (v, i) -> v * v / (i + 2)) FROM t");
+
+    /** The calls of "Coming from elsewhere", in order, worked out by hand. */
+    private static final String RESULTS_OF_CALLS = """
+            [[19,29],[44,68]]
+            [[41,64],[100,148]]
+            [12,4,9,3]
+            [[2,1],[4,4]]
+            [[[1,2],[4,4]],[[1,1],[2,2]]]
+            [[7,1,7,2],[3,1,4,2]]
+            [0,5,0,0,0,0,0,0,0]
+            [[7,2],[1,2]]
+            [9,1,16,4]
+            25
+            [[35,53],[38,58]]
+            [[19,29],[44,68]]
+            [[1.0,1.0],[1.0,2.0]]
+            [5,6]
+            4
+            [[1,4],[2,4]]
+            [2,4,1,3]
+            [1,2]
+            [0,5,0,0,0,0,0,0,0]
+            [null,5,null,null,null,null,null,null,null]
+            [5.0,1.0,5.0,2.0]
+            [[19,29],[44,68]]
+            [9,3,12,6,3,1,4,2,12,4,16,8,6,2,8,4]
+            """;
+
     private static List<String> snippets(String language) throws IOException {
         StringBuilder text = new StringBuilder(Files.readString(TestSpark.ROOT.resolve("README.md")));
         try (Stream<Path> files = Files.list(TestSpark.ROOT.resolve("docs"))) {
@@ -51,42 +88,54 @@ class ManualTest {
         return Pattern.compile(pattern).matcher(text).results();
     }
 
+    /** One row, which tasks compute. */
+    private static Dataset<Row> matrices(SparkSession spark) {
+        return spark.range(1, 2)
+                .selectExpr("id", "array(array(id, 2), array(4, 4)) AS a", "array(array(3, 5), array(8, 12)) AS b");
+    }
+
+    private static List<String> rows(SparkSession spark, String query) {
+        return spark.sql(query).collectAsList().stream()
+                .map(ManualTest::text)
+                .sorted()
+                .toList();
+    }
+
+    private static String text(Object value) {
+        return TestSpark.plain(value).toString().replace(" ", "");
+    }
+
     /** A comment on a line of its own is the result. */
     @Test
     void theQueriesRunAndGiveWhatTheySay() throws IOException {
-        SparkSession spark = TestSpark.session();
-        Dataset<Row> table = spark.range(1, 2)
-                .selectExpr("id", "array(array(id, 2), array(3, 4)) AS a", "array_repeat(double(id), 512) AS x")
-                .selectExpr("*", "a AS b", "x AS scores", "array(1f, 2f) AS v", "id AS sensor", "id AS reading");
-        List.of("pairs", "vectors", "t", "events", "queries", "base").forEach(table::createOrReplaceTempView);
+        SparkSession spark = TestSpark.sessionWithExtensions();
+        Dataset<Row> table = matrices(spark)
+                .selectExpr("*", "transform(sequence(id, 512), i -> double(i % 5 + 1)) AS x", "array(2, 7, 2) AS scores")
+                .selectExpr("*", "array(1f, 2f) AS v", "id + 2 AS sensor", "id * 5 AS reading");
+        List.of("pairs", "vectors", "t", "events", "queries").forEach(table::createOrReplaceTempView);
+        spark.range(12).selectExpr("id", "array(float(id), 0f) AS v").createOrReplaceTempView("base");
         assertThat(snippets("sql"))
                 .hasSizeGreaterThan(5)
                 .allSatisfy(snippet -> assertThat(matches("(?m)^(SELECT [^;\n]*).*\n(?:-- (.*))?", snippet))
                         .isNotEmpty()
-                        .allSatisfy(query -> {
-                            String result = TestSpark.plain(
-                                            spark.sql(query.group(1)).first())
-                                    .toString();
-                            if (query.group(2) == null) {
-                                assertThat(result).containsPattern("[1-9]");
-                            } else {
-                                assertThat(result).isEqualToIgnoringWhitespace("[" + query.group(2) + "]");
-                            }
-                        }));
+                        .allSatisfy(query -> assertThat(rows(spark, query.group(1)))
+                                .isEqualTo(query.group(2) == null
+                                        ? rows(spark, twinOf(query.group(1)))
+                                        : List.of("[" + query.group(2) + "]"))));
+    }
+
+    private static String twinOf(String query) {
+        return TWINS.get(TWINS.keySet().stream().filter(query::contains).findAny().orElseThrow());
     }
 
     @Test
-    void theCallsThatTakeThePlaceOfOtherLibrariesRun() throws IOException {
-        Dataset<Row> table = TestSpark.session()
-                .range(1, 2)
-                .selectExpr("array(array(id, 2), array(3, 4)) AS a", "array(id, 2, 3, 4) AS x", "id AS i")
-                .selectExpr("*", "a AS b", "a AS c", "x AS y", "i AS v");
+    void theCallsThatTakeThePlaceOfOtherLibrariesGiveTheirResults() throws IOException {
+        Dataset<Row> table = matrices(TestSpark.session())
+                .selectExpr("*", "a AS c", "array(3, id, 4, 2) AS x", "array(4, 0, 3, 0) AS y", "2 AS i", "5 * id AS v");
         String page = Files.readString(TestSpark.ROOT.resolve("docs/functions.md"));
-        assertThat(matches("`(gpu_\\w+\\([^`]*)`", page.split("## Coming")[1]))
-                .hasSizeGreaterThan(10)
-                .allSatisfy(call -> assertThat(
-                                table.selectExpr(call.group(1)).first().get(0))
-                        .isNotNull());
+        assertThat(matches("`(gpu_\\w+\\([^`]*)`", page.split("## Coming")[1])
+                        .map(call -> text(table.selectExpr(call.group(1)).first().get(0))))
+                .isEqualTo(RESULTS_OF_CALLS.lines().toList());
     }
 
     @Test

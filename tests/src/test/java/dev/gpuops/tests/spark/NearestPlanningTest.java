@@ -1,0 +1,199 @@
+package dev.gpuops.tests.spark;
+
+import static org.apache.spark.sql.functions.broadcast;
+import static org.apache.spark.sql.functions.col;
+import static org.apache.spark.sql.functions.udf;
+import static org.assertj.core.api.Assertions.assertThat;
+import static org.assertj.core.api.Assertions.assertThatThrownBy;
+
+import dev.gpuops.Metric;
+import dev.gpuops.spark.GpuOps;
+import dev.gpuops.spark.NearestOptions;
+import dev.gpuops.spark.RddNearest;
+import dev.gpuops.spark.execution.Devices;
+import java.nio.file.Path;
+import java.util.List;
+import java.util.concurrent.CompletableFuture;
+import java.util.concurrent.TimeUnit;
+import java.util.concurrent.locks.LockSupport;
+import java.util.stream.Stream;
+import org.apache.spark.api.java.JavaPairRDD;
+import org.apache.spark.ml.linalg.SQLDataTypes;
+import org.apache.spark.ml.linalg.Vector;
+import org.apache.spark.ml.linalg.Vectors;
+import org.apache.spark.sql.Dataset;
+import org.apache.spark.sql.Row;
+import org.apache.spark.sql.SparkSession;
+import org.apache.spark.sql.api.java.UDF1;
+import org.apache.spark.util.CollectionAccumulator;
+import org.junit.jupiter.api.AfterEach;
+import org.junit.jupiter.api.Test;
+import org.junit.jupiter.api.Timeout;
+import org.junit.jupiter.api.io.TempDir;
+import org.junit.jupiter.params.ParameterizedTest;
+import org.junit.jupiter.params.provider.ValueSource;
+import scala.Tuple2;
+
+/** The nearest join as a part of a larger plan: filters, estimates, the choice of a broadcast, memory and cancelling. */
+class NearestPlanningTest {
+    private SparkSession spark = TestSpark.session();
+
+    @AfterEach
+    void nothingIsLeft() {
+        TestSpark.assertNothingIsHeld();
+    }
+
+    /** Points on a line, each at its id. */
+    private Dataset<Row> points(String side, int count, int partitions) {
+        return spark.range(0, count, 1, partitions)
+                .selectExpr("id AS " + side + "_id", "array(float(id), 0f) AS " + side + "_v");
+    }
+
+    private static Dataset<Row> nearest(Dataset<Row> queries, Dataset<Row> base, int k) {
+        return GpuOps.nearest(queries, base, col("q_v"), col("b_v"), k);
+    }
+
+    private static String plan(Dataset<Row> query) {
+        return query.queryExecution().executedPlan().toString();
+    }
+
+    @Test
+    void aBaseOfComputedVectorsIsNotBroadcastOnSparksEstimate() {
+        Dataset<Row> queries = spark.range(5).selectExpr("id AS q_id", "array_repeat(float(id), 384) AS q_v");
+        Dataset<Row> base = spark.range(800_000).selectExpr("id AS b_id", "array_repeat(float(id), 384) AS b_v");
+        assertThat(plan(nearest(queries, base, 3).select("q_id", "b_id"))).containsPattern("GpuNearestJoin .*QUERIES");
+        assertThat(plan(nearest(base.toDF("q_id", "q_v"), base, 3).select("q_id", "b_id")))
+                .containsPattern("GpuNearestJoin .*NEITHER");
+        assertThat(plan(nearest(queries, base.limit(100), 3))).containsPattern("GpuNearestJoin .*BASE");
+    }
+
+    @Test
+    void aCacheIsBroadcastOnceItsSizeIsKnown() {
+        spark.conf().set("spark.sql.adaptive.enabled", false);
+        Dataset<Row> base = points("b", 20_000, 2).cache();
+        try {
+            assertThat(plan(nearest(points("q", 5, 1), base, 1))).containsPattern("GpuNearestJoin .*QUERIES");
+            base.count();
+            assertThat(plan(nearest(points("q", 5, 1), base, 1))).containsPattern("GpuNearestJoin .*BASE");
+        } finally {
+            base.unpersist();
+        }
+    }
+
+    @Test
+    void aBroadcastOfSparseVectorsIsNeverAllDense() {
+        int width = 2048;
+        spark.conf().set("spark.gpuops.batchSize", "32k");
+        CollectionAccumulator<Long> offHeap = spark.sparkContext().collectionAccumulator();
+        UDF1<Long, Vector> unit = id -> id % 50 == 7 ? null : unitVector(width, id);
+        UDF1<Long, Vector> watched = id -> {
+            offHeap.add(Devices.bytesInUse());
+            return unitVector(width, id);
+        };
+        Dataset<Row> queries = spark.range(3, 300, 120, 1)
+                .select(col("id").as("q_id"), udf(watched, SQLDataTypes.VectorType()).apply(col("id")).as("q_v"));
+        Dataset<Row> base = spark.range(0, 300, 1, 2)
+                .select(col("id").as("b_id"), udf(unit, SQLDataTypes.VectorType()).apply(col("id")).as("b_v"));
+        assertThat(NaiveNearest.lines(nearest(queries, broadcast(base), 1)))
+                .containsExactly("123 #1: 123 at 0.0", "243 #1: 243 at 0.0", "3 #1: 3 at 0.0");
+        assertThat(offHeap.value()).isNotEmpty().allMatch(bytes -> bytes < 300L * width * Double.BYTES / 2);
+    }
+
+    /** Dense, it would be twice the heap. With no query, nothing is searched. */
+    @Test
+    void sparseVectorsOfAnRddAreShuffledSparse() {
+        JavaPairRDD<Integer, Vector> wide = TestSpark.context(spark)
+                .parallelizePairs(List.of(new Tuple2<>(0, unitVector(1 << 30, 5))), 1);
+        JavaPairRDD<Integer, Vector> none = wide.filter(pair -> false);
+        assertThat(RddNearest.of(Vector.class, 1).joinBy(none, wide, id -> "a", id -> "a").count())
+                .isZero();
+    }
+
+    private static Vector unitVector(int width, long axis) {
+        return Vectors.sparse(width, new int[] {(int) axis}, new double[] {1});
+    }
+
+    @ParameterizedTest
+    @ValueSource(booleans = {false, true})
+    void aFilterOnTheQueriesComesBeforeTheSearch(boolean withPlugin, @TempDir Path folder) {
+        spark = withPlugin ? TestSpark.sessionWithExtensions() : spark;
+        points("q", 1000, 2).write().parquet(folder + "/q");
+        Dataset<Row> one = nearest(spark.read().parquet(folder + "/q"), broadcast(points("b", 20, 1)), 3)
+                .where("q_id = 7 AND b_id <> 6")
+                .select("b_id", "rank");
+        assertThat(one.collectAsList()).hasToString("[[7,1], [8,3]]");
+        assertThat(TestSpark.metric(one, "numInputRows")).isEqualTo(1 + 20);
+        assertThat(plan(one)).containsPattern("PushedFilters: .*EqualTo\\(q_id,7\\)");
+    }
+
+    @ParameterizedTest
+    @ValueSource(booleans = {false, true})
+    void aQueryThatIsFilteredOutRaisesNothing(boolean isLeft) {
+        Dataset<Row> queries = spark.range(0, 3, 1, 1).selectExpr("id AS q_id", "array_repeat(9f, int(id)) AS q_v");
+        NearestOptions options = NearestOptions.of(Metric.L2);
+        Dataset<Row> joined = GpuOps.nearest(
+                queries, points("b", 5, 1), col("q_v"), col("b_v"), 1, isLeft ? options.withLeftJoin() : options);
+        assertThat(joined.where("size(q_v) = 2").select("q_id", "b_id").collectAsList())
+                .hasToString("[[2,4]]");
+    }
+
+    @Test
+    void aRandomFilterDrawsForEachNeighbour() {
+        assertThat(nearest(points("q", 1, 1), points("b", 200, 1), 200)
+                        .where("rand(1) + q_id < 0.5")
+                        .count())
+                .isBetween(50L, 150L);
+    }
+
+    @Test
+    void theEstimateIsOfKRowsForEachQuery() {
+        Dataset<Row> pairs = nearest(points("q", 300, 2), points("b", 1_000_000, 2), 10).select("q_id", "b_id");
+        long bytes = 3000 * 2 * Long.BYTES;
+        assertThat(pairs.queryExecution().optimizedPlan().stats().sizeInBytes().toDouble())
+                .isBetween(bytes / 2.0, bytes * 2.0);
+        assertThat(plan(spark.range(100_000_000).toDF("b_id").join(pairs, "b_id")))
+                .contains("BroadcastHashJoin");
+    }
+
+    /** Each task reads all queries. The base repeats one vector, so that its order decides. */
+    @Test
+    void smallPartitionsOfTheBaseShareATaskAndKeepTheirOrder() {
+        Dataset<Row> base = spark.range(0, 600, 1, 300).selectExpr("id AS b_id", "array(1f, 1f) AS b_v");
+        Dataset<Row> joined = nearest(broadcast(points("q", 2, 1)), base, 400).where("b_id + 1 = rank");
+        assertThat(joined.collectAsList()).hasSize(2 * 400);
+        assertThat(TestSpark.metric(joined, "numInputRows"))
+                .isEqualTo(600 + 2L * spark.sparkContext().defaultParallelism());
+    }
+
+    @Test
+    void aLargeBatchSizeIsObeyed() {
+        TestSpark.configure(spark, "spark.gpuops.backend", "cpu", "spark.gpuops.batchSize", "64m");
+        Dataset<Row> base = spark.range(0, 20_000, 1, 1).selectExpr("array_repeat(float(id), 384) AS b_v");
+        Dataset<Row> query = spark.range(1).selectExpr("array_repeat(5f, 384) AS q_v");
+        Dataset<Row> joined = nearest(broadcast(query), base, 1).select("score");
+        assertThat(joined.collectAsList()).hasToString("[[0.0]]");
+        assertThat(TestSpark.metric(joined, "numBatches")).as("one for each side").isEqualTo(2);
+    }
+
+    /** One request of the device has all these pairs, which would take minutes. */
+    @Test
+    @Timeout(60)
+    void aCancelledTaskStopsInTheMiddleOfASearch() throws Exception {
+        TestSpark.configure(spark, "spark.gpuops.backend", "cpu", "spark.gpuops.batchSize", "256m");
+        Dataset<Row> joined = nearest(points("q", 1_000_000, 1), broadcast(points("b", 400_000, 1)), 1);
+        CompletableFuture<Long> job = CompletableFuture.supplyAsync(joined::count);
+        while (!job.isDone() && !isSearching()) {
+            LockSupport.parkNanos(20_000_000);
+        }
+        spark.sparkContext().cancelAllJobs();
+        assertThatThrownBy(() -> job.get(1, TimeUnit.MINUTES)).hasMessageContaining("cancelled");
+        TestSpark.assertNothingIsHeld();
+        assertThat(isSearching()).isFalse();
+    }
+
+    private static boolean isSearching() {
+        return Thread.getAllStackTraces().values().stream()
+                .flatMap(Stream::of)
+                .anyMatch(frame -> frame.getClassName().endsWith(".NearestSearch"));
+    }
+}
