@@ -32,12 +32,18 @@ import scala.collection.immutable.Seq;
  * {@link FullCheck}.
  */
 public final class ClusterCheck {
-    /** Executors come one by one, and nothing tells how many will. So we wait until none has come for this long. */
+    /**
+     * Executors register one by one, and Spark does not say how many to expect. So we wait until the list of executors
+     * has not changed for this long.
+     */
     private static final long QUIET_MILLIS = 3000;
 
     private static final String FULL = "--full";
 
-    /** An executor has a task in each slot, but checks a device once, and one at a time so as to time it fairly. */
+    /**
+     * The report of each device that this JVM has checked. An executor runs a task in each slot, but checks each device
+     * only once, and only one device at a time so that the timings are fair.
+     */
     private static final Map<Device, Report> CHECKED = new HashMap<>();
 
     private record Report(String executor, String text, boolean passed) implements Serializable {}
@@ -96,7 +102,7 @@ public final class ClusterCheck {
     }
 
     private static List<BlockManagerId> awaitExecutors(JavaSparkContext spark) throws InterruptedException {
-        // With dynamic allocation, it takes a job to get any.
+        // With dynamic allocation, Spark starts no executor until a job needs one.
         spark.parallelize(List.of(0), 1).count();
         List<BlockManagerId> known = List.of();
         while (true) {

@@ -33,8 +33,8 @@ public final class GpuOps {
     private GpuOps() {}
 
     /**
-     * Adds the {@code gpu_*} functions to a running session, and returns it. Doing so again changes nothing. With {@code
-     * spark.plugins=dev.gpuops.spark.GpuOpsPlugin} every session has them already.
+     * Adds the {@code gpu_*} functions to a running session, and returns the session. A second call changes nothing.
+     * With {@code spark.plugins=dev.gpuops.spark.GpuOpsPlugin} every session has the functions already.
      */
     public static SparkSession enable(SparkSession spark) {
         SupportedSpark.require();
@@ -75,14 +75,15 @@ public final class GpuOps {
         return sortWithIndex(input, "index", keys);
     }
 
-    /** The same, with a name for that column. */
+    /** Sorts a table, and adds a column named {@code indexName} with each row's position in the input, from 1. */
     public static Dataset<Row> sortWithIndex(Dataset<?> input, String indexName, Column... keys) {
         return sort(input, keys, true, indexName);
     }
 
     /**
-     * Sorts pairs by key, stably and in the order of SQL. The keys are numbers, booleans, strings, dates or timestamps of one
-     * class, or null. Like {@code sortByKey}, it samples the input at once.
+     * Sorts pairs by key, stably and in Spark SQL's order. The keys are numbers, booleans, strings, dates or
+     * timestamps, all of one class, and may be null. Like {@code sortByKey}, it samples the input as soon as it is
+     * called.
      */
     public static <K, V> JavaPairRDD<K, V> sort(JavaPairRDD<K, V> pairs, Direction direction) {
         SupportedSpark.require();
@@ -115,7 +116,10 @@ public final class GpuOps {
         return nearest(queries, base, queryVector, baseVector, k, NearestOptions.of(Metric.L2));
     }
 
-    /** The same with another metric, equality keys, a left join or other names. */
+    /**
+     * Joins each query with its k nearest rows of the base. The options choose the metric, equality keys, a left join,
+     * and the names of the score and rank columns.
+     */
     public static Dataset<Row> nearest(
             Dataset<?> queries, Dataset<?> base, Column queryVector, Column baseVector, int k, NearestOptions options) {
         enable(queries.sparkSession());

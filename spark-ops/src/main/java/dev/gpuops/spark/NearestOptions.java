@@ -11,10 +11,10 @@ import java.util.Objects;
  * NearestOptions.of(Metric.COSINE).withBy("tenant").withLeftJoin().withNames("similarity", "place")
  * }</pre>
  *
- * @param by columns that must be equal on both sides. They appear once, and first.
+ * @param by columns that must be equal on both sides. They appear once in the result, as its first columns.
  * @param isLeftJoin whether a query with no neighbour is kept, with NULLs
- * @param score the name of that column of the result
- * @param rank the same
+ * @param score the name of the result's score column
+ * @param rank the name of the result's rank column
  */
 public record NearestOptions(Metric metric, List<String> by, boolean isLeftJoin, String score, String rank) {
     public NearestOptions {

@@ -13,8 +13,8 @@ import scala.Tuple3;
 import scala.Tuple4;
 
 /**
- * Atomic updates of each array of an RDD, as {@code gpu_atomic} does them. Each result is the new array, and what each
- * update found.
+ * Atomic updates of each array of an RDD, as {@code gpu_atomic} does them. Each result is a pair: the updated
+ * array, and the old value that each update read.
  *
  * <pre>{@code
  * JavaRDD<Tuple2<int[], int[]>> valuesAndOld = RddAtomics.of(int[].class).update(AtomicOp.MAX, targetsAndOperands);
@@ -40,12 +40,15 @@ public final class RddAtomics<T> {
         return new RddAtomics<>(type, true);
     }
 
-    /** For each (target, operands), update i goes to element i. */
+    /** Updates each row's target element by element: in a row (target, operands), operand i is applied to element i. */
     public JavaRDD<Tuple2<T, T>> update(AtomicOp op, JavaPairRDD<T, T> rows) {
         return run(op, rows.rdd().toJavaRDD(), false, false);
     }
 
-    /** For each (target, operands, indices) of flat arrays, update i goes to the element at index i, from 0. */
+    /**
+     * Updates each row's target at given indices. A row is (target, operands, indices), all flat arrays, and operand i
+     * is applied to {@code target[indices[i]]}. Indices count from 0.
+     */
     public JavaRDD<Tuple2<T, T>> updateAt(AtomicOp op, JavaRDD<Tuple3<T, T, int[]>> rows) {
         return run(op, rows, true, false);
     }

@@ -20,18 +20,21 @@ import org.apache.spark.api.java.JavaRDD;
  */
 public final class RddKernel {
     /**
-     * What a lane knows.
+     * The values available to a lane, which computes one element of the result.
      *
-     * @param value its own element
-     * @param index its place in the array, in row order and from 0
-     * @param length the elements of the array
-     * @param at gives the array's element at any place, and 0 outside it
+     * @param value the lane's element of the input array
+     * @param index that element's index in the array, in row-major order and from 0
+     * @param length the total number of elements in the array
+     * @param at returns the array's element at any index, or 0 if the index is out of bounds
      */
     public record Lane(KernelBuilder builder, Value value, Value index, Value length, UnaryOperator<Value> at) {}
 
     private RddKernel() {}
 
-    /** Both types are rectangular arrays of primitive numbers, of the same depth. The body runs once, on the driver. */
+    /**
+     * Applies a kernel to each array. {@code type} and {@code resultType} are rectangular arrays of primitive numbers,
+     * of the same depth. The body runs once, on the driver, to build the kernel.
+     */
     public static <T, R> JavaRDD<R> map(
             JavaRDD<T> arrays, Class<T> type, Class<R> resultType, Function<Lane, Value> body) {
         Operator kernel = ArrayKernel.of(

@@ -34,19 +34,23 @@ public final class RddMatmul<T> {
     }
 
     /**
-     * For a matrix such as {@code int[][]}, a batch such as {@code int[][][]} or MLlib's {@code Matrix}; with {@link
-     * #strided}, for a flat array or MLlib's {@code Vector}.
+     * Creates a multiplication for operands of the given type: a matrix such as {@code int[][]}, a batch such as
+     * {@code int[][][]}, or MLlib's {@code Matrix}. With {@link #strided}, the type is a flat array or MLlib's
+     * {@code Vector}.
      */
     public static <T> RddMatmul<T> of(Class<T> type) {
         return new RddMatmul<>(type, RddProduct.of(type));
     }
 
-    /** Two letters out of N, T and C. */
+    /** Sets op(a) and op(b), with one letter for each: N (unchanged), T (transposed) or C (conjugate transposed). */
     public RddMatmul<T> transpose(String letters) {
         return with(product.withTranspose(letters));
     }
 
-    /** For integers it must be whole, since the result has the operands' type. */
+    /**
+     * Sets the factor of the product. For integer operands it must be a whole number, since the result has the
+     * operands' type.
+     */
     public RddMatmul<T> alpha(Scalar alpha) {
         return with(product.with(product.options().withAlpha(alpha)));
     }
@@ -56,7 +60,7 @@ public final class RddMatmul<T> {
         return with(product.with(product.options().withBeta(beta)));
     }
 
-    /** It is {@link Overflow#ERROR} by default. */
+    /** Sets what happens when an integer result overflows. The default is {@link Overflow#ERROR}. */
     public RddMatmul<T> overflow(Overflow overflow) {
         return with(product.with(product.options().withOverflow(overflow)));
     }
@@ -67,20 +71,23 @@ public final class RddMatmul<T> {
                 new RddProduct(type, product.options(), true, product.complex(), product.sizes(), product.strides()));
     }
 
-    /** Takes the innermost arrays for complex elements: re, im, re, im. Sizes and strides count whole elements. */
+    /**
+     * Treats the innermost arrays as interleaved complex numbers: re, im, re, im. Sizes and strides count complex
+     * numbers, not their parts.
+     */
     public RddMatmul<T> complex() {
         return with(
                 new RddProduct(type, product.options(), product.unsigned(), true, product.sizes(), product.strides()));
     }
 
-    /** Takes flat arrays for matrices back to back, where op(a) is m by k and op(b) is k by n. */
+    /** Treats each flat array as matrices stored back to back, where op(a) is m by k and op(b) is k by n. */
     public RddMatmul<T> strided(int m, int n, int k) {
         List<Long> sizes = List.of((long) m, (long) n, (long) k);
         return with(new RddProduct(
                 type, product.options(), product.unsigned(), product.complex(), sizes, product.strides()));
     }
 
-    /** The elements from one {@link #strided} matrix to the next, in a and in b. */
+    /** Sets the distance, in elements, between the starts of consecutive {@link #strided} matrices in a and in b. */
     public RddMatmul<T> strides(long a, long b) {
         return with(new RddProduct(
                 type, product.options(), product.unsigned(), product.complex(), product.sizes(), List.of(a, b)));

@@ -28,12 +28,17 @@ public final class RddReduce<T> {
         this.dimension = dimension;
     }
 
-    /** Of all elements to one number, which is null if there are none. */
+    /**
+     * Creates a reduction of all elements of an array to one number. The result is null for an array with no elements.
+     */
     public static <T> RddReduce<T> of(ReduceOp op, Class<T> type) {
         return new RddReduce<>(op, type, Reduction.ALL);
     }
 
-    /** A new instance, which reduces along one dimension. It counts from 0, which gives a result for each column. */
+    /**
+     * Returns a new instance that reduces along one dimension. Dimensions count from 0, and dimension 0 of a matrix
+     * gives a result for each column.
+     */
     public RddReduce<T> dim(int dimension) {
         if (dimension < 0) {
             throw ErrorClass.INVALID_ARGUMENT.error("RddReduce: dim counts from 0, but is %d.", dimension);
@@ -41,7 +46,10 @@ public final class RddReduce<T> {
         return new RddReduce<>(op, type, dimension);
     }
 
-    /** {@code R} is the array that is left, or a boxed number. Sums and products are longs or doubles. */
+    /**
+     * Reduces each array. {@code R} is an array of the remaining dimensions, or a boxed number if none remains. Sums
+     * and products are longs or doubles.
+     */
     public <R> JavaRDD<R> reduce(JavaRDD<T> arrays, Class<R> resultType) {
         CallGraph graph = CallGraph.of(Reduction.forJava(op, type, dimension, resultType));
         return Rdds.map(arrays, graph, resultType);

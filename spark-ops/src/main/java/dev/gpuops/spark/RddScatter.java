@@ -23,8 +23,8 @@ import scala.Tuple2;
  * long[] histogram = RddScatter.ofLongs(AtomicOp.ADD, 256).reduce(pixels.mapToPair(pixel -> new Tuple2<>(pixel, 1)));
  * }</pre>
  *
- * <p>An array cannot hold NULL, so without an initial value an untouched slot holds what its operation begins with: the
- * greatest value for MIN, the least for MAX, and -1 for AND. A sum of longs that does not fit is an error.
+ * <p>An array cannot hold NULL, so without an initial value an untouched slot holds the operation's identity:
+ * the greatest value for MIN, the least for MAX, and -1 for AND. A sum of longs that does not fit is an error.
  *
  * @param <T> {@code long[]} or {@code double[]}
  */
@@ -58,7 +58,10 @@ public final class RddScatter<T> {
         return new RddScatter<>(type, op, size, true, initial, bound);
     }
 
-    /** A value for each slot, or one for all. It counts once, however many partitions there are. */
+    /**
+     * Sets the initial values: one for each slot, or a single one for all slots. They are applied once, however many
+     * partitions there are.
+     */
     public RddScatter<T> initial(T values) {
         LongStream bits = values instanceof double[] reals
                 ? DoubleStream.of(reals).mapToLong(Double::doubleToRawLongBits)
@@ -66,12 +69,18 @@ public final class RddScatter<T> {
         return new RddScatter<>(type, op, size, unsigned, bits.boxed().toList(), bound);
     }
 
-    /** What {@link AtomicOp#INC} and {@link AtomicOp#DEC} need. They count the pairs whose value is not null. */
+    /**
+     * Sets the bound at which {@link AtomicOp#INC} and {@link AtomicOp#DEC} wrap around, which both require. They take
+     * one step for each pair whose value is not null.
+     */
     public RddScatter<T> bound(long bound) {
         return new RddScatter<>(type, op, size, unsigned, initial, OptionalLong.of(bound));
     }
 
-    /** Pairs with a null are skipped. The partial arrays merge on executors, and only the last reaches the driver. */
+    /**
+     * Reduces all pairs into one array, skipping those whose index or value is null. The partial arrays are merged on
+     * executors, and only the final one reaches the driver.
+     */
     public <I extends Number, V extends Number> T reduce(JavaPairRDD<I, V> updates) {
         return type.cast(Objects.requireNonNull(Rdds.aggregate(updates.map(numbers()), graph(type))));
     }
@@ -81,12 +90,15 @@ public final class RddScatter<T> {
         return Rdds.aggregateByKey(updates.mapValues(numbers()), graph(type), type);
     }
 
-    /** Each slot is a vector, and all have one length. It gives null if no pair counts. */
+    /**
+     * Reduces (index, vector) pairs into a matrix with one vector for each slot. All vectors must have the same length.
+     * Returns null if there is no pair with both an index and a vector.
+     */
     public <I extends Number> T @Nullable [] reduceVectors(JavaPairRDD<I, T> updates) {
         return matrix().cast(Rdds.aggregate(updates.map(RddScatter::withLongIndex), graph(matrix())));
     }
 
-    /** One such matrix for each key. */
+    /** Reduces the (index, vector) pairs of each key into a matrix, as {@code reduceVectors} does. */
     public <K, I extends Number> JavaPairRDD<K, T[]> reduceVectorsByKey(JavaPairRDD<K, Tuple2<I, T>> updates) {
         return Rdds.aggregateByKey(updates.mapValues(RddScatter::withLongIndex), graph(matrix()), matrix());
     }

@@ -28,12 +28,12 @@ public final class RddSolve<T> {
         return new RddSolve<>(type, false);
     }
 
-    /** A new instance, which gives null for a singular a, and no error. */
+    /** Returns a new instance that gives null for a singular a, instead of raising an error. */
     public RddSolve<T> singularIsNull() {
         return new RddSolve<>(type, true);
     }
 
-    /** {@code A} is the matrix of the same numbers. A null a or b gives null. */
+    /** Solves each system (a, b). {@code A} is a matrix with the same element type as b. A null a or b gives null. */
     public <A> JavaRDD<T> solve(JavaPairRDD<A, T> systems) {
         return Rdds.map(systems.rdd().toJavaRDD(), CallGraph.of(Solve.forJava(type, singularIsNull)), type);
     }

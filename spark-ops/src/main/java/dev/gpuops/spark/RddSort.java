@@ -33,12 +33,12 @@ public final class RddSort<T> {
         this.k = k;
     }
 
-    /** Ascending, along the first dimension whose size is not 1. */
+    /** Creates an ascending sort along the first dimension whose size is not 1. */
     public static <T> RddSort<T> of(Class<T> type) {
         return new RddSort<>(type, -1, Direction.ASCEND, false, Integer.MAX_VALUE);
     }
 
-    /** From 0, which sorts a matrix's columns. */
+    /** Sets the dimension to sort along, counting from 0. Dimension 0 sorts each column of a matrix. */
     public RddSort<T> dim(int dimension) {
         if (dimension < 0) {
             throw ErrorClass.INVALID_ARGUMENT.error("RddSort: dim counts from 0, but is %d.", dimension);
@@ -50,7 +50,7 @@ public final class RddSort<T> {
         return new RddSort<>(type, dimension, direction, unsigned, k);
     }
 
-    /** Gives only the first k of each sorted line. */
+    /** Keeps only the first k elements along the sorted dimension. */
     public RddSort<T> k(int k) {
         if (k < 1) {
             throw ErrorClass.INVALID_ARGUMENT.error("RddSort: k is %d, but must be at least 1.", k);
@@ -67,7 +67,10 @@ public final class RddSort<T> {
         return Rdds.map(arrays, graph(false), type);
     }
 
-    /** Each sorted array, with each value's old place from 0. {@code I} is the array of ints of the same depth. */
+    /**
+     * Returns each sorted array with its values' original indices along the sorted dimension, from 0. {@code I} is an
+     * array of ints with the same depth as {@code T}.
+     */
     public <I> JavaRDD<Tuple2<T, I>> sortWithIndices(JavaRDD<T> arrays) {
         return Rdds.map(arrays, graph(true), Tuple2.class);
     }

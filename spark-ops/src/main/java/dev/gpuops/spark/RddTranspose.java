@@ -27,7 +27,7 @@ public final class RddTranspose<T> {
         return new RddTranspose<>(type, false, false);
     }
 
-    /** A new instance, for rows that hold re, im, re, im. */
+    /** Returns a new instance that treats each row as interleaved complex numbers: re, im, re, im. */
     public RddTranspose<T> complex(boolean conjugates) {
         return new RddTranspose<>(type, true, conjugates);
     }

@@ -34,12 +34,12 @@ public final class functions {
         return call("gpu_matmul", options, a, b);
     }
 
-    /** The same for the m by k matrices in the flat array a, and the k by n matrices in b. */
+    /** Computes {@code gpu_matmul} on the m by k matrices in the flat array a and the k by n matrices in b. */
     public static Column gpu_matmul_strided(Column a, Column b, int m, int n, int k, Column... options) {
         return gpu_matmul_strided(a, b, lit(m), lit(n), lit(k), options);
     }
 
-    /** The same with sizes that may differ from row to row. */
+    /** Computes {@code gpu_matmul_strided} with m, n and k as columns, so they may differ from row to row. */
     public static Column gpu_matmul_strided(Column a, Column b, Column m, Column n, Column k, Column... options) {
         return call("gpu_matmul_strided", options, a, b, m, n, k);
     }
@@ -54,12 +54,15 @@ public final class functions {
         return gpu_matmul_strided_sum(a, b, lit(m), lit(n), lit(k), options);
     }
 
-    /** The same with sizes in columns, so that k may differ from row to row. */
+    /** Computes {@code gpu_matmul_strided_sum} with m, n and k as columns, so that k may differ from row to row. */
     public static Column gpu_matmul_strided_sum(Column a, Column b, Column m, Column n, Column k, Column... options) {
         return call("gpu_matmul_strided_sum", options, a, b, m, n, k);
     }
 
-    /** The x with {@code a x = b}, for a square matrix and a vector or a matrix. The option is {@code singular}. */
+    /**
+     * Solves {@code a x = b} for x, where a is a square matrix and b is a vector or a matrix. The option is
+     * {@code singular}.
+     */
     public static Column gpu_solve(Column a, Column b, Column... options) {
         return call("gpu_solve", options, a, b);
     }
@@ -74,12 +77,18 @@ public final class functions {
         return call("gpu_reduce", options, lit(op), a);
     }
 
-    /** Sorts an array along one dimension. The options are {@code dim}, {@code direction} and {@code unsigned}. */
+    /**
+     * Sorts an array along one dimension. The options are {@code dim}, {@code direction}, {@code k} and
+     * {@code unsigned}.
+     */
     public static Column gpu_sort(Column a, Column... options) {
         return call("gpu_sort", options, a);
     }
 
-    /** The same as {@code struct<values, indices>}, with each value's old place from 1. */
+    /**
+     * Sorts as {@code gpu_sort} does, and returns {@code struct<values, indices>}. The indices are the values' original
+     * positions along the sorted dimension, from 1.
+     */
     public static Column gpu_sort_with_indices(Column a, Column... options) {
         return call("gpu_sort_with_indices", options, a);
     }
@@ -94,12 +103,16 @@ public final class functions {
         return call("gpu_scatter", options, lit(op), index, value, lit(size));
     }
 
-    /** What {@code expr} gives, computed by one kernel. The options are {@code fmad}, {@code threads} and {@code blocks}. */
+    /**
+     * Evaluates {@code expr} as one compiled kernel. The options are {@code fmad}, {@code threads} and {@code blocks}.
+     */
     public static Column gpu_kernel(Column expr, Column... options) {
         return call("gpu_kernel", options, expr);
     }
 
-    /** That kernel's CUDA source, launch shape, registers and spills, as text. */
+    /**
+     * Describes the kernel of {@code gpu_kernel(expr)} as text: its CUDA source, launch shape, registers and spills.
+     */
     public static Column gpu_kernel_report(Column expr, Column... options) {
         return call("gpu_kernel_report", options, expr);
     }

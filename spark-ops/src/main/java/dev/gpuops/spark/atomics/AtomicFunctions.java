@@ -36,7 +36,7 @@ import org.apache.spark.sql.types.NullType;
 import org.apache.spark.sql.types.NumericType;
 import scala.Option;
 
-/** The two SQL functions of atomics, and the same for Java's arrays. */
+/** Builds the SQL functions {@code gpu_atomic} and {@code gpu_scatter}, and their operators for Java arrays. */
 public final class AtomicFunctions {
     public static final List<SqlFunction> ALL = List.of(
             new SqlFunction(
@@ -58,7 +58,7 @@ public final class AtomicFunctions {
 
     private AtomicFunctions() {}
 
-    /** A result is a struct of the values and the old values. */
+    /** Creates the operator of {@code RddAtomics}. Each result is a struct of the updated values and the old values. */
     public static Operator forJava(AtomicOp op, Class<?> type, boolean unsigned, boolean indexed, boolean compares) {
         JavaCodec arrays = JavaCodec.of(type, unsigned, false);
         if (!op.takes(arrays.elementType()) || (indexed && arrays.rank() > 1)) {
@@ -76,7 +76,10 @@ public final class AtomicFunctions {
         return new AtomicUpdate("RddAtomics", op, operands, indexed, 0, arrays, arrays);
     }
 
-    /** Its operands are a Long, and a Long or a Double. Where the result is a matrix, the second is a row of that. */
+    /**
+     * Creates the aggregator of {@code RddScatter}. Its operands are the index, a Long, and the value, a Long or a
+     * Double. If the result is a matrix, the value is an array with the type of one of its rows.
+     */
     public static Aggregator scatterForJava(
             AtomicOp op, Class<?> type, int size, boolean unsigned, List<Long> initial, OptionalLong bound) {
         JavaCodec result = JavaCodec.of(type, unsigned, false);
@@ -216,7 +219,7 @@ public final class AtomicFunctions {
         return type instanceof LongType ? ElementType.INT64 : ElementType.INT32;
     }
 
-    /** For a scalar or an array whose elements widen to a type. */
+    /** Returns the codec that reads a scalar or array argument and widens its elements to {@code type}. */
     private static SqlCodec codec(Arguments arguments, String name, ElementType type) {
         Nesting given = Nesting.of(arguments.get(name).dataType());
         if (!widens(given.element(), SqlElement.sqlType(type)) && !(given.element() instanceof NullType)) {
@@ -229,14 +232,17 @@ public final class AtomicFunctions {
         return SqlCodec.converting(given.rank(), given.element(), type.isUnsigned(), type);
     }
 
-    /** Whether every value of one numeric type is also one of another, or rounds to one because that is real. */
+    /**
+     * Whether {@code from} widens to {@code to}. An integer type accepts integers that are no wider, and a
+     * floating-point type accepts any numeric type, with rounding.
+     */
     private static boolean widens(DataType from, DataType to) {
         return SqlElement.isInteger(to)
                 ? SqlElement.isInteger(from) && from.defaultSize() <= to.defaultSize()
                 : from instanceof NumericType;
     }
 
-    /** A constant of at most so many dimensions. */
+    /** Reads a constant argument that has at most {@code mostRank} dimensions. */
     private static InitialValues constants(Arguments arguments, String name, ElementType type, int mostRank) {
         SqlCodec codec = codec(arguments, name, type);
         String kind = mostRank < 2 ? "a number or a flat array" : "a number, a flat array or a matrix";

@@ -16,7 +16,7 @@ import java.util.List;
 import org.apache.spark.sql.types.StructType;
 
 /**
- * Updates a copy of each row's array, and gives it with the old values.
+ * Updates a copy of each row's array, and returns the copy together with the old values.
  *
  * @param operands the target and the operands, then the indices if {@code indexed}, then the values to compare for CAS
  */
@@ -40,7 +40,7 @@ record AtomicUpdate(
                 new StructType().add("values", values.dataType(), false).add("old", old.dataType(), false));
     }
 
-    /** The operand that has an element for each update. */
+    /** The index of the operand whose element count is the number of updates. */
     private int counted() {
         return indexed ? INDICES : TARGET;
     }

@@ -26,12 +26,14 @@ import org.apache.spark.unsafe.Platform;
 import org.jspecify.annotations.Nullable;
 
 /**
- * Adds a group's rows to the state of a {@link Scatter}. What cannot be merged is left to the end, where it counts
- * once: sub adds up and then subtracts, inc and dec count and then step, and the initial values come in last.
+ * Adds a group's rows to the state of a {@link Scatter}. Steps that cannot be merged across partial states are applied
+ * once, at the end: sub sums its operands and then subtracts the sum, inc and dec count rows and then take that many
+ * steps, and the initial values are combined last.
  *
- * @param scatter that of numbers. Vectors take one with a slot for each element of the result.
- * @param bound of inc and dec, whose operands are ones
- * @param checksOverflow whether an integer sum that does not fit is an error, or wraps
+ * @param scatter the request for scalar values. Vector values use a larger one, with a slot for each element of the
+ *     result.
+ * @param bound the value at which inc and dec wrap around. Their value operand is always 1, so that it counts rows.
+ * @param checksOverflow true if an integer sum that does not fit is an error, false if it wraps
  */
 record ScatterAggregate(
         String name,
@@ -123,7 +125,7 @@ record ScatterAggregate(
         if (group.isNew()) {
             call.stream().clear(request, group.state());
         }
-        // Consecutive rows are one long list of updates. Any others are a list each.
+        // Consecutive rows form one long list of updates. Otherwise each row is a separate list.
         Updates updates = rows.strideIn(index) == 1 && (width == 1 || value.count() > 1)
                 ? new Updates(
                         (long) rows.count() * width,
@@ -168,7 +170,10 @@ record ScatterAggregate(
         }
     }
 
-    /** Without a row, only a matrix of initial values tells how long the vectors are. */
+    /**
+     * Returns the result for a group with no rows. For a scatter of vectors it is NULL unless the initial values are a
+     * matrix, since nothing else gives the vectors' length.
+     */
     @Override
     public @Nullable Object ofNoRows() {
         Shape shape = result.rank() == 1 ? Shape.of(scatter.size()) : initial.shape();
@@ -226,7 +231,10 @@ record ScatterAggregate(
         return bits;
     }
 
-    /** After one step a value is within the bound, and from there on it goes round. */
+    /**
+     * Applies inc or dec {@code times} times to {@code first}. The first step brings the value within the bound, and
+     * the remaining steps cycle modulo {@code bound + 1}.
+     */
     private long step(long first, long times) {
         if (times == 0) {
             return first;

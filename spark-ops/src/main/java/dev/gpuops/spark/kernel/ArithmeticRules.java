@@ -31,7 +31,7 @@ import org.apache.spark.sql.types.DataType;
 import org.apache.spark.sql.types.IntegerType;
 import org.apache.spark.sql.types.LongType;
 
-/** Arithmetic and bit operations. An integer of any width is a long with its sign extended. */
+/** Translates arithmetic and bit operations. An integer of any width is held as a sign-extended long. */
 final class ArithmeticRules {
     private ArithmeticRules() {}
 
@@ -62,7 +62,10 @@ final class ArithmeticRules {
         rules.add(ShiftRightUnsigned.class, (t, e, s) -> shift(t, e, s, Op.SHIFT_RIGHT_UNSIGNED));
     }
 
-    /** Both operands of a node that is NULL if either is. Spark skips the right one if the left is NULL. */
+    /**
+     * The two operands of a node that is NULL if either operand is. Spark does not evaluate the right operand if the
+     * left one is NULL.
+     */
     record BothSides(Value isNull, Value a, Value b) {
         static BothSides of(Translator t, BinaryExpression node, TranslationScope scope) {
             Term.Atom left = t.atom(node.left(), scope);
@@ -112,7 +115,7 @@ final class ArithmeticRules {
                 .not();
     }
 
-    /** For the sum or the difference of longs. */
+    /** Whether the sum or the difference of two longs overflows. */
     static Value sumOverflows(Translator t, Op op, Value a, Value b) {
         Value result = a.apply(op, b);
         return a.apply(Op.XOR, result)
@@ -120,7 +123,7 @@ final class ArithmeticRules {
                 .lessThan(t.whole(0));
     }
 
-    /** Here Spark evaluates the right operand first. */
+    /** Translates a division or a remainder. For these, Spark evaluates the right operand first. */
     static Term.Atom division(
             Translator t, BinaryArithmetic node, TranslationScope scope, BinaryOperator<Value> function) {
         Term.Atom right = t.atom(node.right(), scope);

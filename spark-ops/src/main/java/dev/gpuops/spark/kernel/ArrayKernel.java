@@ -21,14 +21,16 @@ import dev.gpuops.spark.settings.Settings;
 import java.util.List;
 import java.util.function.UnaryOperator;
 
-/** The inside of {@link dev.gpuops.spark.RddKernel}. */
+/** The operator that implements {@link dev.gpuops.spark.RddKernel}. */
 public record ArrayKernel(Kernel kernel, Launch launch, Codec source, Codec result) implements Operator {
     @FunctionalInterface
     public interface LaneBody {
         Value of(KernelBuilder builder, Value index, Value length, UnaryOperator<Value> at);
     }
 
-    /** A table gives the offset of each array, so one launch takes all of one length. */
+    /**
+     * Builds the kernel. It reads each array's offset from a table, so one launch handles all arrays of the same shape.
+     */
     public static ArrayKernel of(Class<?> type, Class<?> resultType, Settings settings, LaneBody body) {
         JavaCodec source = JavaCodec.of(type, false, false);
         JavaCodec result = JavaCodec.of(resultType, false, false);

@@ -29,7 +29,10 @@ import org.apache.spark.sql.types.DataTypes;
 import org.apache.spark.sql.types.StructType;
 import org.apache.spark.unsafe.array.ByteArrayMethods;
 
-/** Arrays and lambdas. {@code aggregate}, {@code exists} and {@code forall} are loops; all else only composes elements. */
+/**
+ * Translates arrays and lambdas. {@code aggregate}, {@code exists} and {@code forall} become loops. The other rules
+ * only define how to compute the element at an index.
+ */
 final class ArrayRules {
     private ArrayRules() {}
 
@@ -77,8 +80,9 @@ final class ArrayRules {
     }
 
     /**
-     * What the lambda of a {@code transform}, a {@code filter} or a {@code zip_with} gives for each element. That of an
-     * {@code aggregate} gets no state, and so serves only to reach its {@link SharedElements}.
+     * Returns the array of the lambda's results, one for each element of a {@code transform}, a {@code filter} or a
+     * {@code zip_with}. The merge lambda of an {@code aggregate} is given a NULL state, so its array serves only to
+     * reach the {@link SharedElements} inside that lambda.
      */
     static Term.Array ofLambda(Translator t, Expression node, TranslationScope scope) {
         if (node instanceof ArrayAggregate fold) {
@@ -92,7 +96,8 @@ final class ArrayRules {
                     true);
         }
         Expression function = node.children().last();
-        // Each element of a result that is an array has lanes of its own, which all read the same arguments.
+        // If the lambda returns an array, each element of that array has its own lanes, and all of them read the same
+        // lambda arguments.
         boolean isReadAgain = Site.hasArray(function.dataType());
         Term.Array source = (Term.Array) t.lazy(node.children().head(), scope, isReadAgain);
         if (node instanceof ZipWith pair) {
@@ -201,7 +206,7 @@ final class ArrayRules {
         return new Term.Struct(isNull, fields::get, false);
     }
 
-    /** Looks for an element for which the lambda gives {@code wanted}. Spark stops at the first. */
+    /** Searches for an element for which the lambda returns {@code wanted}. Spark stops at the first match. */
     private static Term search(
             Translator t,
             Expression argument,
@@ -268,7 +273,10 @@ final class ArrayRules {
                 elements.stream().anyMatch(Term::isPending));
     }
 
-    /** {@code element_at} counts from 1, or from the end if negative, and always refuses 0. */
+    /**
+     * Translates an array lookup. {@code element_at} counts from 1, or from the end if the index is negative, and
+     * always fails for index 0.
+     */
     private static Term element(
             Translator t, BinaryExpression node, TranslationScope scope, boolean fromOne, boolean failOnError) {
         if (node instanceof ElementAt at && at.defaultValueOutOfBound().isDefined()) {

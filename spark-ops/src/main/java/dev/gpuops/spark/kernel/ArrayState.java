@@ -7,13 +7,14 @@ import org.apache.spark.sql.types.DataTypes;
 import org.apache.spark.sql.types.StructType;
 
 /**
- * An {@code aggregate} whose state holds an array, which does not fit a lane's registers. The state is a stage, and the host
- * runs the loop: each turn merges one more element in every row. A row whose merge would fail stays as it is.
+ * Compiles an {@code aggregate} whose state holds an array, and so does not fit in a lane's registers. The state is
+ * stored in a stage, and the host runs the loop: each iteration merges one more element in every row. A row whose merge
+ * would fail keeps its current state.
  */
 final class ArrayState {
     private final ArrayAggregate node;
 
-    /** The state, and how many elements are in it. */
+    /** The stage's type: a struct of the aggregate's state and the number of elements merged so far. */
     private final StructType type;
 
     private ArrayState(ArrayAggregate node) {

@@ -3,29 +3,33 @@ package dev.gpuops.spark.kernel;
 import java.io.Serializable;
 
 /**
- * What the host gives for one of a kernel's buffers or parameters.
+ * Describes the data that the host passes for one of a kernel's buffers or parameters.
  *
- * @param operand which of the call's operands or, below 0, of the fields of its stages. For an output, which one of those.
- * @param level of the operand's lists, or of the result's, from the outermost
+ * @param operand the index of one of the call's operands or, if negative, the complement of a stage field's index. For
+ *     an output, it is the output's index.
+ * @param level the nesting level in the operand's or the result's lists, counted from the outermost
  */
 record Binding(Kind kind, int operand, int level) implements Serializable {
     enum Kind {
         ELEMENTS,
         OUTPUT,
-        /** From one row to the next: in a regular batch the elements, and otherwise the entries. It is 0 for a constant. */
+        /**
+         * The distance from one row to the next: in elements for a regular batch, and otherwise in the column's
+         * top-level entries. It is 0 for a constant.
+         */
         STRIDE,
         /** In a regular batch, the length of a level's lists. */
         SIZE,
-        // In any other batch, these tables describe an operand's column.
-        /** For each list of a level, where it begins in the next. */
+        // In an irregular batch, these tables describe an operand's column.
+        /** The start offset of each list of a level, in the level below. */
         STARTS,
-        /** The same for its length, which is -1 for NULL. */
+        /** The length of each list of a level, or -1 for a NULL list. */
         LENGTHS,
-        /** For each element, whether it is NULL. It is empty if none is. */
+        /** A NULL flag for each element. The table is empty if no element is NULL. */
         NULLS,
-        /** The same for the rows that are skipped. */
+        /** A flag for each row that says whether it is skipped. The table is empty if no row is. */
         SKIPPED,
-        // And these lead from a lane to its row: a parameter in a regular batch, and otherwise two tables.
+        // These map a lane back to its row. A regular batch uses the size parameter, and any other the two tables.
         RESULT_SIZE,
         RESULT_PARENTS,
         RESULT_STARTS

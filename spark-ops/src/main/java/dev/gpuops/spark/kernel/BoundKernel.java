@@ -15,7 +15,7 @@ import java.util.stream.IntStream;
 
 /** A kernel, with the {@link Binding} of each of its buffers and parameters. */
 record BoundKernel(Kernel kernel, List<Binding> buffers, List<Binding> parameters) implements Serializable {
-    /** Declares each argument at its first use. */
+    /** Builds a kernel, and declares each buffer or parameter when it is first used. */
     static final class Builder {
         final KernelBuilder kernel = new KernelBuilder();
         private final Map<Binding, Integer> buffers = new LinkedHashMap<>();
@@ -45,13 +45,13 @@ record BoundKernel(Kernel kernel, List<Binding> buffers, List<Binding> parameter
         }
     }
 
-    /** Whether its outputs follow from its parameters alone. */
+    /** Whether the kernel's outputs depend only on its parameters. */
     boolean isFormula() {
         return kernel.steps().stream()
                 .noneMatch(step -> step.op() == Op.LOAD || step.op() == Op.INDEX || step.op() == Op.LOOP);
     }
 
-    /** The outputs of such a kernel, computed on the host. */
+    /** Computes the outputs on the host, for a kernel of which {@code isFormula} is true. */
     int[] evaluate(ToLongFunction<Binding> arguments) {
         List<Kernel.Step> steps = kernel.steps();
         long[] values = new long[steps.size()];

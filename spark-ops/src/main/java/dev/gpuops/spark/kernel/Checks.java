@@ -28,8 +28,8 @@ import org.jspecify.annotations.Nullable;
 import scala.Option;
 
 /**
- * Numbers the nodes that can fail. When one does, the host has Spark evaluate that very node on the values that the lane
- * saw, so the error is Spark's own, in class and in words.
+ * Assigns an error code to each expression node that can fail. When a lane fails, the host has Spark evaluate that node
+ * on the lane's operand values, so the error has Spark's own class and message.
  */
 final class Checks {
     private static final Map<String, Literal> REFUSALS = new ConcurrentHashMap<>();
@@ -37,7 +37,7 @@ final class Checks {
     private final IdentityHashMap<Expression, Integer> codes = new IdentityHashMap<>();
     private final List<Expression> templates = new ArrayList<>();
 
-    /** What stands for a node in a check whose error is ours. */
+    /** Returns a placeholder node for a check that raises a GpuOps error rather than one of Spark's. */
     static Expression refusal(String why) {
         return REFUSALS.computeIfAbsent(why, unused -> new Literal(UTF8String.fromString(why), DataTypes.StringType));
     }
@@ -49,7 +49,7 @@ final class Checks {
         });
     }
 
-    /** For each code, the node without its children. */
+    /** The node of each error code, with its children replaced by NULL literals. */
     List<Expression> templates() {
         return List.copyOf(templates);
     }
@@ -72,7 +72,8 @@ final class Checks {
 
     private static Object valueOf(long bits, DataType type) {
         if (type instanceof ArrayType) {
-            // Only the length is looked at. Spark checks a literal's first element, which is NULL here.
+            // Only the array's length matters to the error. Spark validates a literal array's first element, so that
+            // element is NULL here.
             UnsafeArrayData array = new UnsafeArrayData();
             array.pointTo(new long[] {bits, -1}, Platform.LONG_ARRAY_OFFSET, 2 * Long.BYTES);
             return array;

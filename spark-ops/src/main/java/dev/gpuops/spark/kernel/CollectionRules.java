@@ -20,7 +20,7 @@ import org.apache.spark.sql.catalyst.expressions.Reverse;
 import org.apache.spark.sql.catalyst.expressions.Slice;
 import org.apache.spark.sql.catalyst.expressions.UnaryExpression;
 
-/** The functions of arrays that search them, or make new ones of their elements. */
+/** Translates the functions that search arrays, or build new arrays from their elements. */
 final class CollectionRules {
     private CollectionRules() {}
 
@@ -66,7 +66,10 @@ final class CollectionRules {
         return new Term.Atom(best.get(0), best.get(1));
     }
 
-    /** Gives the first position, from 1, or whether there is one. */
+    /**
+     * Searches an array for a value. Returns the position of the first match, from 1, if {@code givesPosition}, and
+     * otherwise whether there is a match.
+     */
     private static Term find(Translator t, BinaryExpression node, TranslationScope scope, boolean givesPosition) {
         Term.Array array = (Term.Array) t.lazy(node.left(), scope);
         Term.Atom wanted =
@@ -107,7 +110,7 @@ final class CollectionRules {
         return new Term.Array(isNull, length, (index, guard) -> array.get(from.plus(index), guard), false);
     }
 
-    /** The arrays that a node takes. Spark stops at the first that is NULL. */
+    /** Translates a node's array arguments. Spark evaluates none after the first that is NULL. */
     private static List<Term.Array> arrays(Translator t, Expression node, TranslationScope scope) {
         List<Term.Array> arrays = new ArrayList<>();
         Value isNull = t.no();

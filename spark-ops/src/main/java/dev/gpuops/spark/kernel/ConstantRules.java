@@ -22,11 +22,14 @@ import org.apache.spark.sql.types.DecimalType;
 import org.apache.spark.sql.types.StructType;
 import org.jspecify.annotations.Nullable;
 
-/** The constants in a kernel, which Spark computes before it runs. */
+/** Translates a kernel's constant subexpressions, which Spark evaluates before the kernel runs. */
 final class ConstantRules {
     private ConstantRules() {}
 
-    /** Null if the expression is to be translated like any other. So is a constant that fails, since its branch may never be taken. */
+    /**
+     * Translates a constant, or returns null if the expression must go through the ordinary rules. A constant whose
+     * evaluation fails also returns null, since its branch may never be taken.
+     */
     static @Nullable Term translate(Translator translator, KernelInputs inputs, Expression expression) {
         if (!isLeftToSpark(expression)) {
             return null;
@@ -49,8 +52,8 @@ final class ConstantRules {
     }
 
     /**
-     * Whether it is a constant for Spark to compute. Lambdas and sequences of integers may stand for much work, so they
-     * stay in the kernel if it can compile them.
+     * Whether the expression is a constant that Spark should evaluate. Lambdas and integer sequences can be costly to
+     * evaluate, so they stay in the kernel if it can compile them.
      */
     private static boolean isLeftToSpark(Expression expression) {
         if (expression instanceof CreateNamedStruct || !Constants.isConstant(expression)) {

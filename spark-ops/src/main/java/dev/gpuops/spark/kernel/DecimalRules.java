@@ -21,14 +21,20 @@ import org.apache.spark.sql.catalyst.expressions.UnaryMinus;
 import org.apache.spark.sql.types.DataType;
 import org.apache.spark.sql.types.DecimalType;
 
-/** Decimals on the way to another type, as in {@code cast(n * 2.5 as double)}. One is its digits, as a long. */
+/**
+ * Translates decimals that are intermediate values, as in {@code cast(n * 2.5 as double)}. A decimal is held as its
+ * unscaled value, in a long.
+ */
 final class DecimalRules {
-    /** Up to here, a decimal's fraction is exact in a double. */
+    /**
+     * The largest supported scale. Up to this scale, a decimal's fractional digits, as an integer, are exact in a
+     * double.
+     */
     static final int MOST_SCALE = 15;
 
     private final Translator t;
 
-    /** Whether some digits have not fitted a long. */
+    /** Whether an unscaled value has overflowed a long so far. */
     private Value isLost;
 
     private DecimalRules(Translator t) {
@@ -40,7 +46,7 @@ final class DecimalRules {
         return type instanceof DecimalType decimal && decimal.scale() >= 0 && decimal.scale() <= MOST_SCALE;
     }
 
-    /** Whether it is arithmetic on decimals. Comparisons and choices need no rule of their own. */
+    /** Whether the node is arithmetic on decimals. Comparisons and conditionals need no decimal rule. */
     static boolean takes(Expression node) {
         return (node instanceof BinaryArithmetic
                         || node instanceof UnaryMinus
@@ -71,7 +77,7 @@ final class DecimalRules {
         return rules.checked(new Term.Atom(x.isNull(), digits), scope);
     }
 
-    /** From an integer or a decimal. It is NULL where it does not fit. */
+    /** Casts an integer or a decimal to a decimal type. The result is NULL where the value does not fit that type. */
     static Term.Atom cast(Translator t, Term.Atom x, DataType from, DecimalType to, TranslationScope scope) {
         DecimalRules rules = new DecimalRules(t);
         Value digits = rules.rescale(x.value(), scaleOf(from), to.scale());
@@ -90,7 +96,10 @@ final class DecimalRules {
         return digits.dividedBy(tenTo(t, scaleOf(type)));
     }
 
-    /** The nearest double. Digits that are not exact in one are cut at the point first. */
+    /**
+     * Converts a decimal to the nearest double. An unscaled value that is not exact in a double is first split into its
+     * integer and fractional parts.
+     */
     static Value toDouble(Translator t, Value digits, DataType type) {
         if (scaleOf(type) == 0) {
             return digits.to(Type.DOUBLE);
@@ -98,7 +107,8 @@ final class DecimalRules {
         Value unit = tenTo(t, scaleOf(type));
         Value whole = digits.dividedBy(unit);
         Value rest = digits.apply(Op.REMAINDER, unit);
-        // Past 2^53, a fraction only breaks a tie, as any bit below the double's last does.
+        // Above 2^53 the fraction can only break a rounding tie, so one sticky bit below the double's last bit stands
+        // in for it.
         Value sign = rest.lessThan(t.whole(0))
                 .select(t.whole(-1), t.whole(0).lessThan(rest).select(t.whole(1), t.whole(0)));
         Value large = whole.times(t.whole(4)).plus(sign).to(Type.DOUBLE).times(t.real(0.25, Type.DOUBLE));

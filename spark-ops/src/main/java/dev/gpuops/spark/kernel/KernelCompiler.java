@@ -27,9 +27,10 @@ import org.jspecify.annotations.Nullable;
 import scala.Tuple2;
 
 /**
- * Compiles an expression, and each of its {@link Stages}, twice over. Most batches have rows of one shape and no NULL, and then
- * one launch with no tables computes a column. For any other, there is a {@link LevelKernel} for each level of the column,
- * whose lengths give the lanes of the next.
+ * Compiles an expression, and each of its {@link Stages}, in two variants. The regular variant is for the common batch,
+ * whose rows have one shape and no NULL: it computes a column in one launch, with no offset tables. The general variant
+ * is for any other batch. It has a {@link LevelKernel} for each nesting level of the column, and the array lengths that
+ * one level computes determine the lanes of the next.
  */
 final class KernelCompiler {
     private static final int MOST_STAGES = 16;
@@ -59,13 +60,13 @@ final class KernelCompiler {
         this.checks = checks;
     }
 
-    /** The operator, and its operands. */
+    /** Compiles an expression, and returns the operator with the expressions that are its operands. */
     static Tuple2<KernelOperator, List<Expression>> compile(Expression expression, Launch launch) {
         for (int stages = MOST_STAGES; ; stages /= 4) {
             try {
                 return compile(new Shared(expression, stages), launch);
             } catch (GpuOpsException e) {
-                // Each stage takes a few of a kernel's arguments, so fewer may fit.
+                // Each stage uses up a few of a kernel's arguments, so the kernel may fit with fewer stages.
                 if (e.errorClass() != ErrorClass.TOO_LARGE || stages == 0) {
                     throw e;
                 }
@@ -115,7 +116,9 @@ final class KernelCompiler {
                 checks);
     }
 
-    /** The size of each level of the result, or -1 for NULL, where all rows are regular. */
+    /**
+     * Builds the kernel that computes the array length at each level of the result, or -1 for NULL, in a regular batch.
+     */
     private BoundKernel sizes(int rank) {
         BoundKernel.Builder arguments = new BoundKernel.Builder();
         Translator translator = translator(arguments, arguments.kernel.index(), true, null);
@@ -128,7 +131,12 @@ final class KernelCompiler {
         return arguments.build();
     }
 
-    /** @param path for each array on the way to these lanes, the fields that lead to it from the last one's element */
+    /**
+     * Compiles the kernel for one level of the result.
+     *
+     * @param path one entry for each array that encloses this level, outermost first: the ordinals of the struct fields
+     *     that lead to that array from the previous array's element, or from the row's result
+     */
     private LevelKernel level(List<List<Integer>> path, DataType type, boolean regular) {
         BoundKernel.Builder arguments = new BoundKernel.Builder();
         Deque<Value> indices = new ArrayDeque<>();
@@ -146,7 +154,7 @@ final class KernelCompiler {
             lane = parent;
         }
         Translator translator = translator(arguments, lane, regular, checks);
-        // Skipped rows have no elements, so only the lanes of rows need to ask.
+        // Skipped rows have no elements, so only the kernel with a lane for each row needs to read the flags.
         Value reached = regular || !path.isEmpty()
                 ? translator.yes()
                 : arguments

@@ -14,7 +14,10 @@ import org.apache.spark.sql.types.DataTypes;
 import org.apache.spark.unsafe.types.UTF8String;
 import scala.Tuple2;
 
-/** The two SQL functions of kernels. The body is compiled at analysis, so the optimizer sees only its inputs. */
+/**
+ * The SQL functions {@code gpu_kernel} and {@code gpu_kernel_report}. The expression is compiled at analysis, so the
+ * optimizer sees only its inputs.
+ */
 public final class KernelFunctions {
     private static final List<String> OPTIONS = List.of("fmad", "threads", "blocks");
 

@@ -28,7 +28,7 @@ import org.apache.spark.sql.types.ArrayType;
 import org.apache.spark.sql.types.DataType;
 import org.apache.spark.sql.types.StructType;
 
-/** Reads a kernel's inputs. Each field of an input that is used is an operand of its own, with its own flat buffer. */
+/** Reads a kernel's inputs. Each struct field that the kernel uses is a separate operand, with its own flat buffer. */
 final class KernelInputs {
     /** The operands of all kernels for one call. */
     static final class OperandList {
@@ -36,7 +36,7 @@ final class KernelInputs {
         final List<SqlCodec> codecs = new ArrayList<>();
         final List<KernelStage.Field> stageFields = new ArrayList<>();
 
-        /** These count down from -1. */
+        /** Returns the operand number of a stage's field. Stage fields are numbered downward from -1. */
         int numberOf(KernelStage.Field field) {
             if (!stageFields.contains(field)) {
                 stageFields.add(field);
@@ -44,7 +44,10 @@ final class KernelInputs {
             return ~stageFields.indexOf(field);
         }
 
-        /** The call's operand 0 is its gate, so these count from 1. */
+        /**
+         * Returns the operand number of an input's field. Inputs are numbered from 1, because operand 0 is the gate
+         * that {@code KernelOperator} describes.
+         */
         int numberOf(Expression source, List<Integer> fields) {
             for (int i = 0; i < codecs.size(); i++) {
                 if (codecs.get(i).fields().equals(fields)
@@ -60,7 +63,7 @@ final class KernelInputs {
 
     private static final int NO_STAGE = -1;
 
-    /** A stage has a NULL for its expression. */
+    /** An input expression or a stage to read from. For a stage, {@code expression} is a NULL literal. */
     private record Source(Expression expression, int stage) {}
 
     private final OperandList operands;
@@ -71,7 +74,9 @@ final class KernelInputs {
     private final boolean regular;
 
     /**
-     * @param used gets the number of each operand that is read
+     * Creates the reader for one kernel.
+     *
+     * @param used collects the number of each operand that is read
      * @param regular whether all rows have the same shapes, and no NULL
      */
     KernelInputs(OperandList operands, Set<Integer> used, BoundKernel.Builder arguments, Value row, boolean regular) {
@@ -83,7 +88,7 @@ final class KernelInputs {
         this.regular = regular;
     }
 
-    /** Whether Spark computes it, and hands it to the kernel. */
+    /** Whether Spark evaluates the expression and passes its value to the kernel as an input. */
     static boolean isInput(Expression expression) {
         return expression instanceof Attribute
                 || expression instanceof GpuCall
@@ -101,7 +106,7 @@ final class KernelInputs {
         return read(new Source(source, NO_STAGE), source.dataType(), List.of(), List.of());
     }
 
-    /** The value of a type that a stage holds at some indices. */
+    /** Reads the value that a stage holds at the given array indices. */
     Term read(int stage, DataType type, List<Value> indices) {
         return read(new Source(new Literal(null, type), stage), type, List.of(), indices);
     }
@@ -151,7 +156,7 @@ final class KernelInputs {
         return new Term.Atom(isNull, scalar == Type.BOOLEAN ? isSet(value) : value);
     }
 
-    /** The entry of an operand's column that is at some indices in this lane's row. */
+    /** Computes the position in an operand's column of the entry at the given array indices in this lane's row. */
     private Value number(int operand, List<Value> indices) {
         Value start = row.times(parameter(Binding.Kind.STRIDE, operand, 0));
         Value number = regular ? builder.constant(0) : start;
@@ -164,7 +169,7 @@ final class KernelInputs {
         return regular ? start.plus(number) : number;
     }
 
-    /** Any field below an array tells its length. */
+    /** Extends a field path down to the first leaf. Any leaf field below an array carries that array's lengths. */
     private static List<Integer> toFirstLeaf(List<Integer> fields, DataType type) {
         return Nesting.of(type).element() instanceof StructType struct && struct.size() > 0
                 ? toFirstLeaf(plus(fields, 0), struct.apply(0).dataType())

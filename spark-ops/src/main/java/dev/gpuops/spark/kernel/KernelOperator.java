@@ -9,11 +9,12 @@ import java.util.List;
 import org.apache.spark.sql.catalyst.expressions.Expression;
 
 /**
- * A compiled {@code gpu_kernel}. Its inputs may be NULL, so its first operand is a gate: a constant, which the planner
- * makes NULL for the rows that do not reach the call.
+ * A compiled {@code gpu_kernel}. The kernel also runs on NULL inputs, so those cannot mark a row to skip. Its first
+ * operand, the gate, does that instead: it is a constant, which the planner makes NULL for the rows that do not reach
+ * the call.
  *
- * @param stageFields what kernels read of the stages
- * @param checks see {@link Checks}
+ * @param stageFields the fields of the stages that the kernels read
+ * @param checks the node of each error code; see {@link Checks}
  */
 record KernelOperator(
         List<Operand> operands,

@@ -24,10 +24,13 @@ import org.jspecify.annotations.Nullable;
 final class KernelRun {
     private static final int NULL_LENGTH = -1;
 
-    /** What a lane costs in results and tables, roughly. */
+    /** The approximate memory that a lane needs for its results and table entries. */
     private static final int BYTES_PER_LANE = 16;
 
-    /** One level of the result's lists: the list of each entry below it, and where each list begins. */
+    /**
+     * The tables for one level of the result's lists: the parent list of each child entry, and each list's start
+     * offset.
+     */
     private record ResultLevel(DeviceBuffer parents, DeviceBuffer starts) {}
 
     private final KernelOperator operator;
@@ -59,7 +62,7 @@ final class KernelRun {
                 program.rank() == 0
                         ? new int[0]
                         : program.sizes().evaluate(size -> size.kind() == Binding.Kind.SIZE ? parameter(size) : 0));
-        // With no lanes, nothing would check what lies outside the result's arrays.
+        // An empty result would launch no lanes, so errors outside the result's arrays would go unchecked.
         return result.elements() > 0 ? result : null;
     }
 
@@ -113,7 +116,7 @@ final class KernelRun {
         };
     }
 
-    /** A primitive array. */
+    /** Builds a binding's table of flags, offsets or lengths, as a primitive array. */
     private Object table(Binding binding) {
         Column column = operands.apply(binding.operand());
         if (binding.kind() == Binding.Kind.SKIPPED || binding.kind() == Binding.Kind.NULLS) {
@@ -169,7 +172,7 @@ final class KernelRun {
         return set;
     }
 
-    /** Counts a table's entries for {@code more} lanes toward the batch, and refuses a {@code total} that is too large. */
+    /** Adds a table of {@code more} ints to the batch's memory use, and fails if {@code total} lanes are too many. */
     static void requireLanes(Invocation call, long more, long total) {
         call.reserve(more * Integer.BYTES);
         if (total * BYTES_PER_LANE > Integer.MAX_VALUE) {
@@ -177,7 +180,7 @@ final class KernelRun {
         }
     }
 
-    /** Launches the kernel for the elements of lists whose lengths another has computed. */
+    /** Launches the kernel for the elements of lists, whose lengths the previous level's kernel has computed. */
     private Column lists(LevelKernel inside, int[] lengths, BitSet nulls, List<ResultLevel> above) {
         int[] starts = new int[lengths.length + 1];
         long lanes = 0;

@@ -12,10 +12,11 @@ record LevelKernel(BoundKernel bound, Output output) implements Serializable {
     static final int NONE = -1;
 
     /**
-     * In which of the kernel's outputs a lane leaves a value.
+     * The indices of the kernel outputs to which a lane writes one value.
      *
-     * @param values the output with a number, or with an array's length, which is -1 for NULL
-     * @param nulls the output with the flag of a number or a struct, or {@link #NONE} if that is never NULL
+     * @param values the output that holds a number, or an array's length, which is -1 for NULL
+     * @param nulls the output that holds the NULL flag of a number or a struct, or {@link #NONE} if the value is never
+     *     NULL
      * @param elements the kernel for an array's elements
      */
     record Output(

@@ -84,7 +84,7 @@ final class LogicRules {
         return value.equalTo(value).not();
     }
 
-    /** To Spark a NaN equals itself, and is greater than every number. */
+    /** Compares for equality as Spark does. In Spark a NaN equals itself, and is greater than every number. */
     static Value equal(Value a, Value b) {
         return a.type() == Type.BOOLEAN
                 ? a.apply(Op.XOR, b).not()
@@ -119,7 +119,9 @@ final class LogicRules {
         return new Term.Atom(value.isNull().or(anyNull.and(found.not())), found);
     }
 
-    /** AND is decided by a false, and OR by a true. */
+    /**
+     * Translates AND or OR. {@code deciding} is the operand value that decides the result: false for AND, true for OR.
+     */
     private static Term logic(Translator t, BinaryExpression node, TranslationScope scope, boolean deciding) {
         Term.Atom left = t.atom(node.left(), scope);
         Term.Atom right = t.atom(node.right(), scope.when(left.is(deciding).not()));
@@ -133,7 +135,7 @@ final class LogicRules {
         return Term.select(replaces, t.atom(node.right(), scope.when(replaces)), left);
     }
 
-    /** Conditions and their values in turn, and then maybe the value for no condition. */
+    /** Translates IF or CASE. {@code parts} alternates conditions and their values, and may end with the ELSE value. */
     private static Term branches(Translator t, List<Expression> parts, DataType type, TranslationScope scope) {
         Deque<UnaryOperator<Term>> earlier = new ArrayDeque<>();
         TranslationScope undecided = scope;
@@ -170,7 +172,9 @@ final class LogicRules {
         return best;
     }
 
-    /** How Spark writes BETWEEN and NULLIF, so that their first operand is evaluated once. */
+    /**
+     * Translates {@code With}, which Spark uses in BETWEEN and NULLIF so that their first operand is evaluated once.
+     */
     private static Term with(Translator t, With node, TranslationScope scope) {
         TranslationScope inner = scope;
         for (CommonExpressionDef common : Scala.list(node.defs())) {

@@ -44,7 +44,7 @@ import org.apache.spark.sql.catalyst.expressions.ToDegrees;
 import org.apache.spark.sql.catalyst.expressions.ToRadians;
 import org.apache.spark.sql.catalyst.expressions.UnaryExpression;
 
-/** Spark's math functions. Most are a line here, one in {@link Op}, and have the same name in CUDA. */
+/** Translates Spark's math functions. Most need one line here and one in {@link Op}, and have the same name in CUDA. */
 final class MathRules {
     private static final int LARGEST_FACTORIAL = 20;
 
@@ -130,7 +130,10 @@ final class MathRules {
                 x.isNull().or(x.value().atMost(number(t, asymptote))), x.value().apply(op));
     }
 
-    /** A newer Spark gives these nodes a second field, which tells whether a result past a long is an error. */
+    /**
+     * Translates {@code floor} or {@code ceil}. Newer Spark versions give these nodes a second field, which says
+     * whether a result that overflows a long is an error.
+     */
     private static Term toLong(Translator t, UnaryExpression node, TranslationScope scope, Op op) {
         Term.Atom x = t.atom(node.child(), scope);
         if (!x.value().type().isReal()) {

@@ -16,15 +16,19 @@ import org.apache.spark.sql.types.DataTypes;
 import org.apache.spark.unsafe.Platform;
 
 /**
- * Where the elements of a {@code filter} or a {@code flatten} come from. Given how many elements each entry of the source
- * yields, a place has an element's entry in its upper half, and which of those it is in the lower.
+ * Maps each element of a {@code filter} or a {@code flatten} back to its source. The input is the number of elements
+ * that each entry of the source array yields. The output is a place for each result element:
+ * {@code (entryIndex << 32) + indexWithinEntry}.
  */
 final class Places {
     private static final DataType TYPE = DataTypes.createArrayType(DataTypes.LongType);
 
     private Places() {}
 
-    /** It is NULL if a count is. Where the host cannot list the places, a lane searches for its own. */
+    /**
+     * Returns the array of places, which is NULL if any count is NULL. Where the host cannot compute the places in a
+     * stage, each lane searches the counts for its own place.
+     */
     static Term.Array of(Translator t, TranslationScope scope, Stages.Body counts) {
         Term stored = scope.site().parent().node instanceof Size size && size.child() instanceof ArrayFilter
                 ? null
@@ -61,7 +65,7 @@ final class Places {
         return ((Term.Atom) place).value().and(t.whole(0xFFFFFFFFL));
     }
 
-    /** The host's side: it replaces each array of counts in a stage's column by its places. */
+    /** Replaces each array of counts in a stage's column by its array of places. This runs on the host. */
     static Column expand(Invocation call, Column stage) {
         if (stage instanceof Column.Lists outer) {
             return outer.withChild(expand(call, outer.child()));

@@ -11,12 +11,17 @@ import org.apache.spark.sql.catalyst.expressions.Round;
 import org.apache.spark.sql.catalyst.expressions.RoundBase;
 import org.apache.spark.sql.types.DecimalType;
 
-/** {@code round} and {@code bround}. Spark rounds a real as its shortest decimal text, so 2.675 is a tie though it is less. */
+/**
+ * Translates {@code round} and {@code bround}. Spark rounds a floating-point number by its shortest decimal text, so
+ * 2.675 is a tie even though the double is slightly less than 2.675.
+ */
 final class Rounding {
-    /** A long holds ten to this power. */
+    /** The largest exponent for which a power of ten fits in a long. */
     static final int LONG_DIGITS = 18;
 
-    /** Past this scale every double stays as it is, and below its negative every one becomes zero. */
+    /**
+     * Rounding to a scale above this leaves every double unchanged, and rounding to one below its negative gives zero.
+     */
     private static final int WIDEST_SCALE = 400;
 
     private final Translator t;
@@ -62,19 +67,22 @@ final class Rounding {
         return new Term.Atom(x.isNull(), result);
     }
 
-    /** An integer divided by a power of ten. */
+    /** Divides an integer by {@code 10^digits}, and rounds the quotient. */
     Value dropDigits(Value x, int digits) {
         if (digits <= LONG_DIGITS) {
             return digits == 0
                     ? x
                     : quotient(x, t.whole(BigInteger.TEN.pow(digits).longValue()));
         }
-        // Of one more digit, only the half fits a long.
+        // 10^19 does not fit in a long, but half of it does, and that is the threshold for rounding away from zero.
         long least = 5 * BigInteger.TEN.pow(LONG_DIGITS).longValue() + (toEven ? 1 : 0);
         return digits > LONG_DIGITS + 1 ? t.whole(0) : x.dividedBy(t.whole(least));
     }
 
-    /** One integer divided by another. */
+    /**
+     * Divides one integer by another and rounds to the nearest, with ties to even or away from zero as {@code toEven}
+     * says.
+     */
     Value quotient(Value a, Value b) {
         Value zero = t.whole(0);
         Value truncated = a.dividedBy(b);
@@ -86,7 +94,9 @@ final class Rounding {
                 toGo.lessThan(past).or(toGo.equalTo(past).and(tieGoesOn)).select(step, zero));
     }
 
-    /** A BigDecimal has no negative zero, and adding 0 drops that. */
+    /**
+     * Rounds a double. Spark rounds through BigDecimal, which has no negative zero, so adding 0 drops a zero's sign.
+     */
     private Value ofReal(Value x, int scale) {
         Value size = x.apply(Op.ABS);
         Value rounded = scale == 0 ? toWhole(size) : toScale(size, scale);
@@ -100,7 +110,11 @@ final class Rounding {
                 : real(0.5).atMost(size.minus(below)).select(below.plus(real(1)), below);
     }
 
-    /** The text is a tie if that reads back as this double, is the nearest text of its length, and no shorter one does. */
+    /**
+     * Rounds a non-negative double to {@code scale} decimal places. The double is a tie if the halfway decimal is its
+     * shortest text. That holds if this decimal parses back to the double, is the nearest decimal of its length, and no
+     * shorter decimal parses back to the double.
+     */
     private Value toScale(Value size, int scale) {
         Pair scaled = timesFives(size.times(real(Math.scalb(1.0, scale))), scale);
         Value floor = scaled.high().apply(Op.FLOOR);
@@ -121,7 +135,10 @@ final class Rounding {
         return scaled.high().lessThan(real(0x1p53)).select(unscaled, size);
     }
 
-    /** Multiplies by 5^digits, to about 100 bits, by Dekker's product. The power of two that makes it ten is exact. */
+    /**
+     * Multiplies by 5^digits with about 100 bits of precision, by Dekker's product. To scale by 10^digits, the caller
+     * also multiplies by 2^digits, which is exact.
+     */
     private Pair timesFives(Value x, int digits) {
         BigDecimal exact = BigDecimal.valueOf(digits > 0 ? 5 : 0.2).pow(Math.abs(digits));
         double factor = exact.doubleValue();
@@ -139,7 +156,7 @@ final class Rounding {
                 error.plus(x.times(real(exact.subtract(new BigDecimal(factor)).doubleValue()))));
     }
 
-    /** Two halves of 26 bits, whose products are exact. */
+    /** Splits a double into two halves of 26 bits, so that products of halves are exact. */
     private Pair split(Value x) {
         Value spread = x.times(real(0x1p27 + 1));
         Value high = spread.minus(spread.minus(x));

@@ -27,8 +27,9 @@ import org.apache.spark.sql.catalyst.expressions.UnaryLogExpression;
 import org.jspecify.annotations.Nullable;
 
 /**
- * Finds the costly functions that several lambdas take of each element of one input, as a softmax takes {@code exp} for its
- * sum and again for its result. One of the {@link Stages} then holds them for all.
+ * Finds costly functions that several lambdas apply to each element of the same input array. For example, a softmax
+ * computes {@code exp} for its sum and again for its result. One of the {@link Stages} then stores the values for all
+ * of those lambdas.
  */
 final class SharedElements {
     private static final List<Class<?>> COSTLY = List.of(
@@ -43,17 +44,17 @@ final class SharedElements {
             Cosh.class,
             Tanh.class);
 
-    /** A lambda over an input, and its variable for the element. */
+    /** A lambda over an input array, and the lambda's variable for the element. */
     private record ElementLambda(Attribute array, LambdaFunction lambda, NamedLambdaVariable element) {}
 
     private record Occurrence(Expression node, LambdaFunction lambda) {}
 
-    /** By the array, and the function with a blank for the element. */
+    /** The occurrences of each function, keyed by the array and by the function with a placeholder for the element. */
     private final Map<List<Expression>, List<Occurrence>> occurrences = new HashMap<>();
 
     private SharedElements() {}
 
-    /** Each such node, by identity, with the lambda whose element it takes. */
+    /** Maps each shared function node, by identity, to the lambda whose element it reads. */
     static IdentityHashMap<Expression, LambdaFunction> in(Expression root) {
         SharedElements search = new SharedElements();
         search.visit(root, null);
@@ -78,7 +79,7 @@ final class SharedElements {
         }
     }
 
-    /** Returns whether the node is a function of the element, and of no other variable. */
+    /** Records the node if it depends on the element and on no other variable, and returns whether it did. */
     private boolean add(Expression node, ElementLambda around) {
         Expression blank = Scala.replace(
                 node,

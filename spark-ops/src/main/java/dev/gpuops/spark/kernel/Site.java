@@ -28,7 +28,9 @@ import org.apache.spark.sql.types.DataType;
 import org.apache.spark.sql.types.DataTypes;
 import org.jspecify.annotations.Nullable;
 
-/** One place in a kernel's expression. It knows which lambdas are around it, and on which of those it depends. */
+/**
+ * One position in a kernel's expression tree. A site knows which lambdas enclose it, and which of those it depends on.
+ */
 final class Site {
     private static final Set<Class<?>> LOOPS = Set.of(
             ArrayAggregate.class,
@@ -44,14 +46,14 @@ final class Site {
     private final IdentityHashMap<Expression, LambdaFunction> shared;
     private final IdentityHashMap<Expression, Site> children = new IdentityHashMap<>();
 
-    /** The sites from the root to this one, without the lambdas that costly work has been moved out of. */
+    /** The sites from the root to this one, without the lambdas that costly work has been hoisted out of. */
     final List<Site> route = new ArrayList<>();
 
     private boolean isHoisted;
     private boolean canBeStaged = true;
     private @Nullable Expression replacement;
 
-    /** The site above the root. */
+    /** Creates the placeholder site that is the root's parent. */
     Site(Expression root) {
         node = Literal.TrueLiteral();
         parent = null;
@@ -65,7 +67,7 @@ final class Site {
         LambdaFunction sharing = shared.get(node);
         Site lambda = sharing == null ? null : parent.enclosing(sharing);
         if (lambda != null) {
-            // It needs only its array, so each lambda that shares it gets the same stage.
+            // A shared function depends only on its array, so all lambdas that share it get the same stage.
             route.addAll(List.of(lambda.parent(), lambda));
             isHoisted = true;
         } else {
@@ -86,7 +88,7 @@ final class Site {
         while (needed > 0 && !route.get(needed - 1).definesVariableOf(node)) {
             needed--;
         }
-        // A stage has an entry for each element of an array, but not for each turn of a loop.
+        // A stage can hold a value for each element of an array, but not for each iteration of a loop.
         canBeStaged = route.subList(0, needed).stream().noneMatch(site -> site.repeats() && isLoop(site.parent().node));
         for (int at = needed; canBeStaged && at < route.size(); at++) {
             if (route.get(at).repeats()) {
@@ -119,7 +121,10 @@ final class Site {
         return Objects.requireNonNull(parent);
     }
 
-    /** For a function that stands for another. Some of those make a new tree each time, which would be another site. */
+    /**
+     * Returns the cached replacement of a {@code RuntimeReplaceable} node. Some of those nodes build a new tree on each
+     * call, and each new tree would be a different site.
+     */
     Expression replacement() {
         if (replacement == null) {
             replacement = ((RuntimeReplaceable) node).replacement();
@@ -127,24 +132,30 @@ final class Site {
         return replacement;
     }
 
-    /** Whether it is a lambda that is evaluated for each element of an array. */
+    /** Whether this site is a lambda that is evaluated for each element of an array. */
     boolean repeats() {
         return node instanceof LambdaFunction
                 && !(parent().node instanceof ArrayAggregate fold && Scala.isSame(fold.finish(), node));
     }
 
-    /** For a loop or a computed array. */
+    /** Whether a stage can hold this site's value. It is meaningful only for a loop or a computed array. */
     boolean canBeStaged() {
         return canBeStaged;
     }
 
-    /** Whether a kernel would repeat costly work here. {@code isReadAgain} tells that its reader goes over it more than once. */
+    /**
+     * Whether a kernel would repeat costly work here without a stage. {@code isReadAgain} says that the consumer reads
+     * this site's array more than once.
+     */
     boolean gainsFromStage(boolean isReadAgain) {
         boolean isCostly = hasArray(node.dataType()) ? isReadAgain && isComputedArray(node) : isLoop(node);
         return isHoisted || (isCostly && isComputedByEachLane());
     }
 
-    /** Each element of an array has a lane, which computes all that the array needs. */
+    /**
+     * Whether this site is part of computing an array. Each element of an array has its own lane, and every lane
+     * repeats all the work that the array needs.
+     */
     private boolean isComputedByEachLane() {
         Site above = parent();
         return above.parent != null

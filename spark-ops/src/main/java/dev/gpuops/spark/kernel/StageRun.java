@@ -55,7 +55,10 @@ final class StageRun {
         return field(stages.get(field.stage()), field.fields());
     }
 
-    /** As a codec would pack it: of a struct itself, only the NULLs. */
+    /**
+     * Extracts a field from a stage's column, in the layout that a codec would pack. If the path ends at a struct, only
+     * the struct's NULL flags are kept.
+     */
     private static Column field(Column column, List<Integer> fields) {
         if (column instanceof Column.Lists lists) {
             return lists.withChild(field(lists.child(), fields));

@@ -14,22 +14,23 @@ import org.apache.spark.sql.types.StructType;
 import org.jspecify.annotations.Nullable;
 
 /**
- * Moves work that each lane or each turn of a loop would repeat into a {@link KernelStage}, which does it once.
+ * Moves work that each lane or each loop iteration would repeat into a {@link KernelStage}, which does it once.
  *
- * <p>A stage raises no error, since Spark may never reach it. It holds a struct, which is NULL where its value failed. A
- * kernel that reaches such a NULL computes the value itself, and so raises Spark's error there.
+ * <p>A stage raises no error, since Spark might never evaluate that expression. It wraps each value in a struct, which
+ * is NULL where computing the value failed. A kernel that reaches such a NULL computes the value itself, and so raises
+ * Spark's error there.
  */
 final class Stages {
     private static final int NONE = -1;
 
-    /** What a site stores: its value, something that this is made from, or {@link Places}. */
+    /** What a site stores in a stage: its own value, an intermediate value that it needs, or {@link Places}. */
     enum Purpose {
         VALUE,
         PART,
         PLACES
     }
 
-    /** Translates one thing, in whichever kernel needs it. */
+    /** Translates one value. It is called for each kernel that needs the value. */
     @FunctionalInterface
     interface Body {
         Term translate(Translator translator, TranslationScope scope);
@@ -40,24 +41,32 @@ final class Stages {
     private final BiFunction<DataType, Body, KernelProgram> compiler;
     private final Map<SiteAndPurpose, Integer> numbers = new HashMap<>();
 
-    /** Sites that compute the same share a stage. */
+    /** The index of each stage, so that sites that compile to the same program share a stage. */
     private final Map<KernelStage, Integer> byProgram = new HashMap<>();
 
     private final List<KernelStage> all = new ArrayList<>();
     private int left;
 
-    /** Past {@code most} stages, work stays where it is if it can. The compiler makes kernels that check nothing. */
+    /**
+     * Creates an empty list of stages.
+     *
+     * @param most the limit after which work stays inline where that is possible
+     * @param compiler builds a stage's kernels, which raise no errors
+     */
     Stages(int most, BiFunction<DataType, Body, KernelProgram> compiler) {
         this.left = most;
         this.compiler = compiler;
     }
 
-    /** Each reads only earlier ones. */
+    /** Returns the stages in execution order. Each stage reads only earlier ones. */
     List<KernelStage> all() {
         return List.copyOf(all);
     }
 
-    /** What a body gives at the scope's site, from a stage. It is null if there can be none. */
+    /**
+     * Reads a body's value at the scope's site from a stage, which is compiled on first use. Returns null if the value
+     * cannot be staged.
+     */
     @Nullable
     Term read(Translator t, TranslationScope scope, Purpose purpose, DataType type, Body body) {
         Site site = scope.site();
@@ -82,13 +91,19 @@ final class Stages {
         return result.field().apply(0);
     }
 
-    /** A part of a site's work that each lane of its array would repeat. It is computed in place if it cannot be staged. */
+    /**
+     * Stages an intermediate value that each lane of the site's array would otherwise recompute. The value is computed
+     * inline if it cannot be staged.
+     */
     Term once(Translator t, TranslationScope scope, DataType type, Body body) {
         Term stored = read(t, scope, Purpose.PART, type, body);
         return stored != null ? stored : body.translate(t, scope);
     }
 
-    /** A site is translated for many kernels, which all read the stage that the first one made. */
+    /**
+     * Returns the index of the stage for a site and purpose, calling {@code make} only the first time. A site is
+     * translated for many kernels, which all read the same stage.
+     */
     int numberOf(Site site, Purpose purpose, IntSupplier make) {
         SiteAndPurpose key = new SiteAndPurpose(site, purpose);
         Integer number = numbers.get(key);
@@ -104,12 +119,18 @@ final class Stages {
         return all.size() - 1;
     }
 
-    /** The kernels that evaluate a body each time that a site is reached, but for the lambdas that it does not depend on. */
+    /**
+     * Compiles the kernels that evaluate a body each time that a site is reached. They do not repeat it for the
+     * elements of enclosing lambdas that the site does not depend on.
+     */
     KernelProgram compile(Site site, DataType type, Body body) {
         return compiler.apply(site.nest(type), (t, scope) -> follow(t, site.route, scope.at(site.route.get(0)), body));
     }
 
-    /** Goes from the first site of a route to the last, through the rules, which know when Spark reaches each child. */
+    /**
+     * Walks a route from its first site to its last, and translates the body there. It goes through the translation
+     * rules, because they know under which conditions Spark evaluates each child.
+     */
     private static Term follow(Translator t, List<Site> route, TranslationScope scope, Body body) {
         if (route.size() == 1) {
             return body.translate(t, scope);
@@ -125,7 +146,7 @@ final class Stages {
                     (index, guard) -> follow(t, rest, t.scopeOf(next, () -> results.get(index, guard)), body),
                     false);
         }
-        // One tree may be two children of its parent, of which the rule would show only the first.
+        // The same expression object may occur twice among a node's children, and scopeOf would find only the first.
         boolean isPlainChild = next.parent().equals(route.get(0))
                 && node.children().count(child -> Scala.isSame(child, next.node)) < 2;
         return follow(t, rest, isPlainChild ? t.scopeOf(next, () -> t.byRule(scope)) : scope.at(next), body);

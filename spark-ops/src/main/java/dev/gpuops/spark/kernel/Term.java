@@ -6,15 +6,15 @@ import java.util.function.IntFunction;
 import java.util.function.UnaryOperator;
 
 /**
- * A value of Spark's in terms of a kernel's numbers. An array is its length, and a way to compute or load the element at an
- * index. What a NULL holds besides is arbitrary.
+ * A Spark SQL value, represented by a kernel's scalar values. An array is its length, and a function that computes or
+ * loads the element at an index. When {@code isNull} is true, the term's other contents are arbitrary.
  */
 sealed interface Term {
     Value isNull();
 
     Term orNull(Value condition);
 
-    /** Whether it has elements that can still fail, because they have not been computed. */
+    /** Whether the term has elements that have not been computed yet, and so can still fail. */
     boolean isPending();
 
     record Atom(Value isNull, Value value) implements Term {
@@ -28,7 +28,7 @@ sealed interface Term {
             return false;
         }
 
-        /** For a boolean. */
+        /** Whether this boolean is not NULL and equals {@code wanted}. */
         Value is(boolean wanted) {
             return isNull.not().and(wanted ? value : value.not());
         }
@@ -45,7 +45,7 @@ sealed interface Term {
         }
     }
 
-    /** Its {@code element} takes an index, and a guard that is true only if Spark would compute that element. */
+    /** An array. {@code element} takes an index, and a guard that is true only if Spark would compute that element. */
     record Array(Value isNull, Value length, BiFunction<Value, Value, Term> element, boolean isPending)
             implements Term {
         @Override
@@ -57,7 +57,7 @@ sealed interface Term {
             return element.apply(index, guard);
         }
 
-        /** For a function that cannot fail. */
+        /** Applies a function to each element. The function must be one that cannot fail. */
         Array map(UnaryOperator<Term> function) {
             return new Array(isNull, length, (index, guard) -> function.apply(get(index, guard)), isPending);
         }

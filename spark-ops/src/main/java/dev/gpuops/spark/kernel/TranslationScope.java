@@ -7,8 +7,10 @@ import java.util.Map;
 /**
  * The context in which an expression is translated.
  *
- * @param guard whether Spark would evaluate it at all. A kernel computes both sides of a branch, but checks and loops heed this.
- * @param variables those of the lambdas around it, by their ids, and the index of each one's element, by its function's site
+ * @param guard whether Spark would evaluate the expression at all. A kernel computes both sides of a branch, but error
+ *     checks and loops take effect only where the guard is true.
+ * @param variables the variables of the enclosing lambdas, keyed by id, and each lambda's current element index, keyed
+ *     by the site of its higher-order function
  */
 record TranslationScope(Value guard, Map<Object, Term> variables, Site site) {
     TranslationScope when(Value condition) {

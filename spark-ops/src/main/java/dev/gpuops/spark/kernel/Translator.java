@@ -35,11 +35,17 @@ import org.apache.spark.sql.types.StructType;
 import org.apache.spark.unsafe.array.ByteArrayMethods;
 import org.jspecify.annotations.Nullable;
 
-/** Translates Spark's expressions into one kernel's operations. The rules for each kind are in the classes named Rules. */
+/**
+ * Translates Spark's expressions into one kernel's operations. The rules for each kind of expression are in the classes
+ * whose names end in {@code Rules}.
+ */
 final class Translator {
     static final int DEEPEST = 200;
 
-    /** An array's element is translated anew at each use, so a small expression can take exponentially many. */
+    /**
+     * The limit on translated nodes. An array's element is translated again at each use, so a small expression can need
+     * exponentially many visits.
+     */
     private static final int MOST_VISITS = 100_000;
 
     @FunctionalInterface
@@ -59,7 +65,7 @@ final class Translator {
 
     private static final Rules RULES = new Rules();
 
-    /** On constants, these are left to Spark, whatever is inside them. */
+    /** The rules for nodes that Spark evaluates when they are constant, even if they contain a lambda or a sequence. */
     private static final Rules FOLDED_RULES = new Rules();
 
     static {
@@ -72,7 +78,7 @@ final class Translator {
         RULES.add(Cast.class, CastRules::cast);
     }
 
-    /** Ends a rule as soon as it has come to the child that {@link #scopeOf} seeks. */
+    /** Thrown to abort a rule as soon as it reaches the child that {@link #scopeOf} is looking for. */
     private static final class Reached extends RuntimeException {
         private static final long serialVersionUID = 1L;
 
@@ -92,10 +98,10 @@ final class Translator {
     private int visits;
     private @Nullable Site sought;
 
-    /** During an {@link #attempt}, whether it has failed so far. */
+    /** Whether a check has failed so far in the current {@link #attempt}. It is null outside an attempt. */
     private @Nullable Value failed;
 
-    /** Without {@code checks}, nothing fails. */
+    /** Creates a translator. If {@code checks} is null, the kernel raises no errors. */
     Translator(KernelBuilder builder, KernelInputs inputs, Stages stages, @Nullable Checks checks) {
         this.builder = builder;
         this.inputs = inputs;
@@ -108,7 +114,10 @@ final class Translator {
         return lazy(expression, scope, false);
     }
 
-    /** With {@code isReadAgain}, the caller may read an array more than once. */
+    /**
+     * Translates an expression, leaving its arrays' elements unchecked for errors. {@code isReadAgain} says that the
+     * caller may read an array more than once.
+     */
     Term lazy(Expression expression, TranslationScope scope, boolean isReadAgain) {
         TranslationScope inner = enter(expression, scope);
         if (++depth > DEEPEST || ++visits > MOST_VISITS) {
@@ -132,7 +141,10 @@ final class Translator {
         return inner;
     }
 
-    /** The scope in which a rule translates one of its node's children. It does so outside any loop of its own. */
+    /**
+     * Runs a rule until it reaches the given child of its node, and returns the child's scope. The rule must reach the
+     * child outside any loop that the rule creates.
+     */
     TranslationScope scopeOf(Site child, Supplier<Term> rule) {
         Site outer = sought;
         sought = child;
@@ -145,7 +157,10 @@ final class Translator {
         }
     }
 
-    /** A struct of what a body gives, which is NULL where that fails or is not reached. */
+    /**
+     * Translates a body without raising its errors. Returns the value wrapped in a struct, which is NULL where the body
+     * fails or is not reached.
+     */
     Term attempt(TranslationScope scope, DataType type, Stages.Body body) {
         failed = no();
         Term value = force(body.translate(this, scope), type, scope.guard());
@@ -154,7 +169,9 @@ final class Translator {
         return new Term.Struct(isNull, ordinal -> value, false);
     }
 
-    /** What a stage holds for the scope's site and lambdas. */
+    /**
+     * Reads a stage's value for the scope's site, at the current element indices of the lambdas on the site's route.
+     */
     Term read(int stage, DataType type, TranslationScope scope) {
         List<Value> indices = scope.site().route.stream()
                 .filter(Site::repeats)
@@ -168,7 +185,10 @@ final class Translator {
         return checks != null || failed != null;
     }
 
-    /** The builder's loop. That of an {@link #attempt} also carries whether it has failed. */
+    /**
+     * Builds a loop. Inside an {@link #attempt}, the loop's state also carries the flag that says whether a check
+     * failed.
+     */
     List<Value> loop(Value count, List<Value> initial, BiFunction<Value, List<Value>, List<Value>> body) {
         Value before = failed;
         if (before == null) {
@@ -222,7 +242,10 @@ final class Translator {
         return guard.and(array.isNull().not()).select(array.length(), whole(0));
     }
 
-    /** Raises Spark's own error for this node where the condition holds. {@code children} are its operands, or their lengths. */
+    /**
+     * Raises Spark's own error for this node where the condition holds. {@code children} are the node's operand values,
+     * with each array represented by its length.
+     */
     void failIf(Value condition, TranslationScope scope, Expression node, Value... children) {
         Value reached = scope.guard().and(condition);
         if (failed != null) {
@@ -232,7 +255,7 @@ final class Translator {
         }
     }
 
-    /** Raises an error of ours where the condition holds, for what is past a kernel's limits. */
+    /** Raises a GpuOps error where the condition holds, for a value that exceeds a kernel's limits. */
     void refuseIf(Value condition, TranslationScope scope, String why) {
         failIf(condition, scope, Checks.refusal(why));
     }
@@ -275,7 +298,7 @@ final class Translator {
         return staged != null ? staged : byRule(scope);
     }
 
-    /** Translates the scope's own node here, whether or not a stage has it. */
+    /** Translates the scope's node inline, whether or not a stage holds its value. */
     Term byRule(TranslationScope scope) {
         Expression expression = scope.site().node;
         if (expression instanceof LambdaFunction lambda) {
@@ -299,7 +322,7 @@ final class Translator {
         return rule.translate(this, expression, scope);
     }
 
-    /** Whether a rule compiles such a node, even on constants. */
+    /** Whether the node's class has a rule that can also apply to constants, which excludes {@code FOLDED_RULES}. */
     static boolean hasRule(Expression expression) {
         return RULES.byClass.containsKey(expression.getClass());
     }
@@ -315,7 +338,7 @@ final class Translator {
         return new Term.Atom(yes(), zero(Objects.requireNonNullElse(typeOf(type), Type.LONG)));
     }
 
-    /** Null unless it is a number or a boolean that kernels have. */
+    /** Returns the kernel type of a supported numeric or boolean SQL type, or null for any other type. */
     static @Nullable Type typeOf(DataType type) {
         if (type instanceof FloatType || type instanceof DoubleType) {
             return type instanceof FloatType ? Type.FLOAT : Type.DOUBLE;
@@ -325,7 +348,7 @@ final class Translator {
                 : SqlElement.isInteger(type) || type instanceof NullType ? Type.LONG : null;
     }
 
-    /** The low bits that an integer type keeps. */
+    /** Wraps a long to the width of an integer type, by sign-extending its low bits. */
     Value wrap(Value value, DataType type) {
         return value.apply(Op.WRAP, whole(Long.SIZE - (long) Byte.SIZE * type.defaultSize()));
     }

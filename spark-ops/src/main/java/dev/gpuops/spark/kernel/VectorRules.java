@@ -10,11 +10,14 @@ import org.apache.spark.sql.catalyst.expressions.Expression;
 import org.apache.spark.sql.catalyst.expressions.objects.StaticInvoke;
 import org.apache.spark.sql.types.DataTypes;
 
-/** Spark's {@code vector_*} functions, with its order of summing. It has them from 4.2 on, so they are known only by name. */
+/**
+ * Translates Spark's {@code vector_*} functions, summing in the same order as Spark. They exist only from Spark 4.2 on,
+ * so they are matched by name.
+ */
 final class VectorRules {
     private static final String CLASS = "org.apache.spark.sql.catalyst.expressions.VectorFunctionImplUtils";
 
-    /** Spark adds up this many terms before it adds them to the total, and then the last few one by one. */
+    /** Spark sums terms in groups of this size and adds each group to the total. It adds leftover terms one by one. */
     private static final int GROUP = 8;
 
     private final Translator t;
@@ -109,7 +112,10 @@ final class VectorRules {
                                 .to(Type.FLOAT)));
     }
 
-    /** Whether an element is NULL, and then the sums of three terms. The builder drops those that nothing reads. */
+    /**
+     * Sums three terms over the elements of two vectors. The result begins with whether any element is NULL, followed
+     * by the three sums. The builder drops the sums that nothing reads.
+     */
     private List<Value> addUp(Value isWanted, Term.Array other, BiFunction<Value, Value, List<Value>> terms) {
         Value zero = t.zero(Type.DOUBLE);
         Value lastOfGroup = t.whole(GROUP - 1);
@@ -137,7 +143,7 @@ final class VectorRules {
         return new Term.Atom(element.isNull(), element.value().to(Type.DOUBLE));
     }
 
-    /** The error is that of the function which this call stands for. */
+    /** Fails with the error of the parent node: the {@code vector_*} function that this static call replaces. */
     private void failIf(Value condition, Value second) {
         t.failIf(condition, scope, scope.site().parent().node, first.length(), second);
     }

@@ -5,9 +5,10 @@ import java.util.List;
 import java.util.stream.Stream;
 
 /**
- * How the block products of a large multiplication are shared out: tasks form a grid over the output's rows, its
- * columns, and the inner dimension. A block of a is read by a task in each column of the grid, a block of b by one in each
- * row, and each layer of the inner dimension gives one more partial output to shuffle.
+ * Assigns the block products of a large multiplication to tasks. The tasks form a three-dimensional grid over the
+ * output's rows, its columns, and the inner dimension, whose parts are called layers. A block of a is read by one task
+ * in each grid column, and a block of b by one task in each grid row. Each layer adds one more partial output to
+ * shuffle.
  */
 record BlockGrid(int rows, int columns, int layers) implements Serializable {
     private static final int MOST_TASKS = 1 << 18;
@@ -16,7 +17,10 @@ record BlockGrid(int rows, int columns, int layers) implements Serializable {
     record Problem(
             int rowBlocks, int columnBlocks, int innerBlocks, double aBytes, double bBytes, double resultBytes) {}
 
-    /** Cuts where that shuffles least, until there are enough tasks and none holds more than {@code taskBytes}. */
+    /**
+     * Refines the grid until there are enough tasks and none holds more than {@code taskBytes}, or until no finer grid
+     * is possible. Each step splits the dimension that leaves each task the fewest shuffle bytes to read.
+     */
     static BlockGrid choose(Problem problem, int tasks, long taskBytes) {
         BlockGrid grid = new BlockGrid(1, 1, 1);
         while (grid.tasks() < tasks || grid.bytesPerTask(problem) > taskBytes) {
@@ -43,7 +47,10 @@ record BlockGrid(int rows, int columns, int layers) implements Serializable {
                 .toList();
     }
 
-    /** So a dimension has a power of two of parts, or one for each block. {@link BlockShuffle} relies on that. */
+    /**
+     * Doubles a dimension's number of parts, up to its number of blocks. The number of parts is therefore a power of
+     * two or equal to the number of blocks, which {@link BlockShuffle} relies on.
+     */
     private static int twice(int parts, int blocks) {
         return Math.max(parts, Math.min(2 * parts, blocks));
     }

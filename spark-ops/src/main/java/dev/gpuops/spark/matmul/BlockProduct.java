@@ -21,7 +21,7 @@ import scala.Tuple2;
 /** The product of two {@link BlockMatrix}es: a {@link BlockShuffle}, then a sum for each output block. */
 public final class BlockProduct {
     static final String NAME = "GpuOps.multiply";
-    /** A task keeps its operands on the heap, so they get only this part of its share. */
+    /** A task keeps its operands on the heap, so they may use only its share of the heap divided by this number. */
     private static final int HEAP_SHARE_DIVISOR = 4;
 
     private BlockProduct() {}
@@ -87,7 +87,10 @@ public final class BlockProduct {
         return BlockGrid.choose(problem, context.defaultParallelism(), heapPerTask / HEAP_SHARE_DIVISOR);
     }
 
-    /** The products of a task's blocks, output block by output block. A missing block is zeros, and gives none. */
+    /**
+     * Lists the pairs of blocks that a task multiplies, grouped by output block. A missing block is all zeros, so it
+     * yields no pair.
+     */
     private static Iterator<Tuple2<Tuple2<Object, Object>, Tuple2<Matrix, Matrix>>> terms(
             BlockGrid grid, int task, Iterator<MatrixBlock> blocks) {
         Map<Integer, Map<Integer, Matrix>> rowsOfA = new TreeMap<>();

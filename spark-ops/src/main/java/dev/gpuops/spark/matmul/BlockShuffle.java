@@ -15,11 +15,15 @@ import scala.Option;
 import scala.Tuple2;
 
 /**
- * Brings each task of a {@link BlockGrid} its blocks. A block is written to the shuffle once, and all tasks that need it
- * read that one partition. A matrix that is squared is written once for both operands.
+ * Delivers to each task of a {@link BlockGrid} the blocks that it needs. A block is written to one shuffle partition,
+ * and all tasks that need it read that partition. A matrix that is multiplied by itself is written once for both
+ * operands.
  */
 record BlockShuffle(BlockGrid grid, Cells ofA, Cells ofB) implements PartitionCoalescer, Serializable {
-    /** The shuffle's partitions for one matrix, from {@code first} on. Its blocks are dealt to them in turn, both ways. */
+    /**
+     * The grid of shuffle partitions for one matrix, numbered from {@code first}. Blocks are assigned round-robin along
+     * both rows and columns.
+     */
     record Cells(int first, int rows, int columns) implements Serializable {
         int of(int row, int column) {
             return first + row % rows * columns + column % columns;
@@ -29,7 +33,10 @@ record BlockShuffle(BlockGrid grid, Cells ofA, Cells ofB) implements PartitionCo
             return first + rows * columns;
         }
 
-        /** Those with the blocks at some row and column, and at any number of steps from there. */
+        /**
+         * Returns the partitions that hold the blocks at {@code (row + i * rowStep, column + j * columnStep)}, for all
+         * i and j from 0.
+         */
         IntStream from(int row, int rowStep, int column, int columnStep) {
             return IntStream.iterate(row, i -> i < rows, i -> i + rowStep)
                     .flatMap(i -> IntStream.iterate(column, j -> j < columns, j -> j + columnStep)
@@ -39,7 +46,8 @@ record BlockShuffle(BlockGrid grid, Cells ofA, Cells ofB) implements PartitionCo
 
     static BlockShuffle of(BlockGrid grid, boolean isSquared) {
         if (isSquared) {
-            // Of two cuts of one dimension, the one into more parts only divides the parts of the other.
+            // When one dimension is split in two ways, the finer split only subdivides the parts of the coarser one, so
+            // it serves both operands.
             Cells both = new Cells(0, Math.max(grid.rows(), grid.layers()), Math.max(grid.layers(), grid.columns()));
             return new BlockShuffle(grid, both, both);
         }
@@ -47,7 +55,10 @@ record BlockShuffle(BlockGrid grid, Cells ofA, Cells ofB) implements PartitionCo
         return new BlockShuffle(grid, ofA, new Cells(ofA.end(), grid.layers(), grid.columns()));
     }
 
-    /** A partition for each task. A block that came for one operand of a square may be of no use to it as the other. */
+    /**
+     * Shuffles the blocks, and returns an RDD with one partition for each task. When a matrix is squared, a task may
+     * receive a block that it needs for only one of the two operands.
+     */
     JavaRDD<MatrixBlock> run(BlockMatrix a, BlockMatrix b) {
         JavaPairRDD<Integer, byte[]> sent = ofA.equals(ofB)
                 ? address(a, true, true)

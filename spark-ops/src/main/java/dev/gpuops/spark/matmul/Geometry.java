@@ -8,15 +8,18 @@ import java.io.Serializable;
 import java.util.function.LongUnaryOperator;
 import org.jspecify.annotations.Nullable;
 
-/** How one row's operands hold their matrices. The operands are a and b, any parameters, then c if there is one. */
+/**
+ * Describes how matrices are laid out in one row's operands. The operands are a and b, any parameters, then c if there
+ * is one.
+ */
 sealed interface Geometry extends Serializable permits NestedGeometry, StridedGeometry {
     /**
      * The products of one row.
      *
-     * @param request with this row's m, n and k
+     * @param request the matmul request, with this row's m, n and k
      * @param single the shape of one product
-     * @param all the shape of all {@code count} of them
-     * @param a the element of a at which the matrix of each product begins; likewise {@code b} and {@code c}
+     * @param all the shape of all {@code count} products together
+     * @param a maps a product's index to the element offset of its matrix in a; likewise {@code b} and {@code c}
      */
     record RowProducts(
             Matmul request,
@@ -27,10 +30,12 @@ sealed interface Geometry extends Serializable permits NestedGeometry, StridedGe
             LongUnaryOperator b,
             LongUnaryOperator c) {}
 
-    /** Refuses shapes that do not fit. */
+    /** Returns the products of each row of a group, and fails if the operands' shapes do not match. */
     RowProducts products(Matmul options, ShapeGroup group, @Nullable Shape c);
 
-    /** A c is one matrix that all products share, or one for each. */
+    /**
+     * Maps a product's index to its offset in c, which holds either one shared matrix or one matrix for each product.
+     */
     static LongUnaryOperator offsetsOfC(@Nullable Shape c, Shape single, Shape all) {
         if (c == null || c.fits(single)) {
             return product -> 0;

@@ -25,7 +25,9 @@ import org.apache.spark.sql.types.StructType;
 import org.apache.spark.sql.types.UserDefinedType;
 import org.jspecify.annotations.Nullable;
 
-/** Finds the one element type in which a SQL call multiplies, and so how it reads its matrices and gives its result. */
+/**
+ * Finds the common element type in which a SQL call multiplies, and from it the codecs of the operands and the result.
+ */
 final class MatmulTypes {
     private record Matrix(
             int rank, DataType element, @Nullable MllibCodec mllib) {}
@@ -35,7 +37,11 @@ final class MatmulTypes {
     private final ElementType type;
     private DataType widest = DataTypes.NullType;
 
-    /** @param rankOfNull what an untyped NULL is taken for */
+    /**
+     * Resolves and checks the types of a call's arguments.
+     *
+     * @param rankOfNull the rank to assume for an untyped NULL
+     */
     MatmulTypes(Arguments arguments, Matmul options, int rankOfNull) {
         unsigned = arguments.flag("unsigned");
         for (String name : List.of("a", "b", "c")) {
@@ -111,7 +117,7 @@ final class MatmulTypes {
         return mllib != null ? mllib : SqlCodec.converting(matrix.rank(), matrix.element(), unsigned, type);
     }
 
-    /** A vector or a matrix is MLlib's if a or b is. */
+    /** Returns the result's codec. A vector or matrix result has an MLlib type if a or b has one. */
     Codec result(int rank) {
         for (String name : List.of("a", "b")) {
             MllibCodec mllib = Objects.requireNonNull(matrices.get(name)).mllib();

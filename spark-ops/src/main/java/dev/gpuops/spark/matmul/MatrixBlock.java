@@ -12,8 +12,8 @@ import org.apache.spark.mllib.linalg.Matrix;
 import org.apache.spark.mllib.linalg.SparseMatrix;
 
 /**
- * A block of a, of b, or of both when a matrix is squared. It crosses the shuffle as bytes, since Java's serialization
- * would swap those of every element.
+ * A block of a, of b, or of both when a matrix is squared. It is shuffled as a byte array, since Java serialization
+ * would swap the byte order of every element.
  */
 record MatrixBlock(boolean ofA, boolean ofB, int row, int column, Matrix values) {
     private static final int HEADER_INTS = 10;

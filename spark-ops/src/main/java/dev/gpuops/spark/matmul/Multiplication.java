@@ -26,17 +26,17 @@ import org.apache.spark.sql.types.DataType;
 import org.jspecify.annotations.Nullable;
 
 /**
- * A multiplication with its options and types fixed: what {@link Product} and {@link ProductSum} share, whether it was
- * asked for in SQL or of an RDD.
+ * A multiplication with its options and types fixed. {@link Product} and {@link ProductSum} share it, for both SQL
+ * calls and RDDs.
  *
- * @param options all but the shape. The last operand is c unless their beta is 0.
+ * @param options every setting except the shape. The last operand is c unless {@code options.beta()} is 0.
  */
 record Multiplication(String name, Matmul options, Geometry geometry, List<Operand> operands, Codec result)
         implements Serializable {
-    /** The most products that are listed at once, which bounds the tables on the heap. */
+    /** The maximum number of products in one request, which bounds the size of the offset tables on the heap. */
     static final int PRODUCTS_PER_CALL = 16 * 65_535;
 
-    /** Takes some of the products of a set of rows, from {@code first} on. */
+    /** Receives one chunk of the products of a set of rows. {@code first} is the index of the chunk's first product. */
     @FunctionalInterface
     interface Request {
         void accept(Matmul request, Slices a, Slices b, @Nullable Slices c, long first);
@@ -51,7 +51,7 @@ record Multiplication(String name, Matmul options, Geometry geometry, List<Opera
         return options.withTranspose(Transpose.valueOf(upper.substring(0, 1)), Transpose.valueOf(upper.substring(1)));
     }
 
-    /** For operands that show their own shape. {@code c} may be null. */
+    /** Creates a multiplication of operands whose nesting gives their shape. {@code c} may be null. */
     static Multiplication nested(String name, Matmul options, Codec a, Codec b, @Nullable Codec c, Codec result) {
         int single = NestedGeometry.resultRank(Math.min(2, a.rank()), Math.min(2, b.rank()));
         int all = NestedGeometry.resultRank(a.rank(), b.rank());
@@ -113,12 +113,15 @@ record Multiplication(String name, Matmul options, Geometry geometry, List<Opera
         return !options.beta().isZero();
     }
 
-    /** The products of each row of a group. It refuses shapes that do not fit. */
+    /** Returns the products of each row of a group, and fails if the operands' shapes do not match. */
     Geometry.RowProducts products(ShapeGroup group) {
         return geometry.products(options, group, hasC() ? group.shapes().get(operands.size() - 1) : null);
     }
 
-    /** Lists the products of some rows, row after row. If there are none, {@code request} gets one empty batch. */
+    /**
+     * Passes the products of the selected rows to {@code request} in chunks, in row order. If there are no products,
+     * {@code request} gets one empty chunk.
+     */
     void forEachRequest(Invocation call, RowSelection rows, Geometry.RowProducts products, Request request) {
         long perRow = products.count();
         long total = rows.count() * perRow;
@@ -136,7 +139,10 @@ record Multiplication(String name, Matmul options, Geometry geometry, List<Opera
         } while (first < total);
     }
 
-    /** The matrices in a column for {@code count} of those products. A row has {@code perRow}, each at its own offset. */
+    /**
+     * Locates one column's matrices for {@code count} products, starting at product {@code first}. Each row has
+     * {@code perRow} products, and {@code offsetInRow} gives each one's offset within the row.
+     */
     static Slices slices(
             Invocation call,
             RowSelection rows,

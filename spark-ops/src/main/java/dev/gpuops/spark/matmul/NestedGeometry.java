@@ -10,10 +10,11 @@ import java.util.function.LongUnaryOperator;
 import org.jspecify.annotations.Nullable;
 
 /**
- * Operands whose nesting gives their shape, as in {@code numpy.matmul}: one level is a vector, two are a matrix, and
- * outer levels are a batch, across which a level of size 1, or a missing one, is shared.
+ * The geometry of operands whose nesting gives their shape, as in {@code numpy.matmul}: one level is a vector, two are
+ * a matrix, and outer levels are batch dimensions. A batch dimension that is missing or has size 1 is broadcast.
  *
- * @param aFlipped whether a's layout is not the result's, so that in the result's layout it reads as its transpose
+ * @param aFlipped whether a's layout differs from the result's, so that a appears transposed when it is read in the
+ *     result's layout
  */
 record NestedGeometry(boolean aFlipped, boolean bFlipped) implements Geometry {
     static int resultRank(int a, int b) {
@@ -53,12 +54,15 @@ record NestedGeometry(boolean aFlipped, boolean bFlipped) implements Geometry {
                 Geometry.offsetsOfC(c, single, all));
     }
 
-    /** The rows (0) or columns (1) of op(x). */
+    /** The number of rows (side 0) or columns (side 1) of op(x). */
     private static int side(Shape x, Transpose op, int side) {
         return x.size(x.rank() - 2 + (op == Transpose.N ? side : 1 - side));
     }
 
-    /** Only MLlib's matrices, which are real, differ in layout. */
+    /**
+     * Toggles the transposition of a flipped operand. Conjugation can be ignored, because only MLlib's matrices differ
+     * in layout, and they are real.
+     */
     private static Transpose flip(Transpose op, boolean flipped) {
         return !flipped ? op : op == Transpose.N ? Transpose.T : Transpose.N;
     }

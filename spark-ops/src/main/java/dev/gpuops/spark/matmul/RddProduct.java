@@ -19,7 +19,7 @@ import java.util.Map;
 import org.apache.spark.SparkConf;
 import org.apache.spark.sql.types.DataTypes;
 
-/** The options of a product of plain Java values: the inside of {@link dev.gpuops.spark.RddMatmul}. */
+/** The options of a product of plain Java values. This record implements {@link dev.gpuops.spark.RddMatmul}. */
 public record RddProduct(
         Class<?> type, Matmul options, boolean unsigned, boolean complex, List<Long> sizes, List<Long> strides) {
     public static RddProduct of(Class<?> type) {
@@ -41,7 +41,7 @@ public record RddProduct(
         return parameters;
     }
 
-    /** The call, whose rows hold a, b and, if {@code hasC}, c. */
+    /** Builds the call graph. Each input row holds a and b, and also c if {@code hasC}. */
     public CallGraph graph(String name, boolean hasC, boolean sum, SparkConf conf) {
         Precision precision = Settings.of(conf).precision();
         Map<Integer, Long> constants = new HashMap<>();

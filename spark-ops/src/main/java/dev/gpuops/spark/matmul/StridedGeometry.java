@@ -10,7 +10,10 @@ import java.util.ArrayList;
 import java.util.List;
 import org.jspecify.annotations.Nullable;
 
-/** Flat operands that hold matrices at a stride. The parameters are m, n and k, then those strides that are given. */
+/**
+ * The geometry of flat arrays that hold matrices at a fixed stride. The parameters are m, n and k, followed by
+ * whichever strides are given.
+ */
 record StridedGeometry(boolean hasStrideA, boolean hasStrideB) implements Geometry {
     private static final List<String> SIZES = List.of("m", "n", "k");
     static final int FIRST_PARAMETER = 2;
@@ -59,7 +62,8 @@ record StridedGeometry(boolean hasStrideA, boolean hasStrideB) implements Geomet
             throw Errors.prefixed("the result", Limits.tooLarge(Shape.of(m, n)));
         }
         Shape single = Shape.of(m * n);
-        // A sum may add up more products than an array holds. Where they are kept, this size is refused later.
+        // A sum may cover more products than an array can hold, so the size is only clamped here. If the products are
+        // returned rather than summed, the clamped size is rejected later.
         Shape all = Shape.of((int) Math.min(Integer.MAX_VALUE, count * m * n));
         return new RowProducts(
                 options.withShape(m, n, k),
@@ -71,7 +75,10 @@ record StridedGeometry(boolean hasStrideA, boolean hasStrideB) implements Geomet
                 Geometry.offsetsOfC(c, single, all));
     }
 
-    /** The last matrix may lack the padding that follows the others. A stride of 0 shares the first. */
+    /**
+     * Counts the matrices in a flat array. The last matrix may lack the padding that follows the others. With a stride
+     * of 0, all products share the first matrix.
+     */
     private static long matrices(String name, int length, int rows, int columns, long stride) {
         long size = (long) rows * columns;
         if (length == 0) {

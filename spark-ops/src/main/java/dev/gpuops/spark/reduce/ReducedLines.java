@@ -9,13 +9,16 @@ import java.util.Arrays;
 import java.util.BitSet;
 import org.jspecify.annotations.Nullable;
 
-/** The lines of a column that a {@link Reduction} combines, and the nesting and the NULLs of their results. */
+/**
+ * Finds the lines of a column that a {@link Reduction} combines, and builds the nesting and the NULLs of the results. A
+ * line is the set of elements that are reduced to one result.
+ */
 final class ReducedLines {
     private final Column arrays;
     private final int dimension;
     private final Lines request = new Lines();
 
-    /** The numbers that are NULL, or inside a list that is. */
+    /** Marks the numbers that are NULL, or are inside a NULL list. */
     private final BitSet absent;
 
     private final ListsBuilder[] levels;
@@ -57,7 +60,7 @@ final class ReducedLines {
         request.add(0, outer, arrays.numbers().count() / results, results / outer);
     }
 
-    /** Adds the results of one list, which is at or above the dimension. */
+    /** Adds the results of one list, whose level is the reduced dimension or an outer one. */
     private void add(int level, int list, boolean isSkipped) {
         Column.Lists lists = (Column.Lists) arrays.level(level);
         boolean isNull = isSkipped || lists.nulls().get(list);
@@ -76,7 +79,10 @@ final class ReducedLines {
         }
     }
 
-    /** For a list of arrays, which are combined element by element. Those that are NULL hold nothing, or absent numbers. */
+    /**
+     * Adds the results of a list of arrays that are combined element by element. A NULL array either has no numbers, or
+     * has numbers that are marked in {@code absent}.
+     */
     private void addAcross(int level, Column.Lists lists, int list) {
         Column rows = lists.child();
         int model = rows.nulls().nextClearBit(lists.start(list));
@@ -119,7 +125,10 @@ final class ReducedLines {
         }
     }
 
-    /** An empty line still needs a place among the results, so any one number stands in for it. */
+    /**
+     * Adds {@code inner} interleaved lines to the request. An empty line still needs a result slot, so it reduces one
+     * arbitrary number, and its result is marked NULL.
+     */
     private void addLines(int first, int length, int inner) {
         request.add(length == 0 ? 0 : first, 1, Math.max(1, length), inner);
         int end = first + length * inner;
@@ -142,7 +151,7 @@ final class ReducedLines {
         return results;
     }
 
-    /** A flag for each number, or null if all count. */
+    /** Returns a flag for each number, set if the reduction must skip it, or null if no number is skipped. */
     byte @Nullable [] skippedElements() {
         if (absent.isEmpty()) {
             return null;
@@ -152,7 +161,7 @@ final class ReducedLines {
         return flags;
     }
 
-    /** Puts the lines' results into their lists. */
+    /** Wraps the lines' flat results in the result's nested lists. */
     Column around(Column.Numbers numbers) {
         Column column = new Column.Numbers(results, nulls, numbers.buffer());
         for (int level = levels.length - 1; level >= 0; level--) {

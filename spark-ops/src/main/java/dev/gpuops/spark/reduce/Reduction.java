@@ -27,9 +27,9 @@ import org.apache.spark.sql.types.FloatType;
 import org.apache.spark.sql.types.NullType;
 
 /**
- * Reduces each row's array along one dimension, or all of it, with one request for a whole batch.
+ * Reduces each row's array along one dimension, or over all its elements, with one request for a whole batch.
  *
- * @param dimension from 0, or {@link #ALL}
+ * @param dimension the dimension to reduce, from 0, or {@link #ALL}
  */
 public record Reduction(String name, ReduceOp op, Codec a, Codec result, int dimension, boolean checksOverflow)
         implements Operator {
@@ -78,7 +78,10 @@ public record Reduction(String name, ReduceOp op, Codec a, Codec result, int dim
                 List.of(given));
     }
 
-    /** For primitive arrays. The result has a class that the caller expects, which is a boxed number if it has no dimension. */
+    /**
+     * Creates the operator for Java's primitive arrays. {@code resultType} must be the result's actual class, which is
+     * a boxed number if no dimension remains.
+     */
     public static Reduction forJava(ReduceOp op, Class<?> type, int dimension, Class<?> resultType) {
         JavaCodec source = JavaCodec.of(type, false, false);
         if (!op.takes(source.elementType()) || dimension >= source.rank()) {
@@ -112,7 +115,7 @@ public record Reduction(String name, ReduceOp op, Codec a, Codec result, int dim
         return true;
     }
 
-    /** Lines along one dimension may be ragged, and integers may overflow. */
+    /** A reduction along one dimension can fail on a ragged array, and an integer sum or product can overflow. */
     @Override
     public boolean canFail() {
         boolean canOverflow =

@@ -26,9 +26,9 @@ import org.apache.spark.sql.types.NullType;
 import org.apache.spark.sql.types.NumericType;
 
 /**
- * The x with {@code a x = b}, for each row.
+ * Solves {@code a x = b} for x, in each row.
  *
- * @param givesNull whether a singular a gives NULL, or an error
+ * @param givesNull true if a singular a gives NULL, false if it raises an error
  */
 public record Solve(String name, Codec a, Codec b, Codec result, boolean givesNull) implements Operator {
     private enum Singular {
@@ -73,7 +73,9 @@ public record Solve(String name, Codec a, Codec b, Codec result, boolean givesNu
         return nesting;
     }
 
-    /** For a right side that is a vector or a matrix of Java's floats or doubles. */
+    /**
+     * Creates the operator for Java arrays. {@code type} is the class of b: a vector or a matrix of floats or doubles.
+     */
     public static Solve forJava(Class<?> type, boolean givesNull) {
         JavaCodec b = JavaCodec.of(type, false, false);
         if (b.rank() > 2 || b.elementType().isInteger()) {

@@ -8,21 +8,25 @@ import java.util.BitSet;
 import java.util.stream.Stream;
 
 /**
- * The lines of a column of arrays along one dimension, each of which is sorted by itself. They cover all elements, in order.
+ * Splits a column of arrays into lines: the sequences of elements along one dimension, each of which is sorted
+ * independently. The lines cover all elements, in order.
  *
- * @param rank the levels of lists above the elements
- * @param skipped rows whose elements stay where they are
+ * @param rank the number of list levels above the elements
+ * @param skipped the rows whose elements are left in their original order
  */
 record ArrayLines(Column arrays, int rank, int dimension, BitSet skipped) {
     static final int FIRST_LONGER_THAN_ONE = -1;
 
-    /** Takes what a {@link Lines.Part} describes. */
+    /** Receives the fields of one {@link Lines.Part}. */
     @FunctionalInterface
     interface PartConsumer {
         void accept(int offset, int outer, int length, int inner);
     }
 
-    /** Refuses an array that is to be sorted across rows that are NULL or differ in length. */
+    /**
+     * Passes each rectangular part of the column to the consumer. Fails if an array is to be sorted across rows that
+     * are NULL or differ in length.
+     */
     void forEachPart(PartConsumer consumer) {
         Column.Lists[] levels = new Column.Lists[rank];
         Arrays.setAll(levels, level -> (Column.Lists) arrays.level(level));
@@ -30,7 +34,7 @@ record ArrayLines(Column arrays, int rank, int dimension, BitSet skipped) {
                 && Stream.of(levels)
                         .allMatch(lists ->
                                 lists.offsets() == null && lists.nulls().isEmpty());
-        // In a regular column, the first list along the dimension stands for all.
+        // In a regular column all lists of a level have one shape, so one part describes all of them.
         for (int row = 0; row < (isRegular ? 1 : arrays.count()); row++) {
             int from = row;
             int to = isRegular ? arrays.count() : row + 1;
@@ -52,7 +56,7 @@ record ArrayLines(Column arrays, int rank, int dimension, BitSet skipped) {
         return dimension == FIRST_LONGER_THAN_ONE ? lists.length(first) != 1 : level == dimension;
     }
 
-    /** What is inside a list along the dimension must be rectangular. */
+    /** Passes on the part for one list along the sorted dimension. The list's contents must be rectangular. */
     private static void acceptList(Column.Lists[] levels, int along, int list, int outer, PartConsumer consumer) {
         int from = levels[along].start(list);
         int to = levels[along].start(list + 1);

@@ -25,12 +25,13 @@ import org.apache.spark.unsafe.Platform;
 import org.apache.spark.unsafe.types.UTF8String;
 
 /**
- * Sorts each row's array along one dimension, with one request for a whole batch. The device sees a NULL as any number, and
- * a string as eight of its bytes, so a batch that has those gets its {@link ExactOrder} on the host.
+ * Sorts each row's array along one dimension, with one request for a whole batch. The device sees a NULL as an
+ * arbitrary number, and only eight bytes of a string. So for a batch with NULLs or strings, {@link ExactOrder} finishes
+ * the sort on the host.
  *
- * @param dimension from 0, or {@link ArrayLines#FIRST_LONGER_THAN_ONE}
- * @param k how many elements of each sorted line to give, or {@link #ALL}
- * @param firstIndex what indices count from: 0 or 1, or {@link #NO_INDICES}
+ * @param dimension the dimension to sort along, from 0, or {@link ArrayLines#FIRST_LONGER_THAN_ONE}
+ * @param k how many elements of each sorted line to return, or {@link #ALL}
+ * @param firstIndex the base of the returned indices, 0 or 1, or {@link #NO_INDICES}
  */
 record ArraySort(String name, Codec keys, Codec result, int dimension, Direction direction, int k, int firstIndex)
         implements Operator {
@@ -80,7 +81,11 @@ record ArraySort(String name, Codec keys, Codec result, int dimension, Direction
         return asStrings(Column.Lists.at(offsets, characters.count(), characters.nulls(), characters.numbers()));
     }
 
-    /** @param rank the levels above the elements, which are numbers or lists of bytes */
+    /**
+     * Sorts a column.
+     *
+     * @param rank the number of list levels above the elements, which are numbers or lists of bytes
+     */
     private Column sort(Invocation call, Column a, int rank, UnaryOperator<Column> finish) {
         ArrayLines lines = new ArrayLines(a, rank, dimension, call.skipped());
         Column elements = a.level(rank);
@@ -127,7 +132,10 @@ record ArraySort(String name, Codec keys, Codec result, int dimension, Direction
         return new Column.Strings(bytes.count(), bytes.nulls(), (Column.Lists) bytes);
     }
 
-    /** Each string as a list of its characters, each of which is a list of bytes. Those order as code points do. */
+    /**
+     * Splits each string into a list of characters, each of which is a list of UTF-8 bytes. Those byte lists sort in
+     * code point order.
+     */
     private static Column characters(Invocation call, Column.Lists strings) {
         ColumnBuffer bytes = call.onHost(strings);
         ListsBuilder rows = new ListsBuilder();

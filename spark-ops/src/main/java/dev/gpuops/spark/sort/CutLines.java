@@ -6,12 +6,12 @@ import java.util.BitSet;
 import java.util.List;
 import java.util.stream.IntStream;
 
-/** What is left of a column's nesting when each of its {@link ArrayLines} is cut to the first k elements. */
+/** The nesting of a column after each of its {@link ArrayLines} is truncated to its first k elements. */
 final class CutLines {
-    /** The lists of one level that are left. */
+    /** The lists of one level that remain after truncation. */
     @SuppressWarnings("ArrayRecordComponent")
     private record KeptLists(Column.Lists source, int[] entries, int[] offsets, BitSet nulls) {
-        /** The entries of the level below that are left. */
+        /** The indices of the remaining entries in the level below. */
         int[] children() {
             int[] children = new int[offsets[entries.length]];
             for (int list = 0; list < entries.length; list++) {
@@ -26,7 +26,7 @@ final class CutLines {
     private final List<KeptLists> levels = new ArrayList<>();
 
     CutLines(ArrayLines lines, int k) {
-        // The lists that lie inside a line, or in a skipped row.
+        // Marks the lists that are kept whole: those below the sorted dimension, and those in a skipped row.
         BitSet whole = lines.skipped();
         for (int level = 0; level < lines.rank(); level++) {
             Column.Lists source = (Column.Lists) lines.arrays().level(level);
@@ -48,12 +48,12 @@ final class CutLines {
         }
     }
 
-    /** The places, among all elements, that are left. */
+    /** The indices of the remaining elements, among all elements of the column. */
     int[] elements() {
         return levels.get(levels.size() - 1).children();
     }
 
-    /** Puts an entry for each of those places into the lists. */
+    /** Wraps a column that has one entry for each remaining element in the truncated lists. */
     Column around(Column elements) {
         Column column = elements;
         for (int level = levels.size() - 1; level >= 0; level--) {

@@ -16,8 +16,9 @@ import org.apache.spark.unsafe.Platform;
 import org.apache.spark.unsafe.types.UTF8String;
 
 /**
- * Sorts lines of elements that the device can only nearly sort: numbers with NULLs, and strings. The device orders them by a
- * key. The host then moves the NULLs to their end, and compares the strings whose keys tie.
+ * Sorts lines of elements that the device cannot order exactly: numbers with NULLs, and strings. The device sorts them
+ * by a numeric key. The host then moves the NULLs first if ascending or last if descending, and compares in full the
+ * strings whose keys tie.
  */
 final class ExactOrder {
     private final Invocation call;
@@ -25,10 +26,10 @@ final class ExactOrder {
     private final boolean ascends;
     private final ColumnBuffer keys;
 
-    /** For each element of the result, its old place in its line. */
+    /** For each element of the result, its original index within its line. */
     private int[] places;
 
-    /** The same, among all elements. */
+    /** For each element of the result, its original index among all elements of the column. */
     private int[] sources;
 
     /** @param elements numbers, or strings as lists of bytes */
@@ -58,7 +59,9 @@ final class ExactOrder {
         });
     }
 
-    /** A string's key is the eight bytes after those that all strings of its array begin with. */
+    /**
+     * Writes the sort keys of one array's strings. A key is the eight bytes after the prefix that all of them share.
+     */
     private void writeKeys(Column.Lists strings, int from, int to, ColumnBuffer words) {
         UTF8String first = null;
         int shared = Integer.MAX_VALUE;
@@ -99,7 +102,7 @@ final class ExactOrder {
         if (elements instanceof Column.Lists strings) {
             settleTies(strings, start, count, stride);
         }
-        // NULL is least.
+        // NULL sorts before every value.
         int firstNull = ascends ? 0 : count;
         for (int i = count - 1; ascends && i >= 0; i--) {
             sources[start + (i + length - count) * stride] = sources[start + i * stride];
@@ -136,7 +139,7 @@ final class ExactOrder {
         return Platform.getLong(null, keys.address(sources[position]));
     }
 
-    /** Drops all elements of the result but those at some places. */
+    /** Keeps only the result's elements at the given indices. */
     void keep(int[] kept) {
         places = IntStream.of(kept).map(at -> places[at]).toArray();
         sources = IntStream.of(kept).map(at -> sources[at]).toArray();
@@ -154,7 +157,7 @@ final class ExactOrder {
         return indices;
     }
 
-    /** The given entries of lists or numbers, as a new column on the host. */
+    /** Copies the given entries of a column of lists or numbers into a new column on the host. */
     static Column gather(Invocation call, Column column, int[] entries) {
         BitSet nulls = new BitSet();
         for (int i = 0; i < entries.length; i++) {

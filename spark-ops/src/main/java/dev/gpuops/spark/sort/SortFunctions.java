@@ -22,7 +22,7 @@ import org.apache.spark.sql.types.NullType;
 import org.apache.spark.sql.types.StringType;
 import org.apache.spark.sql.types.StructType;
 
-/** The sorts of arrays: two SQL functions, and the same for Java's arrays. */
+/** Builds the SQL functions {@code gpu_sort} and {@code gpu_sort_with_indices}, and their operator for Java arrays. */
 public final class SortFunctions {
     private static final List<String> OPTIONS = List.of("dim", "direction", "k", "unsigned");
 
@@ -47,7 +47,10 @@ public final class SortFunctions {
 
     private SortFunctions() {}
 
-    /** For primitive arrays. With indices, a result is a struct of the two. A negative dimension is the default. */
+    /**
+     * Creates the operator for Java's primitive arrays. With indices, each result is a struct of the values and the
+     * indices. A dimension of -1 selects the default: the first dimension whose size is not 1.
+     */
     public static Operator forJava(
             Class<?> type, boolean unsigned, int dimension, Direction direction, int k, boolean withIndices) {
         Codec keys = JavaCodec.of(type, unsigned, false);

@@ -66,7 +66,7 @@ public record Transposition(String name, Codec a, Codec result, boolean conjugat
                 List.of(given));
     }
 
-    /** For primitive arrays. */
+    /** Creates the operator for Java's primitive arrays. */
     public static Transposition forJava(Class<?> type, boolean complex, boolean conjugates) {
         JavaCodec codec = JavaCodec.of(type, false, complex);
         if (codec.rank() < 2) {
@@ -113,7 +113,7 @@ public record Transposition(String name, Codec a, Codec result, boolean conjugat
         return Shape.of(sizes);
     }
 
-    /** Each matrix of so many elements in each of a group's rows. */
+    /** Locates every matrix of {@code size} elements in each of a group's rows. */
     private static Slices matrices(Invocation call, ShapeGroup group, Column column, long size) {
         RowSelection rows = group.rows();
         int perRow = (int) (group.shapes().get(0).elements() / size);
