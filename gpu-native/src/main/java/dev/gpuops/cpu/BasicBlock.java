@@ -9,32 +9,44 @@ import java.util.stream.Stream;
 import org.jspecify.annotations.Nullable;
 
 /**
- * Consecutive instructions, or a few turns of a loop's whole body, that one {@link FusedLoop} can replace. Until the JIT
- * has compiled such a loop it is far slower than the instructions, and the JIT may never do so. So a block that is run
- * often tries its loop now and then, on copies of the tiles, and adopts it once it is fast. Both give the same bits, so
- * threads may race.
+ * A run of consecutive instructions, or a few unrolled iterations of a loop's whole body, that one {@link FusedLoop}
+ * can replace.
+ *
+ * <p>Until the JIT has compiled a fused loop, it is far slower than interpreting the instructions, and the JIT may
+ * never compile it. So a block that runs often times its fused loop now and then, on copies of the tiles, and adopts
+ * the loop once it is fast. The fused loop and the instructions give the same bits, so races between threads are
+ * harmless.
  */
 final class BasicBlock {
-    /** Past this the JIT runs out of registers, and of patience. */
+    /** The most instructions in a block, before unrolling. With more, the JIT runs out of registers and gives up. */
     static final int MOST_INSTRUCTIONS = 32;
 
-    /** A loop's turns share their loads and stores, and so may have more together. */
+    /**
+     * The most instructions in an unrolled loop body. The limit is higher because the iterations share their loads and
+     * stores.
+     */
     static final int MOST_OF_TURNS = 48;
 
     private static final int TRIALS_BEFORE_COMPILING = 16;
     private static final int CALLS_PER_TRIAL = 32;
     private static final int MOST_TRIALS = 50_000;
 
-    /** For one instruction in one lane. A compiled loop takes a tenth of this, and one that boxes five times as much. */
+    /**
+     * The time per instruction and lane below which a fused loop is adopted. A compiled loop takes a tenth of this
+     * time, and a loop that boxes its vectors takes five times this time.
+     */
     private static final double FAST_NANOS = 0.5;
 
-    /** A trial times a whole tile only if its short calls took less than this many times as long as a fast tile. */
+    /**
+     * A trial times a whole tile only if its short warm-up calls together took less than this multiple of the time
+     * allowed for a whole tile.
+     */
     private static final int MAYBE_FAST = 8;
 
     interface Loop {
         /**
-         * Returns -1, or the first lane of the vector in which a check failed. No
-         * lane from there on has changed.
+         * Runs the block on {@code n} lanes. Returns -1 if all checks passed, or else the first lane of the vector in
+         * which a check failed. That lane and all later lanes are unchanged.
          */
         int run(long[][] tiles, int n);
     }
@@ -42,7 +54,7 @@ final class BasicBlock {
     final List<LaneProgram.Instruction> instructions;
     final int turns;
 
-    /** Without a check, it does no harm to compute the unused lanes of a tile's last vector. */
+    /** Whether the block has a CHECK. If not, it is harmless to compute the unused lanes of a tile's last vector. */
     final boolean hasCheck;
 
     private final Set<Integer> results;
@@ -91,7 +103,8 @@ final class BasicBlock {
         Loop loop = candidate();
         long[][] copies = Stream.of(tiles).map(long[]::clone).toArray(long[][]::new);
         double fastNanos = FAST_NANOS * n * instructions.size();
-        // The JIT counts a call for more than a pass of the loop, so short calls get it compiled at the least cost.
+        // A call counts for more than a loop iteration toward the JIT's compile threshold, so short calls are the
+        // cheapest way to get the loop compiled.
         long start = System.nanoTime();
         for (int call = 0; call < CALLS_PER_TRIAL; call++) {
             loop.run(copies, FusedLoop.LANES);

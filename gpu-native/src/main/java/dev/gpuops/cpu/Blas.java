@@ -6,7 +6,10 @@ import java.io.File;
 import java.util.stream.Stream;
 import org.slf4j.LoggerFactory;
 
-/** Decides when OpenBLAS does a product. It is loaded at the first product that gains from it, and may be missing. */
+/**
+ * Decides whether OpenBLAS computes a product. The library is loaded at the first product that gains from it, and may
+ * be missing.
+ */
 final class Blas {
     /** Below this many multiplications, the call into OpenBLAS and its packing cost more than they save. */
     private static final double LEAST_WORK = 1000;
@@ -33,8 +36,9 @@ final class Blas {
     }
 
     /**
-     * The linker gives any later request for this name to the first library that had it. If that were ours, Debian's
-     * libblas, which MLlib loads, would call into another version's internals and crash the JVM.
+     * Loads the system's OpenBLAS, if there is one, before the bundled one. The dynamic linker resolves every later
+     * request for {@code libopenblas.so.0} to the first library loaded under that name. If that were the bundled one,
+     * Debian's libblas, which MLlib loads, would call into another version's internals and crash the JVM.
      */
     private static void loadTheSystemsFirst() {
         String folders = System.getProperty("java.library.path", "") + ":/usr/lib/x86_64-linux-gnu:/usr/lib64";
@@ -46,7 +50,8 @@ final class Blas {
                     try {
                         System.load(library.getAbsolutePath());
                     } catch (UnsatisfiedLinkError e) {
-                        // Another class loader has it, or nobody can load it. Either way it cannot meet ours.
+                        // Another class loader has already loaded it, or it cannot be loaded at all. Either way it
+                        // cannot clash with the bundled library.
                         LoggerFactory.getLogger(Blas.class).debug("{} did not load", library, e);
                     }
                 });

@@ -6,8 +6,8 @@ import org.apache.arrow.memory.util.MemoryUtil;
 import org.jspecify.annotations.Nullable;
 
 /**
- * Host memory that keeps a few large blocks for reuse. The system would map each anew, and faulting its pages in costs
- * more than filling them. Thread-safe.
+ * Allocates host memory, and keeps a few large released blocks for reuse. Otherwise the operating system would map each
+ * block anew, and faulting its pages in costs more than filling them. Thread-safe.
  */
 final class BlockCache implements AutoCloseable {
     /** Below this, the C library reuses memory itself. */

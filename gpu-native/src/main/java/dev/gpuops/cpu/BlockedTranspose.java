@@ -3,7 +3,7 @@ package dev.gpuops.cpu;
 import dev.gpuops.Spi.TransposeJob;
 import dev.gpuops.memory.Raw;
 
-/** Transposes matrices a band of rows at a time, so that each cache line that is read is used up. */
+/** Transposes matrices a band of rows at a time, so that every cache line that is read is used in full. */
 final class BlockedTranspose {
     private static final int BAND = 16;
 
@@ -20,7 +20,7 @@ final class BlockedTranspose {
     private static void moveBand(TransposeJob job, long source, long target, long top) {
         int bytes = job.type().bytes();
         int last = Math.min(Long.BYTES, bytes);
-        // The sign of an imaginary part is an element's last bit.
+        // The sign of the imaginary part is the top bit of an element's last eight bytes.
         long flip = job.conjugates() ? Long.MIN_VALUE : 0;
         long bottom = Math.min(job.rows(), top + BAND);
         for (long column = 0; column < job.columns(); column++) {

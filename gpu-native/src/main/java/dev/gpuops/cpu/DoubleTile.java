@@ -8,8 +8,9 @@ import dev.gpuops.memory.Raw;
 import java.util.Arrays;
 
 /**
- * A tile that computes in doubles, so that one SIMD kernel serves all types. A complex product is a real one of twice
- * the width and depth: an element of A is the pair (re, im), and an element of B the square (re, im; -im, re).
+ * A product tile that computes in doubles, so that one SIMD kernel serves all types. A complex product is computed as a
+ * real product of twice the width and depth: an element of A becomes the pair (re, im), and an element of B the 2 by 2
+ * block (re, im; -im, re).
  */
 @SuppressWarnings("NullAway.Init") // start() comes first.
 final class DoubleTile implements ProductTile {
@@ -35,7 +36,7 @@ final class DoubleTile implements ProductTile {
         this.columns = columns;
         part = gemm.type().part();
         parts = gemm.type().isComplex() ? 2 : 1;
-        // The padding holds leftovers. They reach only padding of c, which is never stored.
+        // The padding of a and b holds stale values. They affect only the padding of c, which is never stored.
         paddedRows = roundUp(rows, MicroKernel.ROW_STEP);
         width = roundUp(columns * parts, MicroKernel.BEST.columnStep());
         c = atLeast(c, paddedRows * width);

@@ -5,8 +5,9 @@ import dev.gpuops.memory.Raw;
 import java.util.SplittableRandom;
 
 /**
- * Finds vectors of the base that have k copies before them, and so are nobody's neighbour. No bound can tell copies
- * apart, so each would be scored. It keeps one vector for each hash. Missing a copy costs only time.
+ * Finds base vectors that have k identical vectors before them, and so cannot be among any query's k nearest. No bound
+ * can tell identical vectors apart, so each would otherwise be scored. The hash table keeps one vector for each slot,
+ * so it may miss a duplicate, which costs only time.
  */
 final class Duplicates {
     private static final int MOST_SLOTS = 1 << 12;
@@ -35,9 +36,14 @@ final class Duplicates {
         }
     }
 
-    /** Takes each vector in order, with floats that are equal for equal vectors, and the sum of their squares. */
+    /**
+     * Returns whether a base vector is known to have k identical vectors before it. Call it for the vectors in order.
+     *
+     * @param digest floats derived from the vector, which are equal for equal vectors
+     * @param square the sum of the squares of those floats
+     */
     boolean hasKCopiesBefore(int index, float[] digest, float square) {
-        // Most vectors are the first of their length, which saves them the pass for a hash.
+        // Most vectors are the first with their squared norm, and so skip the pass over the elements that a hash needs.
         int length = hashOf(square);
         if (lengths[slotOf(length)] != length) {
             lengths[slotOf(length)] = length;

@@ -8,10 +8,12 @@ import dev.gpuops.memory.Raw;
  * swaps two references, and the JIT makes SIMD of the loops along a row.
  */
 final class Elimination {
-    /** Rows that one loop updates. In a small system the loops' set-up costs more than their arithmetic. */
+    /**
+     * The number of rows that one loop updates. In a small system, setting up a loop costs more than its arithmetic.
+     */
     private static final int TOGETHER = 4;
 
-    /** From this length on, one row at a time is the faster. */
+    /** From this row length on, updating one row at a time is faster. */
     private static final int LONG_ROW = 40;
 
     private final SolveJob job;
@@ -34,7 +36,7 @@ final class Elimination {
         }
     }
 
-    /** Returns the place of a zero pivot, from 1, or else 0. */
+    /** Solves one system. Returns 0, or the 1-based index of the first zero pivot. */
     private int solve(int system) {
         load(job.a().get(system), 0, n);
         load(job.b().get(system), n, width);
@@ -64,7 +66,10 @@ final class Elimination {
         return pivot[k];
     }
 
-    /** Sizes are compared as bits, so that a NaN wins and reaches the result. */
+    /**
+     * Returns the row, from k on, with the largest magnitude in column k. Magnitudes are compared as bits, so that a
+     * NaN is chosen as the pivot and reaches the result.
+     */
     static int pivotRow(double[][] rows, int k) {
         int best = k;
         long largest = 0;
@@ -76,7 +81,10 @@ final class Elimination {
         return best;
     }
 
-    /** It divides, where a reciprocal would be quicker, so that two equal rows leave exact zeros. */
+    /**
+     * Eliminates column k below the pivot. Multiplying by the pivot's reciprocal would be faster, but dividing makes
+     * two equal rows cancel to exact zeros.
+     */
     private void eliminate(int k) {
         double[] pivot = rows[k];
         int i = k + 1;

@@ -32,7 +32,7 @@ final class ExactResults {
         }
     }
 
-    /** The same for a sum of three words. */
+    /** Stores the result for a signed 192-bit sum, given as three 64-bit words. */
     static void store(Gemm gemm, long element, long low, long middle, long high) {
         if (middle == low >> 63 && high == middle) {
             store(gemm, element, low);
@@ -86,7 +86,7 @@ final class ExactResults {
         }
     }
 
-    /** Whether the product is so far inside a long that two such can be added. */
+    /** Whether {@code x * y} is small enough that the sum of two such products cannot overflow a long. */
     private static boolean isSmall(long x, long y) {
         return Math.abs((double) x * (double) y) < 0x1p61;
     }

@@ -4,12 +4,18 @@ import dev.gpuops.Metric;
 import dev.gpuops.Spi.NearestJob;
 import dev.gpuops.memory.Raw;
 
-/** The score of one pair of vectors, with the very roundings of Spark's functions. {@code nearest_score.cuh} has its twin. */
+/**
+ * Computes the score of one pair of vectors, with exactly the roundings of Spark's functions. The CUDA counterpart is
+ * in {@code nearest_score.cuh}.
+ */
 final class ExactScore {
-    /** Spark adds up this many terms before it adds them to the total, and then the last few one by one. */
+    /**
+     * Spark sums the terms in groups of this size and adds each group to the total. It adds the remaining terms one by
+     * one.
+     */
     private static final int GROUP = 8;
 
-    /** What the cosine of a zero vector gives. No other cosine is infinite. */
+    /** Marks the missing cosine of a zero vector. No actual cosine is infinite. */
     private static final double NONE = Double.NEGATIVE_INFINITY;
 
     private final Metric metric;
@@ -22,7 +28,7 @@ final class ExactScore {
         this.width = job.request().width();
     }
 
-    /** For the vectors at two addresses. */
+    /** Returns the score of the vectors at two addresses. */
     double of(long a, long b) {
         double score =
                 switch (metric) {
@@ -36,7 +42,7 @@ final class ExactScore {
         return Double.isNaN(score) ? Double.NaN : bytes == Float.BYTES ? (float) score : score;
     }
 
-    /** Whether a result of {@link #of} is a score, where Spark would not give NULL. */
+    /** Whether a result of {@link #of} is an actual score. False where Spark's function would return NULL. */
     boolean exists(double score) {
         return metric != Metric.COSINE || score != NONE;
     }
@@ -92,7 +98,10 @@ final class ExactScore {
         return element(a, index) * element(b, index);
     }
 
-    /** With constant sizes, the JIT folds each address into its load. */
+    /**
+     * Reads one element. Each branch has a constant element size, so the JIT folds the address arithmetic into the
+     * load.
+     */
     private double element(long vector, int index) {
         return bytes == Float.BYTES
                 ? Raw.getReal(Float.BYTES, vector + (long) index * Float.BYTES)

@@ -3,13 +3,14 @@ package dev.gpuops.cpu;
 import dev.gpuops.memory.Raw;
 
 /**
- * The bits of {@link StrictMath#exp}, which Spark uses and Java defines by fdlibm's method and constants. The JDK's code
- * branches on the size of each argument, and on real data those branches cost more than its arithmetic.
+ * Computes exp with the same bits as {@link StrictMath#exp}, which Spark uses and Java defines by fdlibm's method and
+ * constants. The JDK's code branches on the magnitude of each argument, and on real data those branches cost more than
+ * its arithmetic.
  */
 final class Exponential {
     private static final double ONE_OVER_LN2 = 1.4426950408889634;
 
-    /** Any exponent times the first of these is exact. */
+    /** The high part of ln 2. It has few enough bits that its product with any exponent of a double is exact. */
     private static final double LN2_HIGH = 0x1.62e42feep-1;
 
     private static final double LN2_LOW = 0x1.a39ef35793c76p-33;
@@ -20,7 +21,7 @@ final class Exponential {
     private static final double P4 = -0x1.bbd41c5d26bf1p-20;
     private static final double P5 = 0x1.6376972bea4d0p-25;
 
-    /** Adding this rounds to a whole number, which is then in the low bits. */
+    /** Adding this constant rounds a double to an integer, and leaves that integer in the low bits of the sum. */
     private static final double ROUNDER = 0x1.8p52;
 
     private Exponential() {}
@@ -30,10 +31,10 @@ final class Exponential {
     }
 
     /**
-     * Replaces doubles in memory. One value is a long chain of operations that wait for each other, so it goes in three
-     * passes, of which the JIT makes the first two SIMD.
+     * Replaces {@code count} doubles in memory with their exponentials. Each exponential is a long chain of dependent
+     * operations, so the work is split into three passes, of which the JIT vectorizes the first two.
      *
-     * @param arguments has room for them, as has {@code scratch}
+     * @param arguments working space for {@code count} doubles. {@code scratch} needs the same length.
      */
     static void replace(long address, int count, double[] arguments, double[] scratch) {
         Raw.readDoubles(address, arguments, 0, count);
@@ -48,13 +49,13 @@ final class Exponential {
         }
     }
 
-    /** What is left of x without the nearest multiple of ln 2. */
+    /** Returns the reduced argument: x minus the nearest multiple of ln 2. */
     private static double rest(double x) {
         double exponent = (x * ONE_OVER_LN2 + ROUNDER) - ROUNDER;
         return (x - exponent * LN2_HIGH) - exponent * LN2_LOW;
     }
 
-    /** The exponential of a rest, less 1 and that rest. */
+    /** Returns {@code exp(rest) - 1 - rest} for a reduced argument. */
     private static double correction(double rest) {
         double square = rest * rest;
         double c = rest - square * (P1 + square * (P2 + square * (P3 + square * (P4 + square * P5))));
@@ -66,7 +67,8 @@ final class Exponential {
         double rounded = halvings + ROUNDER;
         double exponent = rounded - ROUNDER;
         double size = Math.abs(x);
-        // These are rare: tiny and huge arguments, and those so near half way that the method picks the other exponent.
+        // Rare cases fall back to StrictMath: tiny and huge arguments, and those so near halfway between two multiples
+        // of ln 2 that fdlibm may pick the other exponent.
         if (!(size > 0x1p-27 && size < 700 && Math.abs(halvings - exponent) < 0.49999)) {
             return x == 0 ? 1 : StrictMath.exp(x);
         }

@@ -11,21 +11,24 @@ import org.jspecify.annotations.Nullable;
  * {@link Elimination}, so it has the same bits.
  */
 final class Factorization {
-    /** The right sides that are solved together. Their rows stay in the cache, and are long enough for SIMD. */
+    /**
+     * The number of right-hand sides that are solved together. Their rows stay in the cache, and are long enough for
+     * SIMD.
+     */
     private static final int COLUMNS = 128;
 
     private final int n;
 
-    /** The matrix as it was given, by which the next batch finds that it has the same. */
+    /** The original matrix, kept to detect that the next batch has the same one. */
     private final double[] matrix;
 
-    /** The rows in the pivots' order: L's factors before the diagonal, and U from there on. */
+    /** The factors, with rows in pivot order: L below the diagonal, and U on and above it. */
     private final double[][] factors;
 
-    /** Where each of those rows was in the matrix. */
+    /** For each row of {@code factors}, its index in the original matrix. */
     private final int[] origins;
 
-    /** From 1, or 0 if there is none. */
+    /** The 1-based index of the first zero pivot, or 0 if there is none. */
     private final int zeroPivot;
 
     private Factorization(int n, double[] matrix) {
@@ -37,7 +40,10 @@ final class Factorization {
         zeroPivot = factor();
     }
 
-    /** For a job whose systems share their matrix. It is {@code last}, if that is of the same matrix. */
+    /**
+     * Factors the matrix that all systems of a job share. Returns {@code last} instead if it is the factorization of an
+     * equal matrix.
+     */
     static Factorization of(SolveJob job, @Nullable Factorization last) {
         int bytes = job.type().bytes();
         long address = job.a().get(0);
@@ -104,7 +110,10 @@ final class Factorization {
         }
     }
 
-    /** Takes from row i its multiples of the rows between {@code first} and itself, in that order and two at a time. */
+    /**
+     * Subtracts from row i of {@code sides} a multiple of each row from {@code first} up to but excluding i, in that
+     * order and two rows at a time.
+     */
     private void subtractRows(double[][] sides, int i, int first, int step, int count) {
         double[] row = sides[i];
         int k = first;

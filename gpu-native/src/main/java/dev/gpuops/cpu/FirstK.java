@@ -1,6 +1,9 @@
 package dev.gpuops.cpu;
 
-/** Keeps the first k of the pairs that it is offered, by rank and then by place, in a heap with the last on top. */
+/**
+ * Keeps the k smallest (rank, place) pairs that it is offered, in a max-heap. Pairs are ordered by rank, and then by
+ * place, which is the item's index.
+ */
 final class FirstK {
     private final long[] ranks;
     private final int[] places;
@@ -15,7 +18,7 @@ final class FirstK {
         return size == ranks.length;
     }
 
-    /** Of the pair that would leave next. */
+    /** Returns the rank of the largest pair kept, which is the next to be evicted. */
     long lastRank() {
         return ranks[0];
     }

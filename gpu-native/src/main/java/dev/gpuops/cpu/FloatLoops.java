@@ -5,15 +5,21 @@ class FloatLoops {
     /** A loop may run this far past the end that it is given, so arrays are padded with values that change nothing. */
     static final int PADDING = 64;
 
-    /** Until the JIT has compiled them, the SIMD loops are far the slower, and for little work it may never do so. */
+    /**
+     * The fewest values for which the SIMD loops are used. They are far slower than the plain loops until the JIT has
+     * compiled them, and with little work it may never do so.
+     */
     private static final long LEAST_SIMD_WORK = 1 << 16;
 
-    /** For a request that puts so many values through them. */
+    /** Chooses the plain or the SIMD loops for a request that will process this many values. */
     static FloatLoops forWork(long values) {
         return values >= LEAST_SIMD_WORK && Simd.AVAILABLE ? new VectorFloatLoops() : new FloatLoops();
     }
 
-    /** The first place from {@code from} on whose value is at most the limit, or else {@code end}. Pad with NaN. */
+    /**
+     * Returns the first index at or after {@code from} whose value is at most {@code limit}, or {@code end} if there is
+     * none. The array must be padded with NaN.
+     */
     int nextAtMost(float[] values, int from, int end, float limit) {
         for (int at = from; at < end; at++) {
             if (values[at] <= limit) {
@@ -23,7 +29,7 @@ class FloatLoops {
         return end;
     }
 
-    /** Pad with NaN. */
+    /** Returns the minimum, ignoring NaNs. The array must be padded with NaN. */
     float least(float[] values, int end) {
         float least = Float.POSITIVE_INFINITY;
         for (int at = 0; at < end; at++) {
@@ -32,14 +38,14 @@ class FloatLoops {
         return least;
     }
 
-    /** Pad with zeros. */
+    /** Subtracts {@code other} from {@code values} in place. The arrays must be padded with zeros. */
     void subtract(float[] values, float[] other, int end) {
         for (int at = 0; at < end; at++) {
             values[at] -= other[at];
         }
     }
 
-    /** Adds in any order. Pad with zeros. */
+    /** Returns the dot product, summed in no particular order. The arrays must be padded with zeros. */
     float dot(float[] a, float[] b, int end) {
         float sum = 0;
         for (int at = 0; at < end; at++) {

@@ -25,9 +25,11 @@ import org.objectweb.asm.MethodVisitor;
 import org.objectweb.asm.Opcodes;
 
 /**
- * Writes the bytecode of a {@link BasicBlock}: one loop over a tile, whose values stay in vector registers. It calls the Vector
- * API directly, because the JIT stops inlining any helper of ours once a method grows, and then boxes the vectors.
- * It may also box one that lives from one pass of a loop to the next, so none does.
+ * Generates the bytecode of a {@link BasicBlock}: one loop over a tile, whose values stay in vector registers.
+ *
+ * <p>The generated code calls the Vector API directly, because once a method grows the JIT stops inlining helper
+ * methods, and then boxes the vectors. The JIT may also box a vector that is live from one loop iteration to the next,
+ * so the code has no such vector.
  */
 final class FusedLoop implements Opcodes {
     private static final Map<Op, String> LANEWISE = Map.of(
@@ -48,12 +50,13 @@ final class FusedLoop implements Opcodes {
     private static final Map<Op, String> COMPARISONS = Map.of(Op.EQUAL, "EQ", Op.LESS, "LT", Op.LESS_OR_EQUAL, "LE");
     static final int LANES = LongVector.SPECIES_PREFERRED.length();
 
-    // The method's first local variables. Each tile's array follows, and then each vector.
+    // The generated method's first local variable slots. One slot for each tile's array follows, and then one for each
+    // vector.
     private static final int TILES = 1;
     private static final int COUNT = 2;
     private static final int AT = 3;
 
-    /** A vector in a local variable. A mask stands for a boolean until something needs its bits. */
+    /** A vector in a local variable. A boolean stays a {@code VectorMask} until an operation needs it as bits. */
     private record Local(int slot, Class<?> type, Class<?> compared) {}
 
     private final MethodVisitor code;
@@ -129,8 +132,9 @@ final class FusedLoop implements Opcodes {
     }
 
     /**
-     * Tells the JIT the class of the vector on the stack, before a final method is called on it. Such a call has no profile of
-     * its own, so the JIT would guess from those that all code shares, and box the vector if they are mixed.
+     * Emits a cast that tells the JIT the exact class of the vector on the stack, before a final method is called on
+     * it. Such a call has no type profile of its own, so the JIT would guess from the profiles that all code shares,
+     * and box the vector if those have seen several classes.
      */
     private void pinClass(Class<?> type) {
         pushField(type, "SPECIES_PREFERRED");
@@ -144,7 +148,10 @@ final class FusedLoop implements Opcodes {
         return type.isReal() ? DoubleVector.class : LongVector.class;
     }
 
-    /** Not every processor has an instruction for it. Each half is placed in a double exactly, and one addition rounds. */
+    /**
+     * Emits a conversion from long to double, for which not every processor has a vector instruction. Each 32-bit half
+     * is placed in a double exactly, and a single addition does the rounding.
+     */
     private void toDouble(int tile) {
         push(tile, LongVector.class);
         lanewise("LSHR", Integer.SIZE, LongVector.class);
@@ -206,7 +213,7 @@ final class FusedLoop implements Opcodes {
         code.visitVarInsn(ASTORE, nextSlot++);
     }
 
-    /** The first operand is on the stack. Returns the class of the result. */
+    /** Emits an operation whose first operand is already on the stack. Returns the class of the result. */
     private Class<?> operate(Op op, Class<?> type, int second) {
         String comparison = COMPARISONS.get(op);
         if (comparison != null) {
@@ -251,7 +258,10 @@ final class FusedLoop implements Opcodes {
         }
     }
 
-    /** A mask for vectors of a type, which is that of the comparison if the boolean is still a mask. */
+    /**
+     * Pushes a boolean as a mask for vectors of {@code type}. If the boolean is still held as a mask, {@code type} must
+     * be the vector class of the comparison that produced it.
+     */
     private void pushMask(int tile, Class<?> type) {
         Local known = values.get(tile);
         if (known != null && known.type() == VectorMask.class) {

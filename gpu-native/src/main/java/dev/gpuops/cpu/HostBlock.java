@@ -16,7 +16,7 @@ public interface HostBlock {
 
     void release();
 
-    /** Memory from the system, whose lack is an {@link ErrorClass#OUT_OF_MEMORY}. */
+    /** Allocates ordinary off-heap memory. Fails with {@link ErrorClass#OUT_OF_MEMORY} if there is not enough. */
     static long allocatePageable(long bytes) {
         try {
             return MemoryUtil.allocateMemory(bytes);
@@ -26,7 +26,10 @@ public interface HostBlock {
         }
     }
 
-    /** An allocator over such blocks. Arrow's own rounding, to a power of two, would waste a quarter of them. */
+    /**
+     * Creates an Arrow allocator that takes its memory from {@code blocks}. It rounds sizes up to 64 bytes, since
+     * Arrow's own rounding, to a power of two, would waste a quarter of the memory.
+     */
     static BufferAllocator newRootAllocator(LongFunction<? extends HostBlock> blocks) {
         ArrowBuf empty = new ArrowBuf(ReferenceManager.NO_OP, null, 0, 0);
         AllocationManager.Factory factory = new AllocationManager.Factory() {

@@ -10,11 +10,13 @@ import java.util.concurrent.ConcurrentHashMap;
 import java.util.function.Consumer;
 
 /**
- * Chooses how the CPU runs each kernel, and keeps the result for all tasks and queries of the JVM. Thread-safe.
+ * Chooses how the CPU runs each kernel, and caches the prepared kernel for all tasks and queries of the JVM.
+ * Thread-safe.
  *
- * <p>Most kernels do little arithmetic for each element, and a {@link ScalarKernel} is fast from their first batch. SIMD
- * needs tiles to be copied in and out, and takes the JIT far longer, so only much arithmetic repays {@link
- * LaneInterpreter}. That also takes what is too large for one method.
+ * <p>Most kernels do little arithmetic for each element, and a {@link ScalarKernel} is fast from their first batch.
+ * SIMD needs tiles to be copied in and out, and takes the JIT far longer to compile, so {@link LaneInterpreter} pays
+ * only for kernels with much arithmetic. The interpreter also runs the kernels that are too large for one generated
+ * method.
  */
 final class KernelCache {
     private static final int MOST_KERNELS = 256;
@@ -42,7 +44,10 @@ final class KernelCache {
         return job -> LaneInterpreter.run(job, program);
     }
 
-    /** Whether it is long and straight, or has a loop that all lanes go through together in vector instructions. */
+    /**
+     * Whether a kernel gains from SIMD: either it has no loop and many vectorizable operations, or it has a loop with
+     * the same count in all lanes and only vectorizable operations in its body.
+     */
     static boolean gainsFromSimd(List<Step> steps) {
         boolean[] uniform = Steps.uniform(steps);
         boolean hasLoop = false;

@@ -11,12 +11,21 @@ import java.util.stream.LongStream;
 import java.util.stream.Stream;
 import org.jspecify.annotations.Nullable;
 
-/** Runs one launch of a {@link LaneProgram}. A loop whose lanes have different counts masks those that are done. */
+/**
+ * Runs one launch of a {@link LaneProgram}. If a loop's iteration count differs between lanes, the lanes that have
+ * finished are masked off.
+ */
 final class LaneInterpreter {
-    /** Long enough to hide the cost of an instruction, and short enough for a dozen to fit the first cache. */
+    /**
+     * Lanes per tile: enough to hide the cost of dispatching an instruction, and few enough for a dozen tiles to fit in
+     * the L1 cache.
+     */
     private static final int TILE = 256;
 
-    /** A prime, so that each block of a body has its turn. */
+    /**
+     * Block runs between two trials of a fused loop. It is prime, so that the trials rotate through all blocks of a
+     * body.
+     */
     private static final int RUNS_PER_TRIAL = 61;
 
     private static final long[] NONE = new long[TILE];
@@ -38,7 +47,7 @@ final class LaneInterpreter {
     private LaneInterpreter(KernelJob job, LaneProgram program) {
         this.job = job;
         this.program = program;
-        // A multiple of every vector's length.
+        // Rounded up to a multiple of every SIMD vector length.
         this.width = (int) Math.min(TILE, (job.call().lanes() + 31) & -32);
         this.spare = new long[width];
         this.tiles = new long[Math.max(1, program.tiles)][width];
@@ -54,7 +63,10 @@ final class LaneInterpreter {
         }
     }
 
-    /** Runs the body up to the end of the current loop. {@code active} is null if all lanes are. */
+    /**
+     * Runs the body from instruction {@code from} to the end of the current loop, or of the body. {@code active} is the
+     * mask of active lanes, or null if all lanes are active.
+     */
     private void runFrom(int from, long @Nullable [] active) {
         for (int at = from; at < program.body.length; at++) {
             BasicBlock block = program.blocks[at];
@@ -76,7 +88,7 @@ final class LaneInterpreter {
         return n == TILE || !block.hasCheck;
     }
 
-    /** For a tile whose lanes are all active. */
+    /** Runs a block, by its fused loop if one was adopted. All lanes of the tile must be active. */
     private void run(BasicBlock block) {
         BasicBlock.Loop loop = block.adopted();
         if (loop == null && n == TILE && --untilTrial == 0) {
@@ -85,7 +97,8 @@ final class LaneInterpreter {
         }
         int from = loop == null ? 0 : loop.run(tiles, n);
         if (from > 0) {
-            // The instructions find which check failed, and its details, in the lanes that are as they were.
+            // A check failed. The lanes that the fused loop left unchanged move to the front, and are interpreted to
+            // find which check it was and its details.
             n -= from;
             Stream.of(tiles).forEach(tile -> System.arraycopy(tile, from, tile, 0, n));
         }
@@ -131,7 +144,7 @@ final class LaneInterpreter {
         }
     }
 
-    /** Returns where the loop ends. */
+    /** Runs the loop that begins at {@code start}, and returns the index of its END instruction. */
     private int loop(int start, long @Nullable [] active) {
         LaneProgram.Instruction[] code = program.body;
         int counter = code[start].tiles()[0];

@@ -8,7 +8,8 @@ import org.jspecify.annotations.Nullable;
 
 /**
  * A kernel's pure operations on tiles, which hold the bits of one value for each lane. These plain loops are the scalar
- * twin of {@link FusedLoop}. They run until that is fast, since the Vector API is very slow before the JIT compiles it.
+ * counterpart of {@link FusedLoop}. They run until the fused loop is fast, since the Vector API is very slow before the
+ * JIT compiles it.
  */
 final class LaneOps {
     private LaneOps() {}
@@ -19,7 +20,10 @@ final class LaneOps {
         void apply(long[] a, long[] b, long[] c, long[] out, int n);
     }
 
-    /** The common operations have a loop each, so that it makes no call. {@code operands} is the last operand's type. */
+    /**
+     * Returns the loop for an operation. Each common operation has a dedicated loop, which avoids a call for each lane.
+     * {@code operands} is the last operand's type.
+     */
     static Operation of(Op op, Type operands) {
         Operation own = operands.isReal() ? onReals(op) : onLongs(op);
         if (own == null) {
@@ -196,7 +200,10 @@ final class LaneOps {
         }
     }
 
-    /** For consecutive numbers from 0 up and one divisor, whose quotients come in runs. */
+    /**
+     * Divides consecutive non-negative numbers by one divisor. Equal quotients come in runs, so each run is computed
+     * once and filled in.
+     */
     static void divideLaneNumbers(long[] numbers, long[] divisors, long[] unused, long[] out, int n) {
         long first = numbers[0];
         long divisor = divisors[0];

@@ -17,26 +17,32 @@ import java.util.stream.Stream;
 import org.jspecify.annotations.Nullable;
 
 /**
- * A kernel as {@link LaneInterpreter} runs it: each instruction does one operation on a tile of lanes. Tiles are reused as soon as their
- * value is dead, so that a loop stays in the first cache.
+ * A kernel as {@link LaneInterpreter} runs it: each instruction does one operation on a tile of lanes. A tile is reused
+ * as soon as its value is dead, so that a loop's data stays in the L1 cache.
  */
 final class LaneProgram {
     private static final int MOST_TURNS = 4;
 
     /**
+     * One step of the kernel, with the tiles assigned to it.
+     *
      * @param operands the type of the last operand
-     * @param operation null for those steps that are not pure
-     * @param tiles that of the result, then four for operands. A LOOP whose counter is never read has -1 for it.
+     * @param operation null for steps that are not pure
+     * @param tiles the index of the result's tile, then four indices of operand tiles. The result's index is -1 for a
+     *     LOOP whose counter is never read.
      */
     @SuppressWarnings("ArrayRecordComponent")
     record Instruction(Kernel.Step step, Type operands, LaneOps.@Nullable Operation operation, int[] tiles) {}
 
-    /** What is the same in all lanes, and so is computed once for a launch. */
+    /** The instructions whose value is the same in all lanes, and which therefore run once for each launch. */
     final Instruction[] setUp;
 
     final Instruction[] body;
 
-    /** For each instruction of the body, the block that begins there. That of a LOOP is all its body. */
+    /**
+     * For each instruction of the body, the block that begins there, or null. The block at a LOOP is that loop's whole
+     * body.
+     */
     final @Nullable BasicBlock[] blocks;
 
     final int tiles;
@@ -56,7 +62,7 @@ final class LaneProgram {
         for (int i = 0; i < steps.size(); i++) {
             Kernel.Step step = steps.get(i);
             List<Integer> operands = step.operands();
-            // A result may take the tile of an operand that dies with it.
+            // A result may reuse the tile of an operand whose last use is this step.
             dying.getOrDefault(i, List.of()).forEach(free::push);
             if (lastUse[i] > i) {
                 tileOf[i] = uniform[i] || free.isEmpty() ? count++ : free.pop();
@@ -92,7 +98,7 @@ final class LaneProgram {
                 .anyMatch(step -> step.op() != Op.END && step.operands().contains(loop));
     }
 
-    /** {@code numbers} has the step of each instruction of the body. */
+    /** Finds the blocks of the body. {@code numbers} holds the step index of each instruction of the body. */
     private @Nullable BasicBlock[] findBlocks(int[] numbers) {
         @Nullable BasicBlock[] found = new BasicBlock[body.length];
         for (int from = 0, to; Simd.AVAILABLE && from < body.length; from = Math.max(to, from + 1)) {
@@ -135,7 +141,10 @@ final class LaneProgram {
                 : null;
     }
 
-    /** What a loop reads from before it lives until the loop ends. So does its count. */
+    /**
+     * Returns, for each step, the index of the last step that needs its value. A value that is defined before a loop
+     * and read inside it stays live until the loop ends, as does the loop's count.
+     */
     private int[] lastUses() {
         int[] last = new int[steps.size()];
         Deque<int[]> loops = new ArrayDeque<>();

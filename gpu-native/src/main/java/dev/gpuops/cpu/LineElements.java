@@ -33,15 +33,19 @@ final class LineElements {
         return type.rank(Raw.getBits(bytes, keys + position * bytes)) ^ flip;
     }
 
-    /** The address of a line, if its elements already are its keys, back to back. Otherwise 0. */
+    /**
+     * Returns the address of a line if its elements can serve as its keys unchanged: contiguous INT64 values in an
+     * ascending sort. Otherwise returns 0.
+     */
     long keysInPlace(long source, long stride) {
         return type == ElementType.INT64 && flip == 0 && stride == 1 ? keys + source * Long.BYTES : 0;
     }
 
     /**
-     * Writes the keys of {@code count} elements to an address.
+     * Writes the keys of {@code count} elements, as longs, to the address {@code target}.
      *
-     * @return their spread: a number that has as many bits as half of their greatest distance from {@code origin}
+     * @return the keys' spread: a number with the same bit length as half of the greatest distance between a key and
+     *     {@code origin}
      */
     long loadKeys(long source, long stride, int count, long origin, long target) {
         long from = keys + source * bytes;
@@ -61,7 +65,8 @@ final class LineElements {
     /**
      * Writes {@code count} results, from the position {@code target} on.
      *
-     * @param places the address of the old place of each, as an int at every eighth byte
+     * @param places the address of each result's original index in its line, stored as ints with a stride of eight
+     *     bytes
      */
     void store(long source, long target, long stride, long places, int count) {
         long end = places + (long) count * Long.BYTES;

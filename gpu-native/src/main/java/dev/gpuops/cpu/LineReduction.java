@@ -5,7 +5,7 @@ import dev.gpuops.Spi.Parts;
 import dev.gpuops.Spi.ReduceJob;
 import dev.gpuops.memory.Raw;
 
-/** Reduces each line, from its first element to its last. {@code reduce.cu} has its twin. */
+/** Reduces each line in order, from its first element to its last. The CUDA counterpart is in {@code reduce.cu}. */
 final class LineReduction {
     private final ReduceJob job;
     private final ReduceOp op;
@@ -97,7 +97,10 @@ final class LineReduction {
         return checked(total, wraps == 0);
     }
 
-    /** The size is kept negative, where 2^63 fits too. Only a zero can undo an overflow. */
+    /**
+     * Multiplies the integers of a line. The magnitude is kept negated, so that 2^63 fits too. After an overflow, only
+     * a zero factor can bring the product back into range.
+     */
     private long product(long first, long end, long step) {
         long negated = -1;
         boolean isNegative = false;

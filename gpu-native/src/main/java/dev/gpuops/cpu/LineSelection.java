@@ -5,7 +5,10 @@ import dev.gpuops.Spi;
 import dev.gpuops.Spi.SortJob;
 import dev.gpuops.memory.Raw;
 
-/** Gives the first k of each sorted line in one pass, in which most elements are only compared with the k-th so far. */
+/**
+ * Selects the first k elements of each line in sort order, without sorting the line. It makes one pass, in which most
+ * elements are only compared with the k-th best so far.
+ */
 final class LineSelection {
     private LineSelection() {}
 

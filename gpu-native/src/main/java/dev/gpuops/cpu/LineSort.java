@@ -9,31 +9,36 @@ import org.apache.arrow.memory.ArrowBuf;
 import org.apache.arrow.memory.BufferAllocator;
 
 /**
- * One stream's sorts. Short lines wait in a bucket for their length until there is one for each lane of the {@link
- * SortingNetwork}, and go through it side by side. Other lines go through {@link RadixSort}.
+ * Runs the sorts of one stream. Short lines are collected in buckets by length, until a bucket has one line for each
+ * lane of the {@link SortingNetwork}, which then sorts them side by side. Other lines go through {@link RadixSort}.
  */
 @SuppressWarnings("NullAway.Init") // run() comes first.
 final class LineSort {
-    /** A grid of such lines fills the first cache. */
+    /** The longest line that goes through the network. A grid of lines of this length fills the L1 cache. */
     private static final int LONGEST_SHORT = 512;
 
     /** The lengths in a bucket differ by less than this, since the network takes as long as its longest line needs. */
     private static final int BUCKET_WIDTH = 8;
 
-    /** The network takes as long for one line as for many. */
+    /** The fewest lines for which the network is used, since it takes as long for one line as for a full bucket. */
     private static final int FEWEST_LINES = 3;
 
     /** Elements for each call of a loop over a long line. The JIT compiles a method sooner if it is called often. */
     private static final int CHUNK = 512;
 
-    /** A line lies close around its first element if its last is less than this fraction of that away. */
+    /**
+     * A line counts as clustered around its first element if its last element differs from the first by less than this
+     * fraction of the first's magnitude.
+     */
     private static final double CLOSE = 0x1p-8;
 
     private static final int INFINITY = 0x7F800000;
 
     /** Lines that wait for the network. Positions and strides count elements. */
     private static final class Bucket {
-        /** Asking for this loads the Vector API, which a stream that sorts no short line never needs. */
+        /**
+         * Declared here because reading it loads the Vector API, which a stream that sorts no short line never needs.
+         */
         static final int LANES = Simd.AVAILABLE ? SortingNetwork.LANES : 1;
 
         final long[] sources = new long[LANES];
@@ -42,7 +47,7 @@ final class LineSort {
         final int[] lengths = new int[LANES];
         int count;
 
-        /** For each cell of a grid, the place in its line. */
+        /** For each cell of a grid, the index of its element within its line. */
         static final int[] PLACES = IntStream.range(0, LONGEST_SHORT * LANES)
                 .map(cell -> cell / LANES)
                 .toArray();
@@ -54,7 +59,10 @@ final class LineSort {
     private int[] ties = {};
     private LineElements elements;
 
-    /** The addresses of a long for each element of one line: its key, and its word in {@link #order}. */
+    /**
+     * The addresses of two scratch arrays, each with a long for every element of one line: {@code keys} holds the sort
+     * keys, and {@code words} holds the words that {@link #order} sorts.
+     */
     private long keys;
 
     private long words;
@@ -77,7 +85,7 @@ final class LineSort {
         for (int part = 0; part < parts.count(); part++) {
             target = takePart(parts, part, target);
         }
-        // What is left in each bucket shares the network with what is left in the next shorter ones.
+        // Partly filled buckets are combined, longest lines first, so that their lines share runs of the network.
         Bucket rest = null;
         for (int i = buckets.length - 1; i >= 0; i--) {
             Bucket bucket = buckets[i];
@@ -94,7 +102,7 @@ final class LineSort {
         }
     }
 
-    /** Returns where the next part's results begin. */
+    /** Sorts or buckets each line of one part, and returns the position at which the next part's results begin. */
     private long takePart(Parts parts, int part, long target) {
         int length = parts.length(part);
         long stride = parts.inner(part);
@@ -184,18 +192,25 @@ final class LineSort {
         }
     }
 
-    /** What fills a lane past its line's end, and so must sort last. Its later places put it after any element that it equals. */
+    /**
+     * Returns the value that fills a lane past the end of its line, and so must sort last. Padding has higher indices
+     * than any element, which puts it after an element that it ties with.
+     */
     private int padding() {
         return elements.isReal() && elements.flip != 0
                 ? Float.floatToRawIntBits(Float.NEGATIVE_INFINITY)
                 : Integer.MAX_VALUE;
     }
 
-    /** Fills a lane of the grid. An int has the leading bits of a key's distance from the first, above its place. */
+    /**
+     * Fills a lane of the grid from a line of integers. Each cell's high bits are the leading bits of the key's
+     * distance from the line's first key. Its low {@code placeBits} bits are the element's index.
+     */
     private void enter(long source, long stride, int length, int lane, int placeBits) {
         long origin = elements.key(source);
         long spread = elements.loadKeys(source, stride, length, origin, keys);
-        // A distance has one bit more than the spread, and a sign. Cutting each key before subtracting can add a bit.
+        // A distance needs one bit more than the spread, plus a sign bit. Shifting each key before subtracting can add
+        // a third bit.
         int shift = Math.max(0, Long.SIZE - Long.numberOfLeadingZeros(spread) + 3 - (Integer.SIZE - placeBits));
         long base = origin >> shift;
         int[] cells = grid;
@@ -206,8 +221,9 @@ final class LineSort {
     }
 
     /**
-     * Fills a lane with each element as a float. Rounding never reverses two elements, and a float has the bits where they
-     * tell most, unless the line lies close around one number. That is subtracted first.
+     * Fills a lane of the grid with each element rounded to a float. Rounding never reverses the order of two elements.
+     * A float's leading bits tell most elements apart unless the line is clustered around one value, in which case the
+     * first element is subtracted from all before rounding.
      */
     private void enterReals(long source, long stride, int length, int lane) {
         int bytes = elements.bytes;
@@ -223,7 +239,10 @@ final class LineSort {
         }
     }
 
-    /** Replaces each float by the leading bits of its rank, above its place. It has no branch, so the JIT vectorizes it. */
+    /**
+     * Replaces each float with the leading bits of its rank in the high bits, and its index in the low bits. The loop
+     * has no branch, so the JIT vectorizes it.
+     */
     private static void rankReals(int[] cells, int count, int flip, int leading) {
         int[] places = Bucket.PLACES;
         for (int cell = 0; cell < count; cell++) {
@@ -260,7 +279,10 @@ final class LineSort {
         }
     }
 
-    /** Lists the positions that tie with the one before, and returns how many there are. */
+    /**
+     * Stores a lane's sorted values, if they are wanted. Records in {@code ties} each position whose leading bits equal
+     * those of the position before, and returns the number of such positions.
+     */
     private int storeValues(long source, long target, long stride, int length, int lane, int placeMask) {
         int bytes = elements.bytes;
         boolean isWanted = elements.values != 0;

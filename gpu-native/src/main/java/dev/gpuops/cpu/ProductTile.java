@@ -2,9 +2,12 @@ package dev.gpuops.cpu;
 
 import dev.gpuops.Spi.Gemm;
 
-/** Computes one tile of an output in heap arrays. {@link TiledProduct} calls these methods in their order here. */
+/**
+ * Computes one tile of a product's output in heap arrays. {@link TiledProduct} calls the methods in the order in which
+ * they are declared.
+ */
 interface ProductTile {
-    /** The most rows, columns and depth of a tile. Three such squares of doubles fit a core's cache. */
+    /** The most rows, columns and depth of a tile. Three square tiles of doubles of this size fit in a core's cache. */
     int SIZE = 128;
 
     /** Begins a tile of zeros. */
@@ -14,8 +17,8 @@ interface ProductTile {
     void beginStep(int depth);
 
     /**
-     * Fills the places {@code at} to {@code at + length} of the step. Element (i, p) of op(A) is at {@code a + i *
-     * aRow + p * aStep}, and element (p, j) of op(B) at {@code b + p * bStep + j * bColumn}.
+     * Loads {@code length} indices along k into the current step, starting at index {@code at}. Element (i, p) of op(A)
+     * is at {@code a + i * aRow + p * aStep}, and element (p, j) of op(B) at {@code b + p * bStep + j * bColumn}.
      */
     void load(int at, int length, long a, long aRow, long aStep, long b, long bStep, long bColumn);
 

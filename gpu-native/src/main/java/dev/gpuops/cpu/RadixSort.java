@@ -4,24 +4,30 @@ import dev.gpuops.memory.Raw;
 import java.util.Arrays;
 
 /**
- * Orders one line by its keys. It moves only words, each the leading bits of a key above the element's place. Two passes
- * order nearly all elements, and those whose leading bits tie are then sorted in the same way. A line that is too long
- * for the cache is first split by its top digit.
+ * Sorts one line by its keys. It moves only 64-bit words, each with the leading bits of a key in its high half and the
+ * element's original index in its low half. Two radix passes order nearly all elements, and runs whose leading bits tie
+ * are then sorted recursively. A line that is too long for the cache is first partitioned by its top digit.
  *
  * <p>Each loop over a range takes a chunk at a time, since the JIT compiles a method sooner if it is called often.
  */
 final class RadixSort {
     private static final int LONGEST_INSERTION = 24;
 
-    /** The words of such a range, twice over, fit a core's second cache. */
+    /** The longest range that is sorted without partitioning. Two copies of its words fit in a core's L2 cache. */
     private static final int LONGEST_UNSPLIT = 1 << 16;
 
     private static final int SPLIT_BITS = 6;
 
-    /** The counts of one digit, and the cache lines that a pass writes to, must stay in the first caches. */
+    /**
+     * The most bits in a digit. A digit's counts, and the cache lines that a pass writes to, must stay in the fastest
+     * caches.
+     */
     private static final int MOST_DIGIT_BITS = 11;
 
-    /** With 64 values of the leading bits for each element, few tie. */
+    /**
+     * How many more leading bits are sorted on than the range's length needs. With 64 possible values for each element,
+     * few elements tie.
+     */
     private static final int SPARE_BITS = 6;
 
     /** A word stays positive, so that words compare as their keys do. */
@@ -36,13 +42,16 @@ final class RadixSort {
     private long least;
     private long greatest;
 
-    /** Both addresses have room for a long for each element. A sort leaves each old place in a word's low half. */
+    /**
+     * Sets the two working buffers, each with room for a long for every element. After a sort, the low half of each
+     * long in {@code words} is the original index of the element that belongs at that position.
+     */
     void use(long words, long spare) {
         this.words = words;
         this.spare = spare;
     }
 
-    /** Sorts a whole line. {@code keys} is the address of a signed long for each place. */
+    /** Sorts a whole line. {@code keys} is the address of one signed long for each element. */
     void sortLine(long keys, int length) {
         for (long from = 0; from < length; from += CHUNK) {
             number(from, Math.min(length, from + CHUNK));
@@ -50,7 +59,7 @@ final class RadixSort {
         sortRange(keys, 0, length);
     }
 
-    /** Sorts a range of words, in which those of equal keys are in the order of their places. */
+    /** Sorts a range of words. On entry, words with equal keys must be in the order of their original indices. */
     void sortRange(long keys, int from, int to) {
         this.keys = keys;
         if (to - from <= LONGEST_INSERTION) {
@@ -79,9 +88,9 @@ final class RadixSort {
     /**
      * Sorts a range into {@link #words}.
      *
-     * @param source where the range is now
-     * @param bits how many of the leading bits, from the lowest, may differ
-     * @param isExact whether the leading bits are all that the keys have
+     * @param source the address of the buffer that holds the range now
+     * @param bits how many low bits of the words' high halves may differ within the range
+     * @param isExact whether the high halves tell all distinct keys apart, because no bits were shifted out
      */
     private void sortWords(long source, int from, int to, int bits, boolean isExact) {
         int length = to - from;
@@ -126,7 +135,10 @@ final class RadixSort {
         }
     }
 
-    /** Finishes a range that is in the order of its words' bits from {@code lowest} up. */
+    /**
+     * Finishes a range that is already sorted on the bits from {@code lowest} up, by sorting each run of words that tie
+     * on those bits.
+     */
     private void sortTies(int from, int to, int lowest) {
         for (long at = from + 1L; at < to; ) {
             long end = Math.min(to, at + CHUNK);
@@ -138,7 +150,8 @@ final class RadixSort {
                     at++;
                 }
                 sortRange(keys, (int) start, (int) at);
-                // The next word ties with none of those, whose leading bits the sort may have replaced.
+                // The next word ties with no word of this run. Skip that comparison, since sorting the run may have
+                // replaced its leading bits.
                 at++;
             }
         }
@@ -198,7 +211,10 @@ final class RadixSort {
         }
     }
 
-    /** One stable pass into the other memory. The counts, from {@code first} on, become where each digit's words end. */
+    /**
+     * Makes one stable radix pass from {@code source} into the other buffer. The digit's counts begin at index
+     * {@code first} of {@code counts}. Afterward they hold the end offset of each digit value's words.
+     */
     private void distribute(long source, int from, int to, int[] counts, int first, int lowest, int digitBits) {
         int mask = (1 << digitBits) - 1;
         for (int digit = first, next = from; digit <= first + mask; digit++) {
@@ -230,7 +246,10 @@ final class RadixSort {
         }
     }
 
-    /** Looks the keys up only if it must, since those of a long line are far from the cache. */
+    /**
+     * Whether {@code word} sorts after {@code other}. It reads the full keys only if the leading bits tie, since the
+     * keys of a long line are unlikely to be in the cache.
+     */
     private boolean isAfter(long word, long other) {
         return (word ^ other) >>> Integer.SIZE != 0 ? word > other : keyOf(word) > keyOf(other);
     }

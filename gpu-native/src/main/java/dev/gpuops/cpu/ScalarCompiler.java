@@ -19,15 +19,16 @@ import org.objectweb.asm.Opcodes;
 
 /** Writes the bytecode of a {@link ScalarKernel}. Each step's value is a local variable: a double if real, else a long. */
 final class ScalarCompiler implements Opcodes {
-    /** The JIT refuses a longer method. */
+    /** The JIT does not compile a method with more bytecode than this. */
     private static final int MOST_CODE_BYTES = 8000;
 
-    /** No kernel with more steps fits. */
+    /** A kernel with more steps than this never fits in {@code MOST_CODE_BYTES}. */
     private static final int MOST_STEPS = 1000;
 
     private static final String KERNEL = ScalarKernel.class.getName().replace('.', '/');
 
-    // The method's arguments. Variables for the words follow, and then those for the steps.
+    // The local variable slots of the generated method's arguments. Slots for the entries of its words array follow,
+    // and then slots for the steps.
     private static final int WORDS = 1;
     private static final int LANE = 2;
     private static final int END = 4;
@@ -41,7 +42,7 @@ final class ScalarCompiler implements Opcodes {
     private final MethodVisitor code;
     private final boolean[] uniform;
 
-    /** The steps that are an exp which is only stored, and so is faster in a pass of its own. */
+    /** The exp steps whose result is only stored. These are faster in a separate pass over the output buffer. */
     private final BitSet laterExps = new BitSet();
 
     private final int words;
@@ -183,7 +184,10 @@ final class ScalarCompiler implements Opcodes {
         }
     }
 
-    /** Returns whether it had code for the operation, as does {@link #onLongs}. */
+    /**
+     * Emits the code for an operation on reals. Like {@link #onLongs}, it returns false if it has no code for the
+     * operation.
+     */
     private boolean onReals(Step step) {
         switch (step.op()) {
             case ADD -> apply(step, DADD);
@@ -252,7 +256,10 @@ final class ScalarCompiler implements Opcodes {
         fromBits(step.type());
     }
 
-    /** The branch is in this method, so that the JIT learns which way this one comparison goes. */
+    /**
+     * Emits a comparison. The branch is in the generated method, not in a shared helper, so that the JIT profiles each
+     * comparison separately.
+     */
     private void compare(Step step) {
         apply(step, Steps.operandType(steps, step).isReal() ? DCMPG : LCMP);
         Label otherwise = new Label();
@@ -265,7 +272,7 @@ final class ScalarCompiler implements Opcodes {
         code.visitLabel(end);
     }
 
-    /** Divides only where a run of equal quotients has ended. */
+    /** Emits a division of the lane number that is recomputed only when a run of equal quotients has ended. */
     private void divideInRuns(int i, int divisor) {
         Label same = new Label();
         jump(LANE, runEndSlot(i), IFLT, same);

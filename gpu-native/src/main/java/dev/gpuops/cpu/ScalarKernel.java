@@ -16,10 +16,15 @@ abstract class ScalarKernel implements Consumer<KernelJob> {
 
     static final int DETAILS = 3;
 
-    /** The operations that have no bytecode of their own, by step. The compiler sets it. */
+    /**
+     * By step index, the function for each operation that has no bytecode of its own. Set by {@code ScalarCompiler}.
+     */
     LongBinaryOperator[] functions = {};
 
-    /** The buffers that {@link #run} fills with the arguments of an {@code exp}, in place of its values. The compiler sets it. */
+    /**
+     * The indices of the buffers in which {@link #run} stores the arguments of an {@code exp} instead of its results. A
+     * separate pass then replaces them with the results. Set by {@code ScalarCompiler}.
+     */
     int[] awaitingExp = {};
 
     /**
@@ -88,8 +93,9 @@ abstract class ScalarKernel implements Consumer<KernelJob> {
     }
 
     /**
-     * As a cast. Before JDK 22, the JIT's instruction for that waits for whatever last wrote its register, which chains
-     * each lane to the one before. Here each half is placed in a double exactly, and one addition rounds.
+     * Converts a long to a double, with the same result as a cast. Before JDK 22, the JIT's instruction for the cast
+     * has a false dependency on its destination register, which makes each lane wait for the one before. Here each
+     * 32-bit half is placed in a double exactly, and a single addition does the rounding.
      */
     static double toDouble(long value) {
         double high = Double.longBitsToDouble(value >>> Integer.SIZE ^ 0x4530000080000000L) - 0x1.00000801p84;

@@ -1,6 +1,6 @@
 package dev.gpuops.cpu;
 
-/** The twin of {@link VectorMicroKernel} for a JVM without the Vector API. */
+/** The scalar counterpart of {@link VectorMicroKernel}, for a JVM that cannot use the Vector API. */
 final class ScalarMicroKernel implements MicroKernel {
     @Override
     public int columnStep() {

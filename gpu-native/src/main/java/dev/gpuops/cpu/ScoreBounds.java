@@ -7,12 +7,14 @@ import dev.gpuops.memory.Raw;
 import java.util.Arrays;
 
 /**
- * Turns vectors into factors: rows whose product proves that most pairs are too far apart to be worth scoring.
- * {@code nearest_factors.cu} does the like on a GPU, and docs/nearest.md derives the bound.
+ * Turns vectors into factors: rows whose dot product, plus the query's offset, is a lower bound on the cost of a pair,
+ * so that most pairs need not be scored. {@code nearest_factors.cu} is the GPU counterpart, and docs/nearest-proof.md
+ * derives the bound.
  *
- * <p>A pair's cost is half its squared distance, one minus its cosine, or minus its inner product. With x and y the query
- * and the base vector, moved by a centre (and of unit length first, for the cosine), each cost is an offset that depends
- * only on the query, plus {@code |y|²/2 - x·y}. The inner product moves only y, and has no {@code |y|²/2}. The factors are
+ * <p>A pair's cost is half its squared distance, one minus its cosine, or minus its inner product. Let x and y be the
+ * query and the base vector minus a centre (for the cosine, scaled to unit length first). Each cost is then an offset
+ * that depends only on the query, plus {@code |y|²/2 - x·y}. For the inner product, the centre is subtracted only from
+ * y, and there is no {@code |y|²/2}. The factors are
  *
  * <pre>
  * query: -x, 1,               -e |x|
@@ -22,18 +24,27 @@ import java.util.Arrays;
  * <p>where e covers every rounding on the way. So a computed product, plus the offset, is never above the true cost.
  */
 final class ScoreBounds {
-    /** Added to norms, to cover what underflow loses. */
+    /** Added to each norm, to cover the error from underflow. */
     private static final float TINY = 0x1p-50f;
 
-    /** A vector whose square is greater, or NaN, has no bound: it is scored with every vector of the other side. */
+    /**
+     * A vector whose squared norm is greater than this, or NaN, has no bound: it is scored against every vector of the
+     * other side.
+     */
     private static final float GREATEST_SQUARE = 0x1p100f;
 
-    /** Far beyond any product. As a base vector's term it makes the vector fail each finite limit, or negated, pass it. */
+    /**
+     * A value far greater than any ordinary product. As the term of a base vector's factor, {@code FAR} makes the
+     * vector fail every finite limit, and {@code -FAR} makes it pass every finite limit.
+     */
     private static final float FAR = 0x1p120f;
 
     private static final float LEAST_LIMIT = -0x1p110f;
 
-    /** Beyond this width the errors of a float sum no longer just add up. */
+    /**
+     * The widest vector that gets a bound. Beyond this width, the rounding errors of a float sum compound, and no
+     * longer just add up.
+     */
     private static final int GREATEST_WIDTH = 1 << 18;
 
     private static final int SAMPLES = 9;
@@ -45,7 +56,7 @@ final class ScoreBounds {
     private final FloatLoops loops;
     private final int factorBytes;
 
-    /** The e of the factors. */
+    /** The relative error bound, which the class comment calls e. */
     private final double productError;
 
     /** Covers the roundings of sums in doubles: Spark's, and those of the offsets. */
@@ -54,7 +65,7 @@ final class ScoreBounds {
     private final double[] centre;
     private final float[] floatCentre;
 
-    /** The vector at hand, in floats and in doubles, with zeros after it. */
+    /** The current vector, padded with zeros: {@code row} holds it as floats, and {@code wide} as doubles. */
     private final float[] row;
 
     private final double[] wide;
@@ -77,7 +88,10 @@ final class ScoreBounds {
         findCentre();
     }
 
-    /** Any centre gives the right result. A median of medians is amid the data, and an outlier does not move it. */
+    /**
+     * Picks the centre as a median of medians of sampled base vectors, which lies amid the data and is not moved by an
+     * outlier. The choice affects only speed: any centre gives the right result.
+     */
     private void findCentre() {
         double[][] samples = new double[SAMPLES][width];
         for (int sample = 0; sample < SAMPLES; sample++) {
@@ -121,11 +135,14 @@ final class ScoreBounds {
             return offset;
         }
         writeUnbounded(1, target);
-        // A zero vector has a cosine, which is NaN, only with vectors that have no bound.
+        // A zero query has no cosine with an ordinary vector. Only a base vector with no bound can give it a score,
+        // which is NaN, so the offset FAR lets only those vectors pass.
         return scale == 0 ? FAR : Double.NaN;
     }
 
-    /** Writes the factor of a vector of the base. They must come in order. */
+    /**
+     * Writes the factor of a base vector. Call it for the vectors in index order, which duplicate detection relies on.
+     */
     void writeBase(int index, long target) {
         double scale = 1;
         if (bytes == Float.BYTES && factorBytes == Float.BYTES && metric != Metric.COSINE) {
@@ -157,9 +174,10 @@ final class ScoreBounds {
     }
 
     /**
-     * The greatest product at which a pair may still be nearer than a score.
+     * Returns the greatest product at which a pair may still be nearer than {@code score}.
      *
-     * @param orTie whether it may also tie. Rounding to a float makes many ties, which the bound can then rule out.
+     * @param orTie whether a pair that ties with {@code score} must pass too. Rounding scores to floats makes many
+     *     ties, which the bound can rule out if this is false.
      */
     float limit(double score, double offset, boolean orTie) {
         if (!orTie && (metric == Metric.L2 ? score == 0 : Double.isNaN(score))) {
@@ -179,7 +197,7 @@ final class ScoreBounds {
         return Double.isNaN(limit) ? Float.POSITIVE_INFINITY : toFloat(Math.max(LEAST_LIMIT, limit), offset);
     }
 
-    /** Reads one query's products, in the form in which they compare with its limits. */
+    /** Reads one query's products as floats that can be compared with its limits. */
     void read(long source, double offset, float[] products, int count) {
         if (factorBytes == Float.BYTES) {
             Raw.copyToArray(source, products, 0, (long) count * Float.BYTES);
@@ -190,14 +208,18 @@ final class ScoreBounds {
         }
     }
 
-    /** Keeps the order. A product in doubles first gets its offset, so that the two cancel before it is rounded. */
+    /**
+     * Rounds a product or a limit to a float, without reversing the order of any two. With factors in doubles the
+     * offset is added first, so that the two cancel before the rounding.
+     */
     private float toFloat(double product, double offset) {
         return (float) (factorBytes == Double.BYTES && offset < FAR ? product + offset : product);
     }
 
     /**
-     * Reads a vector into {@link #wide}, and returns what to multiply it by. For the cosine that gives it unit length, and is 0
-     * for a zero vector, or NaN where Spark's norms may leave their range.
+     * Reads a vector into {@link #wide}, and returns its scale factor. That is 1 except for the cosine, where it is the
+     * factor that gives the vector unit length: 0 for a zero vector, and NaN where Spark's norms may overflow or
+     * underflow.
      */
     private double load(long vector) {
         Raw.copyToArray(vector, bytes == Float.BYTES ? row : wide, 0, job.vectorBytes());

@@ -7,7 +7,7 @@ import dev.gpuops.memory.Addresses;
 import dev.gpuops.memory.Raw;
 import org.jspecify.annotations.Nullable;
 
-/** Atomic updates on one thread, which makes them so by doing them in order. */
+/** Applies atomic updates in order on one thread, so that they need no synchronization. */
 final class SerialAtomics {
     private SerialAtomics() {}
 

@@ -46,7 +46,7 @@ final class SerialScatter {
         }
     }
 
-    /** Indices count from the slot at the address {@code slots}. */
+    /** Applies {@code length} updates, whose indices are relative to the slot at the address {@code slots}. */
     private void apply(long operands, long indices, long slots, long length) {
         AtomicOp op = scatter.op();
         ElementType wide = scatter.wideType();
@@ -62,7 +62,7 @@ final class SerialScatter {
         }
     }
 
-    /** Keeps the greatest of each slot, or with a {@code flip} of -1, which reverses the order, the least. */
+    /** Keeps the maximum in each slot, or the minimum if {@code flip} is -1, which reverses the order. */
     private void integerExtremes(long operands, long indices, long slots, long from, long to, long flip) {
         for (long i = from; i < to; i++) {
             long slot = slot(slots, indices, i);
@@ -97,7 +97,10 @@ final class SerialScatter {
         }
     }
 
-    /** Only for a note that changes. Few do, and reading them all would double the memory in use. */
+    /**
+     * Updates a slot's note: its overflow count, or its flag that an operand equalled the identity. It is called only
+     * when the note may change. That is rare, and reading every note would double the memory touched.
+     */
     private void note(long slot, long old, long operand) {
         long note = slot + (long) scatter.size() * Long.BYTES;
         Raw.putLong(note, scatter.note(Raw.getLong(note), old, operand));

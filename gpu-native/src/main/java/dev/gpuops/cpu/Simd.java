@@ -2,7 +2,7 @@ package dev.gpuops.cpu;
 
 import org.slf4j.LoggerFactory;
 
-/** Whether classes that use the Vector API may be loaded. Each has a scalar twin. */
+/** Says whether the classes that use the Vector API may be loaded. Each of them has a scalar fallback. */
 final class Simd {
     static final boolean AVAILABLE = isAvailable();
 

@@ -11,10 +11,13 @@ import dev.gpuops.memory.Raw;
  * costs more than the arithmetic. The code is scalar, so it is fast from the first batch on, and needs no library.
  */
 final class SmallProduct {
-    /** The most multiplications in one product. Past this, OpenBLAS is the faster. */
+    /** The most multiplications in one product. Beyond this, OpenBLAS is faster. */
     private static final double MOST_WORK = 1000;
 
-    /** The sums of a block of C stay in registers. Sixteen registers hold these and their operands. */
+    /**
+     * C is computed in blocks of {@code ROWS} by {@code COLUMNS}, so that a block's sums and their operands fit in
+     * sixteen registers.
+     */
     private static final int ROWS = 4;
 
     private static final int COLUMNS = 2;
@@ -27,7 +30,8 @@ final class SmallProduct {
     private final double alpha;
     private final double beta;
 
-    // Element (i, p) of op(A) is i * aRow + p * aStep bytes in, and (p, j) of op(B) is p * bStep + j * bColumn.
+    // Strides in bytes. Element (i, p) of op(A) is at offset i * aRow + p * aStep, and element (p, j) of op(B) at
+    // offset p * bStep + j * bColumn.
     private final long aRow;
     private final long aStep;
     private final long bStep;
@@ -69,7 +73,10 @@ final class SmallProduct {
         }
     }
 
-    /** Where fewer {@code rows} or {@code columns} are left than a block has, the first is computed again and dropped. */
+    /**
+     * Computes one block of C. If fewer {@code rows} or {@code columns} remain than a block has, the first row or
+     * column is computed again in place of the missing ones, and those results are dropped.
+     */
     private void block(long a, long b, long c, int rows, int columns) {
         int size = bytes;
         long row1 = rows > 1 ? aRow : 0;
@@ -84,7 +91,7 @@ final class SmallProduct {
         double right2 = 0;
         double left3 = 0;
         double right3 = 0;
-        // The JIT would unroll a loop that counts, which at these depths only adds to its set-up.
+        // The JIT would unroll a counted loop, which for such a small k only adds set-up cost.
         for (long end = a + k * aStep; a != end; a += aStep, b += bStep) {
             double left = Raw.getReal(size, b);
             double right = Raw.getReal(size, b + column1);

@@ -9,8 +9,8 @@ import jdk.incubator.vector.VectorSpecies;
 
 /**
  * Sorts as many short lines at once as a vector has lanes. Element i of every line is in row i of a grid, so a bitonic
- * sort needs only the minimum and maximum of two rows, and never a shuffle or a branch. Stores are what costs, so it goes
- * three layers at a time, each as sorts of eight rows in registers.
+ * sort needs only the minimum and maximum of two rows, and never a shuffle or a branch. Stores dominate the cost, so
+ * three layers of the network are done in each pass, by sorting groups of eight rows in registers.
  */
 final class SortingNetwork {
     private static final VectorSpecies<Integer> SPECIES = IntVector.SPECIES_PREFERRED;
@@ -21,7 +21,10 @@ final class SortingNetwork {
 
     private SortingNetwork() {}
 
-    /** The grid has one more row, which stands for all those up to the next power of two. */
+    /**
+     * Sorts each lane of the grid's first {@code rows} rows. The grid needs one extra row, which stands in for all the
+     * padding rows up to the next power of two.
+     */
     static void sort(int[] grid, int rows) {
         Arrays.fill(grid, rows * LANES, (rows + 1) * LANES, Integer.MAX_VALUE);
         int[] groups = GROUPS.computeIfAbsent(rows, SortingNetwork::groups);
@@ -30,7 +33,10 @@ final class SortingNetwork {
         }
     }
 
-    /** The shortest network for eight, written out: an array of vectors would live on the heap. A letter is a layer. */
+    /**
+     * Sorts eight rows with the shortest network for eight inputs. It is written out because an array of vectors would
+     * live on the heap. The letter in a variable's name is its layer of the network.
+     */
     private static void sortEight(int[] grid, int[] groups, int at) {
         IntVector a0 = IntVector.fromArray(SPECIES, grid, groups[at]);
         IntVector a1 = IntVector.fromArray(SPECIES, grid, groups[at + 1]);
@@ -88,7 +94,10 @@ final class SortingNetwork {
         d7.intoArray(grid, groups[at + 7]);
     }
 
-    /** Places in the grid, eight by eight. The first layer of a merge pairs each row with its mirror image. */
+    /**
+     * Returns the offsets in the grid of the rows to sort together, in groups of eight. The first layer of a merge
+     * pairs each row with its mirror image.
+     */
     private static int[] groups(int rows) {
         IntStream.Builder places = IntStream.builder();
         for (int merged = GROUP; merged == GROUP || merged < 2 * rows; merged *= 2) {

@@ -16,10 +16,13 @@ import org.apache.arrow.memory.BufferAllocator;
 final class StackedSum {
     /** From this k on, a product runs at full speed, and stacking further only costs memory. */
     private static final int FULL_SPEED_K = 256;
-    /** From this size on, computing half of a symmetric product repays the pass that mirrors it. */
+    /** From this size on, computing only half of a symmetric product saves more than the pass that mirrors it costs. */
     private static final int SYMMETRIC_SIZE = 64;
 
-    /** Rows whose distance is a power of two share a set of the cache, which has eight ways. */
+    /**
+     * The side of a tile in the mirroring pass. Rows whose stride is a power of two map to the same cache set, which
+     * has eight ways.
+     */
     private static final int MIRROR_TILE = 8;
 
     private final Gemm gemm;
@@ -76,7 +79,10 @@ final class StackedSum {
         }
     }
 
-    /** Adds some terms to the output, given their operands as k rows each, under each other. */
+    /**
+     * Adds {@code terms} products to the output. {@code a} and {@code b} hold their operands stacked vertically, with k
+     * rows for each term.
+     */
     private void multiplyStacks(int from, int terms, long a, long b) {
         Orientation left = new Orientation(true, request.transposeA() == Transpose.C);
         Orientation right = new Orientation(false, request.transposeB() == Transpose.C);
@@ -102,7 +108,7 @@ final class StackedSum {
                 .withBeta(from == 0 ? request.beta() : Scalar.ONE);
     }
 
-    /** Lays operands under each other, each as k rows of {@code width}. */
+    /** Copies operands into one vertical stack, each as k rows of {@code width} elements, and returns its address. */
     private long stack(Addresses operands, int from, int terms, int width, boolean hasKRows, ArrowBuf stack) {
         int k = request.k();
         int size = type.bytes();

@@ -5,7 +5,7 @@ import dev.gpuops.kernel.Op;
 import dev.gpuops.kernel.Type;
 import java.util.List;
 
-/** Facts about a kernel's steps, which both ways of running one need. */
+/** Analyses of a kernel's steps that both the scalar compiler and the lane interpreter need. */
 final class Steps {
     private Steps() {}
 
@@ -35,7 +35,10 @@ final class Steps {
                 : steps.get(operands.get(operands.size() - 1)).type();
     }
 
-    /** Whether a step divides the lane's number by a uniform one, as it does to find its row. Such quotients come in runs. */
+    /**
+     * Whether a step divides the lane number by a value that is the same in all lanes, as a kernel does to find a
+     * lane's row. Such quotients come in runs of equal values.
+     */
     static boolean dividesLaneNumber(List<Step> steps, Step step, boolean[] uniform) {
         return step.op() == Op.DIVIDE
                 && steps.get(step.operands().get(0)).op() == Op.INDEX

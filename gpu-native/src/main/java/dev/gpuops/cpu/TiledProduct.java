@@ -6,7 +6,10 @@ import dev.gpuops.Spi.Gemm;
 import dev.gpuops.Transpose;
 import dev.gpuops.memory.Addresses;
 
-/** Products of any type, size and transpose in Java, cut into tiles. A sum's terms follow each other along k. */
+/**
+ * Computes products of any type, size and transpose in Java, a tile at a time. For a sum of products, the terms are
+ * concatenated along k.
+ */
 final class TiledProduct {
     private static final int EXACT_BITS_OF_DOUBLE = 53;
 

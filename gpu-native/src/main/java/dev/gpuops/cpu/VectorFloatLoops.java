@@ -6,7 +6,7 @@ import jdk.incubator.vector.VectorSpecies;
 
 /** {@link FloatLoops} with the Vector API. */
 final class VectorFloatLoops extends FloatLoops {
-    /** Two of the widest still fit the padding. */
+    /** Capped at 512 bits, so that two vectors still fit in the arrays' padding. */
     private static final VectorSpecies<Float> SPECIES =
             FloatVector.SPECIES_PREFERRED.length() > 16 ? FloatVector.SPECIES_512 : FloatVector.SPECIES_PREFERRED;
 

@@ -6,14 +6,18 @@ import jdk.incubator.vector.DoubleVector;
 import jdk.incubator.vector.VectorSpecies;
 
 /**
- * Keeps four rows of c in vector registers while it walks along k. The methods are small on purpose: in a large one the
- * JIT gives up and boxes the vectors. It loads only from arrays, since no other load is the same from JDK 17 to 25.
+ * The SIMD micro-kernel, which keeps four rows of c in vector registers while it walks along k. The methods are small
+ * on purpose: in a large one the JIT gives up and boxes the vectors. It loads only from arrays, since the Vector API's
+ * other loads differ between JDK 17 and 25.
  */
 final class VectorMicroKernel implements MicroKernel {
     private static final VectorSpecies<Double> SPECIES = DoubleVector.SPECIES_PREFERRED;
     private static final int LANES = SPECIES.length();
 
-    /** Without the instruction, the JDK computes a fused multiply-add with {@code BigDecimal}. */
+    /**
+     * Whether the processor has SIMD and a fused multiply-add instruction. Without that instruction, the JDK computes a
+     * fused multiply-add with {@code BigDecimal}.
+     */
     static boolean hasHardwareSupport() {
         try {
             HotSpotDiagnosticMXBean hotSpot = ManagementFactory.getPlatformMXBean(HotSpotDiagnosticMXBean.class);

@@ -5,7 +5,10 @@ import dev.gpuops.Overflow;
 import dev.gpuops.Spi.Gemm;
 import java.util.Arrays;
 
-/** A tile for integers too large for doubles. Each sum has 192 bits, which no count of 128-bit products can fill. */
+/**
+ * A product tile for integers that are too large to sum exactly in doubles. Each sum has 192 bits, so no possible
+ * number of 128-bit products overflows it.
+ */
 @SuppressWarnings("NullAway.Init") // start() comes first.
 final class WideIntegerTile implements ProductTile {
     private static final int WORDS = 3;
