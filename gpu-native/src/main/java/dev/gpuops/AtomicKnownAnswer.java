@@ -6,7 +6,10 @@ import java.util.stream.IntStream;
 import java.util.stream.LongStream;
 import java.util.stream.Stream;
 
-/** Every atomic operation on one type, and a scatter with few and with many updates, against a serial loop. */
+/**
+ * Checks every atomic operation on one type against a serial loop. Also checks two scatters: one with more updates than
+ * slots, and one with fewer.
+ */
 record AtomicKnownAnswer(ElementType type) implements KnownAnswers.Test {
     private static final long[] TARGET = {1, 9, 5, 0};
     private static final long[] OPERANDS = {5, 5, 5, 3};

@@ -2,7 +2,10 @@ package dev.gpuops;
 
 import java.util.Arrays;
 
-/** Gathers slices of every width that a back end may move as whole words. */
+/**
+ * Checks a gathering copy with slices of 1, 2, 4 and so on up to 32 bytes, which covers every word size that a back end
+ * may copy in.
+ */
 record CopyKnownAnswer() implements KnownAnswers.Test {
     private static final long[] ORDER = {2, 0, 1};
 

@@ -7,7 +7,8 @@ import java.util.Optional;
 import org.slf4j.LoggerFactory;
 
 /**
- * A GPU, or the CPU in its place. Threads share a device, and each opens its own {@link DeviceStream} on it.
+ * A processor that runs operators: a GPU, or the CPU as a substitute. Threads share a device, and each opens its own
+ * {@link DeviceStream} on it.
  *
  * <pre>{@code
  * try (Device device = Device.open(DeviceOptions.of(Backend.AUTO));
@@ -31,8 +32,9 @@ public final class Device implements AutoCloseable {
     }
 
     /**
-     * Opens a device. Where no GPU is usable, {@link Backend#CUDA} fails with {@link ErrorClass#BACKEND_UNAVAILABLE}, or
-     * {@link ErrorClass#DEVICE_LOST} if this process has ruined it. {@link Backend#AUTO} logs the same cause and fix.
+     * Opens a device. If no GPU is usable, {@link Backend#CUDA} fails with {@link ErrorClass#BACKEND_UNAVAILABLE}, or
+     * with {@link ErrorClass#DEVICE_LOST} if an earlier failure in this process left the GPU's context unusable.
+     * {@link Backend#AUTO} instead logs the cause and the fix, and falls back to the CPU.
      */
     public static Device open(DeviceOptions options) {
         if (options.backend() != Backend.CPU) {
@@ -63,7 +65,7 @@ public final class Device implements AutoCloseable {
         return engine.backend();
     }
 
-    /** The cause and the fix, if {@link Backend#AUTO} had to take the CPU. */
+    /** Why no GPU is usable and how to fix that, if {@link Backend#AUTO} fell back to the CPU. Otherwise empty. */
     public Optional<String> whyNoGpu() {
         return whyNoGpu;
     }
@@ -101,7 +103,10 @@ public final class Device implements AutoCloseable {
         return new DeviceStream(engine.openQueue(), isHost() ? test -> {} : knownAnswers::require);
     }
 
-    /** Runs every known-answer test now, and gives each one's name, in order, with {@code "ok"} or its failure. */
+    /**
+     * Runs every known-answer test now. Returns a map, in the order of the tests, from each test's name to {@code "ok"}
+     * or to its failure message.
+     */
     public Map<String, String> selfTest() {
         return knownAnswers.runAll();
     }

@@ -37,7 +37,7 @@ public final class DeviceBuffer implements AutoCloseable {
         return memory.address();
     }
 
-    /** The memory, once it is sure that {@code user} may use it. */
+    /** Returns the buffer's memory, after checking that the buffer is open and belongs to the stream {@code user}. */
     DeviceMemory memoryFor(DeviceStream user) {
         if (closed || user != stream) {
             throw new IllegalStateException(this + (closed ? " is closed" : " belongs to another stream"));

@@ -5,19 +5,21 @@ import java.util.List;
 import java.util.Objects;
 
 /**
- * Which device to open. Equal options stand for the same device. All but {@code backend} concern only a GPU.
+ * The options for opening a device. Equal options identify the same device. All options except {@code backend} apply
+ * only to a GPU.
  *
  * <pre>{@code
  * DeviceOptions second = DeviceOptions.of(Backend.CUDA).withOrdinal(1).withDeviceBytes(4L << 30);
  * }</pre>
  *
- * @param ordinal which of the visible GPUs, from 0
+ * @param ordinal the zero-based index of the GPU among those that are visible
  * @param libraryPath folders to search for the driver, cuBLAS and NVRTC before the usual places. A process loads each
  *     library once, so the first device that finds it decides.
- * @param deviceBytes the most memory to take on the GPU, with cuBLAS's workspaces, or 0 for half of what is free when the device opens
+ * @param deviceBytes the most GPU memory to use, including cuBLAS's workspaces, or 0 for half of what is free when the
+ *     device opens
  * @param pinnedBytes the most host memory to pin. Past it, copies go through pageable memory and are slower.
  * @param concurrentStreams how many threads may have work on the GPU at once
- * @param verifyShare the share of requests, from 0 to 1, to compute again on the CPU and compare
+ * @param verifyShare the fraction of requests, from 0 to 1, that the CPU computes again to verify the GPU's result
  */
 public record DeviceOptions(
         Backend backend,
@@ -74,11 +76,13 @@ public record DeviceOptions(
                 backend, ordinal, libraryPath, deviceBytes, pinnedBytes, concurrentStreams, verifyShare);
     }
 
-    /** Internal: the largest batch with which so many streams stay within the pinned memory. */
+    /**
+     * Internal: the largest batch size, in bytes, at which {@code streams} streams together stay within
+     * {@code pinnedBytes}. It is at least 1 MiB, and has no limit if {@code pinnedBytes} is 0.
+     */
     public long pinnedBatchBytes(int streams) {
-        // A stream has two batches on their way, and the one being packed may be moving to a larger buffer. Under 1
-        // MiB,
-        // the calls for a batch would cost more than pageable copies do.
+        // A stream may hold three buffers: it has two batches in flight, and the batch being packed may be moving to a
+        // larger buffer. Below 1 MiB, the overhead of the calls for each batch would cost more than pageable copies do.
         return pinnedBytes == 0 ? Long.MAX_VALUE : Math.max(1 << 20, pinnedBytes / 3 / Math.max(1, streams));
     }
 

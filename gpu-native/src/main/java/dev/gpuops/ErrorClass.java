@@ -26,19 +26,22 @@ public enum ErrorClass {
     OUT_OF_BOUNDS,
     /** The outputs of one request overlap each other or an input. */
     OVERLAPPING_OUTPUT,
-    /** A lane of a kernel met the condition of a check. */
+    /** A kernel's check failed: its failure condition was true in some lane. */
     CHECK_FAILED,
     /** A sort could not write or read its files. */
     SPILL_FAILED,
     /** A file is truncated, corrupt, or not in the format that it is read as. */
     INVALID_FILE,
-    /** The device has no room. Less work at a time may succeed. */
+    /** The device is out of memory. A smaller request may succeed. */
     OUT_OF_MEMORY,
     /** The back end that was asked for cannot run here. */
     BACKEND_UNAVAILABLE,
     /** A CUDA call failed. The message names the call and its code. */
     DEVICE_FAILURE,
-    /** The GPU's context is ruined for this process. Every later use fails in the same way, but closing still works. */
+    /**
+     * The GPU's context is unusable for the rest of this process. Every later use fails in the same way, but closing
+     * still works.
+     */
     DEVICE_LOST,
     /** The device failed a known-answer test, or the CPU got another result from the same request. */
     WRONG_RESULT,

@@ -2,7 +2,10 @@ package dev.gpuops;
 
 import org.jspecify.annotations.Nullable;
 
-/** Every error of GpuOps. Tell them apart by {@link #errorClass()}; the wording after the class may change. */
+/**
+ * The exception for every GpuOps error. Tell errors apart by {@link #errorClass()}, since the text that follows the
+ * error class in the message may change.
+ */
 public class GpuOpsException extends RuntimeException {
     private static final long serialVersionUID = 1L;
 
@@ -19,7 +22,7 @@ public class GpuOpsException extends RuntimeException {
         return errorClass;
     }
 
-    /** The message without its class. */
+    /** The message without its error-class prefix. */
     public String detail() {
         return detail;
     }

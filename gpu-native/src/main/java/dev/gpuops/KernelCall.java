@@ -8,9 +8,11 @@ import java.util.stream.LongStream;
 import org.jspecify.annotations.Nullable;
 
 /**
- * The request to run a kernel in so many lanes. {@link dev.gpuops.kernel.KernelBuilder} has an example.
+ * A request to run a kernel once for each of {@code lanes} indices. Each such run is a lane.
+ * {@link dev.gpuops.kernel.KernelBuilder} has an example.
  *
- * @param parameters as bits, in the form that {@link dev.gpuops.kernel.Type} describes
+ * @param parameters the values of the kernel's parameters, each encoded in 64 bits as {@link dev.gpuops.kernel.Type}
+ *     describes
  */
 public record KernelCall(
         Kernel kernel,
@@ -19,10 +21,13 @@ public record KernelCall(
         List<Long> parameters,
         Launch launch,
         Failures failures) {
-    /** Explains a failed check. If several lanes fail, it is asked about one of them. */
+    /** Explains a failed check. If several lanes fail, it is called for only one of them. */
     @FunctionalInterface
     public interface Failures {
-        /** The cause of the {@link ErrorClass#CHECK_FAILED}, if any, given the check's code and the bits of its details. */
+        /**
+         * Returns the cause to attach to the {@link ErrorClass#CHECK_FAILED} error, or null for none. The arguments are
+         * the failed check's code and the bits of its detail values.
+         */
         @Nullable
         Throwable explain(int code, long[] details);
     }
@@ -50,7 +55,8 @@ public record KernelCall(
     }
 
     /**
-     * A kernel's CUDA source and launch shape and, where NVRTC is present, its registers and spills. It needs no GPU.
+     * Describes a kernel: its CUDA source, its launch shape and, if NVRTC is present, its register use and register
+     * spills. No GPU is needed.
      *
      * @param libraryPath as in {@link DeviceOptions}
      */
@@ -87,7 +93,10 @@ public record KernelCall(
         return new KernelJob(this, spans);
     }
 
-    /** Linking the first {@code +} of strings takes a new JVM longer than many launches do. */
+    /**
+     * Names a buffer for error messages. Uses {@code concat} because linking the first string {@code +} in a new JVM
+     * takes longer than many kernel launches.
+     */
     private static String nameOf(int buffer) {
         return "buffer ".concat(Integer.toString(buffer));
     }

@@ -6,7 +6,10 @@ import dev.gpuops.kernel.Type;
 import dev.gpuops.kernel.Value;
 import java.util.List;
 
-/** A generated kernel with loads, a branch and a loop. Users' own kernels have no known answers, so this stands for them. */
+/**
+ * Checks a generated kernel that has loads, a branch and a loop. Users' own kernels have no known answers, so this test
+ * is run in their place.
+ */
 record KernelKnownAnswer() implements KnownAnswers.Test {
     @Override
     public String name() {

@@ -15,9 +15,12 @@ import org.apache.arrow.memory.ArrowBuf;
 
 /** Runs the known-answer tests of one device, and remembers which have passed. Thread-safe. */
 final class KnownAnswers {
-    /** A few small requests whose results are known. Equal tests cover the same kernels. */
+    /** A few small requests whose results are known. Tests that are {@code equals} cover the same kernels. */
     interface Test {
-        /** Tests may share a name, which then reports the last of their failures. */
+        /**
+         * The name under which the outcome is reported. If several tests share a name, the last of their failures is
+         * reported.
+         */
         String name();
 
         /** Throws {@link ErrorClass#WRONG_RESULT} if the stream gives another answer. */
@@ -27,7 +30,7 @@ final class KnownAnswers {
     private final Supplier<DeviceStream> streams;
     private final Set<Test> passed = ConcurrentHashMap.newKeySet();
 
-    /** {@code streams} opens streams that do not ask for tests themselves. */
+    /** Creates a runner. The streams that {@code streams} opens must not trigger known-answer tests themselves. */
     KnownAnswers(Supplier<DeviceStream> streams) {
         this.streams = streams;
     }
@@ -64,7 +67,10 @@ final class KnownAnswers {
         return Collections.unmodifiableMap(outcomes);
     }
 
-    /** Threads that come at once each run the test: one that waited for another could be holding its permit. */
+    /**
+     * Runs the test unless it has already passed. Concurrent callers each run it rather than wait for one another,
+     * because a waiting thread could be holding the GPU permit that the running thread needs.
+     */
     void require(Test test) {
         if (!passed.contains(test)) {
             run(test);
@@ -78,7 +84,7 @@ final class KnownAnswers {
         passed.add(test);
     }
 
-    /** Elements of up to 64 bits, from their bits. */
+    /** Uploads elements of up to 64 bits, each given as its raw bits. */
     static DeviceBuffer upload(DeviceStream stream, ElementType type, long[] bits) {
         try (ArrowBuf host = stream.hostAllocator().buffer((long) bits.length * type.bytes())) {
             for (int i = 0; i < bits.length; i++) {
@@ -88,7 +94,7 @@ final class KnownAnswers {
         }
     }
 
-    /** The bits of whole numbers, as elements of a real or an integer type. */
+    /** Converts whole numbers to the raw bits of elements of a floating-point or an integer type. */
     static long[] bitsOf(ElementType type, long... numbers) {
         return LongStream.of(numbers)
                 .map(number -> type.isInteger()

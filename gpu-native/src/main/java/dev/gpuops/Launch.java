@@ -7,8 +7,9 @@ import java.util.List;
  * How a GPU compiles and launches a kernel. The CPU ignores it.
  *
  * @param fmad whether a multiplication and an addition may be fused, and so rounded once
- * @param threads in a block, up to 1,024
- * @param blocks in the grid, or 0 for as many as fill the device. The threads loop over all lanes in any case.
+ * @param threads the number of threads in a block, up to 1,024
+ * @param blocks the number of blocks in the grid, or 0 for enough to fill the device. The threads loop over all lanes
+ *     whatever the grid's size.
  * @param compilerFlags more options for NVRTC
  */
 public record Launch(boolean fmad, int threads, int blocks, List<String> compilerFlags) implements Serializable {

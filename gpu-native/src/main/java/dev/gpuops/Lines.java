@@ -5,8 +5,10 @@ import java.util.Arrays;
 import org.jspecify.annotations.Nullable;
 
 /**
- * The lines of a buffer that {@link DeviceStream#sort} sorts, or {@link DeviceStream#reduce} reduces, each by itself. They come in parts, which are rectangular
- * arrays in row order. The parts' results lie back to back, each in its own shape.
+ * The lines of a buffer that {@link DeviceStream#sort} sorts or {@link DeviceStream#reduce} reduces, each
+ * independently. A line is the sequence of elements along one dimension of an array, such as a matrix's row or column.
+ * Lines are grouped in parts, and each part is a rectangular row-major array. The parts' results are stored back to
+ * back, each in its own shape.
  *
  * <pre>{@code
  * Lines.along(0, 1024, 1024)                           // the columns of a matrix
@@ -14,7 +16,10 @@ import org.jspecify.annotations.Nullable;
  * }</pre>
  */
 public final class Lines {
-    /** An array of {@code outer} by {@code length} by {@code inner} from {@code offset} on, sorted along its middle. */
+    /**
+     * An array of shape {@code outer} by {@code length} by {@code inner} that starts at {@code offset}. Its lines run
+     * along the middle dimension.
+     */
     public record Part(long offset, long outer, int length, long inner) {
         public Part {
             requireArray(offset, outer, length, inner);
@@ -33,7 +38,10 @@ public final class Lines {
     private long elements;
     private long end;
 
-    /** One array at the start of the buffer, along a dimension that counts from 0. Past the last, lines have one element. */
+    /**
+     * The lines along a zero-based dimension of one array at the start of the buffer. If the dimension is past the
+     * array's last, each element is a line of its own.
+     */
     public static Lines along(int dimension, int... sizes) {
         return new Lines().addAlong(0, dimension, sizes);
     }
@@ -83,7 +91,7 @@ public final class Lines {
         }
     }
 
-    /** The size of the result. */
+    /** The number of elements in all lines, which is the size of a sort's result. */
     public long elements() {
         return elements;
     }
@@ -100,7 +108,7 @@ public final class Lines {
         return sum;
     }
 
-    /** Checks a reduction of these lines. */
+    /** Validates a reduction of these lines, and returns the job for the back end. */
     Spi.ReduceJob job(
             DeviceStream stream,
             ReduceOp op,
@@ -131,7 +139,10 @@ public final class Lines {
                 lines);
     }
 
-    /** Checks a sort of these lines, whose result has so many elements. */
+    /**
+     * Validates a sort or a selection of these lines, and returns the job for the back end. {@code elements} is the
+     * size of the result.
+     */
     SortJob job(
             DeviceStream stream,
             Direction direction,

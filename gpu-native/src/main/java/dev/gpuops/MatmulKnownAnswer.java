@@ -10,11 +10,12 @@ import java.util.stream.Stream;
 import org.apache.arrow.memory.ArrowBuf;
 
 /**
- * Products and sums of one type, strided and listed, against a naive loop. Floats hold whole numbers so small that
- * neither a tensor core nor the order of summing can change a result.
+ * Checks matrix products and sums of products of one type against a naive loop, with operands at a fixed stride and at
+ * listed offsets. Floating-point operands are whole numbers so small that neither a tensor core's rounding nor the
+ * order of summation can change a result.
  */
 record MatmulKnownAnswer(ElementType type, Precision precision) implements KnownAnswers.Test {
-    // A back end may have other kernels for each of these.
+    // A back end may use a different kernel for each of these shapes.
     private static final Matmul TINY = Matmul.of(3, 2, 5);
     private static final Matmul NARROW = Matmul.of(3, 2, 9);
     private static final Matmul TILED = Matmul.of(8, 9, 3);
@@ -26,7 +27,7 @@ record MatmulKnownAnswer(ElementType type, Precision precision) implements Known
     private static final long[] SHUFFLED = {2, 0, 1};
     private static final int COUNT = PACKED.length;
 
-    // Where the products of each result end.
+    // Ways to group the products into sums. Each entry is the exclusive end index of one result's products.
     private static final int[] EACH = {1, 2, 3};
     private static final int[] ALL = {3};
     private static final int[] GROUPS = {2, 3};
@@ -42,7 +43,9 @@ record MatmulKnownAnswer(ElementType type, Precision precision) implements Known
                 .distinct();
     }
 
-    /** The test for a request that has not been checked yet. */
+    /**
+     * Returns the test that covers a request. The request has not been validated yet, so its operands may be invalid.
+     */
     static MatmulKnownAnswer covering(Matmul request, Slices... operands) {
         for (Slices slices : operands) {
             if (!slices.buffers().isEmpty() && slices.buffers().get(0).type() != ElementType.INT256) {
@@ -75,7 +78,10 @@ record MatmulKnownAnswer(ElementType type, Precision precision) implements Known
         }
     }
 
-    /** Multiplies values of {@code bits} bits, and adds up the products of each result. */
+    /**
+     * Checks one request on random operands of {@code bits} bits. {@code ends} says which products are summed into each
+     * result.
+     */
     private void check(DeviceStream stream, Matmul shape, long[] order, int[] ends, ElementType output, int bits) {
         long sizeOfA = (long) shape.m() * shape.k();
         long sizeOfB = (long) shape.k() * shape.n();

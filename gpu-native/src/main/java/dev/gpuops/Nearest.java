@@ -4,8 +4,9 @@ import dev.gpuops.Spi.NearestJob;
 import java.util.Objects;
 
 /**
- * The request of {@link DeviceStream#nearest}: for each query, the k nearest vectors of a base. A base that is too large
- * for the device is searched in blocks, in order, with one request for each.
+ * A request for {@link DeviceStream#nearest}, which finds each query's k nearest vectors in the base, the set of
+ * vectors to search. A base that is too large for the device is searched in blocks, in order, with one request for each
+ * block.
  *
  * <pre>{@code
  * stream.nearest(new Nearest(Metric.L2, 10, 384, 100, 5000, 0), queries, firstBlock, scores, rows);
@@ -18,7 +19,7 @@ import java.util.Objects;
  * @param firstRow how many vectors the earlier blocks had. At 0 a new search begins.
  */
 public record Nearest(Metric metric, int k, int width, int queries, int base, long firstRow) {
-    /** Stands for a row where a query has fewer than k neighbours. */
+    /** The row index that fills the remaining results of a query that has fewer than k neighbours. */
     public static final long NO_ROW = -1;
 
     public Nearest {
@@ -31,7 +32,7 @@ public record Nearest(Metric metric, int k, int width, int queries, int base, lo
         }
     }
 
-    /** Checks this request on these buffers. */
+    /** Validates this request against its buffers, and returns the job for the back end. */
     NearestJob job(
             DeviceStream stream,
             DeviceBuffer query,

@@ -7,8 +7,9 @@ import java.util.stream.IntStream;
 import java.util.stream.LongStream;
 
 /**
- * Searches two blocks of whole numbers far from the origin, with ties. Their sums are exact in any order. A GPU multiplies
- * the first in floats, and the second in bytes.
+ * Checks a nearest-neighbour search over two blocks of vectors that lie far from the origin and have tied scores. The
+ * elements are whole numbers, so their sums are exact in any order. A GPU multiplies the first block as floats, and the
+ * second as 8-bit integers.
  */
 record NearestKnownAnswer(ElementType type) implements KnownAnswers.Test {
     private static final int K = 3;
@@ -22,7 +23,7 @@ record NearestKnownAnswer(ElementType type) implements KnownAnswers.Test {
 
     @Override
     public void run(DeviceStream stream) {
-        // The bound that rules pairs out assumes a product of floats with all their bits.
+        // The error bound that prunes candidates assumes that float products keep full precision.
         new PrecisionKnownAnswer(ElementType.FLOAT32).run(stream);
         double[] query =
                 new Random(1).ints(WIDTH, 10_000, 10_003).asDoubleStream().toArray();

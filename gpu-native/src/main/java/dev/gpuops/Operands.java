@@ -14,14 +14,17 @@ final class Operands {
     private final int count;
     private final List<CheckedInput> inputs = new ArrayList<>();
 
-    /** For a request named {@code call} on a batch of {@code count}. */
+    /** Creates a checker for a request with a batch size of {@code count}. {@code call} names it in error messages. */
     Operands(DeviceStream stream, String call, int count) {
         this.stream = stream;
         this.call = call;
         this.count = count;
     }
 
-    /** The one type of all their buffers, which must be open and the stream's own. Any type will do for none. */
+    /**
+     * Returns the element type that all the slices' buffers share, after checking that each is open and belongs to this
+     * stream. If there are no buffers, the type is arbitrary.
+     */
     ElementType commonType(Slices... all) {
         ElementType type = null;
         for (Slices slices : all) {
@@ -37,7 +40,7 @@ final class Operands {
         return type == null ? ElementType.INT8 : type;
     }
 
-    /** The elements of a matrix. */
+    /** Returns the number of elements in a matrix, after checking that neither size is negative. */
     long matrix(int rows, int columns) {
         if (rows < 0 || columns < 0) {
             throw ErrorClass.INVALID_ARGUMENT.error("%s: there is no matrix of %dx%d.", call, rows, columns);
@@ -57,7 +60,10 @@ final class Operands {
         return addresses;
     }
 
-    /** Comes after every {@link #input}. {@code advice} is added to the error for outputs that overlap. */
+    /**
+     * Checks an output, and returns its addresses. Call this after every {@link #input}, so that overlaps with the
+     * inputs are found. {@code advice} is appended to the error message for an overlap.
+     */
     Addresses output(String name, Slices slices, long length, String advice) {
         Addresses addresses = slices.resolve(name, length);
         if (length == 0 || slices.count() == 0) {
@@ -102,7 +108,10 @@ final class Operands {
         return false;
     }
 
-    /** Only the last output that begins before a range ends can reach into it. */
+    /**
+     * Whether any output overlaps the addresses from {@code from} up to {@code end}. The outputs are sorted and of one
+     * size, so only the last that begins before {@code end} needs checking.
+     */
     private static boolean reaches(long[] starts, long outputBytes, long from, long end) {
         int found = Arrays.binarySearch(starts, end - 1);
         int before = found >= 0 ? found : -found - 2;

@@ -3,7 +3,7 @@ package dev.gpuops;
 import java.math.BigInteger;
 import java.util.Locale;
 
-/** What becomes of an exact integer result that does not fit its type. Values on the way to it never overflow. */
+/** What happens when an exact integer result does not fit its type. Intermediate values never overflow. */
 public enum Overflow {
     /** It fails with {@link ErrorClass#INTEGER_OVERFLOW}. */
     ERROR,
@@ -12,7 +12,10 @@ public enum Overflow {
     /** It becomes the nearest value that fits. */
     SATURATE;
 
-    /** Applies this rule for an integer type of up to 64 bits. The low bits of the result are the element's. */
+    /**
+     * Narrows an exact value to an integer type of up to 64 bits by this rule. The element is in the low bits of the
+     * returned long.
+     */
     public long narrow(BigInteger exact, ElementType type) {
         int bits = 8 * type.bytes() - (type.isUnsigned() ? 0 : 1);
         boolean negative = exact.signum() < 0;

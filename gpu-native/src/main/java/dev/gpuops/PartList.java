@@ -2,7 +2,10 @@ package dev.gpuops;
 
 import java.util.Arrays;
 
-/** The parts of a {@link Lines}, in one array of numbers, since a ragged batch has a part for nearly every line. */
+/**
+ * The parts of a {@link Lines}. They are stored in one {@code long[]} rather than as objects, because a ragged batch
+ * has a part for nearly every line.
+ */
 final class PartList implements Spi.Parts {
     private static final int OFFSET = 0;
     private static final int OUTER = 1;
@@ -14,7 +17,10 @@ final class PartList implements Spi.Parts {
     private int count;
     private int longest;
 
-    /** Adds a part that is not empty. If it continues the last one, that grows instead. */
+    /**
+     * Adds a non-empty part. If it directly follows the last part and has the same {@code length} and {@code inner},
+     * the last part is extended instead.
+     */
     void add(long offset, long outer, int length, long inner) {
         int last = count - 1;
         if (count > 0

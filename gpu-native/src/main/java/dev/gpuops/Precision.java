@@ -2,10 +2,10 @@ package dev.gpuops;
 
 /** How far a GPU may round the operands of a float product to use its tensor cores. The CPU is always exact. */
 public enum Precision {
-    /** Not at all. */
+    /** Operands are not rounded. */
     EXACT,
-    /** To 10 bits of fraction. */
+    /** Operands may be rounded to 10 fraction bits. */
     TF32,
-    /** To 7 bits of fraction. */
+    /** Operands may be rounded to 7 fraction bits. */
     BF16
 }

@@ -4,11 +4,12 @@ import java.util.Arrays;
 import java.util.stream.LongStream;
 
 /**
- * Two products of a real type that need all 24 bits of a float, which TF32 would round to 11: a general one, and a matrix
- * by its own transpose. They are large and aligned enough for tensor cores. Other known-answer tests include this one.
+ * Checks that floating-point products keep all 24 significant bits of a float, which TF32 would round to 11. It runs a
+ * general product, and the product of a matrix with its own transpose. Both are large and aligned enough for tensor
+ * cores. Other known-answer tests run this one as a step.
  */
 record PrecisionKnownAnswer(ElementType type) {
-    /** With any larger, the test would not fit the least memory of a device. */
+    /** The side of the square matrices. Larger ones would not fit a device that has the minimum memory. */
     private int side() {
         return type == ElementType.FLOAT32 ? 64 : 32;
     }
@@ -31,7 +32,7 @@ record PrecisionKnownAnswer(ElementType type) {
                 .toArray();
     }
 
-    /** The bits of {@code A B'}. */
+    /** Returns the raw bits of {@code left} times the transpose of {@code right}. */
     private long[] multiply(DeviceStream stream, long[] left, long[] right) {
         try (DeviceBuffer a = KnownAnswers.upload(stream, type, KnownAnswers.bitsOf(type, left));
                 DeviceBuffer b = KnownAnswers.upload(stream, type, KnownAnswers.bitsOf(type, right));

@@ -4,7 +4,10 @@ import dev.gpuops.Spi.Gemm;
 import dev.gpuops.memory.Addresses;
 import java.util.Optional;
 
-/** Checks a {@link Matmul} and brings it to the one form that back ends know. Empty means nothing to write. */
+/**
+ * Validates a {@link Matmul} and normalizes it to the row-major {@code Gemm} that back ends take. An empty result means
+ * that there is no output to write.
+ */
 final class Products {
     private static final String USE_THE_SUM = " To add products into one matrix, call matmulSum.";
 
@@ -28,7 +31,10 @@ final class Products {
         return count == 0 ? Optional.empty() : sums(stream, request, a, b, c, count);
     }
 
-    /** A loop makes the JIT compile its method with all that it calls, so this one stands apart. */
+    /**
+     * Validates {@code ends}, and returns the total number of products. This is a separate method because a loop makes
+     * the JIT compile the enclosing method together with everything that it calls.
+     */
     private static int productsIn(int[] ends, int sums) {
         int count = 0;
         for (int end : ends) {

@@ -3,8 +3,9 @@ package dev.gpuops;
 /**
  * Finds the two back ends by name, so that this package does not depend on them.
  *
- * <p>A name is relative to this class's package, and is looked up in this class's loader. So it holds where a shaded jar
- * has relocated GpuOps or dropped {@code META-INF/services}, and whatever the thread's context class loader is.
+ * <p>Class names are relative to this class's package, and are looked up in this class's loader. The lookup therefore
+ * works when a shaded jar has relocated GpuOps or dropped {@code META-INF/services}, and whatever the thread's context
+ * class loader is.
  */
 final class Providers {
     private Providers() {}

@@ -2,7 +2,7 @@ package dev.gpuops;
 
 import java.util.stream.LongStream;
 
-/** Adds up a short line of one type, and one that is long enough for two stages. */
+/** Checks sums of one type: a short line, and a line long enough that a GPU reduces it in two stages. */
 record ReduceKnownAnswer(ElementType type) implements KnownAnswers.Test {
     private static final int LENGTH = 8200;
 

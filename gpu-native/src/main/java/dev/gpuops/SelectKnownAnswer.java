@@ -5,9 +5,9 @@ import java.util.List;
 import java.util.Random;
 import java.util.stream.IntStream;
 
-/** Selects from a line of one width, with ties at the k-th, and checks that against the JDK's stable sort. */
+/** Checks a top-k selection of keys of one byte width against the JDK's stable sort. The k-th key has ties. */
 record SelectKnownAnswer(int bytes) implements KnownAnswers.Test {
-    /** Long enough for two slices. */
+    /** Long enough that a GPU splits the line into two slices. */
     private static final int LENGTH = 1100;
 
     private static final int K = 21;

@@ -6,15 +6,15 @@ import java.util.List;
 import org.jspecify.annotations.Nullable;
 
 /**
- * Where the members of a batch begin: the matrices of a product, say. The request tells how long each one is. Offsets
- * and strides count elements, from 0.
+ * The start positions of a batch's members, such as the matrices of a batched product. Each member is a slice of a
+ * buffer, and the request gives the slices' length. Offsets and strides count elements, from 0.
  *
  * <pre>{@code
  * Slices.strided(buffer, 0, 16, 1000)   // 1,000 matrices of 16 elements, back to back
  * Slices.of(first, second, third)       // three matrices in separate buffers
  * }</pre>
  *
- * <p>Among a request's inputs, a batch of one is shared by all members of the others.
+ * <p>An input with a single slice is broadcast: every member of the batch uses that slice.
  */
 public final class Slices {
     private final List<DeviceBuffer> buffers;
@@ -68,7 +68,9 @@ public final class Slices {
         return buffers;
     }
 
-    /** The addresses of the slices, once it is sure that {@code length} elements of each are inside their buffer. */
+    /**
+     * Returns the slices' addresses, after checking that each slice of {@code length} elements lies inside its buffer.
+     */
     Addresses resolve(String name, long length) {
         if (offsets != null) {
             long[] table = new long[count];

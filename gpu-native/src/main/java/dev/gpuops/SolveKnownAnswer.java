@@ -6,7 +6,10 @@ import java.util.Arrays;
 import java.util.List;
 import java.util.stream.LongStream;
 
-/** Solves a system that needs a pivot, beside a singular one, and then a larger one. Every step is exact. */
+/**
+ * Checks the solver on a batch of two systems, one that needs pivoting and one that is singular, and then on a larger
+ * system. No step rounds.
+ */
 record SolveKnownAnswer() implements KnownAnswers.Test {
     /** More rows than a GPU eliminates in one panel. */
     private static final int LARGE = 34;
@@ -32,8 +35,9 @@ record SolveKnownAnswer() implements KnownAnswers.Test {
     }
 
     /**
-     * A is L U with its rows in reverse, where L has ones on its diagonal and halves in its first column, and U has twos on
-     * and above its diagonal. X is 1, 2, 3 and so on.
+     * Solves {@code A X = B} for a large A whose factors are known. A is {@code L U} with its rows reversed. L has ones
+     * on its diagonal and 0.5 in the rest of its first column, and U has twos on and above its diagonal. The solution X
+     * is 1, 2, 3 and so on.
      */
     private void solveLarge(DeviceStream stream, ElementType type) {
         long[] matrix = new long[LARGE * LARGE];

@@ -5,11 +5,13 @@ import java.util.List;
 import java.util.Random;
 import java.util.stream.IntStream;
 
-/** Sorts a short and a long line of one width, with ties, and checks each against the JDK's stable sort. */
+/**
+ * Checks sorts of a short and a long line against the JDK's stable sort. The keys are of one byte width, and have ties.
+ */
 record SortKnownAnswer(int bytes) implements KnownAnswers.Test {
     private static final int SHORT = 37;
 
-    /** More than a block sorts by itself. */
+    /** Longer than the longest line that one CUDA thread block sorts on its own. */
     private static final int LONG = 2049;
 
     @Override
@@ -21,7 +23,7 @@ record SortKnownAnswer(int bytes) implements KnownAnswers.Test {
     public void run(DeviceStream stream) {
         ElementType type = List.of(ElementType.INT8, ElementType.INT16, ElementType.INT32, ElementType.INT64)
                 .get(Integer.numberOfTrailingZeros(bytes));
-        // The sign and the lowest digit vary, and those between do not.
+        // Only the sign and the lowest radix digit vary between keys. The digits between those two do not.
         long[] keys = new Random(bytes)
                 .longs(LONG)
                 .map(key -> ((key & 1) == 0 ? 0 : -1L << (8 * bytes - 1)) | key >>> 58)

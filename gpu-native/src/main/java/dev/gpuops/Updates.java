@@ -12,9 +12,10 @@ import org.jspecify.annotations.Nullable;
  * Updates.of(1000, Slices.of(one)).withOneOperand().at(Slices.of(bins))   // the same operand, at 1,000 places
  * }</pre>
  *
- * @param oneOperand whether a slice of operands is a single element, for all its updates. {@code oneCompare} is the same.
- * @param indices of INT32 or INT64. Without them, update i goes to element i.
- * @param firstIndex the index of the first element
+ * @param oneOperand whether each slice of {@code operands} is a single element that all updates of its list use.
+ *     {@code oneCompare} means the same for {@code compare}.
+ * @param indices the target index of each update, as INT32 or INT64. If null, update i goes to element i.
+ * @param firstIndex the index that refers to a target's first element, such as 1 for one-based indices
  */
 public record Updates(
         long length,
@@ -39,7 +40,7 @@ public record Updates(
         return new Updates(length, operands, true, indices, firstIndex, compare, oneCompare);
     }
 
-    /** With indices that count from 0. */
+    /** Returns a copy that has these zero-based indices. */
     public Updates at(Slices indices) {
         return at(indices, 0);
     }
@@ -48,14 +49,14 @@ public record Updates(
         return new Updates(length, operands, oneOperand, indices, firstIndex, compare, oneCompare);
     }
 
-    /** For {@link AtomicOp#CAS}. */
+    /** Returns a copy that has the expected values for {@link AtomicOp#CAS} to compare with. */
     public Updates comparing(Slices compare, boolean oneCompare) {
         return new Updates(length, operands, oneOperand, indices, firstIndex, compare, oneCompare);
     }
 
     /**
-     * Checks these updates of targets that have {@code size} runs of {@code width} elements, with an index for each run. A
-     * scatter's one target is of its state.
+     * Validates these updates, and returns the job for the back end. Each target has {@code size} vectors of
+     * {@code width} elements, and an index selects a whole vector. For a scatter, the only target is its state buffer.
      */
     AtomicJob job(
             DeviceStream stream,

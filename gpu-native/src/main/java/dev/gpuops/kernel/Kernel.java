@@ -8,17 +8,20 @@ import java.util.stream.LongStream;
 import org.jspecify.annotations.Nullable;
 
 /**
- * What each lane of a launch computes, as {@link KernelBuilder} gives it. Equal kernels are compiled once. A kernel holds
- * only operations and numbers, so no text can reach the source that is generated from it.
+ * The program that each lane of a launch runs, built by {@link KernelBuilder}. Equal kernels are compiled once. A
+ * kernel holds only operations and numbers, so no text can be injected into the source that is generated from it.
  */
 public final class Kernel implements Serializable {
     private static final long serialVersionUID = 1L;
 
     /**
-     * Internal: one operation, whose operands are earlier steps. A loop is its STATEs, each with its first value; a LOOP,
-     * which has the count and gives the counter; the body; an ASSIGN for each state; and an END.
+     * Internal: one operation, whose operands are the indices of earlier steps.
      *
-     * @param number a constant's bits, or which parameter, buffer or check it is
+     * <p>A loop is this sequence of steps: a STATE for each loop variable, with the initial value as its operand; a
+     * LOOP, whose operand is the iteration count and whose value is the counter; the body; an ASSIGN for each STATE;
+     * and an END.
+     *
+     * @param number a constant's bits, the index of a parameter or a buffer, or a check's code
      */
     public record Step(Op op, Type type, List<Integer> operands, long number) implements Serializable {}
 
@@ -26,7 +29,10 @@ public final class Kernel implements Serializable {
     private final List<ElementType> buffers;
     private final int parameters;
 
-    /** The steps as plain numbers. Each launch looks its kernel up, and these compare far faster than records. */
+    /**
+     * The steps encoded as longs, for {@code equals} and {@code hashCode}. Every launch looks up its compiled kernel,
+     * and longs compare far faster than records.
+     */
     private transient volatile long @Nullable [] numbers;
 
     Kernel(List<Step> steps, List<ElementType> buffers, int parameters) {
@@ -35,7 +41,7 @@ public final class Kernel implements Serializable {
         this.parameters = parameters;
     }
 
-    /** Internal: for back ends. */
+    /** Internal: the steps in order, for back ends to compile or run. */
     public List<Step> steps() {
         return steps;
     }

@@ -17,8 +17,8 @@ import java.util.function.BiFunction;
 import java.util.stream.IntStream;
 
 /**
- * Builds a {@link Kernel}. Equal operations are computed once and outside the loops that they do not depend on, and what
- * no store or check needs is left out.
+ * Builds a {@link Kernel}. The builder computes equal operations once, hoists operations out of loops that they do not
+ * depend on, and drops operations that no store or check needs.
  *
  * <pre>{@code
  * KernelBuilder builder = new KernelBuilder();
@@ -28,7 +28,10 @@ import java.util.stream.IntStream;
  * }</pre>
  */
 public final class KernelBuilder {
-    /** Limits, past which compiling takes too long or the arguments do not fit a launch. */
+    /**
+     * The first of three limits on a kernel's size. Beyond them, compiling takes too long or the arguments do not fit a
+     * launch.
+     */
     public static final int MOST_STEPS = 20_000;
 
     public static final int MOST_NESTED_LOOPS = 6;
@@ -58,7 +61,10 @@ public final class KernelBuilder {
     private int parameters;
     private int made;
 
-    /** Declares the launch's next buffer, and returns its number. It is either loaded from or stored to. */
+    /**
+     * Declares the launch's next buffer, and returns its index. A kernel may load from a buffer or store to it, but not
+     * both.
+     */
     public int buffer(ElementType type) {
         Type.of(type);
         requireArgument();
@@ -72,7 +78,7 @@ public final class KernelBuilder {
         return pure(Op.PARAMETER, type, List.of(), parameters++);
     }
 
-    /** The lane's number, from 0. */
+    /** The current lane's zero-based index. */
     public Value index() {
         return pure(Op.INDEX, Type.LONG, List.of(), 0);
     }
@@ -93,13 +99,13 @@ public final class KernelBuilder {
         return pure(Op.CONSTANT, type, List.of(), bits);
     }
 
-    /** A buffer's element. Outside the buffer it is 0, and nothing is read. */
+    /** Loads a buffer's element. A position outside the buffer gives 0, and reads no memory. */
     public Value load(int buffer, Value position) {
         require(position.type == Type.LONG, "a position is a LONG");
         return pure(Op.LOAD, use(buffer, Op.LOAD), List.of(position), buffer);
     }
 
-    /** Sets the lane's own element of a buffer. An integer keeps its low bits. */
+    /** Stores a value in a buffer at the lane's index. An integer is truncated to the element type's width. */
     public void store(int buffer, Value value) {
         require(open.size() == 1 && !uses.containsKey(buffer), "a buffer is stored to once, outside loops");
         require(
@@ -122,15 +128,17 @@ public final class KernelBuilder {
     }
 
     /**
-     * Repeats a body {@code count} times, and returns the last state. The body gets the counter, from 0, and the state, and
-     * gives the next state. It may be asked more than once while the loop is built.
+     * Adds a loop that runs {@code count} times, and returns the final state. {@code body} takes the zero-based counter
+     * and the current state, and returns the next state. The builder may call {@code body} more than once while it
+     * builds the loop.
      */
     public List<Value> loop(Value count, List<Value> initial, BiFunction<Value, List<Value>, List<Value>> body) {
         require(count.type == Type.LONG, "a count is a LONG");
         if (open.size() > MOST_NESTED_LOOPS) {
             throw ErrorClass.TOO_LARGE.error("a kernel nests at most %d loops.", MOST_NESTED_LOOPS);
         }
-        // Flags such as "is not NULL" mostly stay as they begin. They count as constants until the body changes them.
+        // Boolean states such as "is not NULL" usually keep their initial value. Treat them as constants, and rebuild
+        // the loop if the body turns out to change one.
         Set<Integer> fixed = new HashSet<>();
         IntStream.range(0, initial.size())
                 .filter(i -> initial.get(i).is(true) || initial.get(i).is(false))
@@ -161,7 +169,11 @@ public final class KernelBuilder {
         }
     }
 
-    /** Returns whether it found any, so that the body is worth building again. A large one has no room for that. */
+    /**
+     * Adds the ranges of the states that are bounded counters to {@code counters}. Returns whether it found any, in
+     * which case the body is worth rebuilding with those ranges. Skips the search if counters were already found, or if
+     * the kernel is so large that a rebuild could exceed the step limit.
+     */
     private boolean findCounters(List<Value> states, List<Value> next, Value count, Map<Integer, Range> counters) {
         if (!counters.isEmpty() || made > MOST_STEPS_TO_REBUILD) {
             return false;
@@ -180,7 +192,8 @@ public final class KernelBuilder {
         for (int i = 0; i < states.size(); i++) {
             Value value = next.get(i);
             if (states.get(i).op == Op.STATE && states.get(i).scope.equals(scope)) {
-                // Each state gets a value of its own from this turn, so that the order of assigning cannot matter.
+                // Assign each state from a distinct value computed in this iteration, adding a COPY where needed, so
+                // that the order of the assignments cannot matter.
                 boolean isOwn = value.scope.equals(scope)
                         && value.op != Op.STATE
                         && value.op != Op.LOOP

@@ -11,7 +11,7 @@ import org.jspecify.annotations.Nullable;
  * wrap, a long divided by 0 is 0, and reals follow IEEE 754.
  */
 public enum Op {
-    // The structure of a kernel, for which KernelBuilder has methods of their own.
+    // Structural steps, which are made by dedicated builder methods rather than by Value.apply.
     CONSTANT,
     PARAMETER,
     INDEX,
@@ -38,7 +38,7 @@ public enum Op {
     LESS(2, (a, b) -> a < b ? -1 : 0, (a, b) -> a < b ? -1 : 0),
     LESS_OR_EQUAL(2, (a, b) -> a <= b ? -1 : 0, (a, b) -> a <= b ? -1 : 0),
 
-    /** These four take booleans as well as longs. */
+    /** AND, OR, XOR and NOT take booleans as well as longs. */
     AND(2, (a, b) -> a & b, null),
     OR(2, (a, b) -> a | b, null),
     XOR(2, (a, b) -> a ^ b, null),
@@ -48,7 +48,10 @@ public enum Op {
     SHIFT_LEFT(2, (a, b) -> a << b, null),
     SHIFT_RIGHT(2, (a, b) -> a >> b, null),
     SHIFT_RIGHT_UNSIGNED(2, (a, b) -> a >>> b, null),
-    /** Replaces as many leading bits as the second operand says with the sign of the rest: 32 gives an int. */
+    /**
+     * Sign-extends the first operand after dropping as many high bits as the second operand says. Dropping 32 bits
+     * wraps it to an int.
+     */
     WRAP(2, (a, b) -> a << b >> b, null),
     BIT_COUNT(1, (a, b) -> Long.bitCount(a), null),
 
@@ -57,7 +60,10 @@ public enum Op {
     TO_FLOAT(1, (a, b) -> a, (a, b) -> a),
     TO_DOUBLE(1, (a, b) -> a, (a, b) -> a),
 
-    /** Functions of doubles. Up to RINT they are exact on every device; the rest may differ in their last bits. */
+    /**
+     * The operations from here on take doubles. SQRT to RINT are exact on every device; the rest may differ between
+     * devices in their last bits.
+     */
     SQRT(Math::sqrt),
     FLOOR(Math::floor),
     CEIL(Math::ceil),
@@ -105,7 +111,10 @@ public enum Op {
         this.onReals = onReals;
     }
 
-    /** Java has neither. Near their zeros log1p keeps the digits, and far out a square would overflow. */
+    /**
+     * The inverse hyperbolic sine. Java has neither asinh nor acosh. Both use log1p, which stays accurate where the
+     * result is near zero, and switch to a plain logarithm for large arguments, whose square could overflow.
+     */
     private static double asinh(double x) {
         double size = Math.abs(x);
         double far = StrictMath.log(size) + StrictMath.log(2);
@@ -122,12 +131,12 @@ public enum Op {
                         : StrictMath.log1p(past + Math.sqrt(2 * past + past * past));
     }
 
-    /** Whether it gives the same bits on every device. */
+    /** Whether this operation gives the same bits on every device. */
     public boolean isExact() {
         return compareTo(RINT) <= 0;
     }
 
-    /** The type of the result, or null if this is no pure operation on that many operands of that type. */
+    /** The result's type, or null if this is not a pure operation that takes {@code count} operands of that type. */
     @Nullable
     Type resultType(Type operands, int count) {
         boolean takes =
@@ -149,7 +158,9 @@ public enum Op {
         };
     }
 
-    /** A pure operation from bits to bits. One with a single operand ignores the second. */
+    /**
+     * This pure operation as a function on values encoded in 64 bits. A unary operation ignores the second argument.
+     */
     public LongBinaryOperator onBits(Type operands) {
         Type result = Objects.requireNonNull(resultType(operands, arity));
         if (!operands.isReal()) {
@@ -160,7 +171,8 @@ public enum Op {
             };
         }
         DoubleBinaryOperator function = Objects.requireNonNull(onReals);
-        // Rounding a double's sum, product or quotient of floats to a float gives what float arithmetic does.
+        // Computing a sum, product or quotient of floats in double and rounding it to float gives the same result as
+        // float arithmetic.
         return (a, b) -> {
             double value = function.applyAsDouble(Double.longBitsToDouble(a), Double.longBitsToDouble(b));
             return result.isReal()

@@ -4,12 +4,15 @@ import java.util.ArrayList;
 import java.util.List;
 import java.util.function.IntFunction;
 
-/** What a LONG is known to lie within. It lets a kernel drop the checks for overflow that can never fail. */
+/**
+ * The inclusive bounds that a LONG value is known to lie within. They let a kernel drop overflow checks that can never
+ * fail.
+ */
 record Range(long least, long most) {
     static final Range ALL = new Range(Long.MIN_VALUE, Long.MAX_VALUE);
     private static final Range ZERO = new Range(0, 0);
 
-    /** How deep to look for a state in its next value. */
+    /** How many levels of operands to search for a loop state, in the expression that computes its next value. */
     private static final int MOST_DEPTH = 6;
 
     static Range of(Op op, List<Value> operands, long number) {
@@ -21,12 +24,16 @@ record Range(long least, long most) {
         };
     }
 
-    /** The numbers that a WRAP by this many bits leaves as they are. */
+    /** The range of values that a WRAP by {@code bits} leaves unchanged. If {@code bits} is not a constant, only 0. */
     static Range keptBy(Value bits) {
         return bits.op == Op.CONSTANT ? new Range(Long.MIN_VALUE >> bits.number, Long.MAX_VALUE >> bits.number) : ZERO;
     }
 
-    /** For a loop's state that only gains bounded amounts, and so stays too small to wrap. Otherwise {@link #ALL}. */
+    /**
+     * The range of a loop state that is a counter: each iteration adds a bounded amount, and the total stays too small
+     * for any WRAP in the update to change it. For any other state, {@link #ALL}. {@code turns} is the number of
+     * iterations.
+     */
     static Range ofCounter(Value state, Value next, Value turns) {
         List<Range> wraps = new ArrayList<>();
         Range gain = gain(state, next, wraps, MOST_DEPTH);
@@ -44,7 +51,10 @@ record Range(long least, long most) {
         }
     }
 
-    /** Of {@code value - state}, and of every sum on the way to it, provided that nothing wraps. */
+    /**
+     * The range of {@code value - state}, including every intermediate sum, provided that nothing wraps. For each WRAP
+     * that it passes, adds to {@code wraps} the range that the WRAP leaves unchanged.
+     */
     private static Range gain(Value state, Value value, List<Range> wraps, int depth) {
         if (value.equals(state) || depth == 0) {
             return value.equals(state) ? ZERO : ALL;

@@ -3,7 +3,10 @@ package dev.gpuops.kernel;
 import java.util.List;
 import org.jspecify.annotations.Nullable;
 
-/** Finds operations whose result is known, or is one of their operands. Only rules that keep every bit are here. */
+/**
+ * Simplifies operations whose result is a constant or one of their operands. Every rule preserves the result bit for
+ * bit.
+ */
 final class Simplifier {
     private Simplifier() {}
 

@@ -6,7 +6,10 @@ import java.util.List;
 import java.util.OptionalLong;
 import java.util.stream.Stream;
 
-/** A node of the tree: a number or a boolean in each lane. The operands of an operation have one type. */
+/**
+ * A node of a kernel's expression tree, which has a number or a boolean in each lane. The operands of an operation must
+ * all have the same type.
+ */
 public final class Value {
     final KernelBuilder builder;
     final Op op;
@@ -15,10 +18,10 @@ public final class Value {
     final long number;
     final KernelBuilder.Scope scope;
 
-    /** Steps that must stay if this one does, besides its operands. */
+    /** The steps, other than the operands, that dead-code elimination must keep if it keeps this one. */
     final List<Value> companions = new ArrayList<>(0);
 
-    /** For a LONG. The builder narrows that of a state, before the state is used. */
+    /** The known bounds of a LONG value. The builder narrows a loop state's range before the state is used. */
     Range range;
 
     Value(KernelBuilder builder, Op op, Type type, List<Value> operands, long number, KernelBuilder.Scope scope) {
@@ -35,17 +38,17 @@ public final class Value {
         return type;
     }
 
-    /** Its bits, if they are the same in every lane of every launch. */
+    /** This value's bits if it is a constant, the same in every lane of every launch. Otherwise empty. */
     public OptionalLong constant() {
         return op == Op.CONSTANT ? OptionalLong.of(number) : OptionalLong.empty();
     }
 
-    /** Whether it is known to be this boolean. */
+    /** Whether this is a boolean constant equal to {@code value}. */
     public boolean is(boolean value) {
         return op == Op.CONSTANT && type == Type.BOOLEAN && (number != 0) == value;
     }
 
-    /** Any pure operation, with this as the first operand. */
+    /** Applies a pure operation, with this value as the first operand. */
     public Value apply(Op operation, Value... others) {
         return builder.apply(
                 operation, Stream.concat(Stream.of(this), Stream.of(others)).toList());
@@ -91,7 +94,7 @@ public final class Value {
         return apply(Op.NOT);
     }
 
-    /** A number as another type of number, as Java casts it. */
+    /** Converts this number to another numeric type, as a Java cast does. */
     public Value to(Type target) {
         if (target == Type.BOOLEAN) {
             throw ErrorClass.UNSUPPORTED_TYPE.error("a number becomes a boolean by a comparison.");
@@ -101,7 +104,7 @@ public final class Value {
                 : apply(target == Type.LONG ? Op.TO_LONG : target == Type.FLOAT ? Op.TO_FLOAT : Op.TO_DOUBLE);
     }
 
-    /** For a boolean: one of two values. Both are computed. */
+    /** Selects {@code ifTrue} where this boolean is true, and {@code ifFalse} elsewhere. Both are always computed. */
     public Value select(Value ifTrue, Value ifFalse) {
         return builder.select(this, ifTrue, ifFalse);
     }

@@ -3,7 +3,10 @@ package dev.gpuops.memory;
 import java.util.Arrays;
 import org.jspecify.annotations.Nullable;
 
-/** The device address of each member of a batch: a base and a stride in bytes, or a table. A stride of 0 shares one. */
+/**
+ * The device address of each member of a batch, held as a base and a stride in bytes, or as a table. With a stride of
+ * 0, all members share one address.
+ */
 public final class Addresses {
     private final long base;
     private final long stride;
@@ -36,12 +39,14 @@ public final class Addresses {
         return stride;
     }
 
-    /** Whether all members are the same one. */
+    /** Whether the stride is 0, so that all members share one address. Always false for a table. */
     public boolean isShared() {
         return table == null && stride == 0;
     }
 
-    /** A number whose lowest set bit is an alignment that every member has. */
+    /**
+     * A bitwise OR of the addresses, or of the base and the stride. Every address is a multiple of its lowest set bit.
+     */
     public long lowBits() {
         return table == null ? base | stride : Arrays.stream(table).reduce(0, (all, one) -> all | one);
     }
@@ -55,7 +60,10 @@ public final class Addresses {
         return base == other.base && stride == other.stride && Arrays.equals(table, other.table);
     }
 
-    /** Some of the members. They are strided if they are evenly spaced. */
+    /**
+     * The addresses of the members from {@code from}, inclusive, to {@code to}, exclusive. The result is strided if
+     * they are evenly spaced and do not descend.
+     */
     public Addresses slice(int from, int to) {
         long step = to - from > 1 ? get(from + 1) - get(from) : 0;
         for (int i = from + 1; table != null && i < to; i++) {

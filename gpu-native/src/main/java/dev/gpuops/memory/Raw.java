@@ -21,7 +21,10 @@ public final class Raw {
         UNSAFE.copyMemory(null, source, array, baseOffset(array) + byteOffset, bytes);
     }
 
-    /** Asking the JVM is a native call, which costs more than a short copy. */
+    /**
+     * The offset of an array's first element. Common types use constants, because {@code arrayBaseOffset} is a native
+     * call that costs more than a short copy.
+     */
     private static int baseOffset(Object array) {
         if (array instanceof float[]) {
             return Unsafe.ARRAY_FLOAT_BASE_OFFSET;
@@ -70,7 +73,7 @@ public final class Raw {
         }
     }
 
-    /** Reads 1, 2, 4 or 8 bytes, and extends their sign. */
+    /** Reads an integer of 1, 2, 4 or 8 bytes, and sign-extends it to a long. */
     public static long getBits(int bytes, long address) {
         return switch (bytes) {
             case 1 -> UNSAFE.getByte(address);

@@ -11,11 +11,14 @@ import java.util.EnumSet;
 import java.util.List;
 import java.util.stream.Stream;
 
-/** Transposes, solves and reductions. */
+/** Self-test cases for transposes, solves and reductions. */
 final class ArrayCases {
     private ArrayCases() {}
 
-    /** A line of 256 gets a warp, one of 2,048 a block, and one of over 8,192 two launches. A solve has panels of 32. */
+    /**
+     * Returns the cases, with sizes around the GPU's thresholds. A reduction uses a warp for a line of 256 elements, a
+     * thread block for 2,048, and two launches for over 8,192. A solve works in panels of 32 columns.
+     */
     static List<CheckCase> all(int large) {
         List<CheckCase> cases = new ArrayList<>();
         for (ElementType type : EnumSet.range(ElementType.INT8, ElementType.COMPLEX_FLOAT64)) {
@@ -27,7 +30,7 @@ final class ArrayCases {
                 for (int length : CheckCase.around(64, 256)) {
                     cases.add(reduce(op, type, 3, length, 1 + length % 2));
                 }
-                // A real product stays exact only while no part of it overflows.
+                // Skip long floating-point products: they stay exact only while no partial product overflows.
                 for (int length : op == ReduceOp.MUL && !type.isInteger() ? new int[0] : new int[] {257, 2049, 8193}) {
                     cases.add(reduce(op, type, 2, length, 1));
                 }
@@ -71,7 +74,10 @@ final class ArrayCases {
         });
     }
 
-    /** Real sums and products are of numbers that keep them exact. Every seventh element is skipped, from the third on. */
+    /**
+     * A reduction case. Floating-point sums and products use signed powers of two, which keep them exact. Unless
+     * {@code inner} is 1, every seventh element is skipped, starting with the third.
+     */
     private static CheckCase reduce(ReduceOp op, ElementType type, int outer, int length, int inner) {
         return new CheckCase("reduce", type + " " + op + " of " + outer + "x" + length + "x" + inner, trial -> {
             Lines lines = Lines.along(1, outer, length, inner);
@@ -87,7 +93,10 @@ final class ArrayCases {
         });
     }
 
-    /** Both back ends eliminate with the same operations, so even rounded results must be equal. */
+    /**
+     * A case that solves random systems. Both back ends eliminate with the same operations, so even rounded results
+     * must be equal.
+     */
     private static CheckCase solve(ElementType type, int count, int n, int columns) {
         String variant = type + ", " + count + " of " + n + "x" + n + " by " + columns;
         return new CheckCase(

@@ -13,14 +13,20 @@ import java.util.List;
 import java.util.Set;
 import java.util.stream.Stream;
 
-/** Atomic updates and scatters, chosen so that the order of updates to one slot cannot show. */
+/**
+ * Self-test cases for atomic updates and scatters, chosen so that the results do not depend on the order of updates to
+ * a slot.
+ */
 final class AtomicCases {
     private static final Set<AtomicOp> IN_ANY_ORDER =
             EnumSet.of(AtomicOp.ADD, AtomicOp.MIN, AtomicOp.MAX, AtomicOp.AND, AtomicOp.OR, AtomicOp.XOR);
 
     private AtomicCases() {}
 
-    /** A block has 256 threads, and folds up to 4,096 slots in shared memory. */
+    /**
+     * Returns the cases, with sizes around the GPU's thresholds. A thread block has 256 threads, and accumulates up to
+     * 4,096 slots in shared memory.
+     */
     static List<CheckCase> all(int large) {
         List<CheckCase> cases = new ArrayList<>();
         for (ElementType type : ElementType.values()) {

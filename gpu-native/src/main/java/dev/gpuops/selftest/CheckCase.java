@@ -4,7 +4,7 @@ import java.util.function.Consumer;
 import java.util.stream.IntStream;
 
 /**
- * Some requests that any device can be given. They must be the same ones each time.
+ * A self-test case: a sequence of requests that can run on any device. It must make the same requests on every run.
  *
  * @param variant the type, the sizes and the options, for a report
  */

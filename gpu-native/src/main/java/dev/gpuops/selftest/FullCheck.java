@@ -8,11 +8,14 @@ import java.time.Duration;
 import java.util.ArrayList;
 import java.util.List;
 
-/** What {@code --full} finds on one GPU, as lines of a report. */
+/** The result of {@code --full} on one GPU: the lines of the report, and whether the check passed. */
 public record FullCheck(List<String> lines, boolean passed) {
     private static final int FAILURES_SHOWN = 3;
 
-    /** Checks a GPU that so many tasks share. */
+    /**
+     * Checks a GPU against the CPU and, if a real GPU passes, times both. {@code tasks} is the number of tasks that
+     * share the GPU.
+     */
     public static FullCheck of(Device gpu, int tasks) {
         if (gpu.isHost()) {
             return new FullCheck(List.of("full check: there is no GPU to compare with the CPU"), false);
@@ -40,7 +43,7 @@ public record FullCheck(List<String> lines, boolean passed) {
         return new FullCheck(lines, passed);
     }
 
-    /** Whether this is the stand-in that the tests run on, whose times mean nothing. */
+    /** Whether this is the simulated GPU that the tests run on, whose timings are meaningless. */
     public static boolean isSimulated(Device gpu) {
         return gpu.description().startsWith("Simulated ");
     }

@@ -19,9 +19,9 @@ import java.util.Set;
 import java.util.function.Supplier;
 import java.util.stream.Stream;
 
-/** Generated kernels: every operation on every type that it takes, and every type of buffer. */
+/** Self-test cases for generated kernels: every operation on every type that it takes, and every type of buffer. */
 final class KernelCases {
-    /** CUDA's and Java's functions are each within a few last places of the truth. */
+    /** The tolerance for inexact functions. CUDA's and Java's results are each within a few ulps of the true value. */
     private static final int INEXACT_ULPS = 8;
 
     private KernelCases() {}
@@ -92,7 +92,7 @@ final class KernelCases {
         });
     }
 
-    /** Empty if the operation does not take such operands. */
+    /** Returns the operation's value, or empty if the operation does not accept its operands. */
     private static Optional<Value> applied(Supplier<Value> operation) {
         try {
             return Optional.of(operation.get());
@@ -101,7 +101,10 @@ final class KernelCases {
         }
     }
 
-    /** Each lane takes its neighbour's element, so that the last one reads past the end. */
+    /**
+     * A case with a buffer of every type. Each lane loads the next lane's element, so the last lane loads past the end
+     * of the buffer.
+     */
     private static CheckCase everyBuffer(int threads, int lanes) {
         Set<ElementType> types = EnumSet.range(ElementType.INT8, ElementType.FLOAT64);
         KernelBuilder builder = new KernelBuilder();
@@ -122,14 +125,14 @@ final class KernelCases {
         });
     }
 
-    /** Runs a kernel from one buffer of reals to another. */
+    /** Runs a kernel that has one floating-point input buffer and one output buffer, and records the output. */
     static void run(Trial trial, Kernel kernel, DeviceBuffer input) {
         DeviceBuffer output = trial.allocate(input.type(), input.length());
         trial.stream().run(KernelCall.of(kernel, input.length(), input, output));
         trial.result("the output", output);
     }
 
-    /** {@code x * x / (i + 2)}. */
+    /** A kernel that computes {@code x * x / (i + 2)}, where i is the lane's index. */
     static Kernel formula(ElementType type) {
         KernelBuilder builder = new KernelBuilder();
         Value x = builder.load(builder.buffer(type), builder.index());

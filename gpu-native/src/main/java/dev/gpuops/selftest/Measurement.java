@@ -6,17 +6,20 @@ import java.util.ArrayList;
 import java.util.List;
 
 /**
- * How long a workload takes on a device: the medians of its runs, after one that compiles and allocates.
+ * How long a workload takes on a device. The times are medians, and exclude a warm-up run that compiles and allocates.
  *
- * @param kernelMillis with the operands on the device, by the device's own clock
- * @param roundTripMillis from the host's memory back to it
+ * @param kernelMillis the compute time without copies, measured by the device's own clock
+ * @param roundTripMillis the wall-clock time, including the copies from host memory and back
  * @param sample evenly spaced elements of the first result, by which another program can tell that it did the same work
  */
 public record Measurement(double kernelMillis, double roundTripMillis, List<Double> sample) {
     private static final int LEAST_RUNS = 3;
     private static final int SAMPLE_SIZE = 61;
 
-    /** Repeats the workload for about so long. On the CPU, the JIT must get to it in the first half of that. */
+    /**
+     * Measures a workload by repeating it for about {@code duration}. On the CPU, the medians reflect compiled code
+     * only if the JIT compiles the workload in the first half of that time.
+     */
     public static Measurement of(Device device, CheckCase workload, Duration duration) {
         try (Trial trial = new Trial(device)) {
             trial.run(workload);

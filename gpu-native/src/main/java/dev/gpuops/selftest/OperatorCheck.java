@@ -15,9 +15,15 @@ import java.util.stream.Collectors;
 import java.util.stream.IntStream;
 import java.util.stream.Stream;
 
-/** Holds a GPU to the CPU's results in the cases of one operator: one at a time, and then from several tasks at once. */
+/**
+ * Checks that a GPU gives the CPU's results for one operator's cases. The cases run one at a time, and then a sample of
+ * them runs from several tasks at once.
+ */
 public record OperatorCheck(String operator, List<CheckCase> cases) {
-    /** More elements than the largest grid has threads, on any GPU and on the simulated one, which has few. */
+    /**
+     * An element count above the number of threads in the largest grid on any real GPU. The next constant is the
+     * equivalent for the simulated GPU, whose grids are small.
+     */
     private static final int PAST_A_GRID = 3_000_000;
 
     private static final int PAST_A_SIMULATED_GRID = 70_000;
@@ -48,7 +54,7 @@ public record OperatorCheck(String operator, List<CheckCase> cases) {
                 .toList();
     }
 
-    /** This check with at most so many of its cases, evenly spaced. */
+    /** Returns a copy of this check that has at most {@code most} of its cases, evenly spaced. */
     public OperatorCheck sample(int most) {
         int count = Math.min(most, cases.size());
         return new OperatorCheck(
@@ -58,7 +64,10 @@ public record OperatorCheck(String operator, List<CheckCase> cases) {
                         .toList());
     }
 
-    /** Throws {@link ErrorClass#DEVICE_LOST} if a case ruins the GPU's context. */
+    /**
+     * Runs the cases on both devices, and compares the results. Throws {@link ErrorClass#DEVICE_LOST} if a case leaves
+     * the GPU's context unusable.
+     */
     public Outcome run(Device gpu, Device cpu) {
         List<String> failures = new ArrayList<>();
         cases.forEach(test -> failure(test, "", gpu, cpu, () -> {}).ifPresent(failures::add));
@@ -78,7 +87,10 @@ public record OperatorCheck(String operator, List<CheckCase> cases) {
         return new Outcome(cases.size() + shared.size(), failures);
     }
 
-    /** The tasks meet before each case, so that their requests reach the GPU together. */
+    /**
+     * Runs one task's share of the cases, and returns the failures. The tasks wait at a barrier before each case, so
+     * that their requests reach the GPU together.
+     */
     private static List<String> runTask(List<CheckCase> shared, int task, Device gpu, Device cpu, Phaser together) {
         try {
             List<String> failures = new ArrayList<>();

@@ -10,11 +10,14 @@ import java.util.ArrayList;
 import java.util.EnumSet;
 import java.util.List;
 
-/** Sorts, selections of the first k, and searches for nearest neighbours. */
+/** Self-test cases for sorts, top-k selections and nearest-neighbour searches. */
 final class OrderCases {
     private OrderCases() {}
 
-    /** A block sorts lines of up to 2,048 by itself, and longer ones in tiles of 4,096. A warp selects up to 32. */
+    /**
+     * Returns the cases, with sizes around the GPU's thresholds. One thread block sorts a line of up to 2,048 elements,
+     * and longer lines are sorted in tiles of 4,096. A warp selects the top k for a k of up to 32.
+     */
     static List<CheckCase> all(int large) {
         List<CheckCase> cases = new ArrayList<>();
         for (ElementType type : EnumSet.range(ElementType.INT8, ElementType.FLOAT64)) {
@@ -43,7 +46,8 @@ final class OrderCases {
         cases.add(sort(ElementType.INT8, large / 256, 3, 1, 2));
         for (ElementType type : List.of(ElementType.FLOAT32, ElementType.FLOAT64)) {
             for (Metric metric : Metric.values()) {
-                // The base comes in groups of 128, a block holds up to 1,024 candidates, and a warp takes a vector.
+                // Sizes around the GPU's thresholds: base vectors are processed in groups of 128, a thread block holds
+                // up to 1,024 candidates, and a warp of 32 threads processes one vector.
                 for (int step = -1; step <= 1; step++) {
                     cases.add(nearest(type, new Nearest(metric, 2 + step, 32 + step, 4 + step, 128 + step, 0)));
                     cases.add(nearest(type, new Nearest(metric, 128 + step, 2 + step, 1, 1024 + step, 0)));
@@ -53,7 +57,8 @@ final class OrderCases {
                     cases.add(nearest(type, new Nearest(metric, 10, width, 2 + large / 50_000, 30 + large / 3000, 0)));
                 }
                 cases.add(nearest(type, new Nearest(metric, 1025, 5, 1, 500, 0)));
-                // Only so large a search multiplies bytes. On the simulated device the known answers stand for it.
+                // Only a search this large uses 8-bit products. On the simulated device, the known-answer tests cover
+                // that path instead.
                 if (large >= 1_000_000) {
                     cases.add(nearest(type, new Nearest(metric, 10, 383, 4099, 24_001, 0)));
                 }
@@ -63,7 +68,7 @@ final class OrderCases {
         return cases;
     }
 
-    /** With a k above 0, it is a selection. */
+    /** A sort case if {@code k} is 0, and otherwise a top-k selection case. */
     private static CheckCase sort(ElementType type, int outer, int length, int inner, int k) {
         Direction direction = length % 2 == 0 ? Direction.ASCEND : Direction.DESCEND;
         String variant = type + " " + direction + ", the middle of " + outer + "x" + length + "x" + inner;
@@ -86,7 +91,10 @@ final class OrderCases {
         trial.result("the indices", indices);
     }
 
-    /** The base comes as two blocks of that size. The second has whole numbers, and so ties. */
+    /**
+     * A search over two blocks of the base, each of {@code first.base()} vectors. The second block holds whole numbers,
+     * so that scores tie.
+     */
     private static CheckCase nearest(ElementType type, Nearest first) {
         return new CheckCase("nearest", type + ", " + first, trial -> {
             long slots = (long) first.queries() * first.k();

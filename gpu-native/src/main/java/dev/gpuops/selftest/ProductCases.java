@@ -17,7 +17,10 @@ import java.util.Random;
 import java.util.stream.IntStream;
 import java.util.stream.LongStream;
 
-/** Products, their sums, and the copies around them. Floats hold numbers so small that no precision rounds them. */
+/**
+ * Self-test cases for matrix products, sums of products and copies. Floating-point operands are whole numbers so small
+ * that no {@code Precision} rounds them.
+ */
 final class ProductCases {
     private enum Form {
         STRIDED,
@@ -68,8 +71,9 @@ final class ProductCases {
     }
 
     /**
-     * Products up to a side of 8 have a kernel of their own. Integers then have tiles of 16 and spans of 64 terms, and from
-     * a side of 32 bytes go to cuBLAS, whose tiles are larger.
+     * Adds one type's cases, with sizes around the GPU's thresholds. Products with sides of up to 8 have their own
+     * kernel. Larger integer products use tiles of 16, and split their sums into spans of at least 64 terms. INT8
+     * products with sides of 32 or more go to cuBLAS, whose tiles are larger.
      */
     private void addAll(ElementType type) {
         int[] sides = type.isInteger() ? CheckCase.around(2, 8, 16, 32) : CheckCase.around(2, 16, 32, 64, 128);
@@ -141,7 +145,7 @@ final class ProductCases {
                 }));
     }
 
-    /** It adds to a C that is not symmetric. */
+    /** A case that adds the Gram matrix {@code X'X} to a C that is not symmetric. */
     private static CheckCase gram(ElementType type, int rows, int width) {
         return new CheckCase("matmul_sum", type + ", X'X of " + rows + "x" + width, trial -> {
             Slices x = Slices.strided(trial.wholeNumbers(type, (long) rows * width, 3), 0, width, rows);

@@ -13,7 +13,7 @@ import java.util.Locale;
 
 /** Times each operator on a GPU and on one core, without Spark. */
 public final class Timings {
-    /** The elements of each input in a report. */
+    /** The number of elements in each input, as used for the report of {@code --full}. */
     public static final int ELEMENTS = 1 << 20;
 
     private final List<CheckCase> jobs = new ArrayList<>();
@@ -21,8 +21,8 @@ public final class Timings {
     private final Duration each;
 
     /**
-     * @param elements of each input, a multiple of 65,536
-     * @param each for how long a job is repeated on a device
+     * @param elements the number of elements in each input, a multiple of 65,536
+     * @param each how long to repeat each job on each device
      */
     public Timings(int elements, Duration each) {
         this.elements = elements;
@@ -50,7 +50,10 @@ public final class Timings {
         }
     }
 
-    /** A table with a row for each job, on a GPU that so many tasks share. */
+    /**
+     * Times every job on both devices, and returns a table with a row for each job. {@code tasks} is the number of
+     * tasks that share the GPU.
+     */
     public List<String> compare(Device gpu, Device cpu, int tasks) {
         List<String> lines = new ArrayList<>();
         lines.add("milliseconds for " + elements + " elements. Tasks on this GPU: " + tasks);
@@ -62,7 +65,10 @@ public final class Timings {
         return lines;
     }
 
-    /** The GPU is the faster if, copies included, it keeps up with all the tasks that share it. */
+    /**
+     * Formats one job's row. The GPU counts as faster if, copies included, it outruns one CPU core for each of the
+     * tasks that share it.
+     */
     static String row(CheckCase job, Measurement onGpu, Measurement onCore, int tasks) {
         double cores = onCore.roundTripMillis() / onGpu.roundTripMillis();
         return format(

@@ -65,7 +65,7 @@ public final class Workloads {
         });
     }
 
-    /** Gives the values and their indices. */
+    /** A sort that outputs the sorted values and their indices. */
     public static CheckCase sort(ElementType type, int count, int length) {
         Lines lines = Lines.along(1, count, length);
         return workload("sort", type, count + " of " + length, trial -> {
@@ -77,7 +77,7 @@ public final class Workloads {
         });
     }
 
-    /** Gives the k greatest values and their indices. */
+    /** A selection that outputs each line's k greatest values and their indices. */
     public static CheckCase select(ElementType type, int count, int length, int k) {
         Lines lines = Lines.along(1, count, length);
         return workload("select", type, "top " + k + " of " + count + "x" + length, trial -> {
@@ -120,7 +120,7 @@ public final class Workloads {
         });
     }
 
-    /** By the l2 distance. */
+    /** A nearest-neighbour search by L2 distance. */
     public static CheckCase nearest(ElementType type, int queries, int base, int width, int k) {
         Nearest request = new Nearest(Metric.L2, k, width, queries, base, 0);
         return workload("nearest", type, queries + " x " + base + " x " + width, trial -> {
@@ -140,7 +140,7 @@ public final class Workloads {
                 "kernel", type, "300 operations", trial -> KernelCases.run(trial, kernel, trial.reals(type, elements)));
     }
 
-    /** Takes batch after batch through a light kernel, so that the copies in the two directions can overlap. */
+    /** Runs a light kernel on several batches in a row, so that uploads and downloads can overlap. */
     public static CheckCase lightKernel(ElementType type, int batches, int elements) {
         Kernel kernel = KernelCases.formula(type);
         return workload("kernel", type, "3 operations", trial -> {
@@ -150,7 +150,7 @@ public final class Workloads {
         });
     }
 
-    /** The operands are whole, so that their sums are exact in any order. */
+    /** Updates at random indices. The operands are whole numbers, so that their sums are exact in any order. */
     private static Updates updates(Trial trial, ElementType type, int count, int slots) {
         Slices operands = Slices.of(trial.wholeNumbers(type, count, 3));
         return Updates.of(count, operands).at(Slices.of(trial.indices(ElementType.INT64, count, slots)));

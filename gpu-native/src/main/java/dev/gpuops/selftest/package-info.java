@@ -1,2 +1,5 @@
-/** Internal: {@code --full}, which holds a GPU to the CPU's results in every operator, and times both. */
+/**
+ * Internal: the {@code --full} self-test, which checks a GPU's results against the CPU's for every operator, and times
+ * both devices.
+ */
 package dev.gpuops.selftest;
