@@ -7,12 +7,12 @@ import java.util.List;
 
 /** Checks the slices of one request, so that no back end ever sees a wrong type, a bad address or an overlap. */
 final class Operands {
-    private record CheckedInput(String name, Addresses addresses, int count, long bytes) {}
+    private record CheckedOperand(String name, Addresses addresses, int count, long bytes) {}
 
     private final DeviceStream stream;
     private final String call;
     private final int count;
-    private final List<CheckedInput> inputs = new ArrayList<>();
+    private final List<CheckedOperand> checked = new ArrayList<>();
 
     /** Creates a checker for a request with a batch size of {@code count}. {@code call} names it in error messages. */
     Operands(DeviceStream stream, String call, int count) {
@@ -55,7 +55,7 @@ final class Operands {
         }
         Addresses addresses = slices.resolve(name, length);
         if (length > 0 && slices.count() > 0) {
-            inputs.add(new CheckedInput(name, addresses, slices.count(), bytes(slices, length)));
+            checked.add(new CheckedOperand(name, addresses, slices.count(), bytes(slices, length)));
         }
         return addresses;
     }
@@ -79,19 +79,21 @@ final class Operands {
                         call, name, length, (sorted.get(i) - sorted.get(i - 1)) / (bytes / length), advice);
             }
         }
-        for (CheckedInput input : inputs) {
-            if (overlaps(input, sorted, slices.count(), bytes)) {
+        for (CheckedOperand other : checked) {
+            if (overlaps(other, sorted, slices.count(), bytes)) {
                 throw ErrorClass.OVERLAPPING_OUTPUT.error(
-                        "%s: %s overlaps %s. Write to other memory.%s", call, name, input.name(), advice);
+                        "%s: %s overlaps %s. Write to other memory.%s", call, name, other.name(), advice);
             }
         }
+        // A later output must not overlap this one either.
+        checked.add(new CheckedOperand(name, addresses, slices.count(), bytes));
         return addresses;
     }
 
-    private static boolean overlaps(CheckedInput input, Addresses sortedOutputs, int outputs, long outputBytes) {
-        Addresses from = input.addresses();
+    private static boolean overlaps(CheckedOperand other, Addresses sortedOutputs, int outputs, long outputBytes) {
+        Addresses from = other.addresses();
         long first = from.get(0);
-        long end = from.get(input.count() - 1) + input.bytes();
+        long end = from.get(other.count() - 1) + other.bytes();
         if (from.isStrided()
                 && (first >= sortedOutputs.get(outputs - 1) + outputBytes || end <= sortedOutputs.get(0))) {
             return false;
@@ -100,8 +102,8 @@ final class Operands {
         if (from.isStrided() && !reaches(starts, outputBytes, first, end)) {
             return false;
         }
-        for (int i = 0; i < input.count(); i++) {
-            if (reaches(starts, outputBytes, from.get(i), from.get(i) + input.bytes())) {
+        for (int i = 0; i < other.count(); i++) {
+            if (reaches(starts, outputBytes, from.get(i), from.get(i) + other.bytes())) {
                 return true;
             }
         }

@@ -116,6 +116,11 @@ class SortPropertiesTest {
                     .hasMessageStartingWith("[GPUOPS_OUT_OF_BOUNDS]");
             assertThatThrownBy(() -> stream.sort(Direction.ASCEND, Lines.along(0, 4), ints, ints, null))
                     .hasMessageStartingWith("[GPUOPS_OVERLAPPING_OUTPUT]");
+            try (DeviceBuffer both = stream.allocate(ElementType.INT32, 4)) {
+                assertThatThrownBy(() -> stream.sort(Direction.ASCEND, Lines.along(0, 4), ints, both, both))
+                        .hasMessageStartingWith("[GPUOPS_OVERLAPPING_OUTPUT]")
+                        .hasMessageContaining("indices overlaps values");
+            }
             assertThatThrownBy(() -> Lines.along(-1, 4)).hasMessageContaining("counts from 0");
         }
     }
