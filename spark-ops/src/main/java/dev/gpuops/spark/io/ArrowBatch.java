@@ -18,7 +18,7 @@ import org.apache.commons.compress.compressors.lz4.FramedLZ4CompressorInputStrea
 
 /** A record batch, which hands out its nodes and buffers in the order of the schema's fields. */
 final class ArrowBatch implements Closeable {
-    /** The most that ZSTD, the stronger codec, can make of a byte. */
+    /** The highest compression ratio that ZSTD, the stronger of the two codecs, can reach. */
     private static final long MOST_EXPANSION = 1 << 15;
 
     private final RecordBatch header;
@@ -56,7 +56,7 @@ final class ArrowBatch implements Closeable {
         return dictionaries;
     }
 
-    /** Checks that the next node is that of a whole column. */
+    /** Checks that the next field node has one entry for each row of the batch, as a top-level column must. */
     void beginColumn() {
         long length = header.nodes(require(nodes, header.nodesLength())).length();
         if (length != rows()) {
@@ -64,7 +64,11 @@ final class ArrowBatch implements Closeable {
         }
     }
 
-    /** Takes a node and its bitmap. {@code values} takes the rest of the field, and gets slices that know their NULLs. */
+    /**
+     * Takes the next field node and its validity bitmap, and returns the field's reader. {@code values} takes the
+     * field's other buffers and its children, and the reader that it returns is given slices with their validity
+     * attached.
+     */
     ColumnReader nullable(ReadErrors.Read<ColumnReader> values) throws IOException {
         FieldNode node = node();
         Region validity = buffer();
@@ -88,7 +92,7 @@ final class ArrowBatch implements Closeable {
         return plain;
     }
 
-    /** The buffers that a column of views points into. */
+    /** Takes the data buffers that a column of string or binary views points into. */
     List<Region> variadicBuffers() throws IOException {
         List<Region> regions = new ArrayList<>();
         for (long left = variadicCount(); left > 0; left--) {
@@ -97,7 +101,7 @@ final class ArrowBatch implements Closeable {
         return regions;
     }
 
-    /** Passes over a field of any type. */
+    /** Skips the nodes and buffers of a field of any type, including those of its children. */
     void skip(Field field) {
         node();
         DictionaryEncoding encoding = field.getDictionary();
@@ -111,7 +115,7 @@ final class ArrowBatch implements Closeable {
         }
     }
 
-    /** Checks that the fields took all there is. */
+    /** Checks that the schema's fields have consumed all of the batch's nodes and buffers. */
     void end() {
         if (nodes != header.nodesLength() || buffers != header.buffersLength()) {
             throw mismatch();

@@ -19,7 +19,10 @@ import org.apache.spark.sql.types.MapType;
 import org.apache.spark.sql.types.StructField;
 import org.apache.spark.sql.types.StructType;
 
-/** What an Arrow field becomes in Spark, and how it is read from a batch. {@link ArrowScalars} has the flat types. */
+/**
+ * The Spark type of an Arrow field, and how to read the field from a record batch. {@link ArrowScalars} has the
+ * decoders of the non-nested types.
+ */
 record ArrowDecoder(DataType type, Opener opener) {
     @FunctionalInterface
     interface Opener {
@@ -27,12 +30,15 @@ record ArrowDecoder(DataType type, Opener opener) {
         ColumnReader open(ArrowBatch batch) throws IOException;
     }
 
-    /** A field that has a bitmap of NULLs before the buffers that {@code values} takes. */
+    /** Returns the decoder of a field that has a validity bitmap before the buffers that {@code values} takes. */
     static ArrowDecoder nullable(DataType type, Opener values) {
         return new ArrowDecoder(type, batch -> batch.nullable(() -> values.open(batch)));
     }
 
-    /** A struct gets the fields that {@code wanted} has in its place, and keeps its own where that is no struct. */
+    /**
+     * Returns the decoder of a field. A struct, at any depth, is read with the fields of the corresponding struct in
+     * {@code wanted}. Where {@code wanted} has no struct, it is read with the fields that the file has.
+     */
     static ArrowDecoder of(Field field, DataType wanted, Options options) {
         ArrowDecoder values = valuesOf(field, Nesting.of(wanted).element(), options);
         return field.getDictionary() == null ? values : indices(field.getDictionary(), values);
@@ -40,7 +46,7 @@ record ArrowDecoder(DataType type, Opener opener) {
 
     private static ArrowDecoder valuesOf(Field field, DataType wanted, Options options) {
         ArrowType type = field.getType();
-        // A stream could replace the inner one while the outer still points into it.
+        // A stream could replace the inner dictionary while the outer dictionary still points into it.
         if (field.getDictionary() != null && holdsDictionary(field)) {
             throw ReadErrors.unsupported("dictionary of dictionaries");
         }
@@ -98,7 +104,10 @@ record ArrowDecoder(DataType type, Opener opener) {
         });
     }
 
-    /** Fields are matched by name, as in Parquet: one that the file lacks is NULL, and one that is not wanted is skipped. */
+    /**
+     * Returns the decoder of a struct. Fields are matched by name, as in Parquet: a wanted field that the file lacks is
+     * NULL, and a stored field that is not wanted is skipped.
+     */
     private static ArrowDecoder struct(Field field, DataType wanted, Options options) {
         List<Field> stored = field.getChildren();
         List<String> names = stored.stream().map(ArrowDecoder::nameOf).toList();

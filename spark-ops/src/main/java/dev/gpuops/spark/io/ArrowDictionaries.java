@@ -9,11 +9,11 @@ import java.util.Map;
 import org.apache.arrow.flatbuf.DictionaryBatch;
 import org.apache.arrow.flatbuf.RecordBatch;
 
-/** The dictionaries of a file, as of the message last seen. One is read when a column first needs it. */
+/** The dictionaries of an Arrow file, as of the last message read. Each is decoded when a column first needs it. */
 final class ArrowDictionaries implements AutoCloseable {
     private record DictionaryPart(RecordBatch header, Region body) {}
 
-    /** A dictionary and its deltas. Fields may share one, and each decodes it for itself. */
+    /** A dictionary and its deltas. Several fields may share a dictionary, and each field decodes it separately. */
     private record Dictionary(
             List<DictionaryPart> parts, Map<ArrowDecoder, List<FileVector>> decoded, BufferOwner memory) {}
 
@@ -30,7 +30,11 @@ final class ArrowDictionaries implements AutoCloseable {
         dictionary.parts().add(new DictionaryPart(batch.data(), body));
     }
 
-    /** Valid until the next {@link #add}. None has come yet if all indices so far are NULL. */
+    /**
+     * Returns a dictionary's values, with one vector for each of its batches. They are valid until the next
+     * {@link #add}. The list is empty if the dictionary has not arrived yet, which is legal while all indices so far
+     * are NULL.
+     */
     List<FileVector> values(long id, ArrowDecoder decoder) throws IOException {
         Dictionary dictionary = byId.get(id);
         if (dictionary == null) {

@@ -17,8 +17,8 @@ import org.apache.arrow.vector.types.pojo.FieldType;
 import org.jspecify.annotations.Nullable;
 
 /**
- * Parses a file's schema. Arrow's own parser refuses decimals of 32 and 64 bits, and would follow fields that hold
- * themselves until the stack or the heap ran out. An extension type comes out as the type in which it is stored.
+ * Parses an Arrow file's schema. Arrow's own parser refuses decimals of 32 and 64 bits, and would recurse into a field
+ * that contains itself until the stack or the heap ran out. An extension type is parsed as its storage type.
  */
 final class ArrowFields {
     private static final int MOST_DEPTH = 64;

@@ -21,7 +21,7 @@ final class ArrowMessages {
     private static final String CONTINUATION = "\377\377\377\377";
     private static final int MOST_HEADER_BYTES = 64 << 20;
 
-    /** A message that takes the bytes from {@code start} to {@code end}. */
+    /** A message and its byte range in the file, from {@code start} up to {@code end}. */
     record Located(long start, long end, Message message, Region body) {}
 
     private final Region file;
@@ -32,10 +32,12 @@ final class ArrowMessages {
     /** Where a stream's end marker begins. */
     private final long streamEnd;
 
-    /** The next entry of the footer, or the next byte of a stream. */
+    /** The index of the next entry in a file's footer, or the offset of a stream's next message. */
     private long position;
 
-    /** Where each message begins that has been given or passed over, and whose rows are not yet in {@link #rowsCounted}. */
+    /**
+     * The offsets of the messages that were returned or skipped, and whose rows are not yet in {@link #rowsCounted}.
+     */
     private final Deque<Long> uncounted = new ArrayDeque<>();
 
     private long rowsCounted;
@@ -68,7 +70,10 @@ final class ArrowMessages {
         return footer == null ? nextInStream(split.end()) : nextListed(footer, split);
     }
 
-    /** The rows before the message that {@link #next} gave last. It reads the headers that the split has passed over. */
+    /**
+     * Returns the number of rows before the message that {@link #next} returned last. To count them, it reads the
+     * headers of the earlier messages, including those that the split skipped.
+     */
     long rowsBeforeLast() throws IOException {
         while (uncounted.size() > 1) {
             Located earlier = at(uncounted.remove());
@@ -120,7 +125,10 @@ final class ArrowMessages {
         return Footer.getRootAsFooter(header(end - length, length));
     }
 
-    /** The format lets a stream just stop. But then one that was cut between two batches would lose rows unnoticed. */
+    /**
+     * Returns the offset of a stream's end marker. The format makes the marker optional, but we require it: otherwise a
+     * stream that was truncated between two batches would lose rows unnoticed.
+     */
     private long findEndMarker() throws IOException {
         if (file.hasAt(0, "FEA1")) {
             throw ErrorClass.INVALID_FILE.error(" is Feather version 1. Save it again as version 2.");
@@ -136,7 +144,10 @@ final class ArrowMessages {
         return file.size() - marker.length();
     }
 
-    /** Before Arrow 0.15 a message began with its length, padded to end at a multiple of 8, and then a small offset. */
+    /**
+     * Whether the stream begins as streams did before Arrow 0.15: with a message's length, padded so that the message
+     * ends at a multiple of 8 bytes, and then a small FlatBuffers root offset.
+     */
     private boolean beginsAsBefore015() throws IOException {
         if (file.size() < Long.BYTES) {
             return false;
@@ -147,7 +158,7 @@ final class ArrowMessages {
         return length % Long.BYTES == Integer.BYTES && length < file.size() && root > 0 && root < length;
     }
 
-    /** Null at the marker of the end. */
+    /** Returns the message at an offset, or null if the end marker is there. */
     private @Nullable Located at(long start) throws IOException {
         long headerStart = start + (file.hasAt(start, CONTINUATION) ? Long.BYTES : Integer.BYTES);
         int length = file.bytes(headerStart - Integer.BYTES, Integer.BYTES).getInt();

@@ -77,7 +77,7 @@ final class ArrowOutput extends FileOutput {
                 : new ArrowFileWriter(batch, null, channel, Map.of(), IpcOption.DEFAULT, codecs, codec);
     }
 
-    /** Checks the options and the types at once. */
+    /** Returns the factory of the tasks' writers. It checks the options and column types now, before any task runs. */
     static OutputWriterFactory factory(Options options, StructType schema) {
         boolean stream = options.choice("ipc", "file", "stream").equals("stream");
         CodecType codec =
@@ -125,7 +125,10 @@ final class ArrowOutput extends FileOutput {
                         .anyMatch(kind -> kind.isInstance(type));
     }
 
-    /** The type that a column has when it is read back: Arrow keeps no user types, collations or fields of intervals. */
+    /**
+     * Returns the type that a column has when it is read back. Arrow does not keep user-defined types, collations, or
+     * the start and end fields of intervals.
+     */
     static DataType asStored(DataType type) {
         if (type instanceof UserDefinedType<?> user) {
             return asStored(user.sqlType());
@@ -145,7 +148,9 @@ final class ArrowOutput extends FileOutput {
         return type instanceof StringType ? DataTypes.StringType : type;
     }
 
-    /** Spark's own function for this has other arguments in each release. */
+    /**
+     * Converts a Spark type to an Arrow field. Spark's own function for this has a different signature in each release.
+     */
     private static Field fieldOf(String name, DataType type, boolean nullable) {
         ArrowType arrow;
         List<Field> children = List.of();

@@ -16,7 +16,7 @@ import org.apache.spark.sql.types.DataType;
 import org.apache.spark.sql.types.DataTypes;
 import org.apache.spark.sql.types.DecimalType;
 
-/** The decoders of Arrow's types that hold no other field. */
+/** The decoders of Arrow's non-nested types. */
 final class ArrowScalars {
     private static final int VIEW_BYTES = 16;
     private static final int MOST_INLINE_BYTES = 12;
@@ -113,7 +113,10 @@ final class ArrowScalars {
         });
     }
 
-    /** A view is a length, and then either the bytes, or their first four, a buffer's number and a position in it. */
+    /**
+     * Returns the decoder of string or binary views. A view is a length, followed either by the value's bytes inline,
+     * or by its first four bytes, the index of a data buffer and an offset in that buffer.
+     */
     private static ArrowDecoder views(DataType type) {
         return ArrowDecoder.nullable(type, batch -> {
             Region stored = batch.buffer();

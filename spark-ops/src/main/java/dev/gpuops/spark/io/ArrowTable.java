@@ -14,7 +14,10 @@ import org.apache.spark.sql.types.DataType;
 import org.apache.spark.sql.types.DataTypes;
 import org.jspecify.annotations.Nullable;
 
-/** An Arrow IPC file or stream. Tasks share an uncompressed batch by rows, and a compressed one goes to one task. */
+/**
+ * An Arrow IPC file or stream as a table. The rows of an uncompressed record batch are divided among the splits that
+ * overlap it. A compressed batch is read whole by the split in which it starts.
+ */
 final class ArrowTable implements FileTable {
     private final ArrowMessages messages;
     private final List<Field> fields;

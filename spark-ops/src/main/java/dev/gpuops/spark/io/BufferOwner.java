@@ -15,7 +15,10 @@ import org.apache.spark.sql.util.ArrowUtils;
 import org.apache.spark.storage.StorageUtils;
 import org.apache.spark.unsafe.Platform;
 
-/** Owns the buffers behind some vectors. An operator that borrows one keeps it alive by its reference count. */
+/**
+ * Owns the off-heap buffers behind a set of vectors. An operator that borrows a buffer keeps it alive by raising its
+ * reference count.
+ */
 public final class BufferOwner implements AutoCloseable {
     private static final BufferAllocator ALLOCATOR =
             ArrowUtils.rootAllocator().newChildAllocator("gpuops-files", 0, Long.MAX_VALUE);
@@ -29,7 +32,10 @@ public final class BufferOwner implements AutoCloseable {
         return ALLOCATOR.getAllocatedMemory();
     }
 
-    /** Unlike Arrow's own allocations, it touches no page, so a size that a corrupt file claims costs nothing. */
+    /**
+     * Allocates an off-heap buffer. Unlike Arrow's own allocator, this touches no memory page, so a huge size claimed
+     * by a corrupt file costs no physical memory.
+     */
     ArrowBuf allocate(long bytes) {
         Limits.require((double) bytes, bytes + " bytes");
         try {
@@ -57,7 +63,7 @@ public final class BufferOwner implements AutoCloseable {
         return buffer;
     }
 
-    /** Releases what it holds. It may then be used again. */
+    /** Releases all buffers. This owner can then be used again. */
     @Override
     public void close() {
         buffers.forEach(ArrowBuf::close);

@@ -10,7 +10,10 @@ import org.apache.spark.sql.types.StructField;
 import org.apache.spark.sql.types.StructType;
 import scala.collection.immutable.Seq;
 
-/** Refuses a write's options and types while it is planned. When it runs, Spark first deletes what it overwrites. */
+/**
+ * A planner strategy that only validates a write's options and column types. Checking them when the write runs would be
+ * too late, because Spark first deletes the data that is to be overwritten.
+ */
 public final class CheckWrites extends SparkStrategy {
     public static final SparkStrategy STRATEGY = new CheckWrites();
 

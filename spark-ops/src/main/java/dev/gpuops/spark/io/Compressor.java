@@ -35,7 +35,7 @@ final class Compressor extends AbstractCompressionCodec implements CompressionCo
         } catch (IOException e) {
             throw new UncheckedIOException(e);
         }
-        // The caller puts the plain size in front.
+        // The first eight bytes are left for the caller, which writes the uncompressed size there.
         long size = (long) Long.BYTES + bytes.size();
         ArrowBuf compressed = allocator.buffer(size);
         compressed.setBytes(Long.BYTES, bytes.toByteArray());

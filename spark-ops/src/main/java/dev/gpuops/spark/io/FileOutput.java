@@ -15,13 +15,16 @@ abstract class FileOutput extends OutputWriter {
         this.path = path;
     }
 
-    /** Writes what is left, and the file's end. */
+    /** Writes any buffered rows, and completes the file. */
     abstract void finish() throws IOException;
 
-    /** Frees all that it holds, whether or not the file is whole. */
+    /** Frees the writer's resources, whether or not the file is complete. */
     abstract void release() throws IOException;
 
-    /** After a failure it writes no end, so that a file which the abort cannot delete is not taken for whole. */
+    /**
+     * Completes the file and frees the writer's resources. If the task has failed, the file is left incomplete, so that
+     * it is not mistaken for a valid file if Spark's abort cannot delete it.
+     */
     @Override
     public final void close() {
         if (closed) {

@@ -9,21 +9,26 @@ import java.util.stream.IntStream;
 import org.apache.spark.sql.types.DataType;
 import org.jspecify.annotations.Nullable;
 
-/** A file whose header has been read. */
+/** An open file, read as a table. Its header has already been parsed. */
 interface FileTable extends Closeable {
-    /** The bytes of a slice. A few, so that a task's memory does not depend on how the file was written. */
+    /** The target size of a slice. It is small, so that a task's memory does not depend on how the file was written. */
     long SLICE_BYTES = 16 << 20;
 
-    /** Rows that lie together, such as a record batch, with readers of the columns that were asked for. */
+    /**
+     * A range of rows that are stored together, such as in one record batch, with readers for the requested columns.
+     */
     record Section(long firstRow, long endRow, int rowsAtOnce, List<ColumnReader> columns) {
         static int rowsAtOnce(long rows, double bytes) {
             return (int) Math.max(1, Math.min(1 << 15, (double) rows * SLICE_BYTES / Math.max(1, bytes)));
         }
     }
 
-    /** The bytes of the file that one task stands for. */
+    /** The byte range of the file that is assigned to one task. */
     record Split(long start, long end) {
-        /** Of {@code rows} that lie in the given bytes, those before a position. Splits thus share them with no gap. */
+        /**
+         * Returns how many of {@code rows} come before the byte {@code position}, taking the rows as evenly spread over
+         * {@code bytes} bytes from {@code offset}. Adjacent splits thus divide the rows with no gap or overlap.
+         */
         static long rowsBefore(long position, long rows, long offset, long bytes) {
             if (position <= offset || position - offset >= bytes) {
                 return position <= offset ? 0 : rows;
@@ -34,22 +39,25 @@ interface FileTable extends Closeable {
 
     List<String> names();
 
-    /** Fails for a column that cannot be read. The other columns still can. */
+    /** Returns a column's Spark type. It throws for a column that cannot be read, which leaves the others readable. */
     DataType type(int column);
 
-    /** The split's next rows, or null after the last. What the section before held is released. */
+    /** Returns the split's next section, or null after the last. It releases the previous section's resources. */
     @Nullable
     Section next(Split split, List<Integer> columns) throws IOException;
 
-    /** The rows of the file before those from which the last section counts. */
+    /** Returns the index in the file of the row that the last returned section numbers as 0. */
     default long rowsBeforeSection() throws IOException {
         return 0;
     }
 
-    /** Takes the names of a table's columns, for a file that stores none. */
+    /** Supplies the column names of the table's schema, for a file that stores no names. */
     default void nameColumns(List<String> names) {}
 
-    /** Has a column read as {@code wanted}, if the format can, such as with other fields. Returns the type that results. */
+    /**
+     * Asks for a column to be read as {@code wanted}, for example as a struct with other fields. Returns the type that
+     * the column will have, which differs from {@code wanted} if the format cannot provide that.
+     */
     default DataType readAs(int column, DataType wanted) {
         return type(column);
     }
@@ -67,7 +75,7 @@ interface FileTable extends Closeable {
         return index;
     }
 
-    /** The position of a name, or else of one that differs only in letter case, or else -1. */
+    /** Returns the index of a name. An exact match is preferred to one that ignores case, and no match gives -1. */
     static int find(List<String> names, String name) {
         return IntStream.range(0, names.size())
                 .boxed()

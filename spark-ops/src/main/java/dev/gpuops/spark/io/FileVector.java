@@ -10,8 +10,9 @@ import org.apache.spark.unsafe.types.UTF8String;
 import org.jspecify.annotations.Nullable;
 
 /**
- * A slice of a column, as Spark reads it. Spark's own vector over Arrow knows neither fixed-size lists nor dictionaries,
- * and Arrow's vectors load only whole batches. A subclass has the getters of its type.
+ * A Spark {@code ColumnVector} over a slice of a file's column. Spark's {@code ArrowColumnVector} supports neither
+ * fixed-size lists nor dictionaries, and Arrow's vectors load only whole record batches. Each subclass overrides the
+ * getters of its type.
  */
 abstract class FileVector extends ColumnVector {
     final Slice slice;
@@ -38,7 +39,7 @@ abstract class FileVector extends ColumnVector {
         return slice.isNull(row);
     }
 
-    /** The slice's {@link BufferOwner} owns the buffers. */
+    /** Does nothing, because the slice's {@link BufferOwner} owns the buffers. */
     @Override
     public final void close() {}
 
@@ -119,7 +120,10 @@ abstract class FileVector extends ColumnVector {
         throw otherType();
     }
 
-    /** Spark may call a getter for a NULL entry, and {@link Vectors.Nulls} stands for a column of any type. */
+    /**
+     * Throws unless the entry is NULL. Every getter must accept a NULL entry, because Spark may call a getter for one,
+     * and {@link Vectors.Nulls} serves as a column of any type.
+     */
     private void requireNull(int row) {
         if (!isNullAt(row)) {
             throw otherType();

@@ -13,7 +13,10 @@ import org.apache.spark.sql.vectorized.ColumnarMap;
 import org.apache.spark.unsafe.types.UTF8String;
 import org.jspecify.annotations.Nullable;
 
-/** Entries picked from other vectors by number: those of a dictionary's batches, or of a tensor in another order. */
+/**
+ * A vector whose entries are gathered by index from other vectors. It decodes dictionaries, whose values may span
+ * several batches, and reorders the elements of permuted tensors.
+ */
 final class GatheredVector extends FileVector {
     private final List<FileVector> sources;
     private final int[] source;
@@ -27,7 +30,7 @@ final class GatheredVector extends FileVector {
         this.index = index;
     }
 
-    /** {@code pick} gives each entry's place among those of all sources, laid end to end. */
+    /** Creates a vector. {@code pick} maps each row to an index into the concatenation of all {@code sources}. */
     static GatheredVector from(DataType type, Slice slice, List<FileVector> sources, IntToLongFunction pick) {
         TreeMap<Long, Integer> byStart = new TreeMap<>();
         long total = 0;

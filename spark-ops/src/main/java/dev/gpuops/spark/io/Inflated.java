@@ -7,9 +7,12 @@ import java.io.PushbackInputStream;
 import org.apache.arrow.memory.ArrowBuf;
 import org.jspecify.annotations.Nullable;
 
-/** Compressed bytes, decompressed as reads move forward, so that a buffer of any size needs little memory. */
+/** A region of compressed data that is decompressed as reads advance, so a buffer of any size needs little memory. */
 final class Inflated extends Region implements Closeable {
-    /** Neighbouring slices share an offset, or a byte of a bitmap. Going back further starts the stream again. */
+    /**
+     * How many bytes a read may overlap the previous one: consecutive slices share an offset, or a byte of a bitmap. A
+     * read that starts further back restarts the decompression from the beginning.
+     */
     private static final int OVERLAP = Long.BYTES;
 
     private final ReadErrors.Read<InputStream> opener;

@@ -12,16 +12,19 @@ import org.apache.hadoop.fs.FileSystem;
 import org.apache.hadoop.fs.LocalFileSystem;
 import org.apache.hadoop.fs.Path;
 
-/** An open file of any Hadoop file system. A local one is mapped into memory, part by part. */
+/** An open file of any Hadoop file system. A local file is memory-mapped, one requested range at a time. */
 abstract class InputFile extends Region implements Closeable {
-    /** Below this, a copy costs less than a mapping. */
+    /** For a read of fewer bytes than this, a copy costs less than a memory mapping. */
     private static final int LEAST_MAPPED_BYTES = 4096;
 
     private InputFile(long size) {
         super(size);
     }
 
-    /** Splits were cut by the size that Spark listed, so with any other size rows would be lost. */
+    /**
+     * Opens a file, and fails unless it still has the size that Spark listed. The splits were computed from that size,
+     * so with any other size rows would be lost.
+     */
     static InputFile open(Path path, long listedSize, Configuration hadoop) throws IOException {
         FileSystem system = path.getFileSystem(hadoop);
         long size = system.getFileStatus(path).getLen();

@@ -8,14 +8,18 @@ import java.util.Arrays;
 import java.util.function.IntToLongFunction;
 import java.util.stream.IntStream;
 
-/** Reads the numbers or the text of an array in a MAT-file of version 5 to 7, from a stream that is just past its name. */
+/**
+ * Reads the numbers or text of an array in a MAT-file of version 5 to 7. The stream must be positioned just after the
+ * array's name.
+ */
 record Mat5Elements(Mat5Stream in, MatVariable variable, BufferOwner memory) {
     MatElements read(boolean isSparse) throws IOException {
         Mat5Numbers first = next();
         if (variable.type().equals("char")) {
             return text(first);
         }
-        // Octave gives a sparse logical the class of a dense one. Only its row indices show what it is.
+        // Octave gives a sparse logical array the class of a dense one. Only the row indices, which come first as
+        // int32, show that it is sparse.
         boolean isLogical = variable.type().equals("logical");
         if (!isSparse && !(isLogical && first.type() == Mat5Numbers.INT32)) {
             return values(first, variable.elements());
@@ -24,7 +28,7 @@ record Mat5Elements(Mat5Stream in, MatVariable variable, BufferOwner memory) {
         long entries = starts.whole(Math.toIntExact(variable.sizes().get(1)));
         require(first, entries);
         Mat5Numbers stored = next();
-        // MATLAB stores a byte for each of its values, under the type of a double.
+        // MATLAB stores each value of a sparse logical array in one byte, but tags the data as double.
         boolean isBytes = isLogical && stored.count() < entries;
         return MatElements.sparse(
                 variable.sizes().get(0),
@@ -39,7 +43,10 @@ record Mat5Elements(Mat5Stream in, MatVariable variable, BufferOwner memory) {
         return (index, part) -> (part == 0 ? re : im).applyAsLong(Math.toIntExact(index));
     }
 
-    /** The sizes count UTF-16's units in MATLAB, characters in SciPy, and bytes in Octave's text of several rows. */
+    /**
+     * Decodes a char array. Its sizes count UTF-16 code units if MATLAB wrote it, code points if SciPy did, and bytes
+     * if Octave did and the text has several rows.
+     */
     private MatElements text(Mat5Numbers stored) {
         if (stored.count() == 0) {
             return (index, part) -> ' ';
@@ -61,7 +68,7 @@ record Mat5Elements(Mat5Stream in, MatVariable variable, BufferOwner memory) {
         return (index, part) -> characters[(int) index];
     }
 
-    /** A row that has fewer characters than bytes ends in more blanks. */
+    /** Decodes each row from UTF-8 separately. A row with fewer characters than bytes is padded with blanks. */
     private int[] decodeEachRow(Mat5Numbers bytes) {
         int rows = Math.toIntExact(variable.sizes().get(0));
         int[] characters = new int[bytes.count()];

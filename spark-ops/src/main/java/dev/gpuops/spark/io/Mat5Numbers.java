@@ -51,7 +51,7 @@ record Mat5Numbers(int type, ByteBuffer data) {
         };
     }
 
-    /** Gives the bits that each number has in a class of MATLAB. */
+    /** Returns a function from an index to the raw bits of that number, converted to the given MATLAB class. */
     IntToLongFunction as(String matlabClass) {
         return switch (matlabClass) {
             case "double" -> index -> Double.doubleToRawLongBits(real(index));

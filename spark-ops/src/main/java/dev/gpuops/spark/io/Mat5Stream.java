@@ -18,13 +18,13 @@ final class Mat5Stream implements Closeable {
     static final int COMPRESSED = 15;
     static final int TAG_BYTES = 8;
 
-    /** Deflate packs no better. */
+    /** The highest compression ratio that Deflate can reach. */
     private static final long BEST_COMPRESSION = 1032;
 
-    /** For names, sizes and flags, which go on the heap. */
+    /** The size limit in bytes for an array's name, sizes or flags, which are read onto the heap. */
     private static final int LONGEST_HEADER = 1 << 24;
 
-    /** What an element holds, and the position after it and its padding. */
+    /** A data element's tag: its data type, its size in bytes, and the stream position after its data and padding. */
     record Tag(int type, long bytes, long end) {}
 
     private final InputStream in;
@@ -44,7 +44,10 @@ final class Mat5Stream implements Closeable {
         return position;
     }
 
-    /** An element of up to four bytes has its type and its size in one word, and its data in the next. */
+    /**
+     * Reads the next element's tag. An element of up to four bytes packs its type and size into one 32-bit word, and
+     * has its data in the next word.
+     */
     Tag tag() throws IOException {
         int first = bytes(Integer.BYTES).getInt();
         int small = first >>> Short.SIZE;
@@ -57,7 +60,7 @@ final class Mat5Stream implements Closeable {
         return new Tag(first, bytes, position + (bytes + TAG_BYTES - 1) / TAG_BYTES * TAG_BYTES);
     }
 
-    /** The next element's integers. Writers differ about whether those of a header have a sign. */
+    /** Reads the next element as integers of any type, since writers disagree on whether a header's are signed. */
     long[] integers() throws IOException {
         Tag tag = tag();
         Mat5Numbers numbers = new Mat5Numbers(tag.type(), small(tag));
@@ -66,7 +69,7 @@ final class Mat5Stream implements Closeable {
         return values;
     }
 
-    /** The next element's bytes, as a name. */
+    /** Reads the next element as UTF-8 text, such as a name. */
     String text() throws IOException {
         return StandardCharsets.UTF_8.decode(small(tag())).toString();
     }
@@ -80,7 +83,7 @@ final class Mat5Stream implements Closeable {
         return data;
     }
 
-    /** An element's data, off the heap. */
+    /** Reads an element's data into off-heap memory. */
     ByteBuffer large(Tag tag, BufferOwner memory) throws IOException {
         if (tag.bytes() > mostBytes - position) {
             throw new EOFException();
@@ -94,7 +97,7 @@ final class Mat5Stream implements Closeable {
         return data.nioBuffer(0, Math.toIntExact(tag.bytes())).order(order);
     }
 
-    /** Passes over the next element. */
+    /** Skips the next element. */
     void skip() throws IOException {
         skip(tag());
     }
@@ -112,14 +115,14 @@ final class Mat5Stream implements Closeable {
         position = target;
     }
 
-    /** A compressed variable's checksum is compared at its end. */
+    /** Reads a compressed variable to its end, which makes the decompressor verify the checksum. */
     void verify() throws IOException {
         if (isCompressed) {
             in.transferTo(OutputStream.nullOutputStream());
         }
     }
 
-    /** The last element of a file may have none. */
+    /** Skips the padding after an element's data. The last element of a file may have no padding. */
     private void skipPadding(Tag tag) throws IOException {
         position += in.readNBytes((int) (tag.end() - position)).length;
     }

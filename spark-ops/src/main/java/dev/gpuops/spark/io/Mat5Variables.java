@@ -15,8 +15,10 @@ import java.util.stream.LongStream;
 import java.util.zip.ZipException;
 
 /**
- * A MAT-file of version 5 to 7. A variable is read whole, into memory off the heap. An array ends where its last part
- * does, since Octave states four bytes too many for short text, and so for whatever holds it.
+ * The variables of a MAT-file of version 5 to 7. Each variable is read whole, into off-heap memory.
+ *
+ * <p>The end of a char array, cell or struct is found from its last part, not from the size in its tag. Octave
+ * overstates that size by four bytes for short text, and so also for any array that contains such text.
  */
 final class Mat5Variables implements MatVariables {
     static final int HEADER_BYTES = 128;
@@ -25,7 +27,7 @@ final class Mat5Variables implements MatVariables {
     private static final int COMPLEX = 1 << 11;
     private static final int LOGICAL = 1 << 9;
 
-    /** By their numbers in the file, from 1. */
+    /** The names of MATLAB's array classes, in the order of their codes in the file, which start at 1. */
     private static final List<String> CLASSES = List.of(
             "cell struct object char sparse double single int8 uint8 int16 uint16 int32 uint32 int64 uint64 function"
                     .split(" ", -1));
@@ -33,7 +35,7 @@ final class Mat5Variables implements MatVariables {
     /** The bytes of the file that hold a variable at the top level. */
     private record TopLevel(Region stored, boolean isCompressed) {}
 
-    /** Where the parts of an array begin that follow its name. */
+    /** The location of an array's data: its top-level variable, and the stream position after the array's name. */
     private record Contents(TopLevel top, long position, boolean isSparse) {}
 
     private final Region file;
@@ -46,7 +48,7 @@ final class Mat5Variables implements MatVariables {
     Mat5Variables(Region file, ByteOrder order) throws IOException {
         this.file = file;
         this.order = order;
-        // MATLAB keeps the insides of its objects in one more array there.
+        // The offset of the subsystem data: an extra array, not a variable, where MATLAB keeps its objects' contents.
         long subsystem = file.bytes(SUBSYSTEM_OFFSET, Long.BYTES).order(order).getLong();
         for (long position = HEADER_BYTES; position < file.size(); ) {
             long start = position;
@@ -64,7 +66,7 @@ final class Mat5Variables implements MatVariables {
         }
     }
 
-    /** Returns the bytes that it takes in the file. */
+    /** Lists the variables in the top-level element at a position, and returns the element's size in the file. */
     private long listTopLevel(long position, boolean isVariable) throws IOException {
         ByteBuffer tag = file.bytes(position, Mat5Stream.TAG_BYTES).order(order);
         boolean isCompressed = tag.getInt() == Mat5Stream.COMPRESSED;
@@ -81,7 +83,7 @@ final class Mat5Variables implements MatVariables {
         }
     }
 
-    /** Goes through a variable at the top level, and all the arrays in it. */
+    /** Walks a top-level variable and the arrays nested in it, and records those that count as variables. */
     private final class Listing {
         private final Mat5Stream in;
         private final TopLevel top;
@@ -91,7 +93,10 @@ final class Mat5Variables implements MatVariables {
             this.top = top;
         }
 
-        /** An array inside another has no name of its own. Only those that are listed become variables. */
+        /**
+         * Parses the next array, and records it as a variable if {@code isListed}. For a 1x1 struct, it records the
+         * fields instead. A nested array stores no name, so {@code field} supplies it.
+         */
         void array(String field, int depth, boolean isListed) throws IOException {
             Tag tag = in.tag();
             if (tag.type() != Mat5Stream.MATRIX || depth > MOST_DEPTH) {
@@ -105,7 +110,7 @@ final class Mat5Variables implements MatVariables {
             long flags = in.integers()[0];
             int number = (int) (flags & 0xff);
             String kind = number >= 1 && number <= CLASSES.size() ? CLASSES.get(number - 1) : "object";
-            // An object of a class of today's MATLAB, such as a table, has no sizes.
+            // An instance of a newer MATLAB class, such as a table, stores no sizes.
             List<Long> sizes = number > CLASSES.size()
                     ? List.of(1L, 1L)
                     : LongStream.of(in.integers()).boxed().toList();
@@ -114,7 +119,7 @@ final class Mat5Variables implements MatVariables {
             MatVariable variable = new MatVariable(name, type, (flags & COMPLEX) != 0, sizes);
             boolean isSpread = isListed && kind.equals("struct") && sizes.equals(List.of(1L, 1L));
             list(isListed && !isSpread, variable, kind.equals("sparse"));
-            // Where a compressed variable ends is known without reading it.
+            // A compressed top-level variable need not be walked to find its end, which its outer tag gives.
             if (isSpread || depth > 0 || !top.isCompressed()) {
                 passParts(variable, kind, depth, isSpread, end);
             }

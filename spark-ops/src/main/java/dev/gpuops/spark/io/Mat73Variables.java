@@ -21,8 +21,9 @@ import java.util.stream.LongStream;
 import org.jspecify.annotations.Nullable;
 
 /**
- * A MAT-file of version 7.3, which is HDF5, through jHDF. A variable is a dataset whose axes are in reverse order, or if
- * sparse, a group. Only the rows that a task needs are read.
+ * The variables of a MAT-file of version 7.3, which is an HDF5 file and is read with jHDF. A dense variable is a
+ * dataset with its axes reversed, and a sparse variable is a group. Only the rows that a task needs are read, unless
+ * the variable is sparse or a compact dataset.
  */
 final class Mat73Variables implements MatVariables {
     private final long bytes;
@@ -37,7 +38,10 @@ final class Mat73Variables implements MatVariables {
         ReadErrors.inLibrary(() -> list(file, "", 0));
     }
 
-    /** MATLAB writes no link, and one could lead to another file. It keeps the contents of cells in #refs#. */
+    /**
+     * Lists the variables in a group. It skips links, which MATLAB never writes and which could lead to another file.
+     * It also skips names that begin with #, such as #refs#, where MATLAB keeps the contents of cells.
+     */
     private List<MatVariable> list(Group group, String prefix, int depth) {
         if (depth > MOST_DEPTH || variables.size() > bytes) {
             throw ReadErrors.corrupt("its structs are over %d levels deep, or hold each other", MOST_DEPTH);
@@ -57,7 +61,10 @@ final class Mat73Variables implements MatVariables {
         return variables;
     }
 
-    /** The fields of any other struct are arrays of references, which have no class. */
+    /**
+     * Whether a group is a 1x1 struct. In a struct of any other size, the fields are arrays of references, which have
+     * no {@code MATLAB_class} attribute.
+     */
     private static boolean isSingleStruct(Group group) {
         return "struct".equals(attribute(group, "MATLAB_class"))
                 && group.getChildren().values().stream()
@@ -80,7 +87,7 @@ final class Mat73Variables implements MatVariables {
         Dataset dataset = (Dataset) node;
         List<Long> sizes = new ArrayList<>();
         if (attribute(node, "MATLAB_empty") instanceof Number flag && flag.intValue() != 0) {
-            // The dataset then holds the sizes.
+            // The dataset of an empty array holds the array's sizes.
             MatElements stored = whole(dataset, Long.BYTES, 1);
             LongStream.range(0, dataset.getSize()).forEach(axis -> sizes.add(stored.bits(axis, 0)));
         } else {
@@ -128,7 +135,7 @@ final class Mat73Variables implements MatVariables {
         });
     }
 
-    /** One of all zeros has only the starts of its columns. */
+    /** Reads a sparse matrix. An all-zero matrix stores only its column offsets, and no row indices or values. */
     private static MatElements sparse(Group group, MatVariable variable, int width, int parts) {
         Dataset startData = part(group, "jc");
         Dataset rowData = part(group, "ir");

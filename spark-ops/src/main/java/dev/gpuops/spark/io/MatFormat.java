@@ -15,7 +15,10 @@ import org.apache.spark.sql.sources.CreatableRelationProvider;
 import org.apache.spark.sql.types.StructType;
 import scala.collection.immutable.Map;
 
-/** The data source {@code mat}. It provides relations only to refuse a write before Spark deletes what is there. */
+/**
+ * The read-only data source {@code mat}. It implements {@code CreatableRelationProvider} only so that it can refuse a
+ * write before Spark deletes the existing data.
+ */
 public final class MatFormat extends TableFormat implements CreatableRelationProvider {
     private static final long serialVersionUID = 1L;
 
@@ -39,7 +42,10 @@ public final class MatFormat extends TableFormat implements CreatableRelationPro
         return new MatTable(variablesOf(file), wanted, takesLastAxis(options), options.widensUnsigned());
     }
 
-    /** A header is free text. Only its last four bytes tell the version and the byte order. */
+    /**
+     * Opens a MAT-file with the reader for its version. The header is mostly free text: only its last four bytes give
+     * the version and the byte order.
+     */
     private static MatVariables variablesOf(Region file) throws IOException {
         int end = Mat5Variables.HEADER_BYTES;
         ByteOrder order = file.hasAt(end - 2, "IM") ? ByteOrder.LITTLE_ENDIAN : ByteOrder.BIG_ENDIAN;

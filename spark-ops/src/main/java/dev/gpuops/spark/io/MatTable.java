@@ -17,9 +17,11 @@ import org.apache.spark.sql.types.DataTypes;
 import org.jspecify.annotations.Nullable;
 
 /**
- * A MAT-file as a table: a column for each variable, and a row for each index of the first axis, or of the last. MATLAB
- * has no vectors or scalars, only matrices with a side of 1. Such a vector gives each row a number, and such a scalar is
- * repeated.
+ * A MAT-file as a table, with a column for each variable and a row for each index of the first axis (or of the last,
+ * with {@code axis=last}).
+ *
+ * <p>MATLAB stores vectors and scalars as matrices with a dimension of size 1. A vector gives one number to each row,
+ * and a scalar is repeated in every row.
  */
 final class MatTable implements FileTable {
     private static final String TEXT = "char";
@@ -30,7 +32,7 @@ final class MatTable implements FileTable {
     private final boolean widenUnsigned;
     private boolean done;
 
-    /** A variable as a column, whose rows take so many bytes each. */
+    /** A variable as a column: its Spark type, the bytes of each row, and its reader. */
     private record MatColumn(DataType type, long rowBytes, ColumnReader reader) {}
 
     MatTable(MatVariables file, List<String> wanted, boolean takesLastAxis, boolean widenUnsigned) {
@@ -54,7 +56,7 @@ final class MatTable implements FileTable {
         return column(column).type();
     }
 
-    /** The variable that decides how many rows there are: the first of those with the most axes longer than 1. */
+    /** Returns the variable that sets the row count: the first wanted variable with the most axes longer than 1. */
     private MatVariable leader() {
         return wanted.stream()
                 .filter(variable ->
@@ -68,7 +70,10 @@ final class MatTable implements FileTable {
         return longAxes(leader).isEmpty() ? 1 : leader.sizes().get(axisOf(leader));
     }
 
-    /** Text has a string for each of its rows, so only its first axis counts. */
+    /**
+     * Returns the axes whose size is not 1. A char array gives one string for each row, so only its first axis counts,
+     * and only if that is longer than 1.
+     */
     private static List<Integer> longAxes(MatVariable variable) {
         boolean isText = variable.type().equals(TEXT);
         return IntStream.range(0, isText ? 1 : variable.sizes().size())
@@ -83,7 +88,10 @@ final class MatTable implements FileTable {
         return takesLastAxis && !variable.type().equals(TEXT) ? variable.sizes().size() - 1 : 0;
     }
 
-    /** The bytes of an element of a class, or of one part of a complex one. 0 if it cannot be read. */
+    /**
+     * Returns the size in bytes of an element of a MATLAB class, or of one part of a complex element. It is 0 for a
+     * class that cannot be read.
+     */
     static int widthOf(String type) {
         return switch (type) {
             case "logical", "int8", "uint8" -> Byte.BYTES;
@@ -150,7 +158,7 @@ final class MatTable implements FileTable {
         return variable.isComplex() ? StoredType.complex(real.type()) : real;
     }
 
-    /** A variable's elements row after row, each in C's order. It is read in whole rows. */
+    /** Returns a view of a variable's elements, row after row and in C order within a row. Reads must be whole rows. */
     private Region inRows(MatVariable variable, int axis, int width, long rowBytes) {
         int parts = variable.isComplex() ? 2 : 1;
         return new Region(Math.multiplyExact(variable.sizes().get(axis), rowBytes)) {

@@ -6,14 +6,17 @@ import java.util.List;
 
 /** The variables of an open MAT-file, whatever its version. */
 interface MatVariables extends Closeable {
-    /** How deep structs and cells may nest. A struct of 1x1 is no variable itself: its fields are, named as in {@code s.x}. */
+    /**
+     * The deepest allowed nesting of structs and cells. A 1x1 struct is not itself a variable: each of its fields is
+     * one, with a name such as {@code s.x}.
+     */
     int MOST_DEPTH = 64;
 
     /**
-     * What a variable's header says.
+     * A variable's metadata, from its header.
      *
-     * @param type its class in MATLAB, such as {@code single}. That of a sparse matrix is {@code double} or {@code logical}.
-     * @param sizes of its axes, as MATLAB shows them
+     * @param type its MATLAB class, such as {@code single}. A sparse matrix has {@code double} or {@code logical}.
+     * @param sizes the length of each axis, in the order in which MATLAB shows them
      */
     record MatVariable(String name, String type, boolean isComplex, List<Long> sizes) {
         long elements() {
@@ -21,13 +24,16 @@ interface MatVariables extends Closeable {
         }
     }
 
-    /** A variable's elements in MATLAB's order, with the first index the fastest. */
+    /** A variable's elements in MATLAB's column-major order, in which the first index varies fastest. */
     @FunctionalInterface
     interface MatElements {
-        /** The bits that an element has in the variable's class. Part 1 is the imaginary one. */
+        /** Returns an element's raw bits in the variable's class. Part 0 is the real part, and 1 the imaginary part. */
         long bits(long index, int part);
 
-        /** A matrix that is stored by columns: where each begins, the row of each value, and the values. */
+        /**
+         * Returns a dense view of a matrix in compressed sparse column form. {@code starts} has the offset of each
+         * column, and {@code rowOf} has the row index of each of the {@code values}.
+         */
         static MatElements sparse(long rows, MatElements starts, MatElements rowOf, MatElements values) {
             return (index, part) -> {
                 long low = starts.bits(index / rows, 0);
@@ -47,15 +53,15 @@ interface MatVariables extends Closeable {
         }
     }
 
-    /** The elements of a variable at {@code size} indices of one axis, from {@code first} on, and all of the others. */
+    /** A block of a variable: {@code size} indices from {@code first} along one axis, and all of the other axes. */
     record MatBlock(long first, long size, MatElements elements) {}
 
     List<MatVariable> all();
 
-    /** A block with at least the indices that are asked for. */
+    /** Reads a block that covers at least {@code count} indices from {@code first} along an axis. */
     MatBlock read(MatVariable variable, int axis, long first, int count) throws IOException;
 
-    /** Whether it costs no more to read a file in parts than whole. */
+    /** Whether reading the file in parts costs no more than reading it whole, so that splits can divide its rows. */
     boolean readsParts();
 
     /** The size of the file. */

@@ -12,7 +12,10 @@ import org.apache.spark.sql.types.StructType;
 import org.apache.spark.sql.types.TimestampNTZType;
 import org.apache.spark.sql.types.TimestampType;
 
-/** One array in NumPy's format. Its first axis gives the rows. One with no axis is a single value, for every row. */
+/**
+ * One array in NumPy's format. Its first axis gives the rows. An array with no axes is a scalar, which is repeated in
+ * every row.
+ */
 final class NpyArray {
     private final long rows;
     private final boolean isSingle;
@@ -63,7 +66,10 @@ final class NpyArray {
         return transposed;
     }
 
-    /** NumPy has one type for both kinds of timestamps, and one order for the parts of a complex number. */
+    /**
+     * Adapts the element type to {@code wanted} where NumPy's types are less specific than Spark's. NumPy has one type
+     * for timestamps with and without a time zone, and always stores the real part of a complex number first.
+     */
     void readAs(DataType wanted) {
         StoredType stored = element;
         if (wanted instanceof TimestampType && stored.type() instanceof TimestampNTZType) {

@@ -28,7 +28,10 @@ import org.apache.spark.sql.types.StructType;
 import org.apache.spark.unsafe.types.UTF8String;
 import org.jspecify.annotations.Nullable;
 
-/** Writes one column as a NumPy array. The header comes first and has the number of rows, so they wait in a local file. */
+/**
+ * Writes one column as a NumPy array. The header comes first and holds the row count, so the rows are spooled to a
+ * local file until all have arrived.
+ */
 final class NpyColumnWriter implements Closeable {
     private static final String TEXT = "<U";
     private static final DataType UINT64 = DataTypes.createDecimalType(20, 0);
@@ -53,13 +56,13 @@ final class NpyColumnWriter implements Closeable {
     private final OutputStream waiting;
     private final ByteBuffer buffer = ByteBuffer.allocate(1 << 13).order(ByteOrder.LITTLE_ENDIAN);
 
-    /** The rows so far, and then the sizes of each: -1 until one has shown it. */
+    /** The array's shape: the row count so far, then the size of each inner axis, or -1 until a row has shown it. */
     private final long[] shape;
 
     private long strings;
     private int mostCharacters = 1;
 
-    /** For a column that has a {@link #codeOf code}. */
+    /** Creates a writer for a column whose type has a NumPy type {@link #codeOf code}. */
     NpyColumnWriter(StructField column, Path spool) throws IOException {
         Nesting nesting = Nesting.of(column.dataType());
         name = column.name();
@@ -71,7 +74,10 @@ final class NpyColumnWriter implements Closeable {
         waiting = new BufferedOutputStream(Files.newOutputStream(spool));
     }
 
-    /** NumPy's code for the elements of a type, or null if it has none. That of text lacks its length. */
+    /**
+     * Returns NumPy's type code for the elements of a type, or null if there is none. The code for text does not yet
+     * include the string length.
+     */
     static @Nullable String codeOf(DataType type) {
         DataType element = Nesting.of(type).element();
         if (SqlElement.isComplex(element)) {
@@ -172,7 +178,7 @@ final class NpyColumnWriter implements Closeable {
         buffer.clear();
     }
 
-    /** Writes the whole array. That can be repeated. */
+    /** Writes the whole array, with its header. It may be called more than once. */
     void writeTo(OutputStream out) throws IOException {
         flush();
         waiting.flush();

@@ -17,9 +17,11 @@ import java.util.stream.Collectors;
 import java.util.stream.LongStream;
 
 /**
- * What stands before the elements in NumPy's format. It is a literal of Python, which is parsed as JSON and never evaluated.
+ * The header of an array in NumPy's format. It is a Python literal, which is converted to JSON and parsed, never
+ * evaluated.
  *
- * @param bytes its length, with all that comes before it
+ * @param bytes the offset at which the elements begin: the header's length, including the magic string and the version
+ *     and length fields
  */
 @SuppressWarnings("ArrayRecordComponent")
 record NpyHeader(JsonNode type, boolean isFortran, long[] shape, long bytes) {
@@ -27,7 +29,7 @@ record NpyHeader(JsonNode type, boolean isFortran, long[] shape, long bytes) {
     private static final int MOST_BYTES = 1 << 20;
     private static final int ALIGNMENT = 64;
 
-    /** A string, or what JSON spells otherwise. Python 2 wrote u'text' and 3L. */
+    /** Matches a Python string, or a token that JSON spells differently. Python 2 also wrote u'text' and 3L. */
     private static final Pattern TOKEN =
             Pattern.compile("u?('(?:[^'\\\\]++|\\\\.)*+'|\"(?:[^\"\\\\]++|\\\\.)*+\")|[()L]|True|False");
 
@@ -75,7 +77,7 @@ record NpyHeader(JsonNode type, boolean isFortran, long[] shape, long bytes) {
         }
     }
 
-    /** Of a tuple, which may be missing. */
+    /** Returns the sizes in a shape tuple, or an empty array if the tuple is missing. */
     static long[] sizes(JsonNode tuple) {
         long[] sizes = new long[tuple.size()];
         for (int axis = 0; axis < sizes.length; axis++) {

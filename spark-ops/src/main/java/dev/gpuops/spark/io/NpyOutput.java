@@ -47,7 +47,7 @@ final class NpyOutput extends FileOutput {
         }
     }
 
-    /** Checks the types at once. */
+    /** Returns the factory of the tasks' writers. It checks the column types now, before any task runs. */
     static OutputWriterFactory factory(StructType schema) {
         for (StructField column : schema.fields()) {
             if (NpyColumnWriter.codeOf(column.dataType()) == null) {
@@ -105,7 +105,10 @@ final class NpyOutput extends FileOutput {
         }
     }
 
-    /** A member that is not compressed has its size and its checksum before it. */
+    /**
+     * Creates the zip entry for a column. An uncompressed entry needs its size and checksum before its data, so this
+     * makes an extra pass over the column.
+     */
     private static ZipEntry member(String name, NpyColumnWriter column) throws IOException {
         CountingOutputStream size = new CountingOutputStream(OutputStream.nullOutputStream());
         CRC32 checksum = new CRC32();

@@ -20,10 +20,16 @@ import org.apache.commons.io.input.ChecksumInputStream;
 import org.apache.spark.sql.types.DataType;
 import org.jspecify.annotations.Nullable;
 
-/** An .npy file, or the arrays of an .npz. Tasks share its rows, unless it is compressed. */
+/**
+ * An .npy file, or the arrays of an .npz file, as a table. The rows are divided among the file's splits, unless the
+ * file is compressed: then the first split reads them all.
+ */
 final class NpyTable implements FileTable {
     private static final String SUFFIX = ".npy";
-    /** Each slice of a compressed array in Fortran's order inflates all of it, so those slices are larger. */
+    /**
+     * How many times larger slices are for a compressed array in Fortran order, since reading each slice decompresses
+     * the whole array.
+     */
     private static final int LARGER_SLICES = 16;
 
     private final Region file;
@@ -68,7 +74,10 @@ final class NpyTable implements FileTable {
         return zip == null ? List.of(onlyName) : List.copyOf(members.keySet());
     }
 
-    /** A write leaves a table of one column as .npy files, which have no room for its name. */
+    /**
+     * Names the array of an .npy file after the table's only column. A table of one column is written as .npy files,
+     * which cannot store the column's name.
+     */
     @Override
     public void nameColumns(List<String> names) {
         if (names.size() == 1) {
@@ -82,7 +91,10 @@ final class NpyTable implements FileTable {
         return type(column);
     }
 
-    /** Among several columns, any other name for the one array of an .npy file is a mistake. */
+    /**
+     * Whether an .npz file has no array of this name. It is always false for an .npy file: if the table has several
+     * columns, asking for a name other than the single array's is an error, not a column of NULLs.
+     */
     @Override
     public boolean lacks(String name) {
         return zip != null && FileTable.super.lacks(name);
@@ -103,7 +115,7 @@ final class NpyTable implements FileTable {
         return array(indexOf(leader())).rows();
     }
 
-    /** The array that decides how many rows there are. */
+    /** Returns the name of the array that sets the row count: the first wanted array that is not a scalar, if any. */
     private String leader() {
         return wanted.stream()
                 .filter(name -> !array(indexOf(name)).isSingle())
@@ -170,7 +182,10 @@ final class NpyTable implements FileTable {
                 read.stream().map(NpyArray::reader).toList());
     }
 
-    /** No task reads all of a stored member, so the first makes a pass for its checksum. */
+    /**
+     * Verifies the checksum of an uncompressed zip member. Tasks each read only part of such a member, so the task of
+     * the first split makes this extra pass over all of it.
+     */
     private void verify(int column) {
         ReadErrors.ofColumn(names().get(column), () -> {
             try (InputStream contents = checked(member(column))) {

@@ -17,7 +17,7 @@ import org.apache.spark.sql.types.DataTypes;
 import org.apache.spark.sql.types.StructField;
 import org.apache.spark.sql.types.StructType;
 
-/** One of NumPy's dtypes: what its values become in Spark, and the bytes that each takes. */
+/** A NumPy dtype: how its values are read into Spark, and the size of each value in bytes. */
 record NpyType(StoredType values, int width) {
     private static final Pattern CODE = Pattern.compile("([<>|=]?)([biufcSUMm])([0-9]{1,8})(?:\\[(\\w+)])?");
     private static final Pattern PADDING = Pattern.compile("\\|?V([0-9]{1,8})");
@@ -32,10 +32,10 @@ record NpyType(StoredType values, int width) {
             "us", TimeUnit.MICROSECONDS,
             "ns", TimeUnit.NANOSECONDS);
 
-    /** A field of a structured type, whose elements begin so many bytes in. */
+    /** A field of a structured dtype, which begins at the byte {@code offset} in each record. */
     private record NpyField(long offset, Tensor shape, NpyType element) {}
 
-    /** A type is described by a code such as {@code <f8}, or by a list of fields. */
+    /** Parses a dtype description, which is a code such as {@code <f8} or a list of fields. */
     static NpyType of(JsonNode described, Options options) {
         return of(described, options, 0);
     }
@@ -85,7 +85,9 @@ record NpyType(StoredType values, int width) {
         return new NpyType(parts.group(1).equals(">") && word > 1 ? swapped : values, kind == 'U' ? size * word : size);
     }
 
-    /** The least long is NumPy's "not a time", which becomes NULL. */
+    /**
+     * Reads datetime64 or timedelta64 values. {@code Long.MIN_VALUE} is NumPy's NaT ("not a time"), and becomes NULL.
+     */
     private static StoredType times(DataType type, LongUnaryOperator convert) {
         return new StoredType(type, data -> slice -> {
             ArrowBuf counts = slice.read(data, Long.BYTES);
@@ -101,7 +103,10 @@ record NpyType(StoredType values, int width) {
         });
     }
 
-    /** Each field is a name, or a title and a name, then a type, and perhaps a shape. One without a name is a gap. */
+    /**
+     * Parses a structured dtype. Each field has a name or a (title, name) pair, then a type, and optionally a shape. A
+     * void field without a name is padding.
+     */
     private static NpyType structured(JsonNode described, Options options, int depth) {
         List<NpyField> fields = new ArrayList<>();
         List<StructField> named = new ArrayList<>();

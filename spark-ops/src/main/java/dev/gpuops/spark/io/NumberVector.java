@@ -8,7 +8,10 @@ import org.apache.spark.sql.types.DataType;
 import org.apache.spark.unsafe.Platform;
 import org.jspecify.annotations.Nullable;
 
-/** Values that lie in a buffer as Spark holds them: numbers, booleans as bytes, and times as their counts. */
+/**
+ * A vector over a buffer of fixed-width values in Spark's own representation: numbers, booleans as bytes, and dates and
+ * times as integer counts.
+ */
 final class NumberVector extends FileVector implements ArrowLayout.OfNumbers {
     private final ArrowBuf buffer;
     private final long address;
@@ -21,7 +24,7 @@ final class NumberVector extends FileVector implements ArrowLayout.OfNumbers {
         this.stride = stride;
     }
 
-    /** Makes each value that is not NULL from its place in the slice. */
+    /** Creates a vector in a new buffer. {@code bits} maps the index of each non-NULL entry to its raw bits. */
     static NumberVector computed(DataType type, Slice slice, IntToLongFunction bits) {
         int width = type.defaultSize();
         ArrowBuf buffer = slice.memory().allocate((long) slice.count() * width);
@@ -32,7 +35,7 @@ final class NumberVector extends FileVector implements ArrowLayout.OfNumbers {
         return new NumberVector(type, slice, buffer, 0, width);
     }
 
-    /** A signed integer of {@code width} bytes. */
+    /** Returns the entry at an index of a buffer of signed integers of {@code width} bytes each. */
     static long get(ArrowBuf buffer, long index, int width) {
         return switch (width) {
             case Byte.BYTES -> buffer.getByte(index);

@@ -13,7 +13,10 @@ import scala.jdk.javaapi.CollectionConverters;
 final class Options implements Serializable {
     private static final long serialVersionUID = 1L;
 
-    /** Those of Spark's own file sources, and those of our reads, since a table hands all of its options to a write too. */
+    /**
+     * The options that a writer ignores without a warning: those of Spark's own file sources, and our read options,
+     * since a table passes all of its options to a write too.
+     */
     private static final Pattern NOT_FOR_THE_WRITER = Pattern.compile(
             "paths?|timeZone|maxRecordsPerFile|partitionOverwriteMode|checkpointLocation|queryName|retention|basePath"
                     + "|pathGlobFilter|recursiveFileLookup|ignore(Corrupt|Missing)Files|modified(Before|After)"
@@ -30,12 +33,14 @@ final class Options implements Serializable {
         return choice("unsigned", "widen", "bits").equals("widen");
     }
 
-    /** Whether a time loses its part of a microsecond. Otherwise a time that has one is an error. */
+    /**
+     * Whether times are truncated to whole microseconds. If not, a time with a fraction of a microsecond is an error.
+     */
     boolean truncatesNanoseconds() {
         return choice("nanoseconds", "exact", "truncate").equals("truncate");
     }
 
-    /** The columns to read, or none for all. */
+    /** The names of the columns to read. An empty list means all columns. */
     List<String> columns() {
         return Arrays.stream(given.getOrDefault("columns", "").split(",", -1))
                 .map(String::strip)
@@ -43,7 +48,10 @@ final class Options implements Serializable {
                 .toList();
     }
 
-    /** The options that mean nothing to a writer that has {@code its} own. Those with a dot are Hadoop's. */
+    /**
+     * Returns the given options that are neither in {@code its}, the writer's own options, nor ignored on purpose. A
+     * name with a dot is taken for a Hadoop setting, and is not returned.
+     */
     List<String> unknownToWriter(List<String> its) {
         return given.keySet().stream()
                 .filter(name -> its.stream().noneMatch(name::equalsIgnoreCase)
@@ -51,7 +59,7 @@ final class Options implements Serializable {
                 .toList();
     }
 
-    /** The first choice is the default. */
+    /** Returns an option's value, which must be one of {@code choices}. The first choice is the default. */
     String choice(String name, String... choices) {
         String value = given.getOrDefault(name, choices[0]);
         return Arrays.stream(choices)

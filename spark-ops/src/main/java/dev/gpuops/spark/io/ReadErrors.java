@@ -6,7 +6,10 @@ import dev.gpuops.spark.errors.Errors;
 import java.io.IOException;
 import org.apache.commons.lang3.exception.ExceptionUtils;
 
-/** Builds the errors of reading a file. Their details continue the name of the file, or of its column. */
+/**
+ * Builds the errors raised while reading a file. Each message is the rest of a sentence, such as " is truncated or
+ * corrupt", and the name of the file or column is put before it later.
+ */
 final class ReadErrors {
     @FunctionalInterface
     interface Read<T> {
@@ -15,7 +18,7 @@ final class ReadErrors {
 
     private ReadErrors() {}
 
-    /** Runs a step, and puts {@code subject} before its errors. A failure of the file system stays what it is. */
+    /** Runs a step, and prefixes its error messages with {@code subject}. An {@code IOException} is rethrown as is. */
     static <T> T of(Object subject, Read<T> step) {
         try {
             return step.run();
@@ -24,12 +27,15 @@ final class ReadErrors {
         } catch (IOException e) {
             throw Errors.rethrow(e);
         } catch (RuntimeException e) {
-            // FlatBuffers checks nothing, so a damaged header shows as an index out of bounds, or the like.
+            // FlatBuffers validates nothing, so a damaged header surfaces as an index out of bounds or a similar error.
             throw Errors.prefixed(subject.toString(), corrupt(e, "a header cannot be parsed"));
         }
     }
 
-    /** Runs another library's parser, which trusts the sizes in a file, and has its own words for a damaged one. */
+    /**
+     * Runs another library's parser, and translates its failures into our errors. Such a parser trusts the sizes in a
+     * file, and reports a damaged file with its own exceptions.
+     */
     static <T> T inLibrary(Read<T> step) {
         try {
             return step.run();

@@ -10,7 +10,10 @@ import java.nio.channels.SeekableByteChannel;
 import java.nio.charset.StandardCharsets;
 import org.apache.arrow.memory.ArrowBuf;
 
-/** Bytes of a file, or bytes that are computed from them. No read reaches outside, whatever a header claims. */
+/**
+ * A range of a file's bytes, or of bytes computed from them. Every read is bounds-checked, so a corrupt header cannot
+ * cause a read outside the range.
+ */
 abstract class Region {
     private final long size;
 
@@ -22,7 +25,7 @@ abstract class Region {
         return size;
     }
 
-    /** Gives bytes that are known to be inside. */
+    /** Reads a range that the caller has already checked to be within this region. */
     abstract ArrowBuf fetch(long offset, long bytes, BufferOwner memory) throws IOException;
 
     final ArrowBuf read(long offset, long bytes, BufferOwner memory) throws IOException {
@@ -30,7 +33,7 @@ abstract class Region {
         return bytes == 0 ? memory.allocate(0) : fetch(offset, bytes, memory);
     }
 
-    /** A few bytes on the heap, for headers. */
+    /** Copies a small range, such as a header, into a little-endian buffer on the heap. */
     final ByteBuffer bytes(long offset, int count) throws IOException {
         try (BufferOwner memory = new BufferOwner()) {
             ArrowBuf source = read(offset, count, memory);

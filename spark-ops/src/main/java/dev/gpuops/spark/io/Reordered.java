@@ -5,9 +5,12 @@ import java.io.IOException;
 import org.apache.arrow.memory.ArrowBuf;
 import org.apache.spark.unsafe.Platform;
 
-/** Views of a NumPy array's elements in C's order and little-endian. They are read in whole rows. */
+/** Views that present a NumPy array's elements in C order and little-endian. Reads must be whole rows. */
 final class Reordered {
-    /** Runs that lie this close are fetched together, gaps and all, which costs less than a seek for each. */
+    /**
+     * The size of the window in which the runs of a Fortran-order array are fetched with one read. That read includes
+     * the unwanted bytes between them, but costs less than a seek for each run.
+     */
     private static final long WINDOW_BYTES = 8 << 20;
 
     private Reordered() {}
@@ -30,7 +33,10 @@ final class Reordered {
         };
     }
 
-    /** In Fortran's order, each element of the tensor is a run with one value for each of the {@code rows}. */
+    /**
+     * Returns a view in C order of an array stored in Fortran order. There, each element of the tensor is stored as a
+     * contiguous run, with one value for each of the {@code rows}.
+     */
     static Region fromFortran(Region stored, long rows, Tensor tensor, int width) {
         long rowBytes = (long) tensor.elements() * width;
         long runBytes = rows * width;
@@ -61,7 +67,7 @@ final class Reordered {
         };
     }
 
-    /** The same bytes of each of so many records, back to back. It is read whole. */
+    /** Returns a view of one field of {@code count} records, packed back to back. It must be read whole. */
     static Region field(ArrowBuf records, int count, int recordBytes, long start, long fieldBytes) {
         return new Region(count * fieldBytes) {
             @Override

@@ -6,9 +6,10 @@ import org.apache.arrow.memory.ArrowBuf;
 import org.jspecify.annotations.Nullable;
 
 /**
- * The entries of a column that are read at once.
+ * A range of a column's entries that are read together.
  *
- * @param validity Arrow's bitmap, from the byte that holds the bit of entry {@code from}; null if no entry is NULL
+ * @param validity Arrow's validity bitmap, starting at the byte that holds the bit of entry {@code from}; null if no
+ *     entry is NULL
  */
 record Slice(
         long from, int count, BufferOwner memory, @Nullable ArrowBuf validity) {
@@ -16,9 +17,9 @@ record Slice(
         this(from, count, memory, null);
     }
 
-    /** Entries of a column inside this one. */
+    /** Returns a slice of a child column, such as the elements of this slice's lists, with the same buffer owner. */
     Slice inner(long start, long length) {
-        // Spark spends 8 bytes on an entry that has none in the file, such as an empty list.
+        // Limits the count, since Spark uses 8 bytes even for an entry that takes none in the file, like an empty list.
         if (length > Integer.MAX_VALUE - Long.BYTES) {
             throw Limits.tooLarge(length + " elements in " + count + " lists");
         }
@@ -33,7 +34,7 @@ record Slice(
         return validity != null && !bit(validity, index);
     }
 
-    /** These entries of a region in which each has {@code width} bytes. */
+    /** Reads this slice's entries from a region in which each entry has {@code width} bytes. */
     ArrowBuf read(Region region, long width) throws IOException {
         return region.read(Math.multiplyExact(from, width), count * width, memory);
     }
@@ -42,13 +43,13 @@ record Slice(
         return bitmap.read(from / Byte.SIZE, (from % Byte.SIZE + count + Byte.SIZE - 1) / Byte.SIZE, memory);
     }
 
-    /** An entry of what {@link #bits} gave. */
+    /** Returns the bit of this slice's entry {@code index}, in a bitmap that {@link #bits} returned. */
     boolean bit(ArrowBuf bits, int index) {
         long bit = from % Byte.SIZE + index;
         return (bits.getByte(bit / Byte.SIZE) >> (int) (bit % Byte.SIZE) & 1) != 0;
     }
 
-    /** Where each entry begins, and the last one ends. They are checked to be in order. */
+    /** Reads the start offset of each entry and the end offset of the last, and checks that they are in order. */
     long[] offsets(Region region, int width) throws IOException {
         if (count == 0) {
             return new long[1];

@@ -27,7 +27,10 @@ import org.apache.spark.sql.vectorized.ColumnarBatch;
 import org.jspecify.annotations.Nullable;
 import scala.collection.AbstractIterator;
 
-/** One task's part of a file, as column batches or as rows. Spark closes it after the last one, or when the task ends. */
+/**
+ * Reads one split of a file, as columnar batches or as rows. Spark closes it after the last batch or row, or when the
+ * task ends.
+ */
 final class SplitReader extends AbstractIterator<Object> implements Closeable {
     private final TableFormat.Scan scan;
     private final PartitionedFile file;

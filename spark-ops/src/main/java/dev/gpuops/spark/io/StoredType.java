@@ -11,7 +11,7 @@ import org.apache.spark.sql.types.DataTypes;
 import org.apache.spark.sql.types.DecimalType;
 import org.apache.spark.sql.types.StructType;
 
-/** How a file stores values of one width, and what they become in Spark. All formats share these. */
+/** A fixed-width type in a file: its Spark type, and how to read its values. All formats share these. */
 record StoredType(DataType type, Function<Region, ColumnReader> reader) {
     private static final List<DataType> INTEGERS = List.of(
             DataTypes.ByteType,
@@ -20,7 +20,7 @@ record StoredType(DataType type, Function<Region, ColumnReader> reader) {
             DataTypes.LongType,
             DataTypes.createDecimalType(20, 0));
 
-    /** Values that are used where they lie. */
+    /** Values that are stored as Spark represents them, and so are used in place. */
     static StoredType plain(DataType type) {
         int width = type.defaultSize();
         return new StoredType(type, data -> slice -> new NumberVector(type, slice, slice.read(data, width), 0, width));
@@ -34,7 +34,10 @@ record StoredType(DataType type, Function<Region, ColumnReader> reader) {
         });
     }
 
-    /** With {@code widen}, unsigned integers take the next larger type, as Spark's reader of Parquet has it. */
+    /**
+     * Integers of {@code width} bytes. With {@code widen}, they are unsigned and are read as the next larger type, as
+     * in Spark's Parquet reader.
+     */
     static StoredType integer(int width, boolean widen) {
         if (Integer.bitCount(width) != 1 || width > Long.BYTES) {
             throw ReadErrors.unsupported("integer of " + width + " bytes");
@@ -76,11 +79,11 @@ record StoredType(DataType type, Function<Region, ColumnReader> reader) {
                 type, data -> slice -> new Vectors.Decimals(type, slice, slice.read(data, width), width, signed));
     }
 
-    /** Strings of so many characters of four bytes, without the padding at their ends. */
+    /** Fixed-length UTF-32 strings of {@code characters} characters, read without their trailing padding. */
     static StoredType text(int characters, char padding) {
         return new StoredType(DataTypes.StringType, data -> slice -> {
             ArrowBuf stored = slice.read(data, (long) characters * Integer.BYTES);
-            // UTF-8 never takes more room.
+            // UTF-8 never takes more bytes than UTF-32.
             ArrowBuf encoded = slice.memory().allocate(stored.capacity());
             long[] offsets = new long[slice.count() + 1];
             for (int row = 0; row < slice.count(); row++) {

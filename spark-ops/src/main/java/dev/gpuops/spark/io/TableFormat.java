@@ -39,8 +39,8 @@ import scala.collection.immutable.Map;
 import scala.collection.immutable.Seq;
 
 /**
- * What the formats share. As one of Spark's file formats, each gets globs, partition folders, tables, streaming and the
- * commit protocol from Spark.
+ * The base class of the data sources. Each is a Spark {@code FileFormat}, and so gets globs, partition folders, tables,
+ * streaming and the commit protocol from Spark.
  */
 abstract class TableFormat implements FileFormat, DataSourceRegister, Serializable {
     private static final long serialVersionUID = 1L;
@@ -49,10 +49,10 @@ abstract class TableFormat implements FileFormat, DataSourceRegister, Serializab
     private static final Set<String> DESCRIPTIONS =
             Set.of("dataset_info.json", "dataset_dict.json", "state.json", "README.md", "LICENSE");
 
-    /** {@code wanted} names the columns that the query knows of, or is empty for all. */
+    /** Opens a file as a table. {@code wanted} names the columns that the query knows of, or is empty for all. */
     abstract FileTable open(Region file, List<String> wanted, Options options) throws IOException;
 
-    /** Refuses at once the options and the types that it cannot write. */
+    /** Returns the factory of the tasks' writers. It throws now for options or types that the format cannot write. */
     abstract OutputWriterFactory writer(Options options, StructType schema);
 
     /** The names of the options that {@link #writer} reads. */
@@ -60,7 +60,7 @@ abstract class TableFormat implements FileFormat, DataSourceRegister, Serializab
         return List.of();
     }
 
-    /** Refuses the options of a read while it is planned, rather than in each task. */
+    /** Validates a read's options during planning, so that a bad option does not fail in each task. */
     void check(Options options) {
         options.widensUnsigned();
         options.truncatesNanoseconds();
@@ -72,7 +72,7 @@ abstract class TableFormat implements FileFormat, DataSourceRegister, Serializab
         return options;
     }
 
-    /** Whether a file only describes the data beside it, as those do that Hugging Face's libraries write. */
+    /** Whether a file is metadata about the data beside it, such as the files that Hugging Face's libraries write. */
     static boolean isDescription(Path file) {
         return DESCRIPTIONS.contains(file.getName());
     }
@@ -93,20 +93,20 @@ abstract class TableFormat implements FileFormat, DataSourceRegister, Serializab
         return writer(given, schema);
     }
 
-    /** Adds {@code row_index}, as Parquet has it. Spark then asks for it as one more column. */
+    /** Adds the metadata field {@code row_index}, as in Parquet. Spark then requests it as an extra column. */
     @Override
     public final Seq<StructField> metadataSchemaFields() {
         return Scala.concat(FileFormat.super.metadataSchemaFields(), Scala.seqOf(ParquetFileFormat.ROW_INDEX_FIELD()));
     }
 
-    /** Spark asks this before any read, so it is where one that is too old is refused. */
+    /** Accepts every type. Spark calls this before any read, so this is where too old a Spark version is refused. */
     @Override
     public final boolean supportDataType(DataType type) {
         SupportedSpark.require();
         return true;
     }
 
-    /** What Spark calls on Scala 2.12, where it is refused. */
+    /** The overload that a Spark built for Scala 2.12 calls. It exists to refuse that Spark with a clear error. */
     public final Option<StructType> inferSchema(
             SparkSession spark, Map<String, String> given, scala.collection.Seq<FileStatus> files) {
         SupportedSpark.require();
@@ -129,7 +129,7 @@ abstract class TableFormat implements FileFormat, DataSourceRegister, Serializab
         Options options = checked(given);
         Configuration hadoop = spark.sessionState().newHadoopConfWithOptions(given);
         boolean lenient = new FileSourceOptions(given).ignoreCorruptFiles();
-        // Spark gives an empty file to no task, so it is put first here, to be refused.
+        // Spark assigns an empty file to no task, so empty files are sorted first here, in order to be refused.
         List<FileStatus> ordered = Scala.list(files).stream()
                 .sorted(Comparator.comparing((FileStatus file) -> isDescription(file.getPath()))
                         .thenComparing(file -> file.getLen() > 0)

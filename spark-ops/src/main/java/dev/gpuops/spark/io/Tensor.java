@@ -15,14 +15,14 @@ import org.apache.spark.sql.types.DataType;
 import org.apache.spark.sql.types.DataTypes;
 
 /**
- * The shape of each row of a column, and where its elements are stored: in C's order, in Fortran's, or in that of a
- * {@code fixed_shape_tensor}.
+ * The shape of each row of a column, and the order in which the row's elements are stored: C order, Fortran order, or
+ * the permutation of an Arrow {@code fixed_shape_tensor}.
  */
 final class Tensor {
     private static final int MOST_DIMENSIONS = 64;
 
     private final int[] sizes;
-    /** For each dimension, how many elements lie between neighbours. */
+    /** The stride of each dimension, in elements. */
     private final long[] strides;
 
     private final int elements;
@@ -32,7 +32,7 @@ final class Tensor {
         if (stored.length > MOST_DIMENSIONS || LongStream.of(stored).anyMatch(size -> size < 0)) {
             throw ReadErrors.corrupt("it has a negative size, or more than %d dimensions", MOST_DIMENSIONS);
         }
-        // Spark spends bytes on empty lists too.
+        // A size of 0 counts as 1, because empty lists take memory in Spark too.
         double entries =
                 LongStream.of(stored).mapToDouble(size -> Math.max(1, size)).reduce(1, (a, b) -> a * b);
         Limits.require(entries, "of the shape " + Arrays.toString(stored) + " in each row");
@@ -51,7 +51,7 @@ final class Tensor {
         this(shape, IntStream.range(0, shape.length).toArray());
     }
 
-    /** That of a fixed-size list, which is flat unless its field says otherwise. */
+    /** Returns the shape of a fixed-size list: one dimension, unless the field is a {@code fixed_shape_tensor}. */
     static Tensor of(Field field, int listSize) {
         Map<String, String> metadata = field.getMetadata();
         if (!"arrow.fixed_shape_tensor".equals(metadata.get(ArrowType.ExtensionType.EXTENSION_METADATA_KEY_NAME))) {
@@ -79,7 +79,7 @@ final class Tensor {
         return elements;
     }
 
-    /** Where the element that is number {@code index} in C's order is stored. */
+    /** Maps an element's index in C order to its index in the stored order. */
     long placeOf(int index) {
         long place = 0;
         int rest = index;
@@ -98,7 +98,7 @@ final class Tensor {
         return type;
     }
 
-    /** Nested lists of elements that come in C's order. */
+    /** Returns a reader of nested lists of this shape, from a reader of the elements in C order. */
     ColumnReader nest(ColumnReader flat) {
         ColumnReader reader = flat;
         for (int i = sizes.length - 1; i >= 0; i--) {

@@ -9,14 +9,17 @@ import org.apache.spark.sql.internal.SQLConf;
 import org.apache.spark.sql.types.DataType;
 import org.apache.spark.sql.types.DataTypes;
 
-/** Converts the times in files to the units of Spark. One that would lose anything is an error, unless an option allows it. */
+/**
+ * Converts the times in files to Spark's units. A value out of range is an error. So is a fraction of a microsecond,
+ * unless an option allows truncation.
+ */
 final class TimeUnits {
     private static final long NANOS_PER_MICRO = 1000;
     private static final long NANOS_PER_DAY = TimeUnit.DAYS.toNanos(1);
 
     private TimeUnits() {}
 
-    /** For timestamps and durations. */
+    /** Returns the conversion of timestamps or durations from {@code unit} to microseconds. */
     static LongUnaryOperator toMicros(TimeUnit unit, Options options) {
         if (unit != TimeUnit.NANOSECONDS) {
             long factor = unit.toMicros(1);
@@ -34,7 +37,7 @@ final class TimeUnits {
         };
     }
 
-    /** For dates. */
+    /** Returns the conversion of dates from {@code unit} to days. */
     static LongUnaryOperator toDays(TimeUnit unit) {
         long perDay = unit.convert(1, TimeUnit.DAYS);
         return count -> {
@@ -43,7 +46,10 @@ final class TimeUnits {
         };
     }
 
-    /** Times of day, as nanoseconds since midnight. Spark's own type holds those too, but only of whole microseconds. */
+    /**
+     * Reads times of day as nanoseconds since midnight, in a bigint or in Spark's TIME type. TIME also counts
+     * nanoseconds, but allows only whole microseconds.
+     */
     static StoredType ofDay(TimeUnit unit, int width, DataType wanted, Options options) {
         DataType type = wanted.equals(DataTypes.LongType) || isTimeOfDay(wanted) ? wanted : timeOfDayType();
         LongUnaryOperator toMicros = toMicros(unit, options);
@@ -53,7 +59,7 @@ final class TimeUnits {
         });
     }
 
-    /** It asks by name, since Spark 4.0 lacks the class. */
+    /** Whether a type is Spark's TIME. It compares the type's name, since Spark 4.0 lacks the class. */
     static boolean isTimeOfDay(DataType type) {
         return type.typeName().startsWith("time(");
     }

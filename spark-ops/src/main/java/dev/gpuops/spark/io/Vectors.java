@@ -16,11 +16,11 @@ import org.apache.spark.sql.vectorized.ColumnarMap;
 import org.apache.spark.unsafe.types.UTF8String;
 import org.jspecify.annotations.Nullable;
 
-/** The vectors of all types but {@link NumberVector}. */
+/** The vectors for NULLs, decimals, strings, binary values and nested types. Other types use {@link NumberVector}. */
 final class Vectors {
     private Vectors() {}
 
-    /** Where one string or binary value is. */
+    /** The location of one string or binary value in a buffer. */
     record EntryRange(ArrowBuf buffer, long start, long bytes) {}
 
     static final class Nulls extends FileVector {
@@ -77,7 +77,7 @@ final class Vectors {
         }
     }
 
-    /** Strings or binary values. They are given as copies, since Spark may keep one after the file is unmapped. */
+    /** Strings or binary values. The getters return copies, since Spark may keep a value after the file is unmapped. */
     static final class Bytes extends FileVector {
         private final IntFunction<EntryRange> values;
 
@@ -103,7 +103,10 @@ final class Vectors {
         }
     }
 
-    /** Lists or, over structs of key and value, maps. {@code entries} begins at the first offset. */
+    /**
+     * Lists, or maps if the entries are structs of key and value. Index 0 of {@code entries} corresponds to
+     * {@code offsets[0]}.
+     */
     static final class FileListVector extends FileVector implements ArrowLayout.OfLists {
         private final long[] offsets;
         private final FileVector entries;

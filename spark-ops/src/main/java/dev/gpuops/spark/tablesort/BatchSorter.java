@@ -13,11 +13,12 @@ import org.apache.spark.unsafe.Platform;
 import org.jspecify.annotations.Nullable;
 
 /**
- * Sorts one batch of rows stably on the device, which sees only the words of their keys. It sorts by the first word, then
- * sorts all groups of ties by their next word in one call, and so on until no group is left.
+ * Sorts one batch of rows stably on the device, which receives only the 64-bit words that {@code SortKey} encodes the
+ * keys as. It sorts by the first word, then sorts all groups of tied rows by their next word in one call, and so on
+ * until no group is left.
  *
- * <p>The rows stay where they are, and an array of their offsets is reordered. Groups are given as an array of places in
- * it: from, to, from, to.
+ * <p>The rows do not move: an array of their offsets is reordered instead. A list of groups is a flat array of index
+ * ranges into that array: from, to, from, to, and so on.
  */
 final class BatchSorter {
     private final DeviceStream stream;
@@ -32,7 +33,7 @@ final class BatchSorter {
         this.rows = rows;
     }
 
-    /** Finds the rows that are now in the buffer, and returns how many there are. */
+    /** Records the offset of each row that is now in the buffer, and returns the number of rows. */
     int index() {
         int count = 0;
         for (long row = RowBuffer.START; row < rows.end(); row = rows.next(row)) {
@@ -44,12 +45,15 @@ final class BatchSorter {
         return count;
     }
 
-    /** The address of the row that is now at a place. */
+    /** Returns the address of the row that is now at an index of the offsets array. */
     long row(int place) {
         return RowBuffer.START + offsets[place];
     }
 
-    /** Sorts the rows between two places. If that fails they are as they were, so that fewer can be tried. */
+    /**
+     * Sorts the rows from index {@code from} up to {@code to}. On failure it restores their input order, so that the
+     * caller can retry with fewer rows.
+     */
     void sort(int from, int to) {
         try {
             int[] groups = {from, to};
@@ -62,7 +66,7 @@ final class BatchSorter {
         }
     }
 
-    /** Sorts each group by one key. Returns the groups that tie in it, if they are wanted. */
+    /** Sorts each group by one key. If {@code wantsTies}, it returns the groups of rows that are equal in that key. */
     private int[] sortBy(SortKey key, int[] groups, boolean wantsTies) {
         IntStream.Builder tied = IntStream.builder();
         int[] pending = groups;
@@ -92,7 +96,7 @@ final class BatchSorter {
             this.tiedInKey = tiedInKey;
         }
 
-        /** Returns the groups that the key's next word must sort. */
+        /** Sorts each group by this word, and returns the tied groups that the key's next word must sort. */
         int[] run(int[] groups, ArrowBuf words) {
             Lines lines = new Lines();
             IntStream.Builder varying = IntStream.builder();
@@ -111,7 +115,7 @@ final class BatchSorter {
             return tiedInWord.build().toArray();
         }
 
-        /** Returns whether the words differ. */
+        /** Writes the key word of each row of a group to {@code target}, and returns whether the words differ. */
         private boolean readWords(int from, int to, long target) {
             byte[] base = rows.bytes();
             long first = key.word(base, row(from), depth);

@@ -26,11 +26,11 @@ import org.jspecify.annotations.Nullable;
 import scala.Option;
 import scala.collection.immutable.Seq;
 
-/** The inside of the sorts of DataFrames in {@link dev.gpuops.spark.GpuOps}. */
+/** Implements the DataFrame sorts of {@link dev.gpuops.spark.GpuOps}. */
 public final class DatasetSorts {
     private DatasetSorts() {}
 
-    /** With an {@code indexName} that is not null, the rows gain that column. */
+    /** Sorts a DataFrame stably. A non-null {@code indexName} adds a column with each row's index in the input. */
     public static Dataset<Row> sort(
             Dataset<Row> input, Column[] arguments, boolean global, @Nullable String indexName) {
         List<Column> keys = new ArrayList<>();
@@ -54,14 +54,18 @@ public final class DatasetSorts {
                 .analyzed();
         LogicalPlan sorted = madeStable(analyzed, unsigned, indexName);
         Dataset<Row> result = ofRows(input.sparkSession(), sorted);
-        // Spark can give an alias a new identity in a self-join, but not the column of a node that it does not know.
+        // Wraps the index in an alias. In a self-join, Spark can give an alias a new expression id, but cannot do so
+        // for a column produced by a node that it does not know.
         return indexName == null
                 ? result
                 : result.withColumn(
                         indexName, ExpressionUtils.column(sorted.output().last()));
     }
 
-    /** Makes Spark's analyzed sort stable. It may have projections on top, and the index comes last. */
+    /**
+     * Rewrites an analyzed {@code Sort}, which may have projections above it, as a stable sort. The index column, if
+     * any, is the last of the output.
+     */
     static LogicalPlan madeStable(LogicalPlan analyzed, boolean unsigned, @Nullable String indexName) {
         Seq<Attribute> index = Scala.seq(indexName == null ? List.of() : List.of(SortOrders.bigint(indexName)));
         return madeStable(analyzed, unsigned, index);
@@ -80,9 +84,11 @@ public final class DatasetSorts {
     }
 
     /**
-     * Spark's own sort with the input's order as its last key, where that is safe. It is not if the optimizer could drop
-     * an earlier sort whose order breaks ties, filter the rows before they are numbered, or lose the order in turning a
-     * correlated subquery into a join. Spark refuses such a subquery with our node in it.
+     * Plans a stable sort. Where it is safe, that is Spark's own {@code Sort} with the input order as its last key.
+     *
+     * <p>It is unsafe if the optimizer could drop an earlier sort whose order breaks ties, filter the rows before they
+     * are numbered, or lose the order when it turns a correlated subquery into a join. The plan then gets a
+     * {@code GpuSort}, and Spark refuses a correlated subquery that contains one.
      */
     private static LogicalPlan stableSort(
             Seq<SortOrder> order, boolean global, Seq<Attribute> index, LogicalPlan input) {
@@ -91,11 +97,13 @@ public final class DatasetSorts {
                 || input.containsPattern(TreePattern.SORT())
                 || input.containsPattern(TreePattern.OUTER_REFERENCE())) {
             boolean supported = SortOrders.areSupported(order);
-            // For keys that only Spark can sort by, ours leaves the rows in order, and just numbers and guards them.
+            // If only Spark can sort by these keys, the GpuSort keeps the input order. It then only numbers the rows,
+            // if asked to, and shields its input from the optimizer.
             below = supported
                     ? new GpuSort(order, global, index, input)
                     : new GpuSort(SortOrders.by(new InputOrder()), index.nonEmpty(), index, input);
-            // Spark decides whether a stream can be sorted when it meets its own sort.
+            // A streaming query keeps Spark's Sort on top, since that is the node for which Spark checks whether the
+            // stream can be sorted.
             if (supported && !input.isStreaming()) {
                 return below;
             }

@@ -40,7 +40,10 @@ final class ExchangeFactory {
         }
     }
 
-    /** One of the class as it is in the jar, which an executor can load. A task's closure may hold the plan. */
+    /**
+     * Creates an instance of the original class in the jar, which an executor can load, unlike the driver's copy. It is
+     * needed because a task's closure may hold the plan.
+     */
     static SparkPlan createForTask(
             Seq<SortOrder> order, int ranges, Attribute position, boolean numbered, SparkPlan child) {
         return new GpuRangeExchangeExec(order, ranges, position, numbered, child);

@@ -69,7 +69,10 @@ public final class GpuRangeExchangeExec extends ShuffleExchangeBase {
                 metrics.get());
     }
 
-    /** Spark's own non-deterministic functions have seeds, so they repeat for rows in the same order. A user's may not. */
+    /**
+     * Returns when a retried map task gives the same rows. Spark's own non-deterministic functions are seeded, so they
+     * give the same values for rows in the same order. A non-deterministic UDF may not.
+     */
     private PartitionsRdd.Repeats repeats() {
         if (hasBelow(part -> part instanceof UserDefinedExpression && !part.deterministic())) {
             return PartitionsRdd.Repeats.NEVER;
@@ -87,7 +90,10 @@ public final class GpuRangeExchangeExec extends ShuffleExchangeBase {
         return ExchangeFactory.createForTask(order, ranges, position, numbered, child);
     }
 
-    /** The plan may hold it where only an {@code Exchange} will do, as a reused exchange does. */
+    /**
+     * Deserializes as the {@code Exchange} subclass, because the plan may hold this node in a field that requires an
+     * {@code Exchange}, as a reused exchange does.
+     */
     private Object readResolve() {
         return ExchangeFactory.create(order, ranges, position, numbered, child);
     }
@@ -136,7 +142,7 @@ public final class GpuRangeExchangeExec extends ShuffleExchangeBase {
         return shuffle.get().dependency().rdd().getNumPartitions();
     }
 
-    /** The partition that carries the counts for numbering is the last, and has no rows. */
+    /** One partition for each range. Numbered rows add a last one, which carries the row counts and gives no rows. */
     @Override
     public int numPartitions() {
         return numbered ? ranges + 1 : ranges;
@@ -157,7 +163,10 @@ public final class GpuRangeExchangeExec extends ShuffleExchangeBase {
         return new RangePartitioning(order, numPartitions());
     }
 
-    /** The child's order breaks ties. Spark drops a sort below a shuffle that asks for no order. */
+    /**
+     * Requires the child's own ordering, since that order breaks ties. Spark would drop a sort below a shuffle that
+     * requires no ordering.
+     */
     @Override
     public Seq<Seq<SortOrder>> requiredChildOrdering() {
         return Scala.seqOf(child.outputOrdering());

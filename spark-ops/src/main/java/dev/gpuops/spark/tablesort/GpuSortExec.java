@@ -17,7 +17,10 @@ import scala.Option;
 import scala.collection.immutable.IndexedSeq;
 import scala.collection.immutable.Seq;
 
-/** Sorts each partition stably. Like Spark's {@code SortExec}, a global one needs its input in ranges of its keys. */
+/**
+ * Sorts each partition stably. As with Spark's {@code SortExec}, a global sort needs its input range-partitioned by the
+ * sort keys.
+ */
 public final class GpuSortExec extends UnaryExec {
     private static final long serialVersionUID = 1L;
 
@@ -61,7 +64,10 @@ public final class GpuSortExec extends UnaryExec {
         return Scala.seqOf(global ? new OrderedDistribution(order) : local);
     }
 
-    /** Spark does not look for column identities inside a distribution, so that would make equal plans differ. */
+    /**
+     * Canonicalizes without the distribution. Spark does not normalize the expression ids inside a distribution, so
+     * keeping it would make equal plans differ.
+     */
     @Override
     public SparkPlan doCanonicalize() {
         return repartitioned.isEmpty()

@@ -14,8 +14,8 @@ import scala.collection.immutable.IndexedSeq;
 import scala.collection.immutable.Seq;
 
 /**
- * The last key of a stable sort: a row's place in the sort's input. It lets the analyzer and the optimizer work on Spark's
- * own {@code Sort}, and {@link StableSorts} replaces it when they are done.
+ * A placeholder for the last key of a stable sort: a row's position in the sort's input. It lets the analyzer and the
+ * optimizer work on Spark's own {@code Sort}, and {@link StableSorts} replaces it when they are done.
  */
 public final class InputOrder extends InterpretedExpression {
     private static final long serialVersionUID = 1L;
@@ -24,7 +24,7 @@ public final class InputOrder extends InterpretedExpression {
         super(Scala.seqOf());
     }
 
-    /** These keys, and then the input's order. */
+    /** Returns {@code keys} followed by the input order as the last key. */
     static Seq<SortOrder> after(Seq<SortOrder> keys) {
         return SortOrders.thenBy(keys, new InputOrder());
     }

@@ -3,7 +3,10 @@ package dev.gpuops.spark.tablesort;
 import java.util.function.Supplier;
 import org.jspecify.annotations.Nullable;
 
-/** A value that is made at its first use. Each has its own lock, so one that takes a job to make holds up no other. */
+/**
+ * A value that is computed on first use. Each instance has its own lock, so a value that takes a Spark job to compute
+ * does not block the others.
+ */
 final class Lazy<T> {
     private final Supplier<T> make;
     private @Nullable T value;

@@ -15,12 +15,13 @@ import org.apache.spark.sql.catalyst.rules.Rule;
 import org.apache.spark.sql.types.DataTypes;
 
 /**
- * The table sorts over Spark Connect, whose clients can send only Spark's own plans. A client sends Spark's sort under a
- * projection that adds the constant {@value #MARKER}. This rule makes that sort ours, and that column its index.
+ * The analyzer rule that provides the table sorts over Spark Connect, whose clients can send only Spark's own plans. A
+ * client sends Spark's sort under a projection that adds a constant column named {@value #MARKER}. This rule makes that
+ * sort stable, and replaces the constant with the row's index if the client asked for one.
  */
 public final class MarkedSorts extends Rule<LogicalPlan> {
     private static final String MARKER = "__gpuops_stable_sort";
-    // The bits of the constant. The Python package has the same.
+    // The flags in the marker column's value. The Python package uses the same values.
     private static final int UNSIGNED = 1;
     private static final int WITH_INDEX = 2;
 
@@ -40,7 +41,8 @@ public final class MarkedSorts extends Rule<LogicalPlan> {
                     boolean withIndex = (flags & WITH_INDEX) != 0;
                     LogicalPlan sorted = DatasetSorts.madeStable(
                             withKeysComputed(project.child()), (flags & UNSIGNED) != 0, withIndex ? "index" : null);
-                    // Without an index the client drops the column. It must only not mark this plan again.
+                    // Without an index the client drops the column, so any value will do that does not match this rule
+                    // again.
                     Expression value = withIndex ? sorted.output().last() : new Literal(null, DataTypes.LongType);
                     columns.set(i, (Alias) alias.withNewChildInternal(value));
                     return new Project(Scala.seq(columns), sorted);
@@ -54,7 +56,10 @@ public final class MarkedSorts extends Rule<LogicalPlan> {
         return plan instanceof Project project ? isSort(project.child()) : plan instanceof Sort;
     }
 
-    /** Spark computes a key such as {@code rand()} below its sort, but does so only after this rule. */
+    /**
+     * Moves non-deterministic keys such as {@code rand()} into a projection below the sort. Spark does that too, but
+     * only after this rule has run.
+     */
     private static LogicalPlan withKeysComputed(LogicalPlan sort) {
         return PullOutNondeterministic.apply(sort);
     }

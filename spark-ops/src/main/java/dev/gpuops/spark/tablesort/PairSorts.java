@@ -42,7 +42,10 @@ import org.jspecify.annotations.Nullable;
 import scala.Tuple2;
 import scala.collection.immutable.Seq;
 
-/** The inside of the sorts of pair RDDs in {@link dev.gpuops.spark.GpuOps}. A pair becomes a row of its key and its value. */
+/**
+ * Implements the pair RDD sorts of {@link dev.gpuops.spark.GpuOps}. Each pair is converted to a row that holds its key
+ * and its value.
+ */
 public final class PairSorts {
     private static final Map<Class<?>, DataType> TYPES = Map.ofEntries(
             Map.entry(Boolean.class, DataTypes.BooleanType),
@@ -55,7 +58,7 @@ public final class PairSorts {
             Map.entry(String.class, DataTypes.StringType),
             Map.entry(byte[].class, DataTypes.BinaryType));
 
-    /** The classes of keys that are stored as seconds and nanoseconds, and how to make each again. */
+    /** The key classes that are stored as seconds and nanoseconds, each with the function that rebuilds a key. */
     private static final Map<Class<?>, Function<Instant, Object>> TIMES = Map.of(
             java.sql.Date.class, time -> new java.sql.Date(time.toEpochMilli()),
             java.sql.Timestamp.class, java.sql.Timestamp::from,
@@ -67,8 +70,9 @@ public final class PairSorts {
     private static final int NANOS = 5;
 
     /**
-     * A column for values of the class that is expected, and one for the serialized form of any other. Only that restores
-     * a string with half a surrogate pair.
+     * The two columns that store a pair's key or value: a typed column for objects of the expected class, and a binary
+     * column for the serialized form of any other object. A string with an unpaired surrogate is serialized too,
+     * because UTF-8 cannot represent it.
      */
     private record ValueColumns(Class<?> expected, int ordinal) implements Serializable {
         DataType type() {
@@ -166,7 +170,10 @@ public final class PairSorts {
         });
     }
 
-    /** Generics are erased, so the first pair with a key tells the classes. Bytes need no registration with Kryo. */
+    /**
+     * Returns the class names of the key and value of the first pair whose key is not null, since the generic types are
+     * erased. The names are collected as bytes, which need no registration with Kryo.
+     */
     private static List<String> classesOfFirstPair(JavaPairRDD<?, ?> pairs) {
         byte[][] first = (byte[][]) pairs.filter(pair -> pair._1() != null)
                 .map(pair -> (pair._1().getClass().getName() + " "
@@ -187,7 +194,7 @@ public final class PairSorts {
                 .orElse(Object.class);
     }
 
-    /** After a global sort, the last column is the row's position or index. */
+    /** Sorts the rows. A global sort adds a last column: the row's position, or its index if the rows are numbered. */
     private static RDD<InternalRow> sortRows(
             RDD<?> rows, Seq<Attribute> columns, Seq<SortOrder> order, boolean global, OptionalLong firstIndex) {
         Settings settings = Settings.of(rows.context().conf());

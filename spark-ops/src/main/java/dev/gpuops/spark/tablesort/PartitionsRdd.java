@@ -8,15 +8,21 @@ import org.apache.spark.rdd.DeterministicLevel;
 import org.apache.spark.rdd.RDD;
 import scala.Enumeration;
 
-/** Maps each partition of an RDD, as {@code mapPartitionsWithIndex} does, and tells Spark what a retry would give. */
+/**
+ * Maps each partition of an RDD, as {@code mapPartitionsWithIndex} does, and tells Spark whether a retried task gives
+ * the same output.
+ */
 final class PartitionsRdd<T> extends RDD<T> {
     private static final long serialVersionUID = 1L;
 
-    /** When a task that runs again gives the same rows. If it may not, Spark also repeats all tasks that read them. */
+    /**
+     * The condition under which a retried task gives the same rows. If the rows may differ, Spark also reruns all tasks
+     * that read them.
+     */
     enum Repeats {
-        /** Whenever its input has the same rows. */
+        /** The output is the same whenever the input has the same rows, in any order. */
         AS_ITS_INPUT,
-        /** Only if its input has them in the same order, which the output of a shuffle does not. */
+        /** The output is the same only if the input rows come in the same order, which a shuffle does not ensure. */
         IF_INPUT_KEEPS_ORDER,
         NEVER
     }

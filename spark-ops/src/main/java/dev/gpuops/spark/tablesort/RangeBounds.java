@@ -9,7 +9,10 @@ import java.util.List;
 import java.util.SplittableRandom;
 import org.apache.spark.rdd.RDD;
 
-/** Cuts a table's keys into ranges of about equally many rows, from a sample. Equal keys are in one range. */
+/**
+ * The bounds that divide a table's keys into ranges with about equal row counts, chosen from a sample. Equal keys fall
+ * in the same range.
+ */
 final class RangeBounds implements Serializable {
     private static final long serialVersionUID = 1L;
 
@@ -29,10 +32,13 @@ final class RangeBounds implements Serializable {
     /** The greatest key of each range but the last. */
     private final byte[][] bounds;
 
-    /** The first word of each bound, and then the greatest word. */
+    /** The first key word of each bound, followed by {@code Long.MAX_VALUE} as a sentinel. */
     private final long[] words;
 
-    /** The words from the first bound's on are cut into buckets of one width. This has how many bounds precede each. */
+    /**
+     * For each bucket, the number of bounds in earlier buckets. The buckets divide the values of the first key word
+     * into intervals of equal width, starting at the first bound's word.
+     */
     private final int[] boundsBefore = new int[BUCKETS + 1];
 
     private final int bucketShift;
@@ -76,7 +82,10 @@ final class RangeBounds implements Serializable {
         return word < words[0] ? 0 : bucket >>> BUCKET_BITS != 0 ? BUCKETS - 1 : (int) bucket;
     }
 
-    /** A task's result is plain bytes, which every serializer takes without being told of a class. */
+    /**
+     * Samples the keys of every partition. Each task returns plain bytes, which any serializer accepts without class
+     * registration.
+     */
     private static List<SampledKey> sample(RDD<?> input, SortSchema keys, int ranges) {
         long total = Math.min(MOST_SAMPLES, (long) SAMPLES_PER_RANGE * ranges);
         int size = (int) Math.max(LEAST_SAMPLES_PER_PARTITION, total / Math.max(1, input.getNumPartitions()));
@@ -99,8 +108,9 @@ final class RangeBounds implements Serializable {
     }
 
     /**
-     * Takes each row with the same chance, which halves whenever the sample is full. The other rows are never read.
-     * Returns the weight of a sampled row, and then their keys.
+     * Samples one partition. Each row is taken with the same probability, which halves whenever the sample is full. The
+     * columns of skipped rows are never read. Returns the weight of a sampled row as a double, followed by the keys of
+     * the sampled rows.
      */
     private static byte[] samplePartition(scala.collection.Iterator<?> input, SortSchema keys, int size, int seed) {
         RowReader reader = new RowReader(input, keys);
@@ -129,7 +139,10 @@ final class RangeBounds implements Serializable {
         return words.length;
     }
 
-    /** The range of a stored row. A search of its bucket finds it by the first word, unless a bound has that too. */
+    /**
+     * Returns the index of the range that a stored row belongs to. A binary search in the row's bucket compares only
+     * the first key word. Whole keys are compared only if a bound has the same first word.
+     */
     int rangeOf(byte[] base, long row) {
         long word = rowKeys[0].word(base, row, 0);
         int bucket = bucketOf(word);

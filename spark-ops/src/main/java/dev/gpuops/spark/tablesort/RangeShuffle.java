@@ -29,17 +29,22 @@ import scala.jdk.javaapi.CollectionConverters;
 /**
  * Sends each row to the partition of its key's range, in whole batches through Spark's shuffle.
  *
- * <p>A shuffle delivers its blocks in any order, so each row gains a last column, its position. A stable sort by the keys
- * and then the position has ties in the order of the input. The position is the row's partition above its place there.
- * Rows that travel in one batch stay in order, so they may share the position of the first, which then costs nothing.
+ * <p>A shuffle delivers its blocks in any order, so each row gains a last column, its position:
+ * {@code (partitionId << 40) + rowIndex}, where {@code rowIndex} counts within the input partition. A stable sort by
+ * the keys and then the position leaves ties in input order. Rows that travel in one batch stay in order, so they can
+ * all take the position of the batch's first row, and the column then compresses to almost nothing.
  *
- * <p>If the rows are to be numbered, the column is exact, and is read as the row's index in the whole input. That needs
- * the size of every partition. Each map task sends its own to one more partition of the shuffle, which all readers read.
+ * <p>If the rows are to be numbered, each row keeps its own position, and the reader converts it to the row's index in
+ * the whole input. That needs the row count of every input partition. Each map task sends its count to one extra
+ * shuffle partition, which every reduce task reads.
  */
 final class RangeShuffle {
     private static final int PLACE_BITS = 40;
 
-    /** What a map task may hold for all ranges together, and the least that it collects for one before it sends. */
+    /**
+     * The bytes that a map task may buffer for all ranges together. However many ranges there are, it collects at least
+     * {@code LEAST_BATCH_BYTES} for a range before it sends a batch, until its input ends.
+     */
     private static final int WAITING_BYTES = 8 << 20;
 
     private static final int LEAST_BATCH_BYTES = 4 << 10;
@@ -51,11 +56,11 @@ final class RangeShuffle {
     private final ShuffleDependency<Object, InternalRow, InternalRow> dependency;
 
     /**
-     * Samples the input at once.
+     * Creates the shuffle, and immediately runs the job that samples the input.
      *
-     * @param input gives rows or column batches
-     * @param schema has a position
-     * @param firstIndex if given, the rows are numbered from it
+     * @param input an RDD of rows or of columnar batches
+     * @param schema the schema of the stored rows, which must include the position column
+     * @param firstIndex if present, the rows are numbered starting from this value
      */
     RangeShuffle(
             RDD<?> input,
@@ -92,7 +97,7 @@ final class RangeShuffle {
         return dependency;
     }
 
-    /** The rows of the first so many partitions, each by itself. */
+    /** Reads the first {@code partitions} shuffle partitions, each as one partition of the result. */
     RDD<InternalRow> read(int partitions) {
         return read(IntStream.range(0, partitions).mapToObj(RangeShuffle::only).toArray(ShufflePartitionSpec[]::new));
     }
@@ -171,7 +176,7 @@ final class RangeShuffle {
         private long bytes;
         private boolean ended;
 
-        /** @param countsPartition where the number of rows goes, or -1 if the rows are not numbered */
+        /** @param countsPartition the shuffle partition that gets the row count, or -1 if the rows are not numbered */
         Sender(
                 scala.collection.Iterator<?> input,
                 int partition,
@@ -234,7 +239,7 @@ final class RangeShuffle {
                 Platform.putLong(batch.bytes(), row + positionField, first);
             }
             ready.add(new Tuple2<>(range, batches.encode(batch)));
-            // One huge row must not leave its room behind.
+            // Drops a buffer that one huge row has enlarged, so that its memory is not held for the rest of the task.
             waiting[range] = batch.size() > 2 * batchBytes ? new RowBuffer(format) : batch;
             batch.clear();
         }

@@ -21,7 +21,10 @@ final class RowBuffer {
         this.format = format;
     }
 
-    /** Copies a row. A short one goes as a few words that may overlap, since a loop or a bulk copy is slow to start. */
+    /**
+     * Copies a row. A row of 16 to 64 bytes is copied in 16-byte pieces, which may overlap, because a loop or a bulk
+     * copy has a high start-up cost.
+     */
     static void copy(@Nullable Object base, long source, @Nullable Object targetBase, long target, int length) {
         if (length < PAIR_BYTES || length > 4 * PAIR_BYTES) {
             Platform.copyMemory(base, source, targetBase, target, length);
@@ -61,7 +64,7 @@ final class RowBuffer {
         return length;
     }
 
-    /** Makes room at the end, which may replace the array, and returns the room's address. */
+    /** Appends {@code length} bytes for the caller to fill, and returns their address. It may replace the array. */
     long reserve(int length) {
         if (length > bytes.length - size) {
             long doubled = Math.min(ByteArrayMethods.MAX_ROUNDED_ARRAY_LENGTH, 2L * bytes.length);

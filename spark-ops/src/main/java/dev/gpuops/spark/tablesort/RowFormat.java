@@ -8,11 +8,11 @@ import org.apache.spark.unsafe.Platform;
 import org.jspecify.annotations.Nullable;
 
 /**
- * How a sort stores rows back to back, in memory, in spill files and in the shuffle. A stored row is the bytes of Spark's
- * {@code UnsafeRow}, after an int with its size unless all rows have the same.
+ * The layout in which a sort stores rows back to back: in memory, in spill files and in the shuffle. A stored row is
+ * the bytes of Spark's {@code UnsafeRow}, preceded by its size as an int unless all rows have the same size.
  *
- * <p>Code reads a stored row by its base object and address, since pointing a row object at each would cost a barrier of
- * the garbage collector.
+ * <p>Code reads a stored row by its base object and address, since pointing an {@code UnsafeRow} at each row would cost
+ * a write barrier of the garbage collector.
  *
  * @param fixedBytes the size of every row, or 0 if a column has values of variable length
  */
@@ -31,7 +31,7 @@ record RowFormat(int columns, int fixedBytes) implements Serializable {
         return isFixed() ? 0 : Integer.BYTES;
     }
 
-    /** Where in a stored row the eight bytes of a column are. */
+    /** Returns the offset of a column's eight-byte field in a stored row. */
     int fieldOffset(int column) {
         return headerBytes() + UnsafeRow.calculateBitSetWidthInBytes(columns) + column * Long.BYTES;
     }

@@ -14,7 +14,10 @@ final class RowIterator extends AbstractIterator<InternalRow> {
     private final @Nullable UnsafeProjection toOutput;
     private final UnsafeRow row;
 
-    /** Two buffers take turns, so that {@link #hasNext} leaves the last row as it is. */
+    /**
+     * The current buffer. It alternates with {@code previous}, so that {@link #hasNext} does not overwrite the row that
+     * was returned last.
+     */
     private RowBuffer buffer;
 
     private RowBuffer previous;

@@ -43,7 +43,7 @@ final class RowReader implements RowSupplier {
         fill(buffer, BUFFER_BYTES);
     }
 
-    /** Adds rows until the buffer has so many bytes, or the input ends. */
+    /** Adds rows until the buffer holds at least {@code bytes} bytes, or the input ends. */
     void fill(RowBuffer buffer, int bytes) {
         while (buffer.size() < bytes) {
             ColumnarBatch columns = batch;
@@ -60,7 +60,7 @@ final class RowReader implements RowSupplier {
         }
     }
 
-    /** Passes over up to so many rows without reading their columns, and returns how many there were. */
+    /** Skips up to {@code rows} rows without reading their columns, and returns how many it skipped. */
     long skip(long rows) {
         long left = rows;
         while (left > 0) {
@@ -77,7 +77,9 @@ final class RowReader implements RowSupplier {
         return rows - left;
     }
 
-    /** Takes the input's next batch, or adds its next row to the buffer. Returns false at its end. */
+    /**
+     * Takes the input's next batch, or adds its next row to the buffer, if given. Returns false when the input ends.
+     */
     private boolean advance(@Nullable RowBuffer buffer) {
         // The input may close a batch as soon as it is asked for more.
         batch = null;

@@ -3,7 +3,7 @@ package dev.gpuops.spark.tablesort;
 /** A stream of stored rows that is read a buffer at a time. */
 @FunctionalInterface
 interface RowSupplier {
-    /** A buffer is full at about this size, which fits the core's first cache. */
+    /** The size at which a buffer counts as full, chosen to fit a core's L1 cache. */
     int BUFFER_BYTES = 32 << 10;
 
     /** Puts the next rows into an empty buffer. At the end of the stream the buffer stays empty. */

@@ -2,18 +2,18 @@ package dev.gpuops.spark.tablesort;
 
 import java.util.List;
 
-/** Merges sorted runs through a tree of losers. Rows whose keys tie come in the order of their runs. */
+/** Merges sorted runs with a loser tree (tournament tree). Rows with equal keys come in the order of their runs. */
 final class RunMerger implements RowSupplier {
     private final SortedRun[] runs;
     private final SortKey[] keys;
     private final SortKey firstKey;
 
-    /** The first word of each run's current row. */
+    /** The first key word of each run's current row. */
     private final long[] heads;
 
     private final boolean[] ended;
 
-    /** The run that lost at each node, and at 0 the winner of all. Run i is the leaf at runs.length + i. */
+    /** The run that lost at each node, with the overall winner at index 0. Run i is the leaf at runs.length + i. */
     private final int[] losers;
 
     RunMerger(List<SortedRun> sources, SortKey[] keys) {

@@ -5,12 +5,12 @@ import org.apache.spark.sql.catalyst.expressions.UnsafeRow;
 import org.apache.spark.unsafe.Platform;
 
 /**
- * The form in which a batch of stored rows crosses the shuffle. Its bytes pose as one {@code UnsafeRow}, which Spark SQL's
- * own serializer copies as it is, whatever {@code spark.serializer} says.
+ * Encodes and decodes batches of stored rows for the shuffle. A batch's bytes are wrapped as one {@code UnsafeRow},
+ * which Spark SQL's own serializer copies unchanged, whatever {@code spark.serializer} says.
  *
- * <p>The first word is the rows' size in bytes. Rows of variable size follow as they are. Rows of one size follow as a
- * column for each of their words, since that compresses faster and better. Such a column is its length and then its
- * words, and has just one if all are equal, as the null bits mostly are.
+ * <p>The first 64-bit word is the total size of the rows in bytes. Rows of variable size follow unchanged. Rows of
+ * fixed size are transposed into one column for each word of the row, since that compresses faster and better. Each
+ * column is its length followed by its words. If those are all equal, as the null bits mostly are, only one is stored.
  */
 final class ShuffleBatches {
     private final RowFormat format;
@@ -20,7 +20,7 @@ final class ShuffleBatches {
         this.format = format;
     }
 
-    /** A batch of no rows that tells how many a partition of the input has. */
+    /** Encodes the row count of an input partition, as a batch with no rows. */
     static UnsafeRow encodeCount(int partition, long rows) {
         return wrap(new long[] {0, partition, rows});
     }
@@ -46,11 +46,11 @@ final class ShuffleBatches {
             Platform.copyMemory(rows.bytes(), RowBuffer.START, words, Platform.LONG_ARRAY_OFFSET + 8L, rows.size());
             length += (rows.size() + Long.BYTES - 1) / Long.BYTES;
         }
-        // Some of Spark's shuffle writers keep what they are given.
+        // Copies the words, since some of Spark's shuffle writers keep a reference to the record.
         return wrap(Arrays.copyOf(words, length));
     }
 
-    /** Writes a column at an index, and returns the index after it. */
+    /** Writes one word of every row as a column at index {@code at} of {@code words}, and returns the end index. */
     private int encodeColumn(RowBuffer rows, int field, int at) {
         byte[] bytes = rows.bytes();
         long[] target = words;

@@ -10,8 +10,9 @@ import scala.Option;
 import scala.concurrent.Promise;
 
 /**
- * The state that Scala would give a class that extends the trait {@link ShuffleExchangeLike}. Spark submits and cancels a
- * shuffle's job through it, and the names are those that Scala's compiler made.
+ * Holds the fields that Scala's compiler would add to a class that extends the trait {@link ShuffleExchangeLike}. Spark
+ * submits and cancels a shuffle's job through these fields. The accessors have the names that Scala's compiler
+ * generates.
  */
 @SuppressWarnings({"checkstyle:MethodName", "IdentifierName"})
 abstract class ShuffleExchangeBase extends ExchangeStandIn implements ShuffleExchangeLike, CaseClass {

@@ -10,7 +10,10 @@ import org.apache.spark.sql.execution.metric.SQLShuffleReadMetricsReporter;
 import org.apache.spark.sql.execution.metric.SQLShuffleWriteMetricsReporter;
 import scala.jdk.javaapi.CollectionConverters;
 
-/** The SQL metrics of a {@link RangeShuffle}: its rows and bytes, and Spark's own, for which a record is a batch. */
+/**
+ * The SQL metrics of a {@link RangeShuffle}: its rows and bytes, and Spark's own shuffle metrics, which count each
+ * batch as one record.
+ */
 record ShuffleMetrics(scala.collection.immutable.Map<String, SQLMetric> asScala) implements Serializable {
     private static final String ROWS = "numOutputRows";
     private static final String BYTES = "dataSize";

@@ -26,12 +26,12 @@ import scala.collection.immutable.Seq;
 final class SortOrders {
     private static final Logger LOG = LoggerFactory.getLogger(SortOrders.class);
 
-    /** A query is planned many times over, and each cause should be logged once. */
+    /** The unsupported key types that were already logged. A query is planned many times, but should warn once. */
     private static final Set<String> LOGGED = ConcurrentHashMap.newKeySet();
 
     private SortOrders() {}
 
-    /** A new column for positions or indices. */
+    /** Creates a non-nullable bigint attribute, for positions or indices. */
     static Attribute bigint(String name) {
         return DataTypeUtils.toAttributes(new StructType().add(name, DataTypes.LongType, false))
                 .head();
@@ -45,7 +45,10 @@ final class SortOrders {
         return Scala.concat(order, by(key));
     }
 
-    /** Whether {@code spark.gpuops.sql.sort} makes a sort of Spark's by these keys ours. */
+    /**
+     * Whether the GPU sort replaces a Spark sort by these keys: {@code spark.gpuops.sql.sort} must be on, and all keys
+     * must be supported.
+     */
     static boolean takesFromSpark(Seq<SortOrder> order) {
         return Settings.sortsSql(SQLConf.get()) && order.nonEmpty() && areSupported(order);
     }
@@ -64,7 +67,10 @@ final class SortOrders {
         return true;
     }
 
-    /** Extending the sign keeps the order of unsigned numbers, and flipping it turns that into the order of signed ones. */
+    /**
+     * Rewrites an integer key so that it sorts as unsigned. Sign extension to a bigint preserves the unsigned order,
+     * and flipping the sign bit then maps that order to the signed order.
+     */
     static SortOrder asUnsigned(SortOrder key) {
         if (!SqlElement.isInteger(key.dataType())) {
             return key;

@@ -25,10 +25,12 @@ import scala.collection.immutable.Seq;
 
 /** Plans {@link GpuSort} and, with {@code spark.gpuops.sql.sort}, Spark's own sorts. */
 public final class SortPlanning {
-    /** The sort of a top k never gets here, since Spark plans it together with its limit. */
+    /** The strategy that plans logical sorts. It never sees the sort of a top k, which Spark plans with its limit. */
     public static final SparkStrategy STRATEGY = new SortStrategy();
 
-    /** For the sorts that Spark adds under joins, windows and writes. Their exchanges are in place by then. */
+    /**
+     * Replaces the sorts that Spark adds below joins, windows and writes. It runs after their exchanges are in place.
+     */
     public static final ColumnarRule ADDED_SORTS = new ColumnarRule() {
         @Override
         public Rule<SparkPlan> preColumnarTransitions() {
@@ -65,14 +67,17 @@ public final class SortPlanning {
         }
     }
 
-    /** The node that gives a plan its partitions. */
+    /** Returns the node that determines a plan's partitioning, looking through projections and filters. */
     private static LogicalPlan partitioner(LogicalPlan plan) {
         return plan instanceof Project || plan instanceof Filter
                 ? partitioner(plan.children().head())
                 : plan;
     }
 
-    /** Whether the user has asked for partitions that a global sort can keep. */
+    /**
+     * Whether the user has already repartitioned the input into one partition or into ranges of the keys, so that a
+     * global sort needs no exchange.
+     */
     private static boolean isInRanges(LogicalPlan input, Seq<SortOrder> order) {
         return (partitioner(input) instanceof Repartition repartition && repartition.numPartitions() == 1)
                 || (input instanceof RepartitionByExpression ranges
@@ -80,8 +85,9 @@ public final class SortPlanning {
     }
 
     /**
-     * The distribution that a {@code repartition} by columns promises. Adaptive execution looks for one at the top of a
-     * query, but only through Spark's own sort, and may otherwise trade it for a faster join.
+     * Returns the distribution that a {@code repartition} by columns in the input promises, if any. Adaptive execution
+     * preserves such a repartition at the top of a query, but looks for it only through Spark's own sort, not ours.
+     * Unless our sort requires the distribution, adaptive execution may give it up for a faster join.
      */
     private static Option<Distribution> repartitioned(LogicalPlan input) {
         if (partitioner(input) instanceof RepartitionByExpression repartition

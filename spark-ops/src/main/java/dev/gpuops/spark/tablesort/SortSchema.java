@@ -19,10 +19,10 @@ import org.jspecify.annotations.Nullable;
 import scala.collection.immutable.Seq;
 
 /**
- * The columns of the rows that a sort stores, and its keys among them.
+ * The columns of the rows that a sort stores, and which of them are its keys.
  *
- * @param columns bound to the input: its own columns, the position if there is one, then the keys that are computed
- * @param outputColumns how many of them come before the computed keys
+ * @param columns expressions bound to the input: the input's columns, the position if any, then the computed keys
+ * @param outputColumns the number of columns before the computed keys
  */
 record SortSchema(List<Expression> columns, int inputColumns, int outputColumns, RowFormat format, List<SortKey> keys)
         implements Serializable {
@@ -72,7 +72,7 @@ record SortSchema(List<Expression> columns, int inputColumns, int outputColumns,
         return Projections.unsafe(columns);
     }
 
-    /** Drops the computed keys from a row of these columns. It is null if there are none. */
+    /** Returns the projection that drops the computed keys from a stored row, or null if no key is computed. */
     @Nullable
     UnsafeProjection toOutput() {
         if (outputColumns == columns.size()) {

@@ -44,12 +44,15 @@ final class SortedRun implements AutoCloseable {
         return Objects.requireNonNull(page);
     }
 
-    /** Whether there is a current row, for which it may read more of its file. */
+    /** Whether there is a current row. It may read more of the spill file to find out. */
     boolean hasRow() {
         return row < prefetched || (row < end ? prefetch() : file != null && read(file));
     }
 
-    /** A merge reads more runs than the processor can follow, and waits for each miss. These misses overlap. */
+    /**
+     * Loads the run's next rows into the CPU cache. A merge reads more runs than the hardware prefetcher can track, so
+     * it would stall on each cache miss in turn. The misses of this loop overlap instead.
+     */
     private boolean prefetch() {
         prefetched = Math.min(end, row + PREFETCHED_BYTES);
         for (long line = row; line < prefetched; line += CACHE_LINE_BYTES) {

@@ -23,7 +23,10 @@ import org.apache.spark.storage.TempLocalBlockId;
 import org.jspecify.annotations.Nullable;
 import scala.Tuple2;
 
-/** Rows on one of Spark's local disks, with its compression and encryption. They are written once and read once. */
+/**
+ * A file of spilled rows on one of Spark's local disks, with Spark's compression and encryption. It is written once and
+ * read once.
+ */
 final class SpillFile implements AutoCloseable {
     private final RowFormat format;
     private final BlockId id;
@@ -64,7 +67,10 @@ final class SpillFile implements AutoCloseable {
         metrics.incDiskBytesSpilled(file.length());
     }
 
-    /** The next rows, which are valid until the next call. At the end there are none, and the file is deleted. */
+    /**
+     * Returns the next rows, which are valid until the next call. At the end it returns an empty buffer, and deletes
+     * the file.
+     */
     RowBuffer read() {
         if (buffersLeft == 0) {
             close();
@@ -85,7 +91,7 @@ final class SpillFile implements AutoCloseable {
         }
     }
 
-    /** Deletes the file. One that cannot be deleted goes with Spark's local directory. */
+    /** Deletes the file. If that fails, the file is removed later, along with Spark's local directory. */
     @Override
     public void close() {
         JavaUtils.closeQuietly(input);

@@ -31,14 +31,15 @@ import scala.collection.immutable.Seq;
  * <ul>
  *   <li>A sort that ends in {@link InputOrder} becomes a {@link GpuSort}. Where Spark must do the work (a top k, or a key
  *       of another type), the last key becomes a column of row numbers.
- *   <li>A limit or an offset gets its rows in order. It collects them through a shuffle, which loses their order, and
- *       Spark sorts them again only if it sees nothing but its own nodes down to its own sort.
+ *   <li>The sorted input of a limit or an offset is moved into one partition, in order, where that is needed. Those
+ *       nodes collect their rows through a shuffle, which loses the order. Spark restores it only if the sort, and
+ *       every node between the limit and the sort, is Spark's own.
  * </ul>
  */
 public final class StableSorts extends Rule<LogicalPlan> {
     @Override
     public LogicalPlan apply(LogicalPlan plan) {
-        // A correlated subquery passes through here again, as a join in its outer query.
+        // A correlated subquery is rewritten later, when this rule sees it as a join in its outer query.
         return plan instanceof Subquery subquery && subquery.correlated() ? plan : rewrite(plan);
     }
 
@@ -101,7 +102,7 @@ public final class StableSorts extends Rule<LogicalPlan> {
         return plan.expressions().exists(tree -> Scala.anywhere(tree, InputOrder.class::isInstance));
     }
 
-    /** The node with a new column of its input in place of {@link InputOrder}. */
+    /** Adds a column of increasing row ids to the node's input, and replaces {@link InputOrder} with that column. */
     private static LogicalPlan withRowNumbers(LogicalPlan plan) {
         LogicalPlan input = child(plan);
         Alias number = Scala.alias(new MonotonicallyIncreasingID(), "position");
@@ -111,7 +112,10 @@ public final class StableSorts extends Rule<LogicalPlan> {
                         tree -> Scala.replace(tree, part -> part instanceof InputOrder ? number.toAttribute() : part));
     }
 
-    /** Whether these rows have a global order that Spark would not restore after a limit's shuffle. */
+    /**
+     * Whether the plan's rows have a global order that Spark would not restore after a limit's shuffle. {@code hidden}
+     * says that one of our nodes lies between the limit and this plan, so that Spark would not see a sort here.
+     */
     private static boolean losesOrder(LogicalPlan plan, boolean hidden) {
         if (plan instanceof GpuSort sort) {
             return sort.global;
@@ -128,7 +132,7 @@ public final class StableSorts extends Rule<LogicalPlan> {
         return keepsOrder && losesOrder(child(plan), hidden || plan instanceof UnaryPlan);
     }
 
-    /** The same rows in the same order, in one partition. */
+    /** Returns a plan that moves all rows into one partition, and keeps their order. */
     private static LogicalPlan inOnePartition(LogicalPlan plan) {
         Sort sort = (Sort) withRowNumbers(new Sort(SortOrders.by(new InputOrder()), false, plan, Option.empty()));
         return new Project(Scala.cast(plan.output()), Scala.withChild(sort, new Repartition(1, true, sort.child())));
