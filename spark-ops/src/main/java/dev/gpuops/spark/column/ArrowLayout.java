@@ -4,20 +4,22 @@ import org.apache.arrow.memory.ArrowBuf;
 import org.apache.spark.sql.vectorized.ColumnVector;
 import org.jspecify.annotations.Nullable;
 
-/** What one of our own column vectors implements, so that operators can take its entries in bulk and with no copy. */
+/**
+ * Interfaces that expose the memory of our own column vectors, so that operators can read them in bulk, with no copy.
+ */
 public interface ArrowLayout {
     /** A vector of numbers. */
     interface OfNumbers {
-        /** The memory in which they lie back to back from its start, or null if they do not. */
+        /** The buffer that holds the numbers contiguously from offset 0, or null if they are not stored that way. */
         @Nullable
         ArrowBuf numbers();
     }
 
-    /** A vector of lists, which are consecutive entries of its child. */
+    /** A vector of lists. Each list is a range of consecutive entries in the child vector. */
     interface OfLists {
         ColumnVector child();
 
-        /** The child's entry at which a list begins. For the number of lists, it is where the last one ends. */
+        /** The child index at which a list begins. Passing the number of lists gives the end of the last list. */
         int start(int list);
     }
 }

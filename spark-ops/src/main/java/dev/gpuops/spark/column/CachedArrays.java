@@ -14,8 +14,10 @@ import org.apache.spark.sql.vectorized.ColumnarArray;
 import org.apache.spark.unsafe.Platform;
 
 /**
- * A column of arrays in Spark's cache, read where it lies. Its bytes are the number of NULL rows and the index of each, and
- * then for each other row a size and an {@code UnsafeArrayData}. Its base class only supplies the getters of other types.
+ * A column of arrays from Spark's table cache, read in place.
+ *
+ * <p>The bytes hold the number of NULL rows, the index of each NULL row, and then, for each non-NULL row, a size in
+ * bytes and an {@code UnsafeArrayData}. The base class serves only to supply the getters of other types.
  */
 public final class CachedArrays extends ConstantColumnVector {
     final byte[] bytes;
@@ -24,7 +26,7 @@ public final class CachedArrays extends ConstantColumnVector {
     private final RowToColumnConverter converter;
     private final OnHeapColumnVector[] copy;
 
-    /** The row that was last asked for, and where its size is. */
+    /** The row that was last requested. {@code position} is the byte offset of that row's size field. */
     private int row = Integer.MAX_VALUE;
 
     private int position;
@@ -40,7 +42,10 @@ public final class CachedArrays extends ConstantColumnVector {
         }
     }
 
-    /** Where {@link Platform} finds a row's array. It walks there from the last, so rows should be asked for in order. */
+    /**
+     * Returns the {@link Platform} offset of a row's array. It scans forward from the row last requested, so rows
+     * should be requested in ascending order.
+     */
     long offset(int wanted) {
         if (wanted < row) {
             row = 0;
@@ -57,7 +62,10 @@ public final class CachedArrays extends ConstantColumnVector {
         return nulls.get(index);
     }
 
-    /** A copy, which is valid until the next call. Only a row that waits for its group's turn is read this way. */
+    /**
+     * Returns a copy of a row's array, valid until the next call. This is used only for rows that an aggregation sets
+     * aside because their group has no room on the device.
+     */
     @Override
     public ColumnarArray getArray(int index) {
         UnsafeArrayData array = new UnsafeArrayData();

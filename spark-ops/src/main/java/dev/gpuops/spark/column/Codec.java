@@ -9,44 +9,52 @@ import org.apache.spark.sql.types.DataTypes;
 import org.jspecify.annotations.Nullable;
 
 /**
- * Converts one kind of value to and from a {@link Column}. Equal codecs give equal columns. The detail of a codec's error
- * continues the operand's name, as in "a" and " is too large".
+ * Converts one kind of value to and from a {@link Column}. Equal codecs give equal columns.
+ *
+ * <p>The detail of a codec's error is worded to follow the operand's name, which the caller prepends: "a" + " is too
+ * large".
  */
 public interface Codec extends Serializable {
-    /** Adds values to columns. One task uses it for all its batches. */
+    /** Appends values to columns. A task uses one appender for all its batches. */
     @FunctionalInterface
     interface Appender {
         /** Adds a field of a row. */
         void append(SpecializedGetters row, int ordinal, ColumnBuilder column);
     }
 
-    /** The number of levels of lists in its columns. */
+    /** The number of list levels in this codec's columns. */
     int rank();
 
-    /** The type of their numbers, which may be wider than the value's own. */
+    /** The type of the numbers in this codec's columns, which may be wider than the value's own type. */
     ElementType elementType();
 
-    /** The order of a matrix's numbers. Its sizes are rows and then columns in either case. */
+    /** Whether a matrix is stored row-major or column-major. In both cases its shape is (rows, columns). */
     default Layout layout() {
         return Layout.ROW;
     }
 
-    /** The type of its values in SQL. */
+    /** The Spark SQL type of this codec's values. */
     default DataType dataType() {
         return DataTypes.NullType;
     }
 
-    /** What positions count from, for those who use such values. */
+    /** The index of a first element (0 or 1), as the users of this kind of value count. */
     int firstIndex();
 
-    /** Whether a result of the other codec is the very column that this one would make of that result's values. */
+    /**
+     * Whether this codec can read a result column of the other codec directly. That holds if converting the column to
+     * values, and packing those with this codec, would give the identical column.
+     */
     default boolean reads(Codec result) {
         return equals(result);
     }
 
     Appender newAppender();
 
-    /** The shape that a result has once it is such a value: an empty array forgets the sizes inside it. */
+    /**
+     * The shape that a result has once converted to this kind of value. An empty array loses the sizes of its inner
+     * levels.
+     */
     default Shape asResult(Shape shape) {
         int[] sizes = shape.sizes();
         for (int level = 0; level < sizes.length; level++) {
@@ -55,12 +63,12 @@ public interface Codec extends Serializable {
         return Shape.of(sizes);
     }
 
-    /** A result on the host as a column of {@link #dataType}. */
+    /** Converts a result on the host to a column of {@link #dataType}. */
     default Column toSql(Column result) {
         return result;
     }
 
-    /** An entry of a result on the host, as a value with memory of its own. */
+    /** Reads one entry of a result on the host. The returned value shares no memory with the column. */
     default @Nullable Object read(Column result, int entry) {
         return new RowWriter(1).write(new Column[] {toSql(result)}, entry).get(0, dataType());
     }

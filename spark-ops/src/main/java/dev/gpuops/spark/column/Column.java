@@ -7,8 +7,9 @@ import java.util.function.UnaryOperator;
 import org.jspecify.annotations.Nullable;
 
 /**
- * The values of one expression for all rows of a batch, laid out as in Arrow: all numbers back to back in one buffer, under
- * a level of {@link Lists} for each level of nesting. The numbers may be on the device. All else is on the host.
+ * The values of one expression for all rows of a batch, laid out as in Arrow: all numbers contiguous in one buffer,
+ * under one level of {@link Lists} for each level of nesting. The numbers may be on the device; sizes, offsets and NULL
+ * flags are always on the host.
  *
  * <p>A column with one entry is a constant: every row of the batch has that entry.
  */
@@ -19,7 +20,7 @@ public sealed interface Column {
     /** Which entries are NULL. What such an entry holds is arbitrary. */
     BitSet nulls();
 
-    /** The same entries with each buffer replaced. */
+    /** Returns a column with the same entries, in which each buffer is replaced by the result of {@code replace}. */
     Column withBuffers(UnaryOperator<ColumnBuffer> replace);
 
     record Numbers(int count, BitSet nulls, ColumnBuffer buffer) implements Column {
@@ -30,14 +31,16 @@ public sealed interface Column {
     }
 
     /**
-     * Lists of consecutive entries of a child column.
+     * A column of lists. Each list is a range of consecutive entries in the child column.
      *
      * @param size the length of every list, or {@link Shape#UNKNOWN} if there are offsets or no lists
-     * @param offsets where each list begins and the last one ends, or null if all have one size
+     * @param offsets the start of each list followed by the end of the last, or null if all lists have the same length
      */
     @SuppressWarnings("ArrayRecordComponent")
     record Lists(int count, BitSet nulls, int size, int @Nullable [] offsets, Column child) implements Column {
-        /** Lists at the given offsets, which are dropped if they are evenly spaced. */
+        /**
+         * Creates lists from offsets. If all lists have the same length, it stores that length and drops the offsets.
+         */
         public static Lists at(int[] offsets, int count, BitSet nulls, Column child) {
             int size = count == 0 ? Shape.UNKNOWN : offsets[1];
             for (int list = 1; list < count; list++) {
@@ -48,7 +51,7 @@ public sealed interface Column {
             return new Lists(count, nulls, size, null, child);
         }
 
-        /** The child's entry at which a list begins. For {@code count}, it is where the last one ends. */
+        /** The child index at which a list begins. Passing {@code count} gives the end of the last list. */
         public int start(int list) {
             return offsets == null ? list * size : offsets[list];
         }
@@ -67,7 +70,10 @@ public sealed interface Column {
         }
     }
 
-    /** A column for each field. Only results have these: each field of an operand is an operand of its own. */
+    /**
+     * A column of structs, with a child column for each field. Only results are structs: each field of a struct operand
+     * is passed as a separate operand.
+     */
     record Structs(int count, BitSet nulls, List<Column> fields) implements Column {
         @Override
         public Structs withBuffers(UnaryOperator<ColumnBuffer> replace) {
@@ -78,7 +84,7 @@ public sealed interface Column {
         }
     }
 
-    /** Marks a result's lists of bytes as strings in UTF-8. */
+    /** A result column of UTF-8 strings, stored as lists of bytes. */
     record Strings(int count, BitSet nulls, Lists bytes) implements Column {
         @Override
         public Strings withBuffers(UnaryOperator<ColumnBuffer> replace) {
@@ -86,7 +92,7 @@ public sealed interface Column {
         }
     }
 
-    /** Puts the entries of {@code innermost} into {@code count} arrays of one shape. */
+    /** Nests the entries of {@code innermost} into {@code count} arrays that all have the given shape. */
     static Column regular(int count, Shape shape, Column innermost) {
         return regular(count, shape, 0, innermost);
     }
@@ -100,7 +106,7 @@ public sealed interface Column {
         return new Lists(count, new BitSet(), size, null, child);
     }
 
-    /** The entry that a row has. */
+    /** The index of a row's entry: 0 in a constant column, otherwise the row index. */
     default int entryOf(int row) {
         return count() == 1 ? 0 : row;
     }
@@ -110,7 +116,7 @@ public sealed interface Column {
         return this instanceof Lists lists ? 1 + lists.child().rank() : 0;
     }
 
-    /** The column so many levels down. */
+    /** The nested column at the given depth. Level 0 is this column. */
     default Column level(int level) {
         return level == 0 ? this : ((Lists) this).child().level(level - 1);
     }
@@ -120,7 +126,9 @@ public sealed interface Column {
         return this instanceof Lists lists ? lists.child().numbers() : (Numbers) this;
     }
 
-    /** Where among those an entry begins. For {@code count}, it is where the last one ends. */
+    /**
+     * The index in {@code numbers()} of an entry's first number. Passing {@code count} gives the end of the last entry.
+     */
     default int firstNumber(int entry) {
         return this instanceof Lists lists ? lists.child().firstNumber(lists.start(entry)) : entry;
     }
@@ -139,7 +147,11 @@ public sealed interface Column {
         return Shape.of(sizes);
     }
 
-    /** Writes that shape's sizes into an array from {@code at} on, and returns where they end. An entry of -1 is none. */
+    /**
+     * Writes the sizes of an entry's shape into {@code sizes}, starting at index {@code at}, and returns the index
+     * after the last size. An {@code entry} of -1 means that there is no list to measure, because the enclosing list is
+     * empty.
+     */
     default int readSizes(int entry, int[] sizes, int at) {
         if (!(this instanceof Lists lists)) {
             return at;
@@ -148,7 +160,10 @@ public sealed interface Column {
         return lists.child().readSizes(entry >= 0 && sizes[at] > 0 ? lists.start(entry) : -1, sizes, at + 1);
     }
 
-    /** Some entries of lists or numbers on the host, with no copy of the numbers. The caller closes the new buffer. */
+    /**
+     * Returns a range of entries, without copying the numbers. The column must be lists or numbers, on the host. The
+     * caller closes the new column's buffer.
+     */
     default Column slice(int from, int to) {
         BitSet nulls = nulls().get(from, to);
         if (!(this instanceof Lists lists)) {

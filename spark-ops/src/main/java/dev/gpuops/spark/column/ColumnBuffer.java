@@ -9,8 +9,9 @@ import org.apache.spark.unsafe.Platform;
 import org.jspecify.annotations.Nullable;
 
 /**
- * The numbers of a {@link Column}: on the host, on the device, or both. They are copied across when first needed there. It
- * counts references, so that a constant can stay on the device from one batch to the next.
+ * The numbers of a {@link Column}, held on the host, on the device, or on both. They are copied to the other side when
+ * first needed there. The buffer is reference-counted, so that a constant can stay on the device from one batch to the
+ * next.
  */
 public final class ColumnBuffer implements AutoCloseable {
     private final ElementType type;
@@ -41,7 +42,7 @@ public final class ColumnBuffer implements AutoCloseable {
         return buffer;
     }
 
-    /** For a result that is only read on the host. It needs no closing. */
+    /** Wraps a byte array, for a result that is only read on the host. The buffer need not be closed. */
     public static ColumnBuffer onHeap(ElementType type, byte[] bytes) {
         ColumnBuffer buffer = new ColumnBuffer(type, bytes.length / type.bytes(), bytes);
         buffer.address = Platform.BYTE_ARRAY_OFFSET;
@@ -56,7 +57,10 @@ public final class ColumnBuffer implements AutoCloseable {
         return length * type.bytes();
     }
 
-    /** With {@link #address}, where Spark's {@link Platform} finds the numbers on the host. */
+    /**
+     * The base object to pass to Spark's {@link Platform}, together with {@link #address}, to access the numbers on the
+     * host.
+     */
     public @Nullable Object base() {
         return heap;
     }
@@ -65,18 +69,21 @@ public final class ColumnBuffer implements AutoCloseable {
         return address + index * type.bytes();
     }
 
-    /** Copies so many numbers, from one of them on, to the start of a primitive array. Returns the array. */
+    /**
+     * Copies {@code count} numbers, starting at index {@code first}, to the start of a primitive array. Returns the
+     * array.
+     */
     <T> T copyTo(T array, long first, long count) {
         Platform.copyMemory(heap, address(first), array, JavaCodec.baseOffset(type), count * type.bytes());
         return array;
     }
 
-    /** The Arrow memory that holds them on the host. */
+    /** The Arrow buffer that holds the numbers on the host. */
     ArrowBuf host() {
         return Objects.requireNonNull(host);
     }
 
-    /** The numbers on the device. */
+    /** Returns the numbers on the device, uploading them first if they are not there yet. */
     public DeviceBuffer upload(DeviceStream stream) {
         if (device == null) {
             device = stream.upload(type, host(), address - host().memoryAddress(), length);
@@ -84,7 +91,10 @@ public final class ColumnBuffer implements AutoCloseable {
         return device;
     }
 
-    /** Queues a copy to the host, unless they are there. Returns whether a fence must be awaited before they are read. */
+    /**
+     * Queues a copy to the host, unless the numbers are already there. Returns whether the caller must await a fence
+     * before reading them.
+     */
     public boolean download(DeviceStream stream) {
         if (host != null || device == null) {
             return false;

@@ -11,7 +11,10 @@ import org.apache.spark.unsafe.Platform;
 import org.apache.spark.unsafe.array.ByteArrayMethods;
 import org.jspecify.annotations.Nullable;
 
-/** Builds one {@link Column} in Arrow memory. Levels count from 0, the outermost, and the numbers are below the last. */
+/**
+ * Builds one {@link Column} in Arrow memory. List levels count from 0, the outermost. The numbers are one level below
+ * the innermost lists.
+ */
 public final class ColumnBuilder implements AutoCloseable {
     private final BufferAllocator allocator;
     private final ElementType type;
@@ -26,7 +29,10 @@ public final class ColumnBuilder implements AutoCloseable {
     private boolean isBorrowed;
     private boolean isAlone;
 
-    /** @param mayBorrow whether the column will be done with before the source of its numbers reuses their memory */
+    /**
+     * @param mayBorrow whether the column may use its source's memory in place. That is safe only if the column is no
+     *     longer needed by the time the source reuses that memory.
+     */
     public ColumnBuilder(Codec codec, BufferAllocator allocator, boolean mayBorrow) {
         this.allocator = allocator;
         this.type = codec.elementType();
@@ -55,7 +61,7 @@ public final class ColumnBuilder implements AutoCloseable {
         nulls.set(count - fromEnd);
     }
 
-    /** Adds numbers that the caller then writes, at the address returned. */
+    /** Appends {@code more} uninitialized numbers, and returns the address at which the caller must write them. */
     long addNumbers(int more) {
         long used = bytes();
         long needed = used + (long) more * width;
@@ -66,16 +72,19 @@ public final class ColumnBuilder implements AutoCloseable {
         return address + used;
     }
 
-    /** Adds numbers from where Spark's {@link Platform} finds them. */
+    /** Appends numbers copied from a base object and offset, as Spark's {@link Platform} addresses memory. */
     void copyNumbers(@Nullable Object base, long offset, int more) {
         UnsafeFormat.copy(base, offset, null, addNumbers(more), (long) more * width);
     }
 
-    /** Adds numbers from Arrow memory. While they follow each other there, they are used in place if that is allowed. */
+    /**
+     * Appends numbers from an Arrow buffer. If borrowing is allowed, they are used in place for as long as each
+     * appended range directly follows the previous one in the same buffer. Otherwise they are copied.
+     */
     void addNumbers(ArrowBuf source, long byteOffset, int more) {
         source.checkBytes(byteOffset, byteOffset + (long) more * width);
         long first = source.memoryAddress() + byteOffset;
-        // A zip file puts its members anywhere, but native code takes numbers to be aligned.
+        // A member of a zip file can start at any byte offset, but native code assumes that numbers are aligned.
         if (mayBorrow && count == 0 && first % width == 0) {
             source.getReferenceManager().retain();
             use(source, first, 0);
@@ -88,7 +97,7 @@ public final class ColumnBuilder implements AutoCloseable {
         }
     }
 
-    /** Makes room for so many bytes in all. */
+    /** Grows the buffer, if necessary, to a total capacity of at least {@code bytes}. */
     public void reserve(long bytes) {
         if (bytes <= capacity) {
             return;
@@ -121,7 +130,7 @@ public final class ColumnBuilder implements AutoCloseable {
         return isBorrowed;
     }
 
-    /** Asks that the last value get a batch to itself. */
+    /** Requests that the value appended last be the only row of its batch. */
     void setAlone() {
         isAlone = true;
     }
@@ -130,7 +139,10 @@ public final class ColumnBuilder implements AutoCloseable {
         return isAlone;
     }
 
-    /** Given two entries, drops the second if they are regular and equal. Returns whether it did. */
+    /**
+     * Drops the second entry if both entries are regular and equal, and returns whether it did. The builder must hold
+     * exactly two entries.
+     */
     public boolean dropRepeat() {
         for (ListsBuilder level : levels) {
             if (!level.isRegular()) {
@@ -148,7 +160,10 @@ public final class ColumnBuilder implements AutoCloseable {
         return true;
     }
 
-    /** Given one entry, whether it is regular and equals the only one of another column on the host. */
+    /**
+     * Whether this builder's single entry is regular and equals the single entry of {@code other}, which must be on the
+     * host.
+     */
     public boolean holdsOnly(Column other) {
         Column own = build(1);
         try (ColumnBuffer numbers = own.numbers().buffer()) {
@@ -160,7 +175,10 @@ public final class ColumnBuilder implements AutoCloseable {
         }
     }
 
-    /** The first entries, which must be whole. The caller closes the column's buffer. */
+    /**
+     * Builds a column of the first {@code entries} entries, which must have been appended completely. The caller closes
+     * the column's buffer.
+     */
     public Column build(int entries) {
         buffer.getReferenceManager().retain();
         try (ColumnBuffer all = ColumnBuffer.onHost(type, buffer, address - buffer.memoryAddress(), count)) {

@@ -10,7 +10,10 @@ import org.apache.spark.sql.types.DataTypes;
 import org.apache.spark.unsafe.Platform;
 import org.jspecify.annotations.Nullable;
 
-/** The codec of Java's primitive arrays of any depth, such as {@code double[][]}. Complex ones hold re, im, re, im. */
+/**
+ * The codec of Java's primitive arrays of any depth, such as {@code double[][]}. Arrays of complex numbers interleave
+ * the real and imaginary parts.
+ */
 public record JavaCodec(Class<?> type, int rank, ElementType elementType) implements Codec {
     private static final Map<Class<?>, DataType> PRIMITIVES = Map.of(
             byte.class, DataTypes.ByteType,
@@ -37,7 +40,7 @@ public record JavaCodec(Class<?> type, int rank, ElementType elementType) implem
         return new JavaCodec(type, rank, SqlElement.elementType(sqlType, unsigned, complex));
     }
 
-    /** For arrays of an integer or a real type. */
+    /** Returns the codec for arrays of the given rank. The element type must be integer or real, not complex. */
     public static JavaCodec of(int rank, ElementType element) {
         Class<?> type = PRIMITIVES.keySet().stream()
                 .filter(primitive -> SqlElement.sqlType(element).equals(PRIMITIVES.get(primitive)))
@@ -49,7 +52,10 @@ public record JavaCodec(Class<?> type, int rank, ElementType elementType) implem
         return new JavaCodec(type, rank, element);
     }
 
-    /** Where the elements of a primitive array begin. It differs by their size only on JVMs with compact headers. */
+    /**
+     * The offset of the first element in a primitive array of this type. It depends on the element size only on JVMs
+     * with compact object headers.
+     */
     static long baseOffset(ElementType type) {
         return switch (type.part().bytes()) {
             case Long.BYTES -> Platform.LONG_ARRAY_OFFSET;
@@ -68,7 +74,7 @@ public record JavaCodec(Class<?> type, int rank, ElementType elementType) implem
     public Appender newAppender() {
         return (row, ordinal, column) -> {
             Object value = row.get(ordinal, DataTypes.NullType);
-            // Generics are erased, and the copy trusts the type.
+            // Generics are erased, so the value may have any class, and the raw memory copy does not check it.
             if (value != null && !type.isInstance(value)) {
                 throw ErrorClass.UNSUPPORTED_TYPE.error(
                         " is a %s, not a %s.", value.getClass().getSimpleName(), type.getSimpleName());

@@ -4,21 +4,27 @@ import dev.gpuops.ErrorClass;
 import dev.gpuops.GpuOpsException;
 import dev.gpuops.spark.errors.Errors;
 
-/** How large one value can be. */
+/** Checks the limit on the size of a single value. */
 public final class Limits {
     /** A Spark row is one Java array of bytes, and needs a little room of its own around the value. */
     private static final long MOST_BYTES = Integer.MAX_VALUE - 1024;
 
     private Limits() {}
 
-    /** Refuses a value of more bytes than one row holds. The detail continues the value's name. */
+    /**
+     * Throws if a value has more bytes than one Spark row can hold. The error's detail is worded to follow the value's
+     * name.
+     */
     public static void require(double bytes, Object shape) {
         if (isExceededBy(bytes)) {
             throw tooLarge(shape);
         }
     }
 
-    /** The same for a result, and for the bytes of the state that it is made from, if any. */
+    /**
+     * Throws if a result, or the aggregation state that it is made from (if any), has more bytes than one Spark row can
+     * hold.
+     */
     public static void requireResult(Shape shape, Codec codec, long stateBytes) {
         Shape stored = codec instanceof MllibCodec ? Shape.of((int) Math.min(MOST_BYTES, shape.elements())) : shape;
         if (isExceededBy(Math.max((double) stateBytes, UnsafeFormat.bytes(stored, codec.elementType())))) {

@@ -4,7 +4,9 @@ import java.util.Arrays;
 import java.util.BitSet;
 import org.jspecify.annotations.Nullable;
 
-/** Collects the lengths of one level of {@link Column.Lists}. It stores no offsets while all have one size. */
+/**
+ * Collects the lengths of one level of {@link Column.Lists}. It stores no offsets while all lists have the same length.
+ */
 public final class ListsBuilder {
     private final BitSet nulls = new BitSet();
     private int count;
@@ -12,7 +14,10 @@ public final class ListsBuilder {
     private int @Nullable [] offsets;
     private int entries;
 
-    /** Adds so many lists of one length. With none, an empty level still learns its size. */
+    /**
+     * Appends {@code lists} lists of the given length. Even if {@code lists} is 0, an empty level records that length
+     * as its size.
+     */
     public void add(int length, int lists) {
         long total = entries + (long) length * lists;
         if (total > Integer.MAX_VALUE) {
@@ -55,7 +60,7 @@ public final class ListsBuilder {
         return offsets == null && nulls.isEmpty();
     }
 
-    /** Forgets the second half of a regular level. */
+    /** Drops the second half of the lists. The level must be regular. */
     void halve() {
         count /= 2;
         entries /= 2;

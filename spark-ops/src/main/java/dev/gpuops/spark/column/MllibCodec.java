@@ -29,11 +29,11 @@ import org.jspecify.annotations.Nullable;
 import scala.runtime.BoxedUnit;
 
 /**
- * The codec of MLlib's {@code Vector} (rank 1) and {@code Matrix} (rank 2). Sparse ones become dense, and a matrix's numbers
- * go column by column, whether or not it is stored transposed.
+ * The codec of MLlib's {@code Vector} (rank 1) and {@code Matrix} (rank 2). Sparse values become dense. A matrix is
+ * packed in column-major order, whether or not MLlib stores it transposed.
  *
  * @param old whether results are of {@code spark.mllib} rather than {@code spark.ml}
- * @param inSql whether values are the structs in which Spark SQL holds them, rather than objects
+ * @param inSql whether values are Spark SQL's internal structs, rather than MLlib objects
  */
 public record MllibCodec(int rank, boolean old, boolean inSql) implements Codec {
     // In SQL a vector is (type, size, indices, values), and a matrix is
@@ -43,7 +43,10 @@ public record MllibCodec(int rank, boolean old, boolean inSql) implements Codec 
     private static final int MATRIX_VALUES = 5;
     private static final int IS_TRANSPOSED = 6;
 
-    /** Whether a class is one of MLlib's. It asks by name, since MLlib may be missing from the class path. */
+    /**
+     * Whether a class is in one of MLlib's linalg packages. It compares names, since MLlib may be missing from the
+     * class path.
+     */
     public static boolean isMllib(Class<?> type) {
         return isOld(type) || type.getPackageName().equals("org.apache.spark.ml.linalg");
     }
@@ -98,7 +101,7 @@ public record MllibCodec(int rank, boolean old, boolean inSql) implements Codec 
         };
     }
 
-    /** A dense value is copied without building its object. */
+    /** Appends a value from its SQL struct. A dense value is copied directly, without building the MLlib object. */
     private void appendStruct(InternalRow struct, UnsafeFormat views, ColumnBuilder column) {
         if (struct.getByte(0) == DENSE
                 && views.array(struct, rank == 1 ? VECTOR_VALUES : MATRIX_VALUES) instanceof UnsafeArrayData values) {
@@ -142,7 +145,9 @@ public record MllibCodec(int rank, boolean old, boolean inSql) implements Codec 
                 : value instanceof org.apache.spark.mllib.linalg.Vector vector ? vector.asML() : value;
     }
 
-    /** The value that Spark SQL holds in this struct, as an array of doubles or of a matrix's rows. */
+    /**
+     * Converts a value's SQL struct to an array: an array of doubles for a vector, or an array of rows for a matrix.
+     */
     public ArrayData toArray(InternalRow struct) {
         if (rank == 1 && struct.getByte(0) == DENSE) {
             return struct.getArray(VECTOR_VALUES);
@@ -175,7 +180,8 @@ public record MllibCodec(int rank, boolean old, boolean inSql) implements Codec 
         if (rank == 2) {
             column.addLists(1, columns, rows);
             if (rows == 0 || columns == 0) {
-                // An empty matrix has two sizes, and lists can tell the second only if all rows have the same.
+                // An empty matrix still has both a row count and a column count. Nested lists can keep the column count
+                // only if it is the same for the whole batch, so the matrix gets a batch of its own.
                 column.setAlone();
             }
         }
@@ -191,7 +197,7 @@ public record MllibCodec(int rank, boolean old, boolean inSql) implements Codec 
         return BoxedUnit.UNIT;
     }
 
-    /** MLlib does not check a sparse matrix's indices. */
+    /** Throws if an entry lies outside the matrix. MLlib does not check a sparse matrix's indices. */
     private void requireInside(int rows, int columns, int row, int column) {
         if (row < 0 || row >= rows || column < 0 || column >= columns) {
             throw ErrorClass.OUT_OF_BOUNDS.error(

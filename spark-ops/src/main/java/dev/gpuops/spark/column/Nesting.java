@@ -3,7 +3,7 @@ package dev.gpuops.spark.column;
 import org.apache.spark.sql.types.ArrayType;
 import org.apache.spark.sql.types.DataType;
 
-/** A SQL type as so many levels of arrays around a type that is no array. */
+/** A SQL type split into its number of array levels and its innermost, non-array element type. */
 public record Nesting(int rank, DataType element) {
     public static Nesting of(DataType type) {
         int rank = 0;

@@ -31,7 +31,7 @@ public final class ResultVectors {
         return type instanceof BooleanType || isNumber(type);
     }
 
-    /** Whether Arrow lays out a type as columns do. */
+    /** Whether a type has the same memory layout in Arrow as in a {@code Column}. */
     public static boolean isArrow(DataType type) {
         if (type instanceof StructType struct) {
             return !SqlElement.isComplex(struct)
@@ -44,14 +44,14 @@ public final class ResultVectors {
         return type instanceof NumericType && !(type instanceof DecimalType);
     }
 
-    /** Copies scalars into an empty vector of their type, which has room for them. */
+    /** Copies scalars into a vector, which must be empty, have their type, and have room for them. */
     public static ColumnVector fill(OnHeapColumnVector vector, Column.Numbers scalars) {
         scalars.buffer().copyTo(VectorReader.arrayOf(vector, scalars.buffer().type()), 0, scalars.count());
         scalars.nulls().stream().forEach(vector::putNull);
         return vector;
     }
 
-    /** The caller closes the vector. */
+    /** Wraps a result on the host as an Arrow vector, without copying its numbers. The caller closes the vector. */
     public static ArrowColumnVector wrap(Column column, DataType type, BufferAllocator allocator) {
         FieldVector vector = field("result", type).createVector(allocator);
         try {
@@ -95,7 +95,7 @@ public final class ResultVectors {
                     name, FieldType.nullable(ArrowType.List.INSTANCE), List.of(field("element", array.elementType())));
         }
         if (type instanceof StructType struct) {
-            // Arrow keeps one of the fields that share a name.
+            // Arrow keeps only one of several fields that share a name, so each field gets a unique name.
             List<Field> fields = IntStream.range(0, struct.size())
                     .mapToObj(i -> field("field" + i, struct.apply(i).dataType()))
                     .toList();

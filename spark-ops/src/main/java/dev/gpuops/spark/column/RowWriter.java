@@ -22,14 +22,18 @@ public final class RowWriter {
     /** The number of words that are written. */
     private int end;
 
-    /** While it is not null, it hears the word at which each array's numbers begin. */
+    /** When not null, collects the index of the word at which each innermost array's numbers begin. */
     private IntStream.@Nullable Builder bodies;
 
     public RowWriter(int fields) {
         row = new UnsafeRow(fields);
     }
 
-    /** Gives each row as {@link #write} does. All rows of one regular array have one layout, so only its numbers are written anew. */
+    /**
+     * Returns a function from a row index to the row that {@link #write} would give. If the only column holds regular
+     * arrays, all rows have the same layout, so the layout is written once and only the numbers are copied for each
+     * row.
+     */
     public IntFunction<UnsafeRow> rowsOf(Column[] columns) {
         if (columns.length > 1
                 || !(columns[0] instanceof Column.Lists arrays && arrays.isRegular())
@@ -56,7 +60,7 @@ public final class RowWriter {
         };
     }
 
-    /** The row is valid until the next call. */
+    /** Writes the row at {@code index}. The returned row is valid until the next call. */
     public UnsafeRow write(Column[] columns, int index) {
         end = 0;
         int start = beginStruct(columns.length);
@@ -88,7 +92,10 @@ public final class RowWriter {
         words[struct + bitWords(fields) + field] = word;
     }
 
-    /** Writes a value that has no fixed size. Returns its offset from its parent, above its size. */
+    /**
+     * Writes a variable-length value. Returns {@code (offset << 32) | size}, in bytes, with the offset relative to the
+     * parent.
+     */
     private long writeNested(int parent, Column column, int entry) {
         int start = end;
         long bytes = -1;
@@ -156,7 +163,7 @@ public final class RowWriter {
                 && !numbers.buffer().type().isComplex();
     }
 
-    /** A number, or one part of a complex one, with zeros above it. */
+    /** The bits of a number, or of one part of a complex number, zero-extended to a long. */
     private static long bits(ColumnBuffer numbers, int entry, int part) {
         int width = numbers.type().part().bytes();
         return SqlElement.getBits(numbers.base(), numbers.address(entry) + (long) part * width, width);
@@ -176,7 +183,7 @@ public final class RowWriter {
         }
     }
 
-    /** Adds words at the end, and returns the first. */
+    /** Appends {@code count} words to the row, and returns the index of the first. */
     private int take(long count) {
         if (count > words.length - end) {
             grow(end + count);
@@ -194,7 +201,7 @@ public final class RowWriter {
             long most = ByteArrayMethods.MAX_ROUNDED_ARRAY_LENGTH / Long.BYTES;
             words = Arrays.copyOf(words, (int) Math.max(needed, Math.min(most, 2L * words.length + 16)));
         } catch (OutOfMemoryError e) {
-            // Left alone, it would end the executor, and then each one that Spark tried the task on.
+            // An uncaught OutOfMemoryError would kill this executor, and then each one on which Spark retries the task.
             throw ErrorClass.OUT_OF_MEMORY.error(
                     "A result of %d bytes does not fit the heap. Raise spark.executor.memory.", bytes);
         }

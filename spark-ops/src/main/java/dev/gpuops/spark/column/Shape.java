@@ -5,14 +5,17 @@ import java.util.Arrays;
 import java.util.stream.Collectors;
 import org.jspecify.annotations.Nullable;
 
-/** The sizes of a rectangular array, outermost first. A number has none. */
+/** The sizes of a rectangular array, outermost first. A scalar has no sizes. */
 public final class Shape implements Serializable {
     private static final long serialVersionUID = 2L;
 
-    /** The size of a level inside an empty array, which has no rows to measure. It fits any other size. */
+    /** The size of a level inside an empty array, where there is no list to measure. It is compatible with any size. */
     public static final int UNKNOWN = -1;
 
-    /** More elements than any array holds, yet few enough to multiply by an element's size. */
+    /**
+     * The cap on the element count. It exceeds any real array, yet can be multiplied by an element's size without
+     * overflow.
+     */
     private static final double MOST_ELEMENTS = 0x1p52;
 
     private final int[] sizes;
@@ -51,7 +54,7 @@ public final class Shape implements Serializable {
         return elements;
     }
 
-    /** Whether the two are equal, but for unknown sizes. */
+    /** Whether the two shapes are equal, where an unknown size matches any size. */
     public boolean fits(Shape other) {
         boolean fits = rank() == other.rank();
         for (int level = 0; fits && level < rank(); level++) {
@@ -70,7 +73,7 @@ public final class Shape implements Serializable {
         return Arrays.hashCode(sizes);
     }
 
-    /** Words that follow "is" in a message, such as {@code 2x3}. */
+    /** Describes the shape in words that can follow "is" in an error message, such as {@code 2x3}. */
     @Override
     public String toString() {
         return switch (rank()) {

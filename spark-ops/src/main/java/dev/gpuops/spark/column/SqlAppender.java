@@ -24,7 +24,7 @@ public final class SqlAppender implements Codec.Appender {
     private final int rank;
     private final boolean isPlain;
 
-    /** One for each array and struct on the way down, and one for a complex number. */
+    /** Reusable views: one for each nested array and struct on the path to the leaf, and one for a complex number. */
     private final UnsafeFormat[] views;
 
     SqlAppender(SqlCodec codec) {
@@ -46,7 +46,10 @@ public final class SqlAppender implements Codec.Appender {
         }
     }
 
-    /** Adds some rows of one of Spark's column vectors. {@link CachedArrays} need a plain codec. */
+    /**
+     * Appends a range of rows from one of Spark's column vectors. For {@link CachedArrays}, the codec must be plain
+     * (see {@code SqlCodec.isPlain}).
+     */
     public void append(ColumnVector vector, int from, int count, ColumnBuilder column) {
         if (!(vector instanceof CachedArrays cached)) {
             appendAll(new ColumnarArray(vector, from, count), codec.dataType(), 0, 0, column);
@@ -61,7 +64,7 @@ public final class SqlAppender implements Codec.Appender {
         }
     }
 
-    /** The usual case, by address alone. */
+    /** Appends an {@code UnsafeArrayData} by reading its memory directly. This is the fast path for the usual case. */
     private void appendUnsafe(Object base, long array, int level, ColumnBuilder column) {
         int length = (int) Platform.getLong(base, array);
         long body = array + UnsafeFormat.headerBytes(length);
@@ -85,7 +88,10 @@ public final class SqlAppender implements Codec.Appender {
         }
     }
 
-    /** Adds the first rows of a matrix at once, as long as they have one length, of up to 64, and no NULL. Returns how many. */
+    /**
+     * Appends the leading rows of a matrix in bulk, for as long as they have the same length (1 to 64) and hold no
+     * NULL. Returns the number of rows appended.
+     */
     private int appendEqualRows(Object base, long matrix, int rows, ColumnBuilder column) {
         long slots = matrix + UnsafeFormat.headerBytes(rows);
         long length = 0;

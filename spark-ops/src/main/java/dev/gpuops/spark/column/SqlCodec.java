@@ -11,11 +11,11 @@ import org.apache.spark.sql.types.NullType;
 import org.apache.spark.sql.types.StructType;
 
 /**
- * The codec of Spark SQL's numbers, and of its arrays of any depth. They may be ragged and hold NULLs.
+ * The codec of Spark SQL's numbers, and of its arrays of any depth. Arrays may be ragged and hold NULLs.
  *
- * @param fields which field to take in each struct on the way down
- * @param leaf the type at which that way ends
- * @param unsigned whether integers are widened with zeros
+ * @param fields the ordinal of the field to read in each nested struct, outermost first
+ * @param leaf the type reached after descending through the arrays and those fields
+ * @param unsigned whether integers are zero-extended when they are widened
  */
 public record SqlCodec(
         DataType dataType,
@@ -26,15 +26,15 @@ public record SqlCodec(
         boolean unsigned,
         ElementType elementType)
         implements Codec {
-    /** How a leaf becomes numbers. */
+    /** How a leaf value is stored in the column's numbers. */
     enum Storage {
-        /** With the bits that it has in Spark's rows. */
+        /** Copied with the same bits that it has in Spark's rows. */
         VERBATIM,
         /** Widened to the element type, or made a complex number. */
         CONVERTED,
-        /** A string, as one more level of lists, of bytes. */
+        /** A string, stored as a list of its bytes, which adds one level of lists. */
         TEXT,
-        /** As a zero, so that the column tells only lengths and NULLs. */
+        /** Replaced by a zero, so that the column carries only lengths and NULLs. */
         OPAQUE
     }
 
@@ -42,7 +42,10 @@ public record SqlCodec(
         return of(type, List.of(), false);
     }
 
-    /** Keeps the bits of numbers, booleans, dates, timestamps and decimals of up to 18 digits. Other leaves are opaque. */
+    /**
+     * Returns a codec that copies the bits of numbers, booleans, dates, timestamps and decimals of up to 18 digits. Any
+     * other leaf type is stored as {@code OPAQUE}.
+     */
     public static SqlCodec of(DataType type, List<Integer> fields, boolean unsigned) {
         int rank = 0;
         DataType leaf = type;
@@ -62,12 +65,12 @@ public record SqlCodec(
                 type, fields, rank, leaf, Storage.VERBATIM, unsigned, SqlElement.elementType(stored, unsigned, false));
     }
 
-    /** For arrays of the element type's own SQL type, with no NULL inside. */
+    /** Returns the codec for arrays of the SQL type that corresponds to {@code type}, with no NULL elements. */
     public static SqlCodec of(int rank, ElementType type) {
         return converting(rank, SqlElement.sqlType(type), false, type);
     }
 
-    /** For arrays of numbers or complex numbers that widen to an element type. */
+    /** Returns the codec for arrays of real or complex numbers that are widened to {@code type}. */
     public static SqlCodec converting(int rank, DataType leaf, boolean unsigned, ElementType type) {
         boolean isOwn = DataTypeUtils.sameType(SqlElement.sqlType(type), leaf);
         DataType element = isOwn ? SqlElement.sqlType(type) : leaf;
@@ -79,7 +82,7 @@ public record SqlCodec(
         return new SqlCodec(nested, List.of(), rank, element, storage, isOwn ? type.isUnsigned() : unsigned, type);
     }
 
-    /** For strings, or arrays of them. */
+    /** Returns the codec for strings, or for arrays of strings. */
     public static SqlCodec text(DataType type) {
         Nesting nesting = Nesting.of(type);
         return new SqlCodec(
@@ -91,7 +94,7 @@ public record SqlCodec(
         return storage == Storage.VERBATIM && fields.isEmpty();
     }
 
-    /** For the elements of its arrays. */
+    /** Returns the codec for the elements of this codec's arrays. */
     public SqlCodec ofElements() {
         return new SqlCodec(
                 ((ArrayType) dataType).elementType(), fields, rank - 1, leaf, storage, unsigned, elementType);

@@ -10,17 +10,19 @@ import org.apache.spark.unsafe.Platform;
 import org.jspecify.annotations.Nullable;
 
 /**
- * The layout of Spark's {@code UnsafeArrayData}: its length, its NULL bits, then its numbers, or for other elements a word
- * each with their offset and size. An instance points reusable views at nested values, where Spark would allocate one.
+ * Helpers for the layout of Spark's {@code UnsafeArrayData}: the length, the NULL bits, and then the elements. Numbers
+ * are stored inline. Any other element has a word that holds its offset and size.
+ *
+ * <p>An instance reads nested values through reusable views, where Spark would allocate an object for each value.
  */
 final class UnsafeFormat {
-    /** Up to this size, a loop is done before a bulk copy has started. */
+    /** Up to this many bytes, a plain loop is faster than the fixed overhead of a bulk copy. */
     private static final int SHORT_COPY_BYTES = 128;
 
     private final UnsafeArrayData array = new UnsafeArrayData();
     private UnsafeRow struct = new UnsafeRow(0);
 
-    /** An array that is not NULL. It is valid until the next call. */
+    /** Reads a nested array, which must not be NULL. The result is valid until the next call. */
     ArrayData array(SpecializedGetters parent, int index) {
         if (!isUnsafe(parent)) {
             return parent.getArray(index);
@@ -29,7 +31,7 @@ final class UnsafeFormat {
         return array;
     }
 
-    /** A struct that is not NULL. It is valid until the next call. */
+    /** Reads a nested struct, which must not be NULL. The result is valid until the next call. */
     InternalRow struct(SpecializedGetters parent, int index, int fields) {
         if (!isUnsafe(parent)) {
             return parent.getStruct(index, fields);
@@ -49,7 +51,7 @@ final class UnsafeFormat {
         return parent instanceof UnsafeRow row ? row.getBaseObject() : ((UnsafeArrayData) parent).getBaseObject();
     }
 
-    /** Where a nested value begins. */
+    /** The offset of a nested value, relative to the parent's base object. */
     static long offset(SpecializedGetters parent, int index) {
         long start = parent instanceof UnsafeRow row ? row.getBaseOffset() : ((UnsafeArrayData) parent).getBaseOffset();
         return start + (parent.getLong(index) >>> Integer.SIZE);
@@ -59,7 +61,10 @@ final class UnsafeFormat {
         return Long.BYTES + ((length + 63L) >>> 6) * Long.BYTES;
     }
 
-    /** The size of an array of a shape. A double, since one that is refused may be past any long. */
+    /**
+     * The size in bytes of an array of this shape. It is a double, since the size of an oversized array may overflow a
+     * long.
+     */
     static double bytes(Shape shape, ElementType type) {
         double bytes = type.isComplex() ? 3 * Long.BYTES : 0;
         for (int level = shape.rank() - 1; level >= 0; level--) {

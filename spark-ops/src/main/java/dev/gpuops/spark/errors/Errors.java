@@ -9,12 +9,21 @@ import org.jspecify.annotations.Nullable;
 import scala.Option;
 import scala.collection.immutable.Map$;
 
-/** Gives a {@link GpuOpsException} its context, and the type under which Spark shows it to the user unchanged. */
+/**
+ * Adds context to a {@link GpuOpsException}, and converts it to the exception types that Spark shows to the user
+ * unchanged.
+ */
 public final class Errors {
-    /** PySpark words an error again from Spark's catalogue, in which this condition is only the text that it is given. */
+    /**
+     * An error condition whose message template is just its parameter. PySpark rebuilds an error's message from Spark's
+     * error catalogue, so this condition keeps our text intact.
+     */
     private static final String PLAIN_TEXT = "_LEGACY_ERROR_USER_RAISED_EXCEPTION";
 
-    /** Spark hands a task's {@link SparkThrowable} to the driver as it is, and buries any other under its own words. */
+    /**
+     * An error that reaches the driver unwrapped. Spark passes a task's {@link SparkThrowable} on as it is, but wraps
+     * any other exception in a message of its own.
+     */
     private static final class TaskError extends GpuOpsException implements SparkThrowable {
         private static final long serialVersionUID = 1L;
 
@@ -28,7 +37,7 @@ public final class Errors {
             return errorClass().id();
         }
 
-        /** From Spark 4.1 on, this overrides a method that would look our class up in Spark's catalogue. */
+        /** From Spark 4.1 on, this overrides a method that would look up our error class in Spark's error catalogue. */
         @SuppressWarnings({"UnusedMethod", "EffectivelyPrivate"})
         public String getDefaultMessageTemplate() {
             return detail();
@@ -37,22 +46,22 @@ public final class Errors {
 
     private Errors() {}
 
-    /** The same error with {@code prefix} before its detail. */
+    /** Returns a copy of the error with {@code prefix} before its detail. */
     public static GpuOpsException prefixed(String prefix, GpuOpsException error) {
         return new TaskError(error, prefix);
     }
 
-    /** Whether something has been put before its detail already. */
+    /** Whether the error's detail already has a prefix. */
     public static boolean hasContext(GpuOpsException error) {
         return error instanceof TaskError;
     }
 
-    /** The same error, naming the function in which it arose. */
+    /** Returns a copy of the error, prefixed with the name of the function in which it arose. */
     public static GpuOpsException in(String function, GpuOpsException error) {
         return prefixed(function + ": ", error);
     }
 
-    /** Runs some of a function's code, and puts its name before any error. */
+    /** Runs {@code code}, and prefixes any {@code GpuOpsException} that it throws with the function's name. */
     public static <T extends @Nullable Object> T within(String function, Supplier<T> code) {
         try {
             return code.get();
@@ -61,12 +70,17 @@ public final class Errors {
         }
     }
 
-    /** Throws the error as Spark's {@link AnalysisException}, which Java takes for a checked one. Never returns. */
+    /**
+     * Throws the error as Spark's {@link AnalysisException}, which Java treats as a checked exception. Never returns.
+     */
     public static RuntimeException throwAtAnalysis(GpuOpsException error) {
         return throwAtAnalysis(error, PLAIN_TEXT, "errorMessage", error.getMessage());
     }
 
-    /** The same under a condition of Spark's that has one parameter. */
+    /**
+     * Throws the error as an {@code AnalysisException} with the given Spark error condition, which must take one
+     * parameter.
+     */
     public static RuntimeException throwAtAnalysis(
             GpuOpsException error, String condition, String parameter, @Nullable String value) {
         return rethrow(new AnalysisException(
@@ -79,7 +93,9 @@ public final class Errors {
                 new QueryContext[0]));
     }
 
-    /** Throws any exception as it is, since Scala's code throws checked ones undeclared. Never returns. */
+    /**
+     * Throws any exception without declaring it, since Scala code throws checked exceptions undeclared. Never returns.
+     */
     @SuppressWarnings("unchecked")
     public static <E extends Throwable> RuntimeException rethrow(Throwable error) throws E {
         throw (E) error;

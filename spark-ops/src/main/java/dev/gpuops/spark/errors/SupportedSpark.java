@@ -4,7 +4,10 @@ import dev.gpuops.ErrorClass;
 import org.apache.spark.package$;
 import scala.util.Properties;
 
-/** Refuses a Spark that GpuOps cannot link with. Every way into GpuOps asks it before it touches anything else of Spark's. */
+/**
+ * Rejects Spark versions that GpuOps cannot link with. Every entry point calls this check before it uses any other
+ * Spark API.
+ */
 public final class SupportedSpark {
     private SupportedSpark() {}
 

@@ -17,8 +17,8 @@ import org.jspecify.annotations.Nullable;
 import scala.collection.Iterator;
 
 /**
- * Adds a task's rows into partial results for each group. Each batch that it hands out has been added, and callers
- * {@link #poll} all results before they ask for the next.
+ * A driver that aggregates a task's rows into partial results for each group. Each batch that it returns has already
+ * been added to the groups' states. Callers must {@link #poll} all finished results before they ask for the next batch.
  */
 public final class Aggregation extends BatchDriver {
     /** A group's key, the kept columns of its first row, and its partial result for each output. */
@@ -29,7 +29,10 @@ public final class Aggregation extends BatchDriver {
 
     private final GroupTable table;
 
-    /** With {@code keepsRows}, batches have the kept columns of all their rows. */
+    /**
+     * Creates an aggregation. If {@code keepsRows} is true, each batch retains the kept (pass-through) columns of all
+     * its rows.
+     */
     public static Aggregation of(
             CallGraph graph,
             TaskDevice device,
@@ -49,12 +52,12 @@ public final class Aggregation extends BatchDriver {
         this.table = rows.table;
     }
 
-    /** A result that has left the device, if any waits. */
+    /** Removes and returns the next result that has been evicted from the device, or null if none is waiting. */
     public @Nullable Result poll() {
         return table.finished.poll();
     }
 
-    /** Adds batches until there is a result. Null at the end. */
+    /** Aggregates batches until a result is available, and returns it. Returns null after the last result. */
     public @Nullable Result nextResult() {
         for (boolean more = true; more && table.finished.isEmpty(); ) {
             more = next() != null;
@@ -62,7 +65,10 @@ public final class Aggregation extends BatchDriver {
         return poll();
     }
 
-    /** Allocates all that the rows need before it adds any of them, so that it can be tried again. */
+    /**
+     * Adds a batch to its groups' states. All memory is allocated before any row is added, so that the batch can be
+     * retried if an allocation fails.
+     */
     @Override
     void compute(ColumnBatch batch) {
         Set<GroupTable.Group> groups = groupsOf(batch);
@@ -86,7 +92,10 @@ public final class Aggregation extends BatchDriver {
         additions.forEach(Runnable::run);
     }
 
-    /** Returns what adds the rows to one output's states. */
+    /**
+     * Allocates the missing states of one output, and returns the actions that add the batch's rows to that output's
+     * states.
+     */
     private static List<Runnable> prepare(ColumnBatch batch, int output, Invocation call, List<Runnable> undo) {
         Aggregator aggregator = (Aggregator) call.computation;
         for (int i = 0; i < aggregator.operands().size(); i++) {
@@ -108,7 +117,8 @@ public final class Aggregation extends BatchDriver {
                 Shape common = Partial.commonShape(aggregator, known, shape);
                 boolean isNew = length > 0 && group.states[output] == null;
                 if (isNew) {
-                    // However large one state is, splitting the batch would not make it smaller.
+                    // The first new state, or the state of a group that has all the rows, does not count toward the
+                    // batch's size: however large a single state is, splitting the batch would not make it smaller.
                     batch.reserve(undo.isEmpty() || rows.count() == batch.rows ? 0 : bytes);
                     group.states[output] = call.stream().allocate(aggregator.stateType(), length);
                     undo.add(() -> group.reset(output, known));
@@ -129,7 +139,10 @@ public final class Aggregation extends BatchDriver {
         return ((GroupedRows) batch.kept).divide(all, batch.firstRow).keySet();
     }
 
-    /** Each batch ends with a pass over its groups' states. On the CPU, it is worth leaving the cache only for large ones. */
+    /**
+     * The target size of the next batch. Each batch ends with a pass over its groups' states, so on the CPU a batch
+     * that exceeds the CPU cache pays off only if the states are large.
+     */
     @Override
     long nextBatchBytes() {
         long wanted = Math.max(CACHED_BYTES, STATES_PER_BATCH * table.largestGroup);

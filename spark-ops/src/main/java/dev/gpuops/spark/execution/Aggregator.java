@@ -13,7 +13,10 @@ import org.jspecify.annotations.Nullable;
  * states are then merged on the host.
  */
 public non-sealed interface Aggregator extends Computation {
-    /** Some rows of a batch, and the state of their group. With {@code isNew}, its contents are still undefined. */
+    /**
+     * The rows of a batch that belong to one group, and that group's state. If {@code isNew}, the state is
+     * uninitialized.
+     */
     record GroupRows(RowSelection rows, DeviceBuffer state, boolean isNew) {}
 
     /** Queues the work that adds rows to their states. That cannot be undone or repeated, so it must not allocate. */
@@ -22,20 +25,29 @@ public non-sealed interface Aggregator extends Computation {
         void add(List<GroupRows> groups);
     }
 
-    /** How to add rows of one {@link ShapeGroup} to the states of their groups, and the shape of their result. */
+    /**
+     * The result shape for the rows of one {@link ShapeGroup}, and the action that adds those rows to their groups'
+     * states.
+     */
     record Accumulator(Shape shape, Addition addition) {}
 
     ElementType stateType();
 
-    /** The number of elements in the state of a result. */
+    /** The number of elements in the state for a result of the given shape. */
     default long stateLength(Shape result) {
         return result.elements();
     }
 
-    /** Checks the operands' shapes, and allocates whatever it takes to add such rows. The operands are on the device. */
+    /**
+     * Checks the operands' shapes, and allocates all that is needed to add the group's rows. The operands are already
+     * on the device.
+     */
     Accumulator prepare(Invocation call, ShapeGroup group);
 
-    /** The shape of a group whose rows give two that differ. An empty result adds nothing, and gives way to any other. */
+    /**
+     * Returns a group's result shape when its rows give two different shapes. By default an empty result contributes
+     * nothing, so the other shape wins, and two non-empty shapes are an error.
+     */
     default Shape commonShape(Shape known, Shape next) {
         if (known.elements() > 0 && next.elements() > 0) {
             throw ErrorClass.SHAPE_MISMATCH.error(
@@ -44,13 +56,13 @@ public non-sealed interface Aggregator extends Computation {
         return next.elements() == 0 ? known : next;
     }
 
-    /** Adds the other state to the first. */
+    /** Merges {@code other} into {@code state}, in place. */
     void merge(byte[] state, byte[] other);
 
-    /** The numbers of the result. It leaves the state as it is. */
+    /** Computes the result's numbers from a state, without changing the state. */
     Column.Numbers finish(byte[] state);
 
-    /** The result of a group in which no row counted. */
+    /** The result of a group to which no row contributed. */
     default @Nullable Object ofNoRows() {
         return null;
     }

@@ -18,21 +18,22 @@ import scala.collection.AbstractIterator;
 import scala.collection.Iterator;
 
 /**
- * Takes a task's rows through the device a batch at a time, in order. It owns batching, retries, metrics, and the release of
- * all memory when the task ends. On a GPU it packs the next batch while the last one is computed. It runs a graph of
- * {@link Operator}s, and its subclass {@link Aggregation} one of {@link Aggregator}s.
+ * Takes a task's rows through the device a batch at a time, in order. It owns batching, retries, metrics, and the
+ * release of all memory when the task ends. On a GPU it packs the next batch while the previous one is computed. It
+ * runs a graph of {@link Operator}s; its subclass {@link Aggregation} runs a graph of {@link Aggregator}s.
  *
- * <p>Batching does not show in errors. When a batch fails, its halves are tried in turn until one row is to blame. So that
- * row fails only after all rows before it were handed out, and a consumer that stops early never meets it.
+ * <p>Errors behave as if rows were computed one at a time. When a batch fails, its halves are tried in turn until the
+ * failing row is isolated. That row's error is thrown only after all earlier rows were returned, so a consumer that
+ * stops early never sees it.
  */
 public class BatchDriver implements AutoCloseable {
-    /** A batch on its way. A retry has the device to itself. */
+    /** One attempt to compute a batch. While a retry runs, the next batch is not submitted. */
     private static final class Attempt {
         final ColumnBatch batch;
         final boolean isRetry;
         boolean isSubmitted;
 
-        /** Whether it is one row for which all that can be freed has been. */
+        /** Whether this is the last retry: a single row, after everything else was evicted. */
         boolean isLast;
 
         @Nullable
@@ -53,13 +54,15 @@ public class BatchDriver implements AutoCloseable {
     private final List<Attempt> queue = new ArrayList<>();
     private @Nullable ColumnBatch current;
 
-    /** The share of a batch's bytes that are input, as the last one showed. The rest is left for results. */
+    /**
+     * The fraction of a batch's bytes that is input, as measured on the previous batch. The rest is left for results.
+     */
     private double inputShare = 0.5;
 
     private long batches;
     private boolean closed;
 
-    /** The source gives rows or columnar batches. */
+    /** Creates a driver over a source of either rows or Spark's columnar batches. */
     public BatchDriver(CallGraph graph, TaskDevice device, Iterator<?> source, KeptColumns kept) {
         this.graph = graph;
         this.device = device;
@@ -80,7 +83,7 @@ public class BatchDriver implements AutoCloseable {
         }
     }
 
-    /** Whether a batch's rows can be computed again after this error, and fewer of them may succeed. */
+    /** Whether a batch may be computed again after this error, with a chance that fewer rows succeed. */
     boolean canRetry(GpuOpsException error) {
         return switch (error.errorClass()) {
             case DEVICE_FAILURE, DEVICE_LOST, WRONG_RESULT, BACKEND_UNAVAILABLE -> false;
@@ -92,10 +95,15 @@ public class BatchDriver implements AutoCloseable {
         return device.batchBytes();
     }
 
-    /** Moves off the device what outlives batches, but for what one batch needs. After the last, that batch is null. */
+    /**
+     * Evicts the device state that outlives batches, except what the batch {@code needed} uses. After the last batch,
+     * {@code needed} is null.
+     */
     void evict(@Nullable ColumnBatch needed) {}
 
-    /** The next batch, which is valid until the next call. Null at the end, when all has been released. */
+    /**
+     * Returns the next batch, which is valid until the next call. At the end it releases all memory and returns null.
+     */
     public @Nullable ColumnBatch next() {
         dropCurrent();
         try {
@@ -118,7 +126,10 @@ public class BatchDriver implements AutoCloseable {
         throw Errors.<RuntimeException>rethrow(packer.failure);
     }
 
-    /** An element for each row. {@code reader} is asked once for each batch. */
+    /**
+     * Returns an iterator with one element for each row. {@code reader} is called once for each batch, and returns the
+     * function from a row index to that row's element.
+     */
     public <T> Iterator<T> rows(Function<ColumnBatch, IntFunction<? extends T>> reader) {
         return new AbstractIterator<>() {
             private @Nullable IntFunction<? extends T> rowsOfBatch;
@@ -148,7 +159,10 @@ public class BatchDriver implements AutoCloseable {
         };
     }
 
-    /** Keeps the device busy. Returns whether any work is left. */
+    /**
+     * Packs and submits batches to keep the device busy: up to two on a GPU, one on the CPU. Returns whether any work
+     * is left.
+     */
     private boolean submitAhead() {
         for (int i = 0; i < (device.isHost() ? 1 : 2); i++) {
             if (i > 0 && (queue.get(0).isRetry || queue.get(0).error != null)) {
@@ -181,14 +195,18 @@ public class BatchDriver implements AutoCloseable {
         }
         try {
             batch.owned.forEach(ColumnBuffer::leaveDevice);
-            // Also after an error, so that nothing of this work is blamed on the next.
+            // Queue a fence even after an error, so that a failure of this batch's work is not attributed to the next
+            // batch.
             attempt.fence = device.stream().fence();
         } catch (GpuOpsException e) {
             attempt.error = e;
         }
     }
 
-    /** Waits for what was queued, and returns its error if another attempt may succeed. Any other error is raised. */
+    /**
+     * Waits for an attempt's queued work. Returns its error if that is retryable, or null on success. Throws any other
+     * error.
+     */
     private @Nullable GpuOpsException await(Attempt attempt) {
         Fence fence = attempt.fence;
         attempt.fence = null;
@@ -210,7 +228,7 @@ public class BatchDriver implements AutoCloseable {
         if (failed.rows == 1 && (head.isLast || error.errorClass() != ErrorClass.OUT_OF_MEMORY)) {
             throw error;
         }
-        // The batch behind it gives its memory back too.
+        // A later batch that was already submitted releases its memory too, and is submitted again afterwards.
         for (int i = 1; i < queue.size(); i++) {
             Attempt later = queue.get(i);
             if (later.isSubmitted) {

@@ -17,15 +17,15 @@ import org.apache.spark.sql.types.DataTypes;
  * that several calls read is one object, and is computed once.
  */
 public record CallGraph(List<Input> inputs, List<Call> outputs) implements Serializable {
-    /** What gives a column. */
+    /** A node of the graph. Each node evaluates to a column. */
     public sealed interface Node extends Serializable {}
 
     /**
      * A value that is packed from each row.
      *
-     * @param index its place among the inputs
-     * @param label the function and the operand, for errors
-     * @param expression bound to the fields of the row
+     * @param index its index in {@code inputs}
+     * @param label the names of the function and the operand, for error messages
+     * @param expression the value's expression, bound to the fields of the row
      */
     public record Input(int index, String label, Codec codec, Expression expression) implements Node {
         public boolean isConstant() {
@@ -33,12 +33,18 @@ public record CallGraph(List<Input> inputs, List<Call> outputs) implements Seria
         }
     }
 
-    /** {@code array(x)}, which makes a vector a matrix of one row. It adds a level to the column, where Spark would copy. */
+    /**
+     * The expression {@code array(x)}, which turns a vector into a matrix of one row. It only adds a list level to the
+     * column, where Spark would copy the value.
+     */
     public record ArrayOfOne(Node element) implements Node {}
 
     public record Call(Computation computation, List<Node> operands) implements Node {}
 
-    /** One call. Its operands are the row's fields in order, but for those that are given as constants. */
+    /**
+     * Returns the graph of a single call. {@code constants} maps operand indices to constant values. The other operands
+     * are the row's fields, in order.
+     */
     public static CallGraph of(Computation computation, Map<Integer, Long> constants) {
         List<Input> inputs = new ArrayList<>();
         int field = 0;
@@ -61,7 +67,7 @@ public record CallGraph(List<Input> inputs, List<Call> outputs) implements Seria
         return outputs.get(index).computation();
     }
 
-    /** The functions, for errors that cannot be traced to one of them. */
+    /** The names of the graph's functions, for errors that cannot be traced to a single function. */
     String names() {
         return outputs.stream().flatMap(CallGraph::namesIn).distinct().collect(Collectors.joining(", "));
     }

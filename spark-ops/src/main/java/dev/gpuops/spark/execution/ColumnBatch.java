@@ -10,11 +10,11 @@ import org.apache.spark.sql.vectorized.ColumnVector;
 import org.jspecify.annotations.Nullable;
 
 /**
- * Some consecutive rows as a column for each input, and once they are computed, for each output. It owns those, and all
- * that operators allocate for it.
+ * A batch of consecutive rows, with a column for each input and, once computed, a column for each output. The batch
+ * owns these columns, and all memory that operators allocate for it.
  */
 public final class ColumnBatch implements AutoCloseable {
-    /** A batch whose results come to this many times the size of a batch is split. */
+    /** A batch is split if its results exceed this multiple of the target batch size. */
     private static final int MOST_RESULT_BATCHES = 3;
 
     public final TaskDevice device;
@@ -26,7 +26,7 @@ public final class ColumnBatch implements AutoCloseable {
     final List<Column> inputs;
     final KeptColumns kept;
 
-    /** Which row of {@link #kept} is this batch's first. It is 0 unless the batch was split. */
+    /** The index in {@link #kept} of this batch's first row. It is 0 unless the batch was split. */
     final int firstRow;
 
     final List<ColumnBuffer> owned = new ArrayList<>();
@@ -44,17 +44,20 @@ public final class ColumnBatch implements AutoCloseable {
         inputs.forEach(input -> owned.add(input.numbers().buffer()));
     }
 
-    /** The kept columns of a row. They are valid until the next call. */
+    /** Returns the kept (pass-through) columns of a row. The result is valid until the next call. */
     public UnsafeRow keptRow(int row) {
         return kept.row(firstRow + row);
     }
 
-    /** The input's own vectors for the kept columns, if this is exactly one of its batches and they are used in place. */
+    /**
+     * Returns the input's own vectors for the kept columns. Returns null unless this batch covers exactly one columnar
+     * batch of the input and uses it in place.
+     */
     public @Nullable List<ColumnVector> keptVectors() {
         return kept.vectors(rows);
     }
 
-    /** A new batch of some of the rows, with no results. */
+    /** Returns a new batch with a range of this batch's rows, and no results. */
     ColumnBatch slice(int from, int to) {
         List<Column> parts = inputs.stream()
                 .map(input -> input.count() == 1 ? input.withBuffers(ColumnBuffer::retain) : input.slice(from, to))
@@ -63,7 +66,10 @@ public final class ColumnBatch implements AutoCloseable {
                 device, to - from, parts, kept, firstRow + from, Math.max(1, packedBytes * (to - from) / rows));
     }
 
-    /** Counts memory that results are about to take. If it is far too much, the error has the driver split the batch. */
+    /**
+     * Accounts for memory that results are about to take. If the total is far above the target batch size, it throws an
+     * out-of-memory error, which makes the driver split the batch.
+     */
     void reserve(long bytes) {
         resultBytes += bytes;
         if (rows > 1 && resultBytes > Math.min(Integer.MAX_VALUE, MOST_RESULT_BATCHES * device.batchBytes())) {

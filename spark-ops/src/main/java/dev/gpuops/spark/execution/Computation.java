@@ -6,13 +6,14 @@ import java.util.List;
 
 /**
  * A function with its options and types fixed: an {@link Operator} or an {@link Aggregator}. Equal computations give
- * equal results. Its name is put before its errors.
+ * equal results. Its errors are prefixed with its name.
  */
 public sealed interface Computation extends Serializable permits Operator, Aggregator {
     /**
-     * One of its arguments that has a value for each row.
+     * An argument that has a value for each row.
      *
-     * @param isParameter whether it is a whole number that shapes depend on, such as a matrix's size, and stays on the host
+     * @param isParameter whether it is an integer that shapes depend on, such as a matrix's size. Such an operand stays
+     *     on the host.
      */
     record Operand(String name, Codec codec, boolean isParameter) implements Serializable {
         public Operand(String name, Codec codec) {
@@ -29,20 +30,22 @@ public sealed interface Computation extends Serializable permits Operator, Aggre
         return name() + ": " + operand.name();
     }
 
-    /** The kind of value that a result is. */
+    /** The codec of the result. */
     Codec result();
 
-    /** Whether it computes on rows in which this operand is NULL. Otherwise their result is NULL. */
+    /** Whether rows in which this operand is NULL are still computed. If not, the result of such a row is NULL. */
     default boolean takesNull(int operand) {
         return false;
     }
 
-    /** Whether some value of an operand can raise an error, short of being too large. */
+    /** Whether some operand value can raise an error, other than by being too large. */
     default boolean canFail() {
         return true;
     }
 
-    /** Whether a result can be NULL for another reason than that. */
+    /**
+     * Whether a result can be NULL for a reason other than a NULL in an operand for which {@code takesNull} is false.
+     */
     default boolean givesNull() {
         return false;
     }

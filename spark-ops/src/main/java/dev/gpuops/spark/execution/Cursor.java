@@ -6,7 +6,7 @@ import java.util.function.Supplier;
 import org.jspecify.annotations.Nullable;
 import scala.collection.AbstractIterator;
 
-/** An iterator, for Java and for Scala, over what a supplier gives, up to its first null. */
+/** A Java and Scala iterator over the values of a supplier. It ends when the supplier first returns null. */
 public final class Cursor<T> extends AbstractIterator<T> implements Iterator<T> {
     private final Supplier<@Nullable T> supplier;
     private @Nullable T next;

@@ -10,20 +10,22 @@ import java.util.List;
 import java.util.Map;
 
 /**
- * Runs the calls of a {@link CallGraph} on one batch. As in Spark, a call neither works on nor fails for a row whose result
- * nothing needs, because another operand of its reader is NULL there.
+ * Runs the calls of a {@link CallGraph} on one batch.
+ *
+ * <p>As in Spark, NULLs short-circuit: if another operand of the enclosing call is NULL in a row, the inner call's
+ * result is not needed there, so the inner call skips that row and raises no error for it.
  */
 final class Evaluation {
     private final ColumnBatch batch;
 
-    /** Each call's result, by the rows that were not needed. */
+    /** Caches each call's result, keyed by the set of rows whose result was not needed. */
     private final IdentityHashMap<CallGraph.Call, Map<BitSet, Column>> results = new IdentityHashMap<>();
 
     Evaluation(ColumnBatch batch) {
         this.batch = batch;
     }
 
-    /** Queues a node and all that feeds it. */
+    /** Queues the work for a node and for all nodes that it depends on, and returns the node's column. */
     Column column(CallGraph.Node node, BitSet unneeded) {
         if (node instanceof CallGraph.Input input) {
             return batch.inputs.get(input.index());
@@ -39,7 +41,7 @@ final class Evaluation {
         });
     }
 
-    /** Queues what feeds a call, and gives its operands. */
+    /** Queues the work for a call's operands, and returns the invocation that holds them. */
     Invocation invocation(CallGraph.Call call, BitSet unneeded) {
         BitSet skipped = (BitSet) unneeded.clone();
         addNullInputs(call, skipped);
@@ -54,7 +56,7 @@ final class Evaluation {
         return new Invocation(call.computation(), operands, skipped, batch);
     }
 
-    /** Adds the rows in which an input makes a node NULL. */
+    /** Adds to {@code rows} each row in which a NULL input makes this node NULL. */
     private void addNullInputs(CallGraph.Node node, BitSet rows) {
         if (node instanceof CallGraph.Input input) {
             addNulls(batch.inputs.get(input.index()), rows);

@@ -19,18 +19,20 @@ import org.apache.spark.sql.catalyst.expressions.UnsafeRow;
 import org.jspecify.annotations.Nullable;
 
 /**
- * The groups of an {@link Aggregation}, whose states stay on the device from batch to batch. When they outgrow their budget,
- * those that are not in use leave as partial results, so a group may give several. One whose rows are adjacent gives one.
+ * The groups of an {@link Aggregation}, whose states stay on the device from batch to batch. When the states outgrow
+ * their budget, the groups that are not in use are evicted as partial results, so a group may give several. A group
+ * whose rows are adjacent in the input gives exactly one.
  */
 final class GroupTable {
-    // Two budgets, in batches: for taking a new group that could wait, and for keeping the old ones.
+    // Two memory budgets, as multiples of the batch size. From the first on, the rows of a new group are set aside if
+    // the grouping allows it. Above the second, existing groups are evicted.
     private static final int ADMITTED_BATCHES = 3;
     private static final int KEPT_BATCHES = 4;
 
     /** What a group costs on the heap, roughly. */
     private static final int BYTES_PER_GROUP = 256;
 
-    /** For each output, a group has the shape of its result and its state on the device. */
+    /** One group. For each output, it holds the shape of the result and the state on the device. */
     final class Group {
         final @Nullable Shape[] shapes = new Shape[outputs];
         final @Nullable DeviceBuffer[] states = new DeviceBuffer[outputs];
@@ -54,7 +56,7 @@ final class GroupTable {
     final boolean isGlobal;
     long largestGroup;
 
-    /** Counts the groups that have been made. It may wrap. */
+    /** The number of groups created so far. It may overflow and wrap around. */
     int created;
 
     private final TaskDevice device;
@@ -63,7 +65,7 @@ final class GroupTable {
     private final int outputs;
     private final Map<Object, Group> byKey = new HashMap<>();
 
-    /** Those to which rows have been added, with the bytes that each holds. */
+    /** The groups to which rows have been added, with the bytes that each holds. */
     private final Map<Group, Long> active = new LinkedHashMap<>();
 
     private @Nullable Group last;
@@ -78,7 +80,10 @@ final class GroupTable {
         this.outputs = outputs;
     }
 
-    /** A row's group, which is made if {@code mayBeNew}. Null if there is none, or the row was set aside. */
+    /**
+     * Returns a row's group, creating it if {@code mayBeNew}. Returns null if the group does not exist and may not be
+     * created, or if the row was set aside.
+     */
     @Nullable
     Group groupOf(InternalRow row, boolean mayBeNew) {
         Object key = grouping.keyOf(row);
@@ -98,12 +103,15 @@ final class GroupTable {
         return byKey.isEmpty() || expected < ADMITTED_BATCHES * device.batchBytes();
     }
 
-    /** What so many new groups may take. Until a state has shown its size, one is enough to fill a batch. */
+    /**
+     * Estimates the bytes that this many new groups add to a batch. Until the size of a state is known, a single new
+     * group counts as a full batch.
+     */
     long bytesOfNew(int groups) {
         return groups == 0 || isGlobal ? 0 : knowsStateSize ? (groups - 1) * largestGroup : device.batchBytes();
     }
 
-    /** Notes that rows were added to a group. */
+    /** Updates a group's memory accounting when rows are added to it. */
     void touch(Group group) {
         long bytes = (long) BYTES_PER_GROUP + group.firstRow.getSizeInBytes();
         for (DeviceBuffer state : group.states) {
@@ -122,7 +130,7 @@ final class GroupTable {
         return activeBytes > KEPT_BATCHES * device.batchBytes();
     }
 
-    /** Moves the states of all other groups to the heap, with one wait for all. */
+    /** Moves the states of all groups except {@code inUse} to the heap, waiting once for all the downloads. */
     void evictAllBut(Set<Group> inUse) {
         List<Group> leaving =
                 active.keySet().stream().filter(group -> !inUse.contains(group)).toList();
@@ -161,7 +169,7 @@ final class GroupTable {
         byKey.remove(group.key, group);
     }
 
-    /** Releases all but the results that wait to be polled. */
+    /** Releases all groups and their states. Finished results can still be polled. */
     void release() {
         active.keySet().forEach(group -> IntStream.range(0, outputs).forEach(output -> group.reset(output, null)));
         active.clear();

@@ -9,12 +9,12 @@ import org.apache.spark.sql.catalyst.InternalRow;
 import org.apache.spark.sql.vectorized.ColumnarBatch;
 import org.jspecify.annotations.Nullable;
 
-/** The kept columns of a batch, and the group of each of its rows, as runs of rows in one group. */
+/** The kept columns of a batch, and the group of each row. The groups are run-length encoded. */
 final class GroupedRows extends KeptColumns {
     final GroupTable table;
     private final List<GroupTable.Group> groups = new ArrayList<>();
 
-    /** The row after each run. */
+    /** The exclusive end row of each run. */
     private int[] ends = new int[16];
 
     private int createdBefore;
@@ -47,7 +47,7 @@ final class GroupedRows extends KeptColumns {
         if (!addRun(table.groupOf(source.getRow(from), true), rows)) {
             return 0;
         }
-        // It stops before a new group, for which the batch may have no room.
+        // Stop before a row that would create a new group, since the batch may have no room for another state.
         while (from + rows < to && addRun(table.groupOf(source.getRow(from + rows), false), 1)) {
             rows++;
         }
@@ -66,7 +66,10 @@ final class GroupedRows extends KeptColumns {
         return group != null;
     }
 
-    /** Divides some rows of a batch, which begins at {@code firstRow}, among their groups. */
+    /**
+     * Splits the selected rows of a batch by group. {@code firstRow} is the index of the batch's first row in this
+     * object.
+     */
     Map<GroupTable.Group, RowSelection> divide(RowSelection rows, int firstRow) {
         Map<GroupTable.Group, RowSelection> divided = new LinkedHashMap<>();
         rows.forEachRange((from, to) -> {

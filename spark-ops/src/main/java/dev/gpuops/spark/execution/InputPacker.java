@@ -31,16 +31,19 @@ final class InputPacker implements AutoCloseable {
     private final boolean isConstant;
     private final boolean isComputed;
 
-    /** Its field in the row, or among those computed. */
+    /** The input's ordinal in the source row or, if {@code isComputed}, in the row of computed inputs. */
     private final int ordinal;
 
-    /** The last batch's column, if that had one entry. */
+    /** The previous batch's column, if it stored a single entry for all rows. */
     private @Nullable Column previous;
 
     private boolean repeats;
     private boolean isAsBefore;
 
-    /** Adds its expression to those computed for each row, if it has to be. */
+    /**
+     * Creates a packer. If the input is neither a constant nor a field of the row, its expression is added to
+     * {@code computed}.
+     */
     InputPacker(CallGraph.Input input, List<Expression> computed, TaskDevice device) {
         this.input = input;
         this.appender = input.codec().newAppender();
@@ -64,9 +67,9 @@ final class InputPacker implements AutoCloseable {
     }
 
     /**
-     * Adds a row's value. Returns false if the row must begin another batch.
+     * Appends a row's value. Returns false if the row must begin another batch.
      *
-     * @param rowsBefore in this batch
+     * @param rowsBefore the number of rows already in this batch
      * @param mayRepeat whether to look for a repeated value
      */
     boolean append(InternalRow row, InternalRow computed, int rowsBefore, boolean mayRepeat) {
@@ -81,7 +84,8 @@ final class InputPacker implements AutoCloseable {
         } else if (builder.isAlone()) {
             return false;
         } else if (repeats && !builder.dropRepeat()) {
-            // Only after one row are the entries still those of the rows.
+            // The value has stopped repeating. With one earlier row, there is still one entry for each row, so the
+            // batch can go on. With more, the earlier rows share one entry, so the batch must end.
             if (rowsBefore > 1) {
                 return false;
             }
@@ -91,7 +95,10 @@ final class InputPacker implements AutoCloseable {
         return true;
     }
 
-    /** It runs for each row, where {@link #labelled} would allocate a lambda. */
+    /**
+     * Appends a field, and labels any error. It runs for each row, so it avoids {@link #labelled}, which would allocate
+     * a lambda.
+     */
     private void append(InternalRow row, int field) {
         try {
             appender.append(row, field, builder);
@@ -108,7 +115,7 @@ final class InputPacker implements AutoCloseable {
         }
     }
 
-    /** Only once there is a row, since a constant can fail. */
+    /** Evaluates and packs the constant, once. This waits for the first row, since evaluating a constant can fail. */
     private void packConstant() {
         if (previous == null) {
             append(new GenericInternalRow(new Object[] {input.expression().eval(InternalRow.empty())}), 0);
@@ -117,7 +124,7 @@ final class InputPacker implements AutoCloseable {
         isAsBefore = true;
     }
 
-    /** Makes room for so many times what it holds. */
+    /** Grows the builder's capacity to {@code times} its current contents. */
     void reserve(double times) {
         if (!builder.isBorrowed() && !isAsBefore) {
             labelled(() -> builder.reserve((long) (times * builder.bytes())));

@@ -38,7 +38,10 @@ public final class Invocation {
         return batch.rows;
     }
 
-    /** The rows that are NULL in an operand, or that nothing reads. Their result is NULL, and they raise no error. */
+    /**
+     * The rows to skip: those with a NULL in an operand that takes no NULL, and those whose result nothing reads. Their
+     * result is NULL, and they raise no error.
+     */
     public BitSet skipped() {
         return skipped;
     }
@@ -61,13 +64,13 @@ public final class Invocation {
         return numbers;
     }
 
-    /** Numbers on the device, whose values are undefined. */
+    /** Allocates uninitialized numbers on the device. */
     public Column.Numbers allocate(ElementType type, long count) {
         batch.reserve(count * type.bytes());
         return numbers(count, ColumnBuffer.onDevice(stream().allocate(type, count)));
     }
 
-    /** The same on the host. */
+    /** Allocates uninitialized numbers on the host. */
     public Column.Numbers allocateOnHost(ElementType type, long count) {
         batch.reserve(count * type.bytes());
         ArrowBuf memory = stream().hostAllocator().buffer(count * type.bytes());
@@ -85,8 +88,8 @@ public final class Invocation {
     }
 
     /**
-     * Takes turns until one says that it did nothing. What a turn has allocated is released once the next has succeeded, and
-     * so can be read only by that.
+     * Calls {@code turn} until it returns false, which means that it did nothing. Memory that one call allocates is
+     * released once the next call has returned true, so that next call is the only later one that may read it.
      */
     public void repeat(BooleanSupplier turn) {
         int first = batch.owned.size();
@@ -107,12 +110,18 @@ public final class Invocation {
         return buffer;
     }
 
-    /** The rows that are not skipped, by the shapes of their operands, which must be rectangular and hold no NULL. */
+    /**
+     * Groups the rows that are not skipped by the shapes of their operands. The operands must be rectangular and hold
+     * no NULL.
+     */
     public List<ShapeGroup> shapeGroups() {
         return new ShapeGrouper(this).group();
     }
 
-    /** A column on the device in which each group's rows have the shape given for it, and all other rows are NULL. */
+    /**
+     * Allocates a result column on the device. The rows of {@code groups.get(i)} have the shape {@code shapes.get(i)},
+     * and all other rows are NULL.
+     */
     public Column allocate(Codec codec, List<ShapeGroup> groups, List<Shape> shapes) {
         List<Shape> results = shapes.stream().map(codec::asResult).toList();
         results.forEach(shape -> Limits.requireResult(shape, codec, 0));

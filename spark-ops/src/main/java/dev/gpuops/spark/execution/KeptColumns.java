@@ -14,8 +14,10 @@ import org.apache.spark.unsafe.array.ByteArrayMethods;
 import org.jspecify.annotations.Nullable;
 
 /**
- * The columns that only pass through a plan node, for the rows of one batch. They never go to the device. A columnar input
- * may be used where it is. Otherwise the rows are copied back to back, since the input moves on before their results are ready.
+ * The columns that only pass through a plan node, for the rows of one batch. They never go to the device.
+ *
+ * <p>A columnar input may be used in place. Otherwise the rows are copied into one byte array, since the input iterator
+ * advances before their results are ready.
  */
 public sealed class KeptColumns permits GroupedRows {
     final UnsafeProjection projection;
@@ -27,12 +29,12 @@ public sealed class KeptColumns permits GroupedRows {
     private int firstInSource;
     private byte[] bytes = {};
 
-    /** Where each copied row begins, and the last one ends. */
+    /** The start offset of each copied row, followed by the end of the last. */
     private int[] starts = new int[16];
 
     private int rows;
 
-    /** @param columns bound to the input */
+    /** @param columns the expressions of the kept columns, bound to the input's fields */
     public KeptColumns(List<Expression> columns, boolean mayBorrow) {
         this.columns = columns;
         this.projection = Projections.unsafe(columns);
@@ -47,7 +49,7 @@ public sealed class KeptColumns permits GroupedRows {
         this.view = like.view;
     }
 
-    /** The same columns, for another batch. */
+    /** Returns an empty instance for the same columns, to hold another batch. */
     KeptColumns another() {
         return new KeptColumns(this);
     }
@@ -57,7 +59,7 @@ public sealed class KeptColumns permits GroupedRows {
         rows = 0;
     }
 
-    /** Notes the next row. If it returns false, it has set the row aside, and the row is left out of the batch. */
+    /** Adds the next row. Returns false if the row was set aside instead, in which case it is left out of the batch. */
     boolean add(InternalRow row) {
         if (!columns.isEmpty()) {
             copy(row);
@@ -65,7 +67,10 @@ public sealed class KeptColumns permits GroupedRows {
         return true;
     }
 
-    /** The same for some rows of a columnar input. Returns how many of the first it took: 0 if it set the first aside. */
+    /**
+     * Adds a range of rows from a columnar input. Returns how many leading rows of the range were added, or 0 if the
+     * first row was set aside.
+     */
     int add(ColumnarBatch batch, int from, int to) {
         if (mayBorrow && source == null) {
             source = batch;
@@ -89,7 +94,7 @@ public sealed class KeptColumns permits GroupedRows {
         starts[rows] = end;
     }
 
-    /** The memory that it holds. */
+    /** The number of bytes in the copied rows. */
     long bytes() {
         return starts[rows];
     }

@@ -7,11 +7,14 @@ import org.apache.spark.sql.catalyst.expressions.GenericInternalRow;
 import org.jspecify.annotations.Nullable;
 import scala.collection.Iterator;
 
-/** A batch of one on the CPU, for the places where Spark evaluates a function row by row. */
+/** Evaluates a call as a one-row batch on the CPU, for the places where Spark evaluates a function row by row. */
 public final class OneRow {
     private OneRow() {}
 
-    /** The result of a graph of one call. That of an {@link Aggregator} is its {@link Partial} for this row, as bytes. */
+    /**
+     * Evaluates a graph of one call. For an {@link Aggregator}, the result is this row's {@link Partial}, serialized as
+     * bytes.
+     */
     public static @Nullable Object evaluate(CallGraph graph, @Nullable Object[] operands) {
         Iterator<?> source = Iterator.single(new GenericInternalRow(operands));
         DeviceStream stream = Devices.openStream(Devices.CPU).stream();

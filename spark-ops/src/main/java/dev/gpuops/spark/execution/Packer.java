@@ -18,16 +18,22 @@ import scala.collection.Iterator;
  * latter are taken in bulk, and on the CPU those in Arrow memory are used in place.
  */
 final class Packer implements AutoCloseable {
-    /** What a row costs whatever it holds, so that a batch of NULLs or constants ends too. */
+    /** A fixed cost counted for every row, so that a batch of only NULLs or constants also reaches its size limit. */
     private static final int BYTES_PER_ROW = 16;
 
     /** Reading the clock costs as much as packing a small row, so only one row in this many is timed. */
     private static final int TIMED_ROWS = 64;
 
-    /** A batch of columnar input begins with one part in this many, by which its columns are sized. */
+    /**
+     * A batch of columnar input first takes a sample of {@code 1 / SAMPLE_DIVISOR} of its rows, to size its column
+     * buffers.
+     */
     private static final int SAMPLE_DIVISOR = 32;
 
-    /** An error ends the input before the row at fault. The driver raises it once the earlier rows are out. */
+    /**
+     * The error that ended the input, just before the failing row. The driver throws it once the earlier rows have been
+     * returned.
+     */
     @Nullable
     Exception failure;
 
@@ -44,7 +50,7 @@ final class Packer implements AutoCloseable {
 
     private @Nullable UnsafeProjection compute;
 
-    /** At most two batches are on their way at once, so these take turns. */
+    /** Two holders of kept columns, used alternately, since at most two batches are in flight at once. */
     private final List<KeptColumns> turns;
 
     /** A row that has been read and computed, but not yet packed. */
@@ -68,7 +74,7 @@ final class Packer implements AutoCloseable {
         this.takesVectors = Stream.of(packers).allMatch(InputPacker::takesVectors);
     }
 
-    /** The next batch, of about so many bytes. Null at the end of the input. */
+    /** Packs the next batch, of about {@code bytes} bytes. Returns null at the end of the input. */
     @Nullable
     ColumnBatch next(long bytes) {
         if (ended) {
@@ -98,7 +104,10 @@ final class Packer implements AutoCloseable {
                 packed);
     }
 
-    /** Returns false if a row did not fit with the others. */
+    /**
+     * Packs rows into the batch, up to about {@code limit} bytes. Returns false if the batch ended because a row could
+     * not share it with the earlier rows.
+     */
     private boolean fill(KeptColumns kept, long limit) {
         boolean isSized = false;
         for (long bytes = 0; bytes < limit; bytes = bytes(kept)) {
@@ -124,7 +133,7 @@ final class Packer implements AutoCloseable {
         return true;
     }
 
-    /** Moves to the next row, or to the next columnar batch that has any. */
+    /** Advances to the next row, or to the next non-empty columnar batch. Returns false at the end of the input. */
     private boolean advance() {
         do {
             vectors = null;
@@ -173,7 +182,10 @@ final class Packer implements AutoCloseable {
         return true;
     }
 
-    /** Takes as many rows as should fill the room that is left, going by those before them. */
+    /**
+     * Packs in bulk as many rows as should fill the remaining {@code room} bytes, estimated from the size of earlier
+     * rows.
+     */
     private void packVectors(ColumnarBatch batch, KeptColumns kept, long room) {
         long start = System.nanoTime();
         long fitting = bytesPerRow == 0 ? 0 : room / bytesPerRow / (rows == 0 ? SAMPLE_DIVISOR : 1);

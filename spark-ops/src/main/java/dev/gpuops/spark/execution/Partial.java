@@ -10,8 +10,9 @@ import org.jspecify.annotations.Nullable;
 /**
  * An {@link Aggregator}'s state for some rows of a group, on the heap.
  *
- * <p>As bytes it is a format version and, unless no row has counted yet, the rank and each size, all as
- * big-endian ints, then the elements. A streaming query stores these bytes in its checkpoint.
+ * <p>The serialized form begins with a format version. If any row has contributed, the rank, each size and the state's
+ * elements follow. The version, rank and sizes are big-endian ints. A streaming query stores these bytes in its
+ * checkpoint.
  */
 public final class Partial {
     private static final int FORMAT_VERSION = 1;
@@ -29,12 +30,14 @@ public final class Partial {
         this.state = state;
     }
 
-    /** The shape of a group that has both. */
+    /** The result shape of a group that has seen both shapes. {@code known} is null if the group has no shape yet. */
     static Shape commonShape(Aggregator aggregator, @Nullable Shape known, Shape next) {
         return known == null || known.equals(next) ? next : aggregator.commonShape(known, next);
     }
 
-    /** Adds the other's rows to this one, and may take over its memory. */
+    /**
+     * Merges {@code other} into this partial result and returns this one, which may take over the other's state array.
+     */
     public Partial merge(Aggregator aggregator, Partial other) {
         if (other.shape != null) {
             Shape next = other.shape;

@@ -33,14 +33,18 @@ public final class Projections {
                 .noneMatch(tree -> !(tree instanceof BoundReference) && tree.exists(Projections::isNestedField))) {
             return direct;
         }
-        // Lambdas and other interpreted code read a NULL in a columnar array as a value, so they get a copy of the row.
+        // Lambdas and other interpreted code read a NULL element of a columnar array as a value, so they get an
+        // UnsafeRow copy of the row.
         List<Expression> fields = new ArrayList<>();
         bound.forEach(tree -> addFields(tree, fields));
         UnsafeProjection copy = generate(fields);
         return of(row -> direct.apply(row instanceof ColumnarBatchRow ? copy.apply(row) : row));
     }
 
-    /** Puts each field that a tree reads in its place, with NULLs between them. */
+    /**
+     * Stores each field that {@code tree} reads at its ordinal in {@code fields}, and fills the gaps with NULL
+     * literals.
+     */
     private static void addFields(Expression tree, List<Expression> fields) {
         if (tree instanceof BoundReference field) {
             while (fields.size() <= field.ordinal()) {

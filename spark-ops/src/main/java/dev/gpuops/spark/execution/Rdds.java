@@ -25,11 +25,17 @@ import scala.Tuple2;
 import scala.jdk.javaapi.CollectionConverters;
 import scala.reflect.ClassTag$;
 
-/** Runs one computation over an RDD of plain Java values. Each value is a tuple of the operands, or else the only one. */
+/**
+ * Runs one computation over an RDD of plain Java values. Each value is a tuple of the operands or, if there is only one
+ * operand, that operand itself.
+ */
 public final class Rdds {
     private Rdds() {}
 
-    /** Each value's result, in order. A result of two fields is a {@code Tuple2}. Scala's {@code collect} needs the type. */
+    /**
+     * Computes each value's result, in order. A result with two fields is a {@code Tuple2}. {@code type} becomes the
+     * RDD's class tag, which Scala's {@code collect} needs.
+     */
     @SuppressWarnings("unchecked")
     public static <R> JavaRDD<R> map(JavaRDD<?> values, CallGraph graph, Class<? super R> type) {
         RDD<R> results = Rdds.<Integer, R>mapValues(values.keyBy(value -> 0), graph)
@@ -38,7 +44,7 @@ public final class Rdds {
         return JavaRDD.fromRDD(results.retag((Class<R>) type), ClassTag$.MODULE$.apply(type));
     }
 
-    /** The same for keyed values, which keep their keys and their partitioner. */
+    /** Computes the result for the value of each pair, preserving the keys and the partitioner. */
     @SuppressWarnings("unchecked")
     public static <K, R> JavaPairRDD<K, R> mapValues(JavaPairRDD<K, ?> pairs, CallGraph graph) {
         Settings settings = Settings.of(pairs.context().conf());
@@ -69,7 +75,10 @@ public final class Rdds {
         return row -> new Tuple2<>(fields.get(0).apply(row), fields.get(1).apply(row));
     }
 
-    /** Partial results by key. A key whose values are adjacent in a partition gives exactly one there. */
+    /**
+     * Computes partial results by key. A key whose values are adjacent in a partition gives exactly one partial result
+     * for that partition.
+     */
     @SuppressWarnings("unchecked")
     public static <K> JavaPairRDD<K, Partial> partials(JavaPairRDD<K, ?> pairs, CallGraph graph) {
         Settings settings = Settings.of(pairs.context().conf());
@@ -101,7 +110,10 @@ public final class Rdds {
                 .mapValues(partial -> type.cast(partial.finish(aggregator)));
     }
 
-    /** The result of all values. Partial results merge on the executors, and only the last reaches the driver. */
+    /**
+     * Aggregates all values into one result. Partial results are merged on the executors, and only the fully merged one
+     * reaches the driver.
+     */
     public static @Nullable Object aggregate(JavaRDD<?> values, CallGraph graph) {
         Aggregator aggregator = (Aggregator) graph.output(0);
         byte[] total = partials(values.keyBy(value -> 0), graph)
@@ -110,7 +122,10 @@ public final class Rdds {
         return Partial.fromBytes(total).finish(aggregator);
     }
 
-    /** One partial result for each key. They cross the shuffle as bytes, which every serializer takes. */
+    /**
+     * Merges the partial results into one for each key. They are shuffled as byte arrays, which every serializer
+     * supports.
+     */
     public static <K> JavaPairRDD<K, Partial> merge(
             JavaPairRDD<K, Partial> partials, Aggregator aggregator, Partitioner partitioner) {
         return partials.mapValues(Partial::toBytes)
@@ -124,7 +139,10 @@ public final class Rdds {
                 .toBytes();
     }
 
-    /** One row, used again for each value, of the operands that are not constants. {@code keys} hears each one's key. */
+    /**
+     * Converts each value to a row of the non-constant operands. The row object is reused. Each value's key is passed
+     * to {@code keys}.
+     */
     private static <K> Cursor<InternalRow> rows(
             Iterator<? extends Tuple2<K, ?>> pairs, CallGraph graph, Consumer<Optional<K>> keys) {
         long varying =

@@ -12,20 +12,20 @@ public final class RowSelection {
         void accept(int from, int to);
     }
 
-    /** From, to, from, to. */
+    /** The ranges, as consecutive pairs of an inclusive start and an exclusive end. */
     private int[] bounds = new int[2];
 
     private int size;
     private int count;
 
-    /** The rows of each of these in turn. */
+    /** Concatenates the selections, in order. */
     public static RowSelection concat(List<RowSelection> parts) {
         RowSelection all = new RowSelection();
         parts.forEach(part -> part.forEachRange(all::add));
         return all;
     }
 
-    /** Adds rows after all others. */
+    /** Appends the range of rows from {@code from}, inclusive, to {@code to}, exclusive. */
     void add(int from, int to) {
         count += to - from;
         if (size > 0 && bounds[size - 1] == from) {
@@ -53,7 +53,10 @@ public final class RowSelection {
         return bounds[0];
     }
 
-    /** How far apart these rows' numbers begin in a column where they have one shape, or -1 if that varies. */
+    /**
+     * The stride, in numbers, between the selected rows in a column where they all have the same shape. It is 0 for a
+     * constant column, and otherwise -1 if the selection is not a single range.
+     */
     public long strideIn(Column column) {
         if (column.count() == 1) {
             return 0;
@@ -61,12 +64,12 @@ public final class RowSelection {
         return size == 2 ? column.firstNumber(first() + 1) - column.firstNumber(first()) : -1;
     }
 
-    /** Where the first row's numbers begin. */
+    /** The index in the column's numbers at which the first selected row begins. */
     public long startIn(Column column) {
         return column.firstNumber(column.entryOf(first()));
     }
 
-    /** Where each row's numbers begin. */
+    /** The index in the column's numbers at which each selected row begins. */
     public long[] startsIn(Column column) {
         long[] starts = new long[count];
         for (int i = 0, next = 0; i < size; i += 2) {
@@ -77,7 +80,7 @@ public final class RowSelection {
         return starts;
     }
 
-    /** These rows of a column on the device, in which they have one shape. */
+    /** Returns the selected rows of a column as slices of its device buffer. The rows must all have the same shape. */
     public Slices slices(Invocation call, Column column) {
         long stride = strideIn(column);
         return stride >= 0

@@ -93,7 +93,10 @@ final class ShapeGrouper {
         return new ShapeGroup(shapes, values, new RowSelection());
     }
 
-    /** Goes down level by level. At each, the entries from {@code from} to {@code to} are this operand's. */
+    /**
+     * Throws if an operand's entry is ragged or holds a NULL. It descends level by level. At each level, the range from
+     * {@code from} to {@code to} is the part of the column that belongs to this entry.
+     */
     private void requireRectangular(int operand, int entry) {
         Column column = columns[operand];
         for (int level = 0, from = entry, to = entry + 1; from < to; level++) {
@@ -120,7 +123,12 @@ final class ShapeGrouper {
         }
     }
 
-    /** @param index counts the operand's entries at a level, above which it is known to be rectangular */
+    /**
+     * Builds the error for a bad element, and names the element's position in the operand.
+     *
+     * @param index the element's flat index among the entry's elements at {@code level}. The levels above are known to
+     *     be rectangular.
+     */
     private GpuOpsException fault(ErrorClass kind, int operand, int entry, int level, int index, String what) {
         Shape shape = columns[operand].shapeOf(entry);
         int firstIndex = operands.get(operand).codec().firstIndex();

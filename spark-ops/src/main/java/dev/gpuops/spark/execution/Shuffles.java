@@ -13,7 +13,10 @@ import scala.reflect.ClassTag$;
 public final class Shuffles {
     private Shuffles() {}
 
-    /** Brings each array to the partition that its key names. With these types Spark copies bytes, whatever its serializer. */
+    /**
+     * Sends each byte array to the partition whose id is its key. With these key and value types Spark only copies
+     * bytes, whichever serializer is configured.
+     */
     public static JavaRDD<byte[]> send(JavaPairRDD<Integer, byte[]> addressed, int partitions) {
         ClassTag<Integer> keys = ClassTag$.MODULE$.apply(int.class);
         ClassTag<byte[]> values = ClassTag$.MODULE$.apply(byte[].class);

@@ -52,7 +52,8 @@ public final class Arguments {
             throw ErrorClass.INVALID_ARGUMENT.error("there is no argument %s. %s", name, whatItTakes());
         }
         if (!value.resolved()) {
-            // Spark waits for all other arguments to resolve, but leaves a lambda for its function to bind.
+            // Spark resolves all other arguments before it builds the call, but leaves a lambda for the function to
+            // bind.
             throw ErrorClass.INVALID_ARGUMENT.error("%s is a lambda, but must be a value.", name);
         }
         if (given.put(name, typeChecked(value)) != null) {
@@ -61,8 +62,9 @@ public final class Arguments {
     }
 
     /**
-     * Applies Spark's coercion and type check, which fails with Spark's own error. A higher-order function counts as
-     * resolved before either, and Spark never sees an option or a kernel's body again.
+     * Applies Spark's type coercion and type check, and throws Spark's own error on a mismatch. This is needed because
+     * a higher-order function counts as resolved before either has run, and Spark's analyzer never sees an option or a
+     * kernel's body again.
      */
     private static Expression typeChecked(Expression tree) {
         Expression node = tree.mapChildren(Arguments::typeChecked);
@@ -98,12 +100,14 @@ public final class Arguments {
         return given.containsKey(name);
     }
 
-    /** An argument that is required, or known to be given. MLlib's vectors and matrices come as arrays. */
+    /**
+     * Returns an argument that is required, or known to be given. MLlib's vectors and matrices are converted to arrays.
+     */
     public Expression get(String name) {
         return MllibAsArray.of(asGiven(name));
     }
 
-    /** The same for a function that reads MLlib's types itself. */
+    /** Returns an argument without converting MLlib's types, for a function that reads those types itself. */
     public Expression asGiven(String name) {
         return Objects.requireNonNull(given.get(name), name);
     }
@@ -137,7 +141,10 @@ public final class Arguments {
                         name, text, Arrays.toString(choices).toLowerCase(Locale.ROOT)));
     }
 
-    /** The value of a constant that is not NULL. {@code kind} says which types it may have. */
+    /**
+     * Evaluates an argument that must be a non-NULL constant of a type that {@code accepts} allows. {@code kind}
+     * describes those types in the error message.
+     */
     public Object constant(String name, String kind, Predicate<DataType> accepts) {
         Expression argument = get(name);
         if (!Constants.isConstant(argument)) {

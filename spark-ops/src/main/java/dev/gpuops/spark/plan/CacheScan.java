@@ -30,14 +30,19 @@ import scala.Function1;
 import scala.collection.Iterator;
 
 /**
- * Reads a cached table as columnar batches. Spark does that only if it has no arrays, and otherwise copies out each row.
+ * Reads a cached table as columnar batches. Spark itself does that only if the table has no arrays, and otherwise
+ * copies out each row.
  *
- * @param columns for each column of the scan, which one of the cache it is
+ * @param columns for each column of the scan, its index in the cached table
  */
 @SuppressWarnings("ArrayRecordComponent")
 record CacheScan(int[] columns, DataType[] types, SQLMetric rows)
         implements Function1<Iterator<CachedBatch>, Iterator<Object>>, Serializable {
-    /** The child's batches. Null unless it scans the cache for numbers and arrays, and the arrays are only packed as they are. */
+    /**
+     * Returns the child's output as columnar batches, or null if the cache cannot be read directly. The child must be a
+     * cache scan of only numbers and arrays. Each array must be an operand that needs no conversion, and not a kept
+     * column.
+     */
     static @Nullable RDD<Object> of(SparkPlan child, CallGraph graph, List<Expression> kept) {
         SparkPlan rows = child instanceof RowToColumnarExec toColumns ? toColumns.child() : child;
         SparkPlan source = rows instanceof TableCacheQueryStageExec stage ? stage.plan() : rows;

@@ -22,17 +22,18 @@ import org.apache.spark.sql.catalyst.plans.logical.LogicalPlan;
 import scala.collection.immutable.Seq;
 
 /**
- * Takes the innermost {@link GpuCall}s out of expressions, and leaves references to their results.
+ * Extracts the innermost {@link GpuCall}s from expressions, and replaces them with attributes that refer to their
+ * results.
  *
- * <p>A call that Spark would reach only under some condition, its guard, gets NULL operands when the guard is false. So
- * it neither works on, nor fails for, a row that does not reach it. A call whose guard cannot be evaluated twice, or is
- * not known, stays where it is.
+ * <p>A call's guard is the condition under which Spark would evaluate it, as in a branch of a CASE. An extracted call
+ * gets NULL operands in rows where its guard is false, so it does no work and raises no error for those rows. A call is
+ * not extracted if its guard is unknown or cannot be evaluated twice.
  */
 public final class CallCollector {
     final List<Alias> calls = new ArrayList<>();
     private final ChildGuards guards;
 
-    /** For the expressions of a node above this plan. */
+    /** Creates a collector for the expressions of the node whose child is {@code child}. */
     CallCollector(LogicalPlan child) {
         List<Expression> neverNull = new ArrayList<>();
         for (LogicalPlan plan = child; plan instanceof Filter filter; plan = filter.child()) {
@@ -50,7 +51,7 @@ public final class CallCollector {
     }
 
     Expression collect(Expression expression, Expression condition) {
-        // An aggregate takes its rows whether or not a condition around it picks its result.
+        // An aggregate consumes its rows whether or not an enclosing condition selects its result, so it is unguarded.
         Expression guard = expression instanceof AggregateExpression ? ALWAYS : condition;
         if (!hasCall(expression) || !guard.deterministic() || hasCall(guard)) {
             return expression;
@@ -62,7 +63,7 @@ public final class CallCollector {
         if (expression instanceof AggregateExpression aggregate
                 && LiftAggregates.runsInBatches(aggregate)
                 && !aggregate.filter().exists(CallCollector::hasCall)) {
-            // The node that adds up these rows can chain with the calls that feed it.
+            // The partial aggregate node can read the results of the calls that feed it directly on the device.
             GpuCall call = (GpuCall) ((GpuAggregate) aggregate.aggregateFunction()).partial();
             Seq<Expression> rest =
                     collectFromOperands(call, ChildGuards.ofRows(aggregate)).children();
@@ -71,7 +72,10 @@ public final class CallCollector {
         return mapGuarded(expression, guard, guards, this::collect);
     }
 
-    /** Collects the calls among the operands whose results cannot stay on the device. An earlier node computes those. */
+    /**
+     * Collects the calls in {@code call}'s operands whose results cannot be passed to it on the device. An earlier plan
+     * node computes those calls.
+     */
     private Expression collectFromOperands(GpuCall call, Expression guard) {
         return Scala.mapChildren(
                 call,
@@ -79,7 +83,7 @@ public final class CallCollector {
                         call.chains(i) ? collectFromOperands((GpuCall) operand, guard) : collect(operand, guard));
     }
 
-    /** The attribute of a call's result. Equal calls share one. */
+    /** Registers a call with its guard, and returns the attribute of its result. Equal calls share one attribute. */
     Attribute reference(GpuCall call, Expression guard) {
         Expression guarded = guard(call, guard);
         for (Alias known : calls) {
@@ -91,7 +95,10 @@ public final class CallCollector {
         return calls.get(calls.size() - 1).toAttribute();
     }
 
-    /** Guards the calls in a tree where they stand. A kernel needs this, as its inputs are computed before its branches. */
+    /**
+     * Applies each call's guard to its operands, without extracting the call from the tree. A kernel needs this,
+     * because its inputs are computed before its branches are taken.
+     */
     public static Expression guardInPlace(Expression tree) {
         return guardInPlace(tree, ALWAYS);
     }

@@ -9,7 +9,10 @@ import java.util.List;
 import org.apache.spark.sql.catalyst.expressions.CreateArray;
 import org.apache.spark.sql.catalyst.expressions.Expression;
 
-/** Makes a {@link CallGraph} of the calls of one plan node. Equal operands share an input, and equal calls a result. */
+/**
+ * Builds the {@link CallGraph} for the calls of one plan node. Equal operands share one input, and equal calls share
+ * one result.
+ */
 final class CallGraphBuilder {
     private final List<CallGraph.Input> inputs = new ArrayList<>();
     private final List<CallGraph.Call> calls = new ArrayList<>();

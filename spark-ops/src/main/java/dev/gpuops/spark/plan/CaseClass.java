@@ -4,7 +4,10 @@ import java.util.List;
 import org.jspecify.annotations.Nullable;
 import scala.Product;
 
-/** What Catalyst expects of a tree node, which in Scala is a case class: it copies nodes from their fields. */
+/**
+ * The behavior of a Scala case class, for tree nodes written in Java. Catalyst expects it, as it copies a node from its
+ * fields.
+ */
 public interface CaseClass extends Product {
     /** The arguments of the node's one constructor, in order. */
     List<Object> fields();

@@ -34,9 +34,10 @@ import org.apache.spark.sql.catalyst.expressions.objects.InvokeLike;
 import org.apache.spark.sql.types.DataTypes;
 
 /**
- * Knows under which condition, its guard, Spark evaluates each child of an expression that it evaluates.
+ * Derives the guard of each child of an expression: the condition under which Spark evaluates that child, given that it
+ * evaluates the parent.
  *
- * @param neverNull columns that a filter has already seen to be there
+ * @param neverNull the columns that a filter below has already checked with IS NOT NULL
  */
 record ChildGuards(AttributeSet neverNull) {
     static final Expression ALWAYS = Literal.TrueLiteral();
@@ -50,7 +51,10 @@ record ChildGuards(AttributeSet neverNull) {
         return first.equals(ALWAYS) ? second : second.equals(ALWAYS) ? first : new And(first, second);
     }
 
-    /** The guards of children past the end of the list are not known. */
+    /**
+     * Returns the guards of the parent's children, in order. If the list is shorter, the remaining children's guards
+     * are unknown.
+     */
     List<Expression> of(Expression parent) {
         List<Expression> children = List.copyOf(Scala.list(parent.children()));
         if (parent instanceof And) {
@@ -80,7 +84,7 @@ record ChildGuards(AttributeSet neverNull) {
         } else if (parent instanceof ConditionalExpression) {
             return List.of(ALWAYS);
         } else if (!(parent instanceof LambdaFunction || parent instanceof TryEval)) {
-            // A guard costs time, and where a call cannot fail it changes nothing.
+            // A guard costs time, and has no visible effect on a call that cannot fail, so such a child gets none.
             for (Expression child : children) {
                 guards.add(hasCallThatCanFail(child) ? afterNulls(parent, children, guards.size()) : ALWAYS);
             }
@@ -88,7 +92,10 @@ record ChildGuards(AttributeSet neverNull) {
         return guards;
     }
 
-    /** Most expressions stop at their first child that is NULL. Divisions begin with the divisor. */
+    /**
+     * Returns the guard that results from a child being skipped when a sibling is NULL. Most expressions stop at their
+     * first NULL child. Divisions evaluate the divisor first.
+     */
     private Expression afterNulls(Expression parent, List<Expression> children, int child) {
         if (parent instanceof DivModLike || parent instanceof Pmod) {
             return child == 0 ? isNotNull(children.get(1)) : ALWAYS;
@@ -106,7 +113,10 @@ record ChildGuards(AttributeSet neverNull) {
         return noneIsNull(children.subList(0, stopsAtAny ? child : stopsAtFirst ? Math.min(child, 1) : 0));
     }
 
-    /** It asks the operands where they decide, since a guard that reads a call's result takes a further plan node. */
+    /**
+     * Returns a predicate that is true where {@code value} is not NULL. It tests the value's operands if they alone
+     * decide that, since a guard that reads a call's result needs an additional plan node.
+     */
     private Expression isNotNull(Expression value) {
         if (!value.nullable() || (value instanceof Attribute column && neverNull.contains(column))) {
             return ALWAYS;

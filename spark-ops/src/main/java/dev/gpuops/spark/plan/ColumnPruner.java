@@ -20,11 +20,14 @@ import org.apache.spark.sql.catalyst.plans.logical.Sort;
 import org.apache.spark.sql.catalyst.plans.logical.Window;
 import scala.collection.immutable.Seq;
 
-/** Tracks which columns flow through a plan with {@link GpuNode}s, whose columns Spark's own pruning cannot drop. */
+/**
+ * Prunes unused columns from a plan that has {@link GpuNode}s. Spark's own pruning cannot drop the columns of those
+ * nodes.
+ */
 final class ColumnPruner {
     private ColumnPruner() {}
 
-    /** Whether a node has one child, whose columns it outputs whatever they are. */
+    /** Whether a node has one child and outputs that child's columns, whatever they are. */
     static boolean passesThrough(LogicalPlan plan) {
         return plan instanceof Filter
                 || plan instanceof Sort
@@ -37,7 +40,7 @@ final class ColumnPruner {
                 || plan instanceof Offset;
     }
 
-    /** A plan with the same rows, that has the needed columns and may lack the others. */
+    /** Returns a plan with the same rows, which has the needed columns and may lack the others. */
     static LogicalPlan prune(LogicalPlan plan, AttributeSet needed) {
         if (!plan.exists(GpuNode.class::isInstance)) {
             return plan;
@@ -49,7 +52,8 @@ final class ColumnPruner {
         if (plan instanceof Project project) {
             Project narrow = project.copy(Scala.filter(project.projectList(), needed::contains), project.child());
             LogicalPlan child = prune(project.child(), narrow.references());
-            // Spark finds a top k through one projection, but not through two.
+            // Spark recognizes a top k through one projection, but not through two, so drop an inner one that only
+            // selects columns.
             return Scala.withChild(
                     narrow,
                     child instanceof Project inner && inner.projectList().forall(Attribute.class::isInstance)
@@ -63,13 +67,16 @@ final class ColumnPruner {
         return plan.mapChildren(child -> prune(child, readsByName ? plan.references() : child.outputSet()));
     }
 
-    /** Drops all other columns. */
+    /** Returns the plan restricted to {@code columns}, adding a projection if it has any others. */
     static LogicalPlan only(AttributeSet columns, LogicalPlan plan) {
         Seq<Attribute> kept = Scala.filter(plan.output(), columns::contains);
         return kept.size() == plan.output().size() ? plan : new Project(Scala.cast(kept), plan);
     }
 
-    /** Replaces children by ones whose columns may differ. A generator lists by position those that it does not keep. */
+    /**
+     * Replaces a node's children with ones whose columns may differ. A {@code Generate} lists by position the child
+     * columns that it drops, so that list is rebuilt from {@code kept}.
+     */
     static LogicalPlan mapChildren(LogicalPlan plan, AttributeSet kept, UnaryOperator<LogicalPlan> replace) {
         LogicalPlan mapped = plan.mapChildren(replace::apply);
         if (Scala.isSame(mapped, plan) || !(mapped instanceof Generate generate)) {

@@ -18,8 +18,10 @@ import org.apache.spark.util.TaskCompletionListener;
 import org.jspecify.annotations.Nullable;
 
 /**
- * One partition of a {@link GpuProjectExec} as Spark's columnar batches: the kept columns, then the results. The first
- * column is never an Arrow vector. Spark's Arrow UDFs take that as leave to keep all vectors while they read further batches.
+ * One partition of a {@link GpuProjectExec} as Spark's columnar batches: the kept columns, then the results.
+ *
+ * <p>Spark's Arrow UDFs keep a batch whose first column is an Arrow vector while they read further batches. We reuse
+ * our buffers, so our first column is never an Arrow vector.
  */
 final class ColumnarResults {
     private final BatchDriver driver;
@@ -37,7 +39,7 @@ final class ColumnarResults {
         this.keptColumns = node.kept().size();
         this.converter = new RowToColumnConverter(node.fields(0, keptColumns));
         this.reused = OnHeapColumnVector.allocateColumns(1, node.schema());
-        // Listeners run last to first, so the vectors close before the driver's stream.
+        // Task completion listeners run in reverse order, so the vectors close before the driver's stream.
         TaskContext.get().addTaskCompletionListener((TaskCompletionListener) task -> release());
     }
 
@@ -52,7 +54,8 @@ final class ColumnarResults {
             ColumnBatch batch = driver.next();
             return batch == null ? null : present(batch);
         } catch (Exception e) {
-            // Spark asks for a batch before it looks whether a limit is reached. So an empty one comes first.
+            // Spark fetches the next batch before it checks whether a limit is reached. So return an empty batch now,
+            // and throw only if Spark asks for another.
             failure = e;
             return new ColumnarBatch(reused, 0);
         }
@@ -71,7 +74,7 @@ final class ColumnarResults {
             }
         }
         return new ColumnarBatch(vectors.toArray(ColumnVector[]::new), batch.rows) {
-            // The vectors are the input's, or are used again, so a reader must not close them.
+            // The vectors belong to the input, or are reused for the next batch, so a reader must not close them.
             @Override
             public void close() {}
         };

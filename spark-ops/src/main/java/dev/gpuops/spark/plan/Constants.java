@@ -36,12 +36,15 @@ import scala.Option;
 public final class Constants {
     private Constants() {}
 
-    /** Whether it has one value for all rows of a query. */
+    /** Whether an expression has the same value for all rows of a query. */
     public static boolean isConstant(Expression expression) {
         return expression.deterministic() && isClosed(expression, new HashSet<>());
     }
 
-    /** {@code bound} collects the ids of the variables that the expression itself defines. */
+    /**
+     * Whether an expression depends on nothing outside itself, such as a column or a free variable. {@code bound}
+     * collects the ids of the variables that the expression itself defines.
+     */
     private static boolean isClosed(Expression node, Set<Object> bound) {
         if (node instanceof NamedLambdaVariable variable) {
             return bound.contains(variable.exprId());
@@ -71,7 +74,7 @@ public final class Constants {
                         || (part instanceof Cast && part.dataType() instanceof DatetimeType));
     }
 
-    /** A constant's value, or Spark's error. */
+    /** Evaluates a constant. If that fails, Spark's own error is thrown. */
     public static @Nullable Object evaluate(Expression constant) {
         Expression expanded = expand(constant);
         if (dependsOnQuery(expanded)) {
@@ -84,7 +87,7 @@ public final class Constants {
         return expanded.eval(InternalRow.empty());
     }
 
-    /** The value as a literal. It is empty unless the expression is a constant that raises no error. */
+    /** Folds an expression to a literal. Returns empty if it is not a constant, or if evaluating it raises an error. */
     public static Optional<Literal> fold(Expression expression) {
         try {
             return isConstant(expression)
@@ -95,7 +98,7 @@ public final class Constants {
         }
     }
 
-    /** Replaces the functions that only stand for others, and inlines common subexpressions. */
+    /** Substitutes the replacement of each {@code RuntimeReplaceable} function, and inlines common subexpressions. */
     private static Expression expand(Expression node) {
         if (node instanceof RuntimeReplaceable replaceable) {
             return expand(replaceable.replacement());

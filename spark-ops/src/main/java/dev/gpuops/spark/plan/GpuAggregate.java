@@ -17,15 +17,18 @@ import scala.collection.immutable.Seq;
 
 /**
  * A call of any {@link Aggregator}, as one of Spark's own aggregates, so that Spark shuffles and merges its states.
- * {@link LiftAggregates} has a batched node add up the rows first where it can. Elsewhere, as in a window, each row is
- * added on the CPU.
+ * Where possible, {@link LiftAggregates} inserts a node below that first aggregates the rows in batches. Elsewhere, as
+ * in a window, each row is added on the CPU.
  */
 public final class GpuAggregate extends TypedImperativeAggregate<Partial> implements CaseClass, Serializable {
     private static final long serialVersionUID = 1L;
 
     private final Aggregator aggregator;
     private final Seq<Expression> operands;
-    /** Whether the one operand is a serialized {@link Partial}, or NULL, in place of the aggregator's own. */
+    /**
+     * Whether this only merges. If so, its single operand is a serialized {@link Partial} or NULL, instead of the
+     * aggregator's operands.
+     */
     private final boolean merges;
 
     private final int mutableOffset;
@@ -82,7 +85,10 @@ public final class GpuAggregate extends TypedImperativeAggregate<Partial> implem
         return buffer.finish(aggregator);
     }
 
-    /** The result of no rows, for the rewrites of subqueries and of DISTINCT that lose an empty group. */
+    /**
+     * The result for an empty group. Spark needs it for its rewrites of subqueries and of DISTINCT, which lose empty
+     * groups.
+     */
     @Override
     public Option<Literal> defaultResult() {
         Object result = eval(createAggregationBuffer());

@@ -24,7 +24,8 @@ import scala.collection.immutable.Seq;
 
 /**
  * A call of any {@link Operator}. {@link LiftCalls} moves it into a batched plan node where it can; anywhere else it
- * evaluates one row on the CPU. With an {@link Aggregator}, it stands for the group's {@link Partial} as bytes.
+ * evaluates one row at a time on the CPU. If the computation is an {@link Aggregator}, the call's value is the group's
+ * {@link Partial}, serialized as bytes.
  */
 public final class GpuCall extends InterpretedExpression {
     private static final long serialVersionUID = 1L;
@@ -55,7 +56,7 @@ public final class GpuCall extends InterpretedExpression {
         return computation;
     }
 
-    /** Whether this call can read an operand's result where the device left it. */
+    /** Whether an operand is itself a call whose result this call can read directly on the device. */
     boolean chains(int operand) {
         return operands.apply(operand) instanceof GpuCall inner
                 && computation.operands().get(operand).codec().reads(inner.computation.result());
@@ -81,7 +82,10 @@ public final class GpuCall extends InterpretedExpression {
         return hasNewNulls() ? type.asNullable() : type;
     }
 
-    /** Whether an outer join or a grouping set has since put NULLs into an operand, which may reach the result. */
+    /**
+     * Whether an outer join or a grouping set has made an operand nullable since the computation was built, so that new
+     * NULLs may reach the result.
+     */
     private boolean hasNewNulls() {
         if (newNulls == null) {
             newNulls = IntStream.range(0, operands.size()).anyMatch(i -> {
@@ -96,7 +100,10 @@ public final class GpuCall extends InterpretedExpression {
         return newNulls;
     }
 
-    /** Refuses an operand whose type has since changed, as when HAVING takes a name for a column and then for an alias. */
+    /**
+     * Rejects an operand whose type has changed since the computation was built. That happens, for example, when HAVING
+     * resolves a name first to an input column and then to an alias.
+     */
     @Override
     public TypeCheckResult checkInputDataTypes() {
         for (int i = 0; i < operands.size(); i++) {
@@ -118,7 +125,7 @@ public final class GpuCall extends InterpretedExpression {
                                 !computation.takesNull(i) && operands.apply(i).nullable());
     }
 
-    /** Whether it is NULL just where one of the operands is for which it takes no NULL. */
+    /** Whether the result is NULL exactly when some operand is NULL for which {@code takesNull} is false. */
     boolean isNullOnlyForOperands() {
         return !(computation instanceof Aggregator || computation.givesNull() || hasNewNulls());
     }

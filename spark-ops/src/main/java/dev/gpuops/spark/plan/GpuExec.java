@@ -36,7 +36,7 @@ public abstract class GpuExec extends UnaryExec {
     /** All that a task needs of the node, with its expressions bound to the child's output. */
     record Bound(CallGraph graph, List<Expression> kept, StructType schema, Settings settings, Metrics metrics)
             implements Serializable {
-        /** The caller hands it to a driver at once, which closes it. */
+        /** Opens the task's device. The caller must pass it to a {@code BatchDriver} at once, which then closes it. */
         TaskDevice openDevice() {
             return TaskDevice.open(graph, settings, metrics::add);
         }
@@ -45,7 +45,7 @@ public abstract class GpuExec extends UnaryExec {
             return new StructType(Arrays.copyOfRange(schema.fields(), from, to));
         }
 
-        /** Puts a row's kept columns before its results. */
+        /** Returns a function that concatenates a row's kept columns and its results, in that order. */
         BinaryOperator<UnsafeRow> joiner() {
             return kept.isEmpty()
                     ? (none, results) -> results

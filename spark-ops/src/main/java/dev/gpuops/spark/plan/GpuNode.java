@@ -17,7 +17,7 @@ import scala.collection.immutable.Seq;
 public final class GpuNode extends UnaryPlan {
     private static final long serialVersionUID = 1L;
 
-    /** Which rows come out. */
+    /** Which rows the node outputs. */
     public enum Emits {
         /** Each row, with its results. */
         EACH,
@@ -30,7 +30,10 @@ public final class GpuNode extends UnaryPlan {
     final Emits rows;
     final Seq<Attribute> kept;
     final Seq<Expression> calls;
-    /** The column of each call. They are no aliases, which the analyzer strips when a recursive CTE runs it again. */
+    /**
+     * The output attribute of each call. These are not aliases, because the analyzer strips aliases when it runs again
+     * for a recursive CTE.
+     */
     final Seq<Attribute> results;
 
     final Seq<Expression> keys;
@@ -84,7 +87,10 @@ public final class GpuNode extends UnaryPlan {
         return AttributeSet.apply(Scala.<Expression>cast(results));
     }
 
-    /** The estimate for a projection of the same columns, so that Spark picks the joins that it would without us. */
+    /**
+     * The size estimate of a projection of the same columns, so that Spark picks the same joins as it would without
+     * this node.
+     */
     @Override
     public Statistics stats() {
         return new Project(Scala.<NamedExpression>concat(kept, namedCalls()), child).stats();

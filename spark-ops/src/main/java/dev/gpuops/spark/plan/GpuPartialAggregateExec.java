@@ -24,7 +24,7 @@ public final class GpuPartialAggregateExec extends GpuExec {
     private static final long serialVersionUID = 1L;
 
     private final Seq<Expression> keys;
-    /** Whether each input row comes out too, with NULL for the calls, because other aggregates need it. */
+    /** Whether each input row is output too, with NULL for the calls' results, because other aggregates need it. */
     private final boolean passesRows;
 
     public GpuPartialAggregateExec(
@@ -50,7 +50,7 @@ public final class GpuPartialAggregateExec extends GpuExec {
         });
     }
 
-    /** The partial results as they come, and between them the input's rows if those pass. */
+    /** Returns the partial results as they are finished, interleaved with the input rows if {@code passesRows}. */
     private static Iterator<InternalRow> output(Bound node, Aggregation aggregation, boolean passesRows) {
         BinaryOperator<UnsafeRow> joiner = node.joiner();
         UnsafeRowWriter writer = new UnsafeRowWriter(node.graph().outputs().size());

@@ -16,7 +16,10 @@ import org.apache.spark.sql.execution.SparkStrategy;
 import org.apache.spark.sql.execution.aggregate.BaseAggregateExec;
 import scala.collection.immutable.Seq;
 
-/** Plans a {@link GpuNode}, together with a projection or an aggregate above it whose work it does already. */
+/**
+ * Plans a {@link GpuNode}. A projection or an aggregate directly above the node is planned together with it, to leave
+ * out work that the node already does.
+ */
 final class GpuStrategy extends SparkStrategy {
     @Override
     public Seq<SparkPlan> apply(LogicalPlan plan) {
@@ -45,7 +48,10 @@ final class GpuStrategy extends SparkStrategy {
                         node.kept, calls, node.keys, node.rows == GpuNode.Emits.EACH_AND_PARTIALS, child);
     }
 
-    /** If the columns are the node's own, in order, with a name for each result, it names them itself and saves a copy. */
+    /**
+     * Plans a projection over the node. If the projection only lists the node's columns in order, with an alias for
+     * each result, the node takes over those aliases and the projection is dropped, which saves a copy.
+     */
     private SparkPlan project(List<NamedExpression> columns, GpuNode node) {
         int kept = node.kept.size();
         List<Alias> calls = new ArrayList<>();
@@ -59,7 +65,10 @@ final class GpuStrategy extends SparkStrategy {
                 : new ProjectExec(Scala.seq(columns), planLater(node));
     }
 
-    /** The node's results are the buffers that Spark's partial aggregate would give, after sorting all of them by key. */
+    /**
+     * Removes Spark's partial aggregate from below the final aggregate {@code last}. The node's results already are the
+     * buffers that the partial aggregate would output, and it would first sort them all by key.
+     */
     private SparkPlan withoutPartialStep(SparkPlan last, GpuNode node) {
         if (!(last.children().head() instanceof BaseAggregateExec partial)) {
             return last;

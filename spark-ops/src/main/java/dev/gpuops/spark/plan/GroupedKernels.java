@@ -20,20 +20,21 @@ import org.apache.spark.sql.catalyst.plans.logical.Sort;
 import org.apache.spark.sql.catalyst.trees.TreeNodeTag;
 
 /**
- * The part of {@link ResolveCalls} that lets {@code GROUP BY id % 3} cover {@code gpu_kernel(id % 3 + 1)}. Spark sees only
- * a kernel's inputs, so such a kernel is compiled again, with each grouping key in its body as an input.
+ * The part of {@link ResolveCalls} that makes {@code gpu_kernel(id % 3 + 1)} valid under {@code GROUP BY id % 3}. Spark
+ * sees only a kernel's inputs and not its body, so such a kernel is compiled again, with each grouping key that occurs
+ * in its body turned into an input.
  */
 final class GroupedKernels {
     private static final TreeNodeTag<Boolean> HAS_KEYS = new TreeNodeTag<>("gpuops.hasKeysAsInputs");
 
-    /** The keys that are more than a column. */
+    /** The grouping keys that are expressions over columns, rather than plain attributes. */
     private final List<Expression> keys = new ArrayList<>();
 
     private GroupedKernels(Aggregate aggregate) {
         Scala.list(aggregate.groupingExpressions()).forEach(this::addKey);
     }
 
-    /** Takes an aggregate, or its HAVING or ORDER BY. Any other node stays as it is. */
+    /** Rewrites the kernels in an aggregate, or in its HAVING or ORDER BY. Any other node is returned unchanged. */
     static LogicalPlan in(LogicalPlan node) {
         LogicalPlan below = node;
         while (below instanceof Sort || below instanceof Filter || below instanceof UnresolvedHaving) {
@@ -94,7 +95,10 @@ final class GroupedKernels {
         return node instanceof AggregateExpression || node instanceof Grouping || node instanceof GroupingID;
     }
 
-    /** Above the aggregate, Spark wraps a column of its input until it has seen how that is used. */
+    /**
+     * Whether an expression equals a grouping key. It ignores {@code TempResolvedColumn}, in which Spark wraps an input
+     * column above the aggregate until it knows how the column is used.
+     */
     private boolean isKey(Expression node) {
         return node.resolved()
                 && keys.stream()

@@ -14,7 +14,10 @@ import org.slf4j.Logger;
 import org.slf4j.LoggerFactory;
 import scala.collection.immutable.Seq;
 
-/** Adds functions, the rule and the strategy that batch them, and the operators' own planning to a session. */
+/**
+ * Installs GpuOps in a session: the functions, the rule and the strategy that batch their calls, and the operators' own
+ * planning.
+ */
 public final class Installer {
     private static final Logger LOG = LoggerFactory.getLogger(Installer.class);
     private static final Rule<LogicalPlan> RULE = new LiftCalls();
@@ -28,29 +31,31 @@ public final class Installer {
         }
     }
 
-    /** What operators add to the planning. Their optimizer rules run after Spark's, and before calls are batched. */
+    /**
+     * The optimizer rules and strategies that operators add. The rules run after Spark's, and before calls are batched.
+     */
     public record Planning(List<Rule<LogicalPlan>> rules, List<SparkStrategy> strategies) {}
 
     private Installer() {}
 
-    /** For a session that is being built. */
+    /** Installs into the extensions of a session that is being built. */
     public static void install(SparkSessionExtensions extensions, List<SqlFunction> functions, Planning more) {
         functions.forEach(function -> extensions.injectFunction(function.registration()));
         extensions.injectResolutionRule(session -> RESOLUTION);
-        // No extension point comes late enough for our rule. But Spark calls this builder before it reads the session's
-        // extra optimizations, which do.
+        // No extension point runs late enough for our rule, but the session's extraOptimizations do. Spark calls this
+        // builder before it reads them, so the builder adds our rule there.
         extensions.injectOptimizerRule(session -> {
             addPlanning(session, more);
             return new NoChange();
         });
     }
 
-    /** For a session that is running. */
+    /** Installs into a session that is already running. */
     public static void install(SparkSession session, List<SqlFunction> functions, Planning more) {
-        // This calls the builder above, if the session has our extensions.
+        // If the session has our extensions, this runs the builder that the other install method injects.
         session.sessionState().optimizer().extendedOperatorOptimizationRules();
         if (!session.experimental().extraOptimizations().contains(RULE)) {
-            // Spark's own code knows under which names each of its versions registers a function.
+            // Register through Spark's own code, since the names under which a function is registered vary by version.
             SparkSessionExtensions extensions = new SparkSessionExtensions();
             functions.forEach(function -> extensions.injectFunction(function.registration()));
             extensions.registerFunctions(session.sessionState().functionRegistry());
@@ -59,7 +64,10 @@ public final class Installer {
         addResolution(session.sessionState().analyzer());
     }
 
-    /** A running session's analyzer takes no more rules, but it reads this field anew for each query. */
+    /**
+     * Adds our resolution rule by reflection. A running session's analyzer has no API for adding rules, but it reads
+     * its {@code extendedResolutionRules} field anew for each query.
+     */
     private static synchronized void addResolution(Analyzer analyzer) {
         Seq<Rule<LogicalPlan>> rules = analyzer.extendedResolutionRules();
         if (rules.contains(RESOLUTION)) {

@@ -23,7 +23,10 @@ import scala.Option;
 final class LiftAggregates {
     private LiftAggregates() {}
 
-    /** Calls on a group's keys or aggregates run after it, so they move into a projection above. */
+    /**
+     * Moves calls on a group's keys or aggregate results into a projection above the aggregate, since they run after
+     * it.
+     */
     static LogicalPlan splitOffCallsOnResults(Aggregate aggregate) {
         List<NamedExpression> below = new ArrayList<>();
         List<Expression> above = new ArrayList<>();
@@ -53,9 +56,9 @@ final class LiftAggregates {
     }
 
     /**
-     * Adds a node below that computes each {@link GpuAggregate}'s partial results, which the aggregate then only merges.
-     * A partial result travels in a copy of its group's first row, so the keys need no rewriting. Other aggregates get a
-     * filter that skips that copy.
+     * Adds a node below the aggregate that computes each {@link GpuAggregate}'s partial results, which the aggregate
+     * then only merges. A partial result is output in a copy of its group's first row, so the grouping keys need no
+     * rewriting. Other aggregate functions get a filter that skips that copy.
      */
     static LogicalPlan addPartialNode(Aggregate aggregate) {
         List<AggregateExpression> all = new ArrayList<>();
@@ -84,7 +87,7 @@ final class LiftAggregates {
         }
         Expression isInputRow = new IsNull(collector.calls.get(0).toAttribute());
         for (AggregateExpression call : all) {
-            // To a distinct aggregate, the copy of a row changes nothing.
+            // A DISTINCT aggregate needs no filter, since a duplicate row does not change its result.
             if (!runsInBatches(call) && !call.isDistinct()) {
                 Expression filter = call.filter().isEmpty()
                         ? isInputRow

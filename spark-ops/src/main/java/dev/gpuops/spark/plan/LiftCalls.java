@@ -29,15 +29,16 @@ import org.apache.spark.sql.internal.SQLConf;
 final class LiftCalls extends Rule<LogicalPlan> {
     @Override
     public LogicalPlan apply(LogicalPlan plan) {
-        // A correlated subquery passes through here again, as a join in its outer query.
+        // Skip a correlated subquery: this rule sees it again later, as a join in its outer query.
         LogicalPlan lifted = plan instanceof Subquery subquery && subquery.correlated() ? plan : lift(plan);
         return Scala.isSame(lifted, plan) ? plan : ColumnPruner.prune(lifted, plan.outputSet());
     }
 
-    /** A plan with the same rows and columns, whose calls run in batches. */
+    /** Returns a plan with the same rows and columns, whose calls run in batches. */
     private static LogicalPlan lift(LogicalPlan plan) {
         if (plan.expressions().exists(expression -> Scala.anywhere(expression, LiftCalls::readsFileName))) {
-            // Reading ahead would change what these see, so they come first, and nothing below them is batched.
+            // Batching reads ahead, which would change what input_file_name() and the input_file_block functions
+            // return. So those are evaluated before the calls, and nothing below them is batched.
             return plan instanceof Project project && hasCall(project) ? liftOverFileNames(project) : plan;
         }
         if (plan instanceof UnionLoop) {
@@ -65,8 +66,8 @@ final class LiftCalls extends Rule<LogicalPlan> {
     }
 
     /**
-     * Moves a projection with calls from between a limit and its sort to above the limit. Spark plans the two as a top k
-     * only if no node of ours is between them.
+     * Moves a projection with calls from between a limit and its sort to above the limit. Spark plans a limit over a
+     * sort as a top k only if none of our nodes is between them.
      */
     private static LogicalPlan projectAfterTopK(LogicalPlan plan) {
         List<LogicalPlan> limits = new ArrayList<>();
@@ -92,7 +93,10 @@ final class LiftCalls extends Rule<LogicalPlan> {
         return plan;
     }
 
-    /** Adds one node for each layer of calls that feed each other through Spark's own expressions. */
+    /**
+     * Lifts the calls in this node's own expressions. Where calls feed each other through Spark's expressions, each
+     * layer of calls gets its own {@code GpuNode}.
+     */
     private static LogicalPlan liftOwnCalls(LogicalPlan plan) {
         if (!hasCall(plan)) {
             return plan;

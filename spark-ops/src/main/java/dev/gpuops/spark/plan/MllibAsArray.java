@@ -25,7 +25,7 @@ public final class MllibAsArray extends InterpretedExpression {
         this.codec = codec;
     }
 
-    /** Gives any other expression back as it is. */
+    /** Wraps an expression of an MLlib type in this conversion. Any other expression is returned unchanged. */
     static Expression of(Expression value) {
         return value.dataType() instanceof UserDefinedType<?> user && MllibCodec.isMllib(user.userClass())
                 ? new MllibAsArray(MllibCodec.of(user.userClass(), true), Scala.seqOf(value))

@@ -3,7 +3,10 @@ package dev.gpuops.spark.plan;
 import org.apache.spark.sql.catalyst.plans.logical.LogicalPlan;
 import org.apache.spark.sql.catalyst.rules.Rule;
 
-/** The analyzer's rule for what depends on a call's surroundings, which the function that builds the call cannot see. */
+/**
+ * The analyzer rule that resolves what depends on the plan around a call: column names and grouping keys. The function
+ * builder sees only the call's arguments, so it cannot do this.
+ */
 final class ResolveCalls extends Rule<LogicalPlan> {
     @Override
     public LogicalPlan apply(LogicalPlan plan) {

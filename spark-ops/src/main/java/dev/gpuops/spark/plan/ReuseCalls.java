@@ -35,7 +35,8 @@ final class ReuseCalls {
     }
 
     private Expression replace(Expression tree) {
-        // The node below may compute a nest of calls at once, or from an inner call's result.
+        // A node below may compute nested calls as a whole, or from the inner call's result. So look for a match both
+        // before and after replacing the children.
         return resultOf(resultOf(tree).mapChildren(this::replace));
     }
 
@@ -67,7 +68,9 @@ final class ReuseCalls {
         return null;
     }
 
-    /** The call in terms of a projection's input, as Spark writes it when it pushes a filter through. */
+    /**
+     * Rewrites a call in terms of a projection's input, as Spark does when it pushes a filter through the projection.
+     */
     private static Expression withoutAliases(Expression call, Project project) {
         return Scala.replace(call, part -> {
             int column = part instanceof Attribute named ? project.output().indexWhere(named::semanticEquals) : -1;
@@ -75,7 +78,10 @@ final class ReuseCalls {
         });
     }
 
-    /** Whether a node can pass a further column of this child on, and never pads that child's rows with NULLs. */
+    /**
+     * Whether a node can pass on an extra column from the child at this index, and never pads that child's side with
+     * NULLs.
+     */
     private static boolean keepsValues(LogicalPlan plan, int child) {
         if (plan instanceof Join join) {
             return join.joinType() instanceof InnerLike

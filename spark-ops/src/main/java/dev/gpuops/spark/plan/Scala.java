@@ -51,7 +51,7 @@ public final class Scala {
         return scala.reflect.ClassTag$.MODULE$.apply(type);
     }
 
-    /** Scala's sequences are covariant, which Java cannot see. */
+    /** Casts a sequence's element type. Scala's sequences are covariant, but Java's type checker does not know that. */
     @SuppressWarnings("unchecked")
     public static <T> Seq<T> cast(Seq<?> seq) {
         return (Seq<T>) seq;
@@ -61,7 +61,10 @@ public final class Scala {
         return tree.exists(test::test);
     }
 
-    /** Replaces each subtree for which {@code replace} gives another, and does not look inside those. */
+    /**
+     * Replaces, top down, each subtree for which {@code replace} returns a different object. It does not descend into
+     * replacements.
+     */
     public static Expression replace(Expression tree, UnaryOperator<Expression> replace) {
         Expression replaced = replace.apply(tree);
         return isSame(replaced, tree) ? tree.mapChildren(child -> replace(child, replace)) : replaced;

@@ -17,12 +17,16 @@ import org.jspecify.annotations.Nullable;
 import scala.collection.Iterator;
 
 /**
- * Groups the rows of a {@link GpuPartialAggregateExec} by its keys. Only so many groups have a state on the device. The rows
- * of any further group wait in Spark's sorter, which takes its memory from the task's share and can spill. They come back
- * after all others, group by group, so that each group still gives one result.
+ * Groups the rows of a {@link GpuPartialAggregateExec} by its keys. Only a limited number of groups have a state on the
+ * device. The rows of any further group are set aside in Spark's external sorter, which uses the task's execution
+ * memory and can spill. Those rows are replayed after the rest of the input, group by group, so that each group still
+ * gives one result.
  */
 final class SpillingGroups implements Grouping {
-    /** Rows are sorted by their prefix alone. Keys with the same hash merely share a turn on the device. */
+    /**
+     * Treats all records as equal, so rows are sorted by their prefix alone: the key's hash, then the arrival order. A
+     * hash collision only means that the colliding groups are on the device at the same time.
+     */
     private static final class AllEqual extends RecordComparator {
         @Override
         public int compare(

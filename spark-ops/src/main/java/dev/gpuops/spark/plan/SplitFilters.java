@@ -46,8 +46,9 @@ final class SplitFilters {
     private SplitFilters() {}
 
     /**
-     * One filter for each condition with a call, in their order. A condition without one goes ahead of the calls if it
-     * cannot fail or only reads partition columns. There it spares the device rows, and still reaches the data source.
+     * Splits a filter into a chain of filters, with one for each predicate that has a call, in their original order. A
+     * predicate without a call moves ahead of the calls if it cannot fail or reads only partition columns. There it
+     * reduces the rows sent to the device, and can still be pushed down to the data source.
      */
     static LogicalPlan split(Filter filter) {
         List<Expression> conditions = Scala.list(filter.splitConjunctivePredicates(filter.condition()));

@@ -16,10 +16,10 @@ import scala.Tuple3;
 import scala.collection.immutable.Seq;
 
 /**
- * A SQL function: its arguments, its manual, and how a call becomes an expression.
+ * A SQL function: its arguments, its documentation, and how a call becomes an expression.
  *
  * @param example a query that {@code DESCRIBE FUNCTION EXTENDED} shows, with {@code exampleResult}
- * @param builder its errors fail the analysis, with the function's name put before them
+ * @param builder builds a call's expression. Its errors fail the analysis, prefixed with the function's name.
  */
 public record SqlFunction(
         String name,

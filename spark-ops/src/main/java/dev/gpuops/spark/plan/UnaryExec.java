@@ -10,7 +10,7 @@ import org.apache.spark.sql.execution.metric.SQLMetric;
 import org.jspecify.annotations.Nullable;
 import scala.collection.immutable.Seq;
 
-/** A physical node of ours, with one child and the {@link Metrics} that all of them report. */
+/** The base class of our physical nodes that have one child. It holds the {@link Metrics} that they all report. */
 public abstract class UnaryExec extends SparkPlan implements CaseClass {
     private static final long serialVersionUID = 1L;
 
@@ -21,12 +21,15 @@ public abstract class UnaryExec extends SparkPlan implements CaseClass {
         this.child = child;
     }
 
-    /** The child's column batches if it has them, else its rows. Spark's conversions between the two are left out. */
+    /**
+     * Executes the child, as columnar batches if it produces them and otherwise as rows. Spark's conversion nodes
+     * between the two formats are bypassed.
+     */
     protected final RDD<Object> input() {
         return rowsOrBatches(child);
     }
 
-    /** The same, for a node that cannot extend this class. */
+    /** The static form of {@code input()}, for a node that cannot extend this class. */
     @SuppressWarnings("unchecked")
     public static RDD<Object> rowsOrBatches(SparkPlan child) {
         SparkPlan source = child instanceof WholeStageCodegenExec stage ? stage.child() : child;

@@ -22,19 +22,20 @@ import scala.collection.Iterator;
 import scala.collection.immutable.Seq;
 
 /**
- * A call as the user wrote it. The expression itself has only its operands as children: its options, and a kernel's body,
- * are in its computation. This is a tag on that expression, so Catalyst copies it along and leaves it out of comparisons.
+ * A call as the user wrote it. The call's expression has only the operands as children: the options, and a kernel's
+ * body, are in its computation. This record is attached to that expression as a tree node tag, so Catalyst copies it
+ * with the expression and ignores it in comparisons.
  */
 record WrittenCall(SqlFunction function, List<Expression> arguments) {
     private static final TreeNodeTag<WrittenCall> TAG = new TreeNodeTag<>("gpuops.writtenCall");
 
-    /** A longer text of an argument, as that of a constant matrix, is cut short in names and plans. */
+    /** Argument text longer than this, such as that of a constant matrix, is truncated in column names and plans. */
     private static final int LONGEST_TEXT = 256;
 
     private static final int KEPT_TEXT = 40;
 
     static Optional<WrittenCall> of(Expression expression) {
-        // A rule that replaces a call hands its tags to whatever takes its place.
+        // A rule that replaces a call copies the call's tags to the replacement, so check the expression's class too.
         return (expression instanceof GpuCall || expression instanceof GpuAggregate)
                         && expression.getTagValue(TAG).isDefined()
                 ? Optional.of(expression.getTagValue(TAG).get())
@@ -46,14 +47,20 @@ record WrittenCall(SqlFunction function, List<Expression> arguments) {
         return call;
     }
 
-    /** The SQL from which Spark makes a column's name. It has only the operands, since programs rely on such names. */
+    /**
+     * The SQL text from which Spark derives a column's name. It lists only the operands and no options, since programs
+     * rely on these names.
+     */
     static String sqlOf(String name, String quantifier, Seq<Expression> operands) {
         return Scala.list(operands).stream()
                 .map(operand -> shortened(operand.sql()))
                 .collect(Collectors.joining(", ", name + "(" + quantifier, ")"));
     }
 
-    /** What a plan shows in a call's parentheses: the arguments as written, with each operand as it is now. */
+    /**
+     * The arguments that a printed plan shows for a call: as the user wrote them, but with each operand's current
+     * expression.
+     */
     static Iterator<Object> argumentsInPlan(Expression call, List<Computation.Operand> operands) {
         List<String> names = operands.stream().map(Computation.Operand::name).collect(Collectors.toList());
         List<Expression> children = new ArrayList<>(Scala.list(call.children()));
@@ -69,7 +76,7 @@ record WrittenCall(SqlFunction function, List<Expression> arguments) {
                             + shortened(children.remove(operand).toString()));
                 }
             }
-            // What is left are a kernel's gate and inputs.
+            // The remaining children are a kernel's gate (the operand that is NULL in the rows to skip) and its inputs.
             children.removeIf(Literal.class::isInstance);
         });
         String lead = texts.isEmpty() ? "" : "reads ";
@@ -86,7 +93,7 @@ record WrittenCall(SqlFunction function, List<Expression> arguments) {
                 .sql();
     }
 
-    /** Empty where Spark's own SQL will do. */
+    /** The text of one node for a column's name, or the empty string if Spark's own SQL text should be used. */
     private static String textOfNode(Expression node) {
         if (node instanceof AggregateExpression aggregate
                 && of(aggregate.aggregateFunction()).isPresent()) {
@@ -135,7 +142,7 @@ record WrittenCall(SqlFunction function, List<Expression> arguments) {
                 + shortened(fullText(given instanceof NamedArgumentExpression named ? named.value() : given));
     }
 
-    /** The hash keeps two long texts apart. */
+    /** Truncates a long text, and appends its hash so that two long texts with the same beginning stay distinct. */
     private static String shortened(String text) {
         return text.length() <= LONGEST_TEXT
                 ? text

@@ -12,7 +12,10 @@ import org.apache.spark.SparkConf;
 import org.slf4j.Logger;
 import org.slf4j.LoggerFactory;
 
-/** Reads how Spark runs its executors, and finds the settings under which a job would hang or lose its containers. */
+/**
+ * Inspects how Spark runs its executors, and detects settings under which a job would hang or have its containers
+ * killed.
+ */
 public final class Deployment {
     private static final Logger LOG = LoggerFactory.getLogger(Deployment.class);
     private static final String TASK_GPUS = "spark.task.resource.gpu.amount";
@@ -20,13 +23,13 @@ public final class Deployment {
     private static final String OVERHEAD = "spark.executor.memoryOverhead";
     private static final Pattern LOCAL = Pattern.compile("local(?:\\[([0-9]+|\\*).*)?");
 
-    /** What we leave to the JVM itself, of the 384 MiB that Spark gives at least. */
+    /** The overhead left for the JVM itself, out of Spark's minimum memory overhead of 384 MiB. */
     private static final long JVM_MIB = 192;
-    /** The idle blocks of the CPU back end. */
+    /** The idle memory blocks that the CPU back end keeps for reuse. */
     private static final long POOL_MIB = 64;
-    /** A task's batches in flight, and a slice of a file. */
+    /** An allowance for each task: its batches in flight, and a slice of a file. */
     private static final long TASK_MIB = 24;
-    /** An allowance for the driver, cuBLAS and NVRTC. It has not been measured on a GPU. */
+    /** An allowance for the CUDA driver, cuBLAS and NVRTC. It has not been measured on a GPU. */
     private static final long CUDA_MIB = 768;
 
     private static final Set<String> TOLD = ConcurrentHashMap.newKeySet();
@@ -65,7 +68,10 @@ public final class Deployment {
         return master.equals("yarn") || master.startsWith("k8s:");
     }
 
-    /** What to raise, if executors run in containers that are too small for our memory off the heap. */
+    /**
+     * Returns advice to raise the memory overhead, if executors run in containers that are too small for our off-heap
+     * memory.
+     */
     public static Optional<String> overheadAdvice(SparkConf conf) {
         if (!inContainers(conf)) {
             return Optional.empty();

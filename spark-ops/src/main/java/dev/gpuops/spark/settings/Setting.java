@@ -12,8 +12,8 @@ import org.apache.spark.network.util.JavaUtils;
 /**
  * One typed setting.
  *
- * @param takes what its values look like, for the docs and for errors
- * @param parser fails with an {@link IllegalArgumentException} on any other value
+ * @param takes a description of the valid values, for the docs and for errors
+ * @param parser parses a value, and throws an {@link IllegalArgumentException} if it is not valid
  */
 public record Setting<T>(String key, String defaultValue, String takes, String meaning, Function<String, T> parser) {
     static final String PREFIX = "spark.gpuops.";

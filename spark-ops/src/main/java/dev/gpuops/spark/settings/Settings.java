@@ -22,7 +22,7 @@ import scala.jdk.javaapi.CollectionConverters;
 /**
  * All settings, read and checked on the driver and sent along with the tasks.
  *
- * @param batchBytes 0 leaves it to the device
+ * @param batchBytes the target size of a batch, or 0 to let the back end choose
  */
 public record Settings(DeviceOptions device, long batchBytes, Precision precision, List<String> compilerFlags)
         implements Serializable {
@@ -112,7 +112,7 @@ public record Settings(DeviceOptions device, long batchBytes, Precision precisio
         return parse(CollectionConverters.asJava(conf.getAllConfs()));
     }
 
-    /** The settings of an application, and over them those of this thread's session, if it has one. */
+    /** The settings of an application, overridden by those of this thread's session, if it has one. */
     public static Settings of(SparkConf conf) {
         SupportedSpark.require();
         Map<String, String> values = new HashMap<>();
@@ -123,7 +123,10 @@ public record Settings(DeviceOptions device, long batchBytes, Precision precisio
         return parse(values);
     }
 
-    /** Asked of every sort in a plan, so it reads no other setting. */
+    /**
+     * Whether {@code spark.gpuops.sql.sort} is on. This is called for every sort in a plan, so it reads no other
+     * setting.
+     */
     public static boolean sortsSql(SQLConf conf) {
         return read(SQL_SORT, conf);
     }
