@@ -8,14 +8,14 @@ import java.util.TreeSet;
 import org.jspecify.annotations.Nullable;
 
 /**
- * Cuts blocks out of a few large slabs, because the driver's allocations are slow and its frees stop the whole GPU. The
- * smallest gap that fits is used, and neighbouring gaps merge. Thread-safe.
+ * A best-fit allocator that cuts blocks out of a few large slabs, because the driver's allocations are slow and its
+ * frees stall the whole GPU. Adjacent free gaps in a slab are merged. Thread-safe.
  */
 final class Arena {
-    /** What the driver's own allocations have, and what cuBLAS needs for its fastest kernels. */
+    /** The alignment of every block. The driver's own allocations have it, and cuBLAS's fastest kernels need it. */
     static final long ALIGNMENT = 256;
 
-    /** Holds a few batches, so that little is lost at the ends. */
+    /** The default slab size. A slab holds a few batches, so that little space is wasted at its end. */
     private static final long SLAB_BYTES = 128L << 20;
 
     interface SlabSource {
@@ -58,7 +58,7 @@ final class Arena {
         return used;
     }
 
-    /** A block of at least {@code bytes}, which are above 0, or null if there is no room. */
+    /** Allocates a block of at least {@code bytes}, which must be positive. Returns null if there is no room. */
     synchronized @Nullable Extent allocate(long bytes) {
         if (bytes > limit) {
             return null;
@@ -106,7 +106,8 @@ final class Arena {
             return true;
         }
         trim();
-        // The source may have less than the limit. Small slabs would multiply, so come down to the size by steps.
+        // The source may have less free memory than the limit allows. Slabs of just the requested size would become too
+        // many, so try a quarter of the size each time until one is granted.
         for (long tried = Math.min(SLAB_BYTES, limit - reserved); tried > size; tried = tried / 4 & -ALIGNMENT) {
             if (addSlab(tried)) {
                 return true;
@@ -115,7 +116,7 @@ final class Arena {
         return addSlab(size);
     }
 
-    /** Gives back every slab that has no block in use. */
+    /** Returns to the source every slab that has no block in use. */
     synchronized void trim() {
         for (Extent whole : idleSlabs()) {
             remove(whole);
@@ -130,7 +131,10 @@ final class Arena {
                 .toList();
     }
 
-    /** Whether the source had a slab of exactly {@code bytes}, which are rounded and within the limit. */
+    /**
+     * Adds a slab of exactly {@code bytes}, and returns false if the source cannot supply it. The size must be a
+     * multiple of the alignment and fit within the limit.
+     */
     synchronized boolean addSlab(long bytes) {
         long address = source.allocate(bytes);
         if (address != 0) {

@@ -10,13 +10,18 @@ import java.util.Objects;
 
 /** Queues the kernels of {@code atomics.cu}. */
 final class AtomicKernels {
-    /** What fits the shared memory that every GPU gives a block. */
+    /** The most slots, of 8 bytes each, that a block keeps in shared memory. Every GPU gives a block that much. */
     private static final int SHARED_SLOTS = 4096;
 
-    /** A block clears and merges all its slots, so it should fold several updates for each of them. */
+    /**
+     * The number of updates that a block should apply per shared-memory slot, to pay for clearing and merging the slot.
+     */
     private static final int UPDATES_PER_SLOT = 4;
 
-    /** As many such blocks as a multiprocessor has shared memory for. More would only clear and merge more. */
+    /**
+     * The number of {@code scatterToFew} blocks that fit in a multiprocessor's shared memory. Launching more would only
+     * add clearing and merging.
+     */
     private static final int BLOCKS_PER_MULTIPROCESSOR = 6;
 
     private static final Addresses NONE = Addresses.strided(0, 0);

@@ -7,7 +7,7 @@ import java.util.Objects;
 import java.util.Set;
 import org.jspecify.annotations.Nullable;
 
-/** One stream's device memory. {@link DevicePool} decides who may call this when. */
+/** One stream's device memory. {@link DevicePool}'s lock decides which thread may call these methods, and when. */
 final class Buffers {
     private static final DeviceMemory EMPTY = new DeviceMemory() {
         @Override
@@ -49,11 +49,14 @@ final class Buffers {
         }
     }
 
-    /** Memory that a request can do without, and that holds nothing between requests. */
+    /** An optional block of memory: a request can run without it, and it holds no data between requests. */
     final class Spare {
         private Arena.@Nullable Extent block;
 
-        /** A block of {@code bytes}, or a smaller one above {@code least}, or none. */
+        /**
+         * Tries to grow the block to {@code bytes}, halving that size while the pool has no room. Returns the current
+         * block, or null if there is none and no size above {@code least} could be allocated.
+         */
         Arena.@Nullable Extent take(long bytes, long least) {
             long held = block == null ? least : block.bytes();
             for (long tried = bytes; tried > held; tried /= 2) {
@@ -83,7 +86,7 @@ final class Buffers {
     private final Set<Buffer> evicted = new LinkedHashSet<>();
     private long openBytes;
 
-    /** For one request at a time. Requests run in order, so they share it until the next fence. */
+    /** Scratch memory for one request at a time. Requests run in order, so they reuse it until the next fence. */
     final Spare scratch = new Spare();
 
     /** cuBLAS's workspace. It stays until the pool needs the room. */
@@ -100,12 +103,12 @@ final class Buffers {
         return openBytes;
     }
 
-    /** What all streams may hold together. */
+    /** The pool's limit, which applies to all streams together. */
     long poolBytes() {
         return pool.arena().limit();
     }
 
-    /** No queued work uses the result, so any CUDA stream may write to it at once. */
+    /** Allocates a buffer that no queued work uses, so any CUDA stream may write to it immediately. */
     DeviceMemory allocate(long bytes) {
         if (bytes == 0) {
             return EMPTY;
@@ -129,7 +132,7 @@ final class Buffers {
         pool.arena().trim();
     }
 
-    /** Frees all but the open buffers, for which it waits until the queued work is done. */
+    /** Frees all of this stream's pool memory except its open buffers. To do so, it waits for the queued work. */
     void reclaim() {
         releaseSpares();
         timeline.settle();
@@ -158,7 +161,7 @@ final class Buffers {
         if (evicted.isEmpty()) {
             return;
         }
-        // An eviction that failed may have left its copies under way.
+        // A failed eviction may have left its downloads in flight.
         timeline.settle();
         for (Iterator<Buffer> all = evicted.iterator(); all.hasNext(); ) {
             Buffer buffer = all.next();

@@ -8,8 +8,9 @@ import dev.gpuops.Transpose;
 import dev.gpuops.memory.Addresses;
 
 /**
- * Brings products of signed bytes to cuBLAS, which sums them exactly in 32 bits. Its tensor cores need rows along k and
- * sizes that are multiples of 16, so {@code byte_products.cu} packs the operands first, and then stores the sums.
+ * Runs products of signed bytes on cuBLAS, which sums them exactly in 32 bits. Tensor cores need operands that are
+ * contiguous along k and sizes that are multiples of 16. So {@code byte_products.cu} packs the operands before the
+ * cuBLAS call, and stores the sums into C after it.
  */
 final class ByteProducts {
     private static final int UNIT = 16;
@@ -17,7 +18,7 @@ final class ByteProducts {
     /** On smaller matrices, packing costs more than our own kernel does. */
     private static final int SHORTEST_SIDE = 32;
 
-    /** So many products of -128 by -128 still fit 32 bits. */
+    /** The most products of -128 by -128 whose sum still fits in 32 bits. */
     private static final int LONGEST_SUM = Integer.MAX_VALUE / (128 * 128);
 
     private final Launcher launcher;
@@ -36,7 +37,10 @@ final class ByteProducts {
         paddedN = padded(request.n());
     }
 
-    /** Returns false, with nothing queued, if the products do not suit cuBLAS or there is no room to pack one. */
+    /**
+     * Queues each product of the batch. Returns false, with nothing queued, if the products do not suit cuBLAS or there
+     * is no room to pack even one.
+     */
     boolean tryEach() {
         if (!suits(request.k())) {
             return false;
@@ -54,7 +58,11 @@ final class ByteProducts {
         return true;
     }
 
-    /** The same for their sum. A long one takes several rounds, unless it must be narrowed once, at its end. */
+    /**
+     * Queues the sum of the products. Returns false, with nothing queued, if the sum does not suit cuBLAS or there is
+     * too little room to pack it. A long sum takes several rounds that each add to C, so it is also refused if the
+     * overflow rule must be applied once, to the final total.
+     */
     boolean trySum() {
         int count = gemm.count();
         if (!suits((long) count * request.k())) {
@@ -83,7 +91,7 @@ final class ByteProducts {
                 && Math.max(paddedM, paddedN) <= Integer.MAX_VALUE;
     }
 
-    /** Each result is the sum of so many terms, from product {@code first} on. */
+    /** Computes {@code results} sums of {@code terms} products each, starting at product {@code first}. */
     private void multiply(int first, int results, int terms, KernelArguments output, Workspace scratch) {
         long length = (long) terms * request.k();
         int products = results * terms;

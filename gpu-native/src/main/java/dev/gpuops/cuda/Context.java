@@ -19,7 +19,10 @@ import org.slf4j.LoggerFactory;
 final class Context implements AutoCloseable {
     private static final Logger LOG = LoggerFactory.getLogger(Context.class);
 
-    /** The GPUs whose last context was ruined. Such a one may refuse to be opened, and then cannot be probed. */
+    /**
+     * The ordinals of the GPUs whose last context was lost. Retaining such a context may fail, and then there is no
+     * context to probe, so the loss is remembered here.
+     */
     private static final Set<Integer> RUINED = ConcurrentHashMap.newKeySet();
 
     private final Gpu gpu;
@@ -38,7 +41,10 @@ final class Context implements AutoCloseable {
         makeWaitsBlock();
     }
 
-    /** By default a thread spins while it waits, which takes a core from Spark. An application's own choice stays. */
+    /**
+     * Makes threads block while they wait for the GPU. By default they spin, which takes a core from Spark. If the
+     * application has already chosen a scheduling mode, that mode is kept.
+     */
     private void makeWaitsBlock() {
         int[] flags = new int[1];
         int code = JCudaDriver.cuDevicePrimaryCtxGetState(gpu.device(), flags, new int[1]);
@@ -52,13 +58,16 @@ final class Context implements AutoCloseable {
         return gpu;
     }
 
-    /** Begins every use, because threads come and go, and one thread may use several GPUs. */
+    /**
+     * Makes the context current on this thread. Every use starts with this call, because threads come and go, and one
+     * thread may use several GPUs.
+     */
     void bind() {
         requireAlive();
         check(JCudaDriver.cuCtxSetCurrent(handle), "cuCtxSetCurrent");
     }
 
-    /** Begins a clean-up. If the call fails, the probe that follows is its second try. */
+    /** Makes the context current for a clean-up, without throwing. After a failure, the probe tries to bind again. */
     void bindQuietly() {
         succeeded(JCudaDriver.cuCtxSetCurrent(handle), "cuCtxSetCurrent");
     }
@@ -77,7 +86,10 @@ final class Context implements AutoCloseable {
         }
     }
 
-    /** For a call before any work is queued, so that a caller who is told of a lack of memory can safely try again. */
+    /**
+     * Checks a call that is made before any work is queued. A lack of memory is reported as {@code OUT_OF_MEMORY},
+     * since the caller can then safely retry.
+     */
     void checkCreation(int code, String call) {
         if (code == CUDA_ERROR_OUT_OF_MEMORY) {
             fail(describe(code, call), ErrorClass.OUT_OF_MEMORY);
@@ -85,7 +97,10 @@ final class Context implements AutoCloseable {
         check(code, call);
     }
 
-    /** With {@code canRepeat}, a lack of memory is reported as that, which invites the caller to try again. */
+    /**
+     * Checks a cuBLAS status. With {@code canRepeat}, a failed allocation is reported as {@code OUT_OF_MEMORY}, which
+     * tells the caller that it may retry.
+     */
     void checkCublas(int status, String call, boolean canRepeat) {
         if (status == cublasStatus.CUBLAS_STATUS_SUCCESS) {
             return;
@@ -101,7 +116,9 @@ final class Context implements AutoCloseable {
         fail(failure, isFull ? ErrorClass.OUT_OF_MEMORY : ErrorClass.DEVICE_FAILURE);
     }
 
-    /** For a call that we can do without. A failure is logged, and one that ruined the context fails the next use. */
+    /**
+     * Checks an optional call without throwing. A failure is logged, and if the context was lost, its next use throws.
+     */
     boolean succeeded(int code, String call) {
         if (code != CUDA_SUCCESS && loss == null) {
             probe(call);
@@ -123,8 +140,9 @@ final class Context implements AutoCloseable {
     }
 
     /**
-     * Finds out whether a failed call has ruined the context. Its code does not tell: the manual is silent on several, and
-     * cuBLAS has none for it. A sound context may report an earlier failure once, but a ruined one fails every time.
+     * Finds out whether a failed call has left the context unusable. The call's status code does not tell: the manual
+     * is silent on several codes, and cuBLAS has no status for a lost context. So this synchronizes up to twice: a
+     * healthy context may report an earlier failure once, but a lost one fails every time.
      */
     private void probe(String call) {
         int code = CUDA_SUCCESS;

@@ -38,7 +38,7 @@ final class Copies {
                 shape);
     }
 
-    /** For a kernel that takes the two batches, their count, and {@code more}. */
+    /** Launches a kernel whose arguments are the source and target batches, the member count, and {@code more}. */
     private static void launch(
             Launcher launcher,
             String kernel,

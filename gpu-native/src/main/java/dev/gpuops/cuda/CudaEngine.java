@@ -19,17 +19,23 @@ import java.util.Locale;
 import java.util.concurrent.TimeUnit;
 import jcuda.driver.JCudaDriver;
 
-/** A GPU as a device: what its streams share. Only {@link CudaLoader} may load this class. */
+/** The engine of one GPU, which owns what its streams share. Only {@link CudaLoader} may load this class. */
 public final class CudaEngine implements Engine {
-    /** Large enough to hide the cost of calls. */
+    /** The largest batch size, which is large enough to amortize the overhead of CUDA calls. */
     private static final long BATCH_BYTES = 40L << 20;
-    /** For the reserves of some sixty streams, which are outside the pool as cuBLAS's own workspace is. */
+    /**
+     * The part of the budget set aside for the fixed reserves of about sixty streams. Like cuBLAS's own workspace,
+     * those are allocated outside the pool.
+     */
     private static final long STREAMS_BYTES = 2L << 20;
-    /** For each permit: two batches in flight, scratch memory, and operands that stay. */
+    /** The pool memory for each permit, in batches: two in flight, scratch memory, and resident operands. */
     private static final int BATCHES_PER_PERMIT = 4;
-    /** What the known-answer tests need. */
+    /** The smallest pool limit, which is the memory that the known-answer tests need. */
     private static final long LEAST_DEVICE_BYTES = 128 << 10;
-    /** Far longer than queuing a batch takes, so that only a thread that has turned to other things loses its turn. */
+    /**
+     * How long a thread's permit is protected in the middle of a batch. Queuing a batch takes far less time, so only a
+     * thread that has moved on to other work loses its permit.
+     */
     private static final long GRACE_NANOS = TimeUnit.MILLISECONDS.toNanos(200);
 
     final Context context;
@@ -76,7 +82,7 @@ public final class CudaEngine implements Engine {
         largestBatch = Math.max(1, Math.min(BATCH_BYTES, limit / BATCHES_PER_PERMIT / options.concurrentStreams()));
     }
 
-    /** Tries each library in turn, so that a machine that cannot work says so now and not in the middle of a job. */
+    /** Opens the GPU and exercises each library, so that a broken set-up fails now and not in the middle of a job. */
     public static Engine open(DeviceOptions options) {
         Library.loadDriver(options.libraryPath());
         Gpu gpu = Gpu.find(options.ordinal());
@@ -118,7 +124,7 @@ public final class CudaEngine implements Engine {
         return Gpu.ordinalOf(uuid);
     }
 
-    /** A cuBLAS that has no kernels for this GPU says so only when it is given work. */
+    /** Runs a 1x1 product, since a cuBLAS with no kernels for this GPU reports that only when it is given work. */
     private void tryProduct() {
         try (Queue queue = openQueue();
                 DeviceMemory memory = queue.allocate(2 * Float.BYTES)) {
@@ -184,7 +190,7 @@ public final class CudaEngine implements Engine {
         closed = true;
         context.bindQuietly();
         host.close();
-        // It goes first, since it still names a stream.
+        // Close the cuBLAS handle before the streams, since it still refers to one of them.
         cublas.close();
         idleHandles.forEach(StreamHandles::close);
         pool.close();

@@ -19,9 +19,10 @@ import org.jspecify.annotations.Nullable;
 /**
  * Defines JCuda, and the rest of this package, in a class loader of their own.
  *
- * <p>Left to itself, JCuda unpacks its JNI libraries to fixed names in the temporary folder. A second JVM can then map a
- * half-written file and crash, and a second class loader is refused the file. As JCuda's loader we are asked first, and
- * answer with a private copy. It also keeps this JCuda apart from any other that the application has.
+ * <p>By default, JCuda unpacks its JNI libraries to fixed names in the temporary folder. A second JVM can then map a
+ * half-written file and crash, and a second class loader is refused the file. Because this loader defines JCuda, the
+ * JVM asks it for each library first, and it answers with a private copy. The loader also keeps our JCuda apart from
+ * any other JCuda that the application has.
  */
 public final class CudaLoader extends ClassLoader {
     private static final String PACKAGE = CudaLoader.class.getPackageName() + ".";
@@ -58,7 +59,7 @@ public final class CudaLoader extends ClassLoader {
                             + " with their natives for linux-x86_64, on the class path.",
                     cause);
         } finally {
-            // What has been loaded stays mapped.
+            // The temporary files can go: a library that has been loaded stays mapped.
             INSTANCE.temporary.removeIf(File::delete);
         }
     }
@@ -91,8 +92,8 @@ public final class CudaLoader extends ClassLoader {
     }
 
     /**
-     * Writes an edited copy of one of JCuda's JNI libraries, which {@code System.loadLibrary(name)} then loads. It is public
-     * because its callers, being of another class loader, are in another package at run time.
+     * Writes an edited copy of one of JCuda's JNI libraries, which {@code System.loadLibrary(name)} then loads. This
+     * method is public because its callers have another class loader, and so are in another package at run time.
      */
     public static synchronized void unpack(String name, Consumer<byte[]> edit) {
         String fileName = System.mapLibraryName(name);

@@ -18,14 +18,17 @@ import java.util.concurrent.ConcurrentHashMap;
 record CudaProgram(String name, String source, List<String> flags) {
     private static final Map<List<String>, CudaProgram> OURS = new ConcurrentHashMap<>();
 
-    /** A {@code .cu} resource of this package, after the {@code definitions} that it takes as template arguments. */
+    /**
+     * The program for a {@code .cu} resource of this package. {@code definitions} is prepended to the source, and
+     * supplies the types and constants that act as its template arguments.
+     */
     static CudaProgram of(String resource, String definitions) {
         return OURS.computeIfAbsent(
                 List.of(resource, definitions),
                 key -> new CudaProgram(resource, definitions + "\n#line 1\n" + read(resource), List.of()));
     }
 
-    /** Ours are few. Users can make any number. */
+    /** Whether this is a built-in program. There are few of those, whereas users can generate any number. */
     boolean isOurs() {
         return OURS.containsValue(this);
     }
@@ -38,7 +41,7 @@ record CudaProgram(String name, String source, List<String> flags) {
         }
     }
 
-    /** A real or integer type in C++. */
+    /** The C++ name of a real or integer type. */
     static String nameOf(ElementType type) {
         if (!type.isInteger()) {
             return type == ElementType.FLOAT32 ? "float" : "double";

@@ -8,7 +8,7 @@ import dev.gpuops.Spi.Engine;
 import dev.gpuops.kernel.Kernel;
 import java.util.List;
 
-/** The way into the CUDA back end. It reaches whatever needs JCuda through {@link CudaLoader}. */
+/** The entry point of the CUDA back end. It calls all code that needs JCuda through {@link CudaLoader}. */
 public final class CudaProvider implements CompilingProvider {
     @Override
     public Engine open(DeviceOptions options) {

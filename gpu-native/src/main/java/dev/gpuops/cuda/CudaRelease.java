@@ -5,7 +5,7 @@ import java.util.stream.Stream;
 
 /** A major release of CUDA, whose cuBLAS and NVRTC we can use. The newest comes first. */
 enum CudaRelease {
-    /** It dropped the V100. */
+    /** CUDA 13 no longer supports the V100. */
     CUDA_13(13, 75, "nvidia-cublas nvidia-cuda-nvrtc"),
     CUDA_12(12, 70, "nvidia-cublas-cu12 nvidia-cuda-nvrtc-cu12");
 

@@ -16,9 +16,10 @@ import jcuda.driver.JCudaDriver;
 /**
  * The bounded device memory that all streams share. Thread-safe.
  *
- * <p>A stream that finds no room does not wait for others to close their buffers, which they may never do. It stops
- * them between two calls and moves their buffers to the host, from where each brings its own back. So a stream runs out
- * of memory only if its own buffers do not fit, and there is nothing to deadlock on.
+ * <p>A stream that finds no room does not wait for other streams to close their buffers, which they may never do. It
+ * pauses those streams between calls and evicts their buffers to the host. Each stream restores its own buffers when it
+ * next needs them. So a stream runs out of memory only if its own buffers do not fit, and streams cannot deadlock over
+ * memory.
  */
 final class DevicePool implements AutoCloseable {
     /** Thrown before a call has queued any work, so that the call can be made again. */
@@ -35,7 +36,7 @@ final class DevicePool implements AutoCloseable {
 
     private final Arena arena;
     private final Set<Buffers> tenants = ConcurrentHashMap.newKeySet();
-    /** Every call holds this for reading. The one that holds it for writing may touch any stream. */
+    /** Every stream call holds the read lock. The thread that holds the write lock may change any stream's state. */
     private final ReadWriteLock gate = new ReentrantReadWriteLock();
 
     DevicePool(Context context, long limit) {
@@ -58,7 +59,10 @@ final class DevicePool implements AutoCloseable {
         return block;
     }
 
-    /** Runs a call that changes a stream's state but needs none of its buffers. */
+    /**
+     * Runs a call that changes a stream's state but does not need its buffers on the device. No other thread can evict
+     * the stream meanwhile.
+     */
     <T> T undisturbed(Supplier<T> call) {
         gate.readLock().lock();
         try {
@@ -118,7 +122,10 @@ final class DevicePool implements AutoCloseable {
         throw outOfMemory(tenant, bytes);
     }
 
-    /** Leaves one slab, into which the tenant's buffers come back with no gaps. */
+    /**
+     * Defragments the pool: evicts the tenant's buffers, frees the idle slabs, and tries to allocate one slab into
+     * which those buffers are restored with no gaps.
+     */
     private void compact(Buffers tenant) {
         tenant.evict();
         arena.trim();

@@ -6,9 +6,12 @@ import java.util.Arrays;
 import java.util.List;
 import jcuda.driver.JCudaDriver;
 
-/** Brings an error that a kernel finds in the data to the fence that covers it. {@code Fault} is the device's side. */
+/**
+ * Carries an error that a kernel finds in the data to the next fence, which throws it when awaited. {@code Fault} in
+ * {@code runtime.cuh} is the device side.
+ */
 final class Faults {
-    /** The code of the request that raised the fault, or 0, and four words of detail. */
+    /** The words in the fault slot: the code of the request that raised the fault (0 if none), and four of detail. */
     private static final int SLOT_WORDS = 5;
 
     static final long SLOT_BYTES = SLOT_WORDS * Long.BYTES;
@@ -34,7 +37,7 @@ final class Faults {
         this.transfers = transfers;
     }
 
-    /** The {@code Fault} for a kernel that is about to be queued. */
+    /** Registers {@code thrower} for a kernel that is about to be queued, and returns its {@code Fault} argument. */
     KernelArguments expect(Thrower thrower) {
         if (throwers.isEmpty()) {
             context.check(
@@ -46,7 +49,10 @@ final class Faults {
         return KernelArguments.of(handles.faultSlot(), throwers.size());
     }
 
-    /** Queues the reading of the slot. Once that is done, the result throws what was raised, if anything was. */
+    /**
+     * Queues a download of the fault slot. Run the returned action once that work has completed: it throws the error
+     * that a kernel raised, if any.
+     */
     Runnable read() {
         if (throwers.isEmpty()) {
             return () -> {};
@@ -69,7 +75,7 @@ final class Faults {
         };
     }
 
-    /** Comes after a fence has taken over what was expected so far. */
+    /** Forgets the registered throwers. Call it after a fence has captured them with {@code read}. */
     void clear() {
         throwers.clear();
     }

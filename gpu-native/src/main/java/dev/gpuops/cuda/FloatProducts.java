@@ -8,9 +8,12 @@ import dev.gpuops.Spi.Gemm;
 import dev.gpuops.Transpose;
 import dev.gpuops.memory.Addresses;
 
-/** Brings real and complex products, and their sums, to as few cuBLAS calls as it can. */
+/** Runs real and complex products, and their sums, in as few cuBLAS calls as possible. */
 final class FloatProducts implements ProductKernels {
-    /** cuBLAS cannot see into a table, so on tensor cores it takes every entry to be aligned to this. */
+    /**
+     * The alignment that cuBLAS assumes, on tensor cores, of every pointer in a batch's pointer table. It cannot check
+     * the pointers, because the table is on the device.
+     */
     private static final long TENSOR_ALIGNMENT = 16;
 
     private static final long THREE_POINTERS = 3L * Long.BYTES;
@@ -62,7 +65,7 @@ final class FloatProducts implements ProductKernels {
                 .and(factor(beta));
     }
 
-    /** Operands that lie under each other, each as k rows, make the sum one product with a long k. */
+    /** Computes the sum as one product with a long k, by stacking the operands vertically, each as k rows. */
     @Override
     public void sum() {
         if (request.k() == 0) {
@@ -115,8 +118,8 @@ final class FloatProducts implements ProductKernels {
     }
 
     /**
-     * Whether this is a matrix by its own transpose, of which syrk computes only half. Where the triangle has too few tiles
-     * to fill the device, a long k is left to gemm, which can cut it into parts.
+     * Whether to use syrk, which computes only one triangle of the product of a matrix and its own transpose. If the
+     * triangle has too few tiles to fill the device, a long k is left to gemm, which can split along k.
      */
     private boolean suitsSyrk(long k) {
         long across = Launcher.divideUp(request.n(), TILE);
@@ -126,7 +129,10 @@ final class FloatProducts implements ProductKernels {
                 && (k <= request.n() || across * (across + 1) / 2 >= launcher.multiprocessors());
     }
 
-    /** With one B for all, matrices A that lie under each other are one matrix, and so are their results. */
+    /**
+     * Whether the batch can run as one tall product. That is so if all products share one B, and the A matrices are
+     * contiguous and so form one matrix, as do the results.
+     */
     private boolean isOneTallProduct() {
         int count = gemm.count();
         return gemm.b().isShared()
@@ -168,7 +174,7 @@ final class FloatProducts implements ProductKernels {
         return target;
     }
 
-    /** Our own kernel, because here A and B may have no memory at all. */
+    /** Computes {@code C = beta * C} for k = 0. It uses our own kernel, because A and B may have no memory at all. */
     private void scale(int count) {
         long elements = (long) request.m() * request.n();
         long tableBytes = Launcher.tableBytes(gemm.c());

@@ -28,11 +28,11 @@ record Gpu(CUdevice device, int ordinal, String name, int architecture, int mult
     private static final int NAME_BYTES = 256;
     private static final String VISIBLE = "CUDA_VISIBLE_DEVICES";
 
-    /** Starts the driver, and gives its version. */
+    /** Initializes the driver, and returns its version. */
     private static int start() {
         int[] version = new int[1];
         check(JCudaDriver.cuDriverGetVersion(version), "cuDriverGetVersion");
-        // Before any other call: one that an old driver lacks would end the process.
+        // Check the version first: calling a function that an old driver lacks would end the process.
         if (version[0] < OLDEST_DRIVER) {
             throw ErrorClass.BACKEND_UNAVAILABLE.error(
                     "The NVIDIA driver supports CUDA %s, but 12.0 is needed. Install driver 525 or newer.",
@@ -59,7 +59,7 @@ record Gpu(CUdevice device, int ordinal, String name, int architecture, int mult
         int count = count();
         String visible = System.getenv(VISIBLE);
         boolean isInstance = uuid.startsWith("MIG-");
-        // JCuda has only the first cuDeviceGetUuid, which gives every MIG instance the UUID of its whole GPU.
+        // JCuda binds only version 1 of cuDeviceGetUuid, which gives every MIG instance the UUID of its whole GPU.
         List<String> seen = isInstance
                 ? Stream.of(String.valueOf(visible).split(",", -1)).limit(count).toList()
                 : IntStream.range(0, count).mapToObj(Gpu::uuidOf).toList();

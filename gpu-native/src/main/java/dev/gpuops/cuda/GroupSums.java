@@ -4,8 +4,8 @@ import dev.gpuops.Spi.Gemm;
 import java.util.Arrays;
 
 /**
- * Queues the sums of many groups of products. A call for a small group would cost more than its arithmetic, so small ones
- * share a launch, with a thread for each element of each sum. A large group is a request of its own.
+ * Queues the sums of many groups of products. For a small group, a launch would cost more than the arithmetic, so small
+ * groups share one launch, with a thread for each element of each sum. A large group is a request of its own.
  */
 final class GroupSums {
     private static final long MOST_ELEMENTS = 64 * 64;
@@ -21,7 +21,7 @@ final class GroupSums {
         long groupBytes = Launcher.tableBytes(gemm.c()) + Long.BYTES;
         for (int group = 0, groups; group < ends.length; group += groups) {
             int first = start(ends, group);
-            // Asked anew each time, since a large group may have exchanged the block.
+            // Get the scratch memory again in each iteration, since a large group may have replaced the scratch block.
             Workspace tables = launcher.scratch(gemm.count() * productBytes + ends.length * groupBytes);
             groups = 0;
             for (int next = group; elements <= MOST_ELEMENTS && next < ends.length; next++, groups++) {

@@ -13,7 +13,7 @@ import org.jspecify.annotations.Nullable;
 /** Host memory for copies: pinned up to a limit, and pageable beyond it. Thread-safe. */
 final class HostPool implements AutoCloseable {
 
-    /** Counts its holders, so that a copy in flight keeps it whatever happens to the Arrow buffer around it. */
+    /** A reference-counted block, so that a copy in flight keeps it alive even if its Arrow buffer is closed. */
     final class PooledBlock implements HostBlock {
         private final long address;
         private final long bytes;
@@ -82,7 +82,7 @@ final class HostPool implements AutoCloseable {
         return new PooledBlock(HostBlock.allocatePageable(bytes), bytes, null);
     }
 
-    /** The block around an address, or null if the memory is not from this pool. */
+    /** The block that contains an address, or null if the memory is not from this pool. */
     @Nullable
     PooledBlock find(long address) {
         Map.Entry<Long, PooledBlock> before = blocks.floorEntry(address);

@@ -29,9 +29,9 @@ final class IntegerProducts implements ProductKernels {
     private static final int TILE = 16;
     private static final long PARTIAL_BYTES = ElementType.INT256.bytes();
 
-    /** Storing a part and adding it costs about as much as this many positions. */
+    /** The fewest positions along k in a part. Storing and adding a partial sum costs about as much as that many. */
     private static final int LEAST_SPAN = 64;
-    /** A product with a shorter k is not worth a second launch. */
+    /** The smallest k that is split into parts. A shorter product is not worth the second launch. */
     private static final int SHORTEST_TO_CUT = 1024;
     /** The most parts that one thread adds up. */
     private static final int PARTS_PER_THREAD = 32;
@@ -138,17 +138,17 @@ final class IntegerProducts implements ProductKernels {
         return results.and(request.alpha().whole(), beta.whole(), wide ? 1 : 0).and(fault);
     }
 
-    /** Whether a sum comes out the same if its parts are added to C one by one. */
+    /** Whether adding partial sums to C one by one gives the same result as storing their total once. */
     boolean canAddToResult() {
         return wide || wraps;
     }
 
-    /** Into how many parts to cut so many sums of this length, so that the device is busy. */
+    /** The number of parts to split each of {@code sums} sums of {@code length} positions into, to fill the device. */
     private int partsFor(long sums, long length) {
         return (int) Math.max(1, Math.min(launcher.busyThreads() / sums, length / LEAST_SPAN));
     }
 
-    /** For one result. */
+    /** The bytes of partial sums that one result needs. */
     private long partialBytes(int parts) {
         return parts == 1 ? 0 : parts * elements * PARTIAL_BYTES;
     }

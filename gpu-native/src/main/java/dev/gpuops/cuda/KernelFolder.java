@@ -10,14 +10,17 @@ import java.util.UUID;
 import java.util.function.Supplier;
 import org.slf4j.LoggerFactory;
 
-/** Keeps compiled kernels for later processes, in the folder that {@value #VARIABLE} names, if it is set. */
+/** A disk cache of compiled kernels for later processes, in the folder that {@value #VARIABLE} names, if it is set. */
 final class KernelFolder {
     private static final String VARIABLE = "GPUOPS_KERNEL_CACHE";
     private static final String FOLDER = System.getenv().getOrDefault(VARIABLE, "");
 
     private KernelFolder() {}
 
-    /** The image, in direct memory. {@code inputs} is all that it depends on. */
+    /**
+     * Returns the compiled image in direct memory, from the cache or else from {@code compile}. {@code inputs} is the
+     * cache key, and must cover everything that the image depends on.
+     */
     static ByteBuffer load(Supplier<String> inputs, Supplier<ByteBuffer> compile) {
         if (FOLDER.isEmpty()) {
             return compile.get();
@@ -33,7 +36,7 @@ final class KernelFolder {
         }
     }
 
-    /** Another process must never see half a file. */
+    /** Writes a temporary file and renames it, so that another process never sees a half-written file. */
     private static void store(ByteBuffer image, Path file) {
         byte[] bytes = new byte[image.capacity()];
         image.get(0, bytes);

@@ -10,7 +10,7 @@ import java.util.Locale;
 import java.util.stream.Collectors;
 import java.util.stream.IntStream;
 
-/** Writes a {@link Kernel} as CUDA C++, in the terms of {@code elementwise.cuh}. */
+/** Writes a {@link Kernel} as CUDA C++ that uses the helpers in {@code elementwise.cuh}. */
 final class KernelSource {
     static final String ENTRY = "elementwise";
 
@@ -64,8 +64,8 @@ final class KernelSource {
     }
 
     /**
-     * The steps that load the lane's own element, if the kernel is so light that it mostly waits for memory. With one load
-     * under way in each thread, such a kernel would use half of the bandwidth.
+     * Returns the steps to prefetch: those that load the lane's own element, if the kernel is light enough to be
+     * memory-bound. With only one load in flight per thread, such a kernel is expected to use half of the bandwidth.
      */
     private static List<Integer> loadsAhead(List<Kernel.Step> steps) {
         boolean isLight = steps.size() <= MOST_LIGHT_STEPS
@@ -173,7 +173,7 @@ final class KernelSource {
         if (!step.type().isReal()) {
             return step.type() == Type.BOOLEAN ? Boolean.toString(bits != 0) : whole;
         }
-        // A double prints with as many digits as tell it from its neighbours.
+        // Double.toString prints enough digits to identify the value exactly.
         String exact = Double.isFinite(real) ? Double.toString(real) : "__longlong_as_double(" + whole + ")";
         return step.type() == Type.FLOAT ? "float(" + exact + ")" : exact;
     }

@@ -27,7 +27,9 @@ final class Kernels implements AutoCloseable {
         this.context = context;
     }
 
-    /** Hands a kernel to {@code launch}, and keeps it loaded until the work that this queues is done. */
+    /**
+     * Passes a loaded kernel to {@code launch}, and keeps it loaded until the work that {@code launch} queues is done.
+     */
     void use(CudaProgram program, String kernel, Consumer<CUfunction> launch) {
         if (!modules.containsKey(program) && usersPrograms().size() >= MOST_OF_USERS) {
             unloadUsers();
@@ -49,7 +51,10 @@ final class Kernels implements AutoCloseable {
         return modules.keySet().stream().filter(program -> !program.isOurs()).toList();
     }
 
-    /** All at once, since it waits for the whole device. Those still in use come back from their compiled code. */
+    /**
+     * Unloads all users' programs at once, since unloading has to wait for the whole device. A program that is still in
+     * use is reloaded from its compiled image.
+     */
     private void unloadUsers() {
         unloading.writeLock().lock();
         try {
@@ -71,7 +76,7 @@ final class Kernels implements AutoCloseable {
     private CUmodule load(CudaProgram program) {
         ByteBuffer image = Nvrtc.compile(program, context.gpu().architecture());
         CUmodule module = new CUmodule();
-        // The plain cuModuleLoadData takes a Java array, and holds up the collector for as long as it runs.
+        // The plain cuModuleLoadData takes a Java array, and blocks garbage collection for as long as it runs.
         context.check(
                 JCudaDriver.cuModuleLoadDataEx(module, Pointer.to(image), 0, new int[0], new Pointer()),
                 "cuModuleLoadDataEx");

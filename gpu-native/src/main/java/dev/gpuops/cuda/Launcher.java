@@ -22,10 +22,10 @@ record Launcher(
     static final int BLOCK_THREADS = 256;
     static final int WARP_THREADS = 32;
 
-    /** Enough for a multiprocessor to hide the latency of memory. */
+    /** The threads that a multiprocessor needs to hide memory latency. */
     private static final long BUSY_THREADS_PER_MULTIPROCESSOR = 1024;
 
-    /** Enough to even out the multiprocessors' loads. Our kernels loop over whatever is beyond the grid. */
+    /** Caps the grid at a size that still balances the multiprocessors' loads. Our kernels use grid-stride loops. */
     private static final int BLOCKS_PER_MULTIPROCESSOR = 64;
 
     /** Launches a kernel that uses {@code forEachItem}. */
@@ -83,7 +83,7 @@ record Launcher(
                         "cuLaunchKernel of " + kernel));
     }
 
-    /** Queues a routine of cuBLAS, with a workspace from the pool if that has room, and gives its status. */
+    /** Queues a cuBLAS routine and returns its status. The workspace comes from the pool if the pool has room. */
     int callCublas(ToIntFunction<cublasHandle> routine) {
         long least = SharedHandle.LEAST_WORKSPACE_BYTES;
         Arena.Extent block = buffers.workspace.take(Math.min(cublas.workspaceBytes(), mostScratchBytes / 2), least);
@@ -93,8 +93,8 @@ record Launcher(
     }
 
     /**
-     * Memory for this request alone. It never fails, but may be as small as the stream's reserve, so a request must be
-     * able to work in rounds.
+     * Returns scratch memory for this request alone. The call never fails, but the memory may be as small as the
+     * stream's reserve, so a request must be able to work in rounds.
      */
     Workspace scratch(long wantedBytes) {
         return scratch(wantedBytes, 0);
@@ -121,7 +121,9 @@ record Launcher(
                 : KernelArguments.of(0, 0, table(members, first, count, scratch));
     }
 
-    /** Puts the addresses of those members on the device. */
+    /**
+     * Writes the addresses of {@code count} members, from {@code first} on, to a device table, and returns its address.
+     */
     long table(Addresses members, int first, int count, Workspace scratch) {
         long table = scratch.take((long) count * Long.BYTES);
         if (members.isStrided()) {

@@ -9,7 +9,10 @@ import java.util.stream.Collectors;
 import jcuda.JCudaVersion;
 import jcuda.LibUtils;
 
-/** One of NVIDIA's libraries, and the part of JCuda that binds it. A version is the number that ends a file's name. */
+/**
+ * One of NVIDIA's libraries, and the part of JCuda that binds it. A version here is the number at the end of the file
+ * name, such as 12 in {@code libcublas.so.12}.
+ */
 enum Library {
     DRIVER(
             "The NVIDIA driver",
@@ -48,7 +51,10 @@ enum Library {
                 "Install driver 525 or newer, and in a container let it see the GPU (docker run --gpus all)");
     }
 
-    /** Loads NVRTC where no GPU is known. A process keeps the first that it loads, and CUDA 12's suits every GPU. */
+    /**
+     * Loads NVRTC when the GPU is not known. It prefers CUDA 12's, which supports every GPU that we do, because a
+     * process keeps the first NVRTC that it loads.
+     */
     static void loadAnyNvrtc(List<String> folders) {
         try {
             NVRTC.load(folders, List.of(CudaRelease.CUDA_12));
@@ -57,7 +63,10 @@ enum Library {
         }
     }
 
-    /** Loads cuBLAS or NVRTC from the first place that has one of these releases, and there from the first of them. */
+    /**
+     * Loads cuBLAS or NVRTC from the first location that has any of {@code releases}. Within a location, the releases
+     * are tried in the given order.
+     */
     void load(List<String> folders, List<CudaRelease> releases) {
         load(folders, releases.stream().map(release -> release.major).toList(), CudaRelease.installAdvice(releases));
     }
@@ -78,7 +87,10 @@ enum Library {
         }
     }
 
-    /** Looks in {@code folders}, then where the dynamic linker does, then in the usual folders. Gives the version. */
+    /**
+     * Loads the library and returns its version. It looks in {@code folders}, then on the dynamic linker's search path,
+     * then in the usual install folders.
+     */
     private int search(List<String> folders, List<Integer> versions) {
         int version = preload(folders, versions);
         if (version != 0) {
@@ -99,7 +111,10 @@ enum Library {
         return bind(version);
     }
 
-    /** Gives the version that it loaded, or 0. The linker takes a loaded library for any later request by its name. */
+    /**
+     * Loads the library by its full path from the first folder that has it, and returns its version, or 0 if no folder
+     * has it. The dynamic linker then reuses the loaded library for any later request by name.
+     */
     private int preload(List<String> folders, List<Integer> versions) {
         for (String folder : folders) {
             for (int version : versions) {
@@ -118,7 +133,10 @@ enum Library {
         return 0;
     }
 
-    /** Loads JCuda's JNI library before its class does: a class whose initializer failed can never be tried again. */
+    /**
+     * Loads JCuda's JNI library, and only then initializes its binding class: a class whose initializer failed can
+     * never be initialized again.
+     */
     private int bind(int version) {
         String name = LibUtils.createPlatformLibraryName(binding + "-" + JCudaVersion.get());
         CudaLoader.unpack(name, bytes -> {
@@ -139,7 +157,8 @@ enum Library {
         try {
             System.load(library.getAbsolutePath());
         } catch (UnsatisfiedLinkError e) {
-            // It is in the process, which is all that we need. The JVM tells this case only by its words.
+            // A library that another class loader has loaded is in the process, which is all that we need. Only the
+            // error's message identifies this case.
             if (!String.valueOf(e.getMessage()).contains("loaded in another classloader")) {
                 throw e;
             }

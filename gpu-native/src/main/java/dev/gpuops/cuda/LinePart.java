@@ -5,13 +5,15 @@ import java.util.ArrayList;
 import java.util.List;
 
 /**
- * An array of {@code outer} by {@code length} by {@code inner} elements, whose lines run along its middle.
+ * An array of shape {@code [outer, length, inner]}, whose lines run along the middle axis.
  *
  * @param source the offset of its elements
  * @param target the offset of its results
  */
 record LinePart(long source, long target, long outer, int length, long inner) {
-    /** The parts of a request that gives up to {@code k} results for each line, back to back. */
+    /**
+     * Lists the parts of a request that gives up to {@code k} results per line. The results are laid out contiguously.
+     */
     static List<LinePart> of(Parts parts, int k) {
         List<LinePart> all = new ArrayList<>(parts.count());
         long target = 0;
@@ -36,7 +38,10 @@ record LinePart(long source, long target, long outer, int length, long inner) {
         return new LinePart(source, offset, outer, length, inner);
     }
 
-    /** The part that finishes this one's work, from {@code newLength} results for each line at an offset. */
+    /**
+     * The part for the next launch, which reads this part's intermediate results ({@code newLength} per line, at
+     * {@code offset}) and writes to this part's target.
+     */
     LinePart continuedFrom(long offset, int newLength) {
         return new LinePart(offset, target, outer, newLength, inner);
     }

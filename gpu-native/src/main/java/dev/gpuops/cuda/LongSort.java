@@ -8,15 +8,15 @@ final class LongSort {
     private static final int TILE = 4096;
     private static final long COUNTER_BYTES_PER_PASS = 256L * Integer.BYTES;
 
-    /** The bits that vary, and a ticket counter for each pass, in whole sectors. */
+    /** Room for the mask of varying key bits and one ticket counter per pass, rounded up to whole memory sectors. */
     private static final long HEADER_BYTES = 128;
 
-    /** Each block of the count ends with an atomic for each digit, so there are only enough to fill the device. */
+    /** Launches only enough {@code countDigits} blocks to fill the device, since each ends with an atomic per digit. */
     private static final int COUNTING_BLOCKS_PER_MULTIPROCESSOR = 8;
 
     private LongSort() {}
 
-    /** Takes the memory, and returns what queues the kernels. */
+    /** Allocates the memory, and returns an action that queues the kernels. */
     static Runnable plan(Sorts sorts, List<LinePart> parts, RequestMemory memory) {
         PartTable table = new PartTable();
         long lines = 0;

@@ -5,26 +5,35 @@ import static dev.gpuops.cuda.Launcher.roundUp;
 
 import dev.gpuops.Nearest;
 
-/** The most queries and vectors of the base that a search multiplies at a time, and the memory for that. */
+/**
+ * The tile size of a search: the most queries and base vectors that it multiplies at a time. It also lays out the
+ * device memory for such a tile.
+ */
 record NearestTile(int width, int queries, int base) {
-    /** The rows of all operands begin at multiples of this, as cuBLAS's fastest kernels need. */
+    /** The alignment in bytes of every operand row, which cuBLAS's fastest kernels need. */
     private static final int ROW_BYTES = 16;
 
-    /** As in the kernels: the columns that share a least bound. */
+    /** The number of adjacent columns that share one least bound. It must match {@code groupColumns} in the kernels. */
     private static final int GROUP = 128;
 
-    /** Each tile costs every query a visit, so tiles are wide. They keep enough queries for the visits to fill the device. */
+    /**
+     * The number of queries that is enough to fill the device. {@code keepNearest} visits each query once per tile, so
+     * a tile gives up queries, down to this number, before it gives up base vectors.
+     */
     private static final int ENOUGH_QUERIES = 1024;
 
-    /** So that a kernel can count a tile's columns in an int. */
+    /** The most columns in a tile, so that a kernel can count them in an int. */
     private static final int MOST_COLUMNS = 1 << 24;
 
     private static final long QUERY_TERM_BYTES = 16;
 
-    /** The addresses that the host uses itself, and those of all pieces in the order of the kernels' {@code Search}. */
+    /**
+     * A tile's device memory: the addresses that the host needs, and in {@code all} the addresses of all buffers, in
+     * the order of the kernels' {@code Search} struct.
+     */
     record TileMemory(long queryFactors, long baseFactors, long products, long gaveUp, KernelArguments all, long end) {}
 
-    /** Halves the request until it fits so many bytes, or is one pair. */
+    /** Chooses a tile by halving the request's queries or base until it fits {@code mostBytes} or is a single pair. */
     static NearestTile of(Nearest request, long mostBytes) {
         NearestTile tile = new NearestTile(request.width(), request.queries(), Math.min(request.base(), MOST_COLUMNS));
         while (tile.bytes() > mostBytes && (tile.queries > 1 || tile.base > 1)) {
@@ -35,12 +44,12 @@ record NearestTile(int width, int queries, int base) {
         return tile;
     }
 
-    /** A power of two, which fills cuBLAS's own tiles. */
+    /** The largest power of two below {@code size}. Powers of two fill cuBLAS's own tiles. */
     private static int half(int size) {
         return Integer.highestOneBit(size - 1);
     }
 
-    /** The columns of a product with so many vectors of the base. */
+    /** The number of columns in a product with {@code base} base vectors, padded so that its rows are aligned. */
     static int columns(int base) {
         return (int) roundUp(base, ROW_BYTES / Float.BYTES);
     }
@@ -49,7 +58,7 @@ record NearestTile(int width, int queries, int base) {
         return divideUp(base, GROUP);
     }
 
-    /** The elements of a factor. Even that of an empty vector has some, so that there is a product. */
+    /** The padded length of a factor. It is positive even for empty vectors, so that there is still a product. */
     int factorWidth(int elementBytes) {
         return Math.toIntExact(roundUp(Math.max(1, width), ROW_BYTES / elementBytes));
     }
@@ -58,7 +67,10 @@ record NearestTile(int width, int queries, int base) {
         return layOut(0).end();
     }
 
-    /** It has room for factors of floats, so a search can change to those at any time. */
+    /**
+     * Lays out the tile's buffers from {@code address}. The factor buffers are sized for floats, so a search can switch
+     * from bytes to floats at any time.
+     */
     TileMemory layOut(long address) {
         Workspace space = new Workspace(address, Long.MAX_VALUE);
         long factorBytes = (long) factorWidth(Float.BYTES) * Float.BYTES;

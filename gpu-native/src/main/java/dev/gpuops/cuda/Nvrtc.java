@@ -17,8 +17,8 @@ import jcuda.nvrtc.nvrtcProgram;
 import jcuda.nvrtc.nvrtcResult;
 
 /**
- * Compiles programs, once for each architecture. It makes cubins, since PTX would fail on a driver that is older than
- * NVRTC. For a GPU that NVRTC does not know it makes PTX, which that GPU's driver, being newer, can finish.
+ * Compiles programs, once for each architecture. The output is a cubin, since PTX would fail on a driver that is older
+ * than NVRTC. For a GPU that NVRTC does not know, the output is PTX, which that GPU's newer driver can compile.
  */
 final class Nvrtc {
     private record Target(CudaProgram program, int architecture) {}
@@ -38,14 +38,17 @@ final class Nvrtc {
     };
     private static final int MOST_IMAGES = 512;
 
-    /** NVRTC recurses along a chain of operations, and a few hundred overflow a Java thread's stack, which kills the JVM. */
+    /**
+     * The stack size of the compiler's thread. NVRTC recurses along a chain of operations, and a chain of a few hundred
+     * overflows a default Java thread's stack, which kills the JVM.
+     */
     private static final long COMPILER_STACK_BYTES = 512L << 20;
 
     private static final Map<Target, ByteBuffer> IMAGES = new ConcurrentHashMap<>();
 
     private Nvrtc() {}
 
-    /** The version, and how it compiles for a GPU that it does not know. */
+    /** NVRTC's version, followed by the PTX target if NVRTC does not know the GPU's architecture. */
     static String description(int architecture) {
         int known = newestKnownUpTo(architecture);
         return version() + (known == architecture ? "" : " (through PTX for compute_" + known + ")");
@@ -74,7 +77,8 @@ final class Nvrtc {
         return IMAGES.computeIfAbsent(new Target(program, architecture), target -> {
             Supplier<ByteBuffer> compile =
                     () -> build(target, newestKnownUpTo(architecture) == architecture ? Nvrtc::cubin : Nvrtc::ptx);
-            // Users can make any number of programs, and that of the copies shows at the start whether NVRTC works.
+            // The disk cache leaves out users' programs, whose number is unbounded, and the copy program, which is
+            // compiled at start-up to check that NVRTC works.
             return program.isOurs() && !program.equals(Copies.PROGRAM)
                     ? KernelFolder.load(() -> inputsOf(target), compile)
                     : compile.get();
@@ -102,7 +106,7 @@ final class Nvrtc {
                 .toArray(String[]::new);
     }
 
-    /** Compiles a program for what the assembler says of it. */
+    /** Compiles a program with verbose assembler output, and returns the log. */
     static String assemblerLog(CudaProgram program, int architecture) {
         List<String> flags = new ArrayList<>(program.flags());
         flags.add("--ptxas-options=--verbose");
@@ -144,7 +148,7 @@ final class Nvrtc {
         String[] text = {""};
         check(JNvrtc.nvrtcGetPTX(handle, text), "nvrtcGetPTX");
         byte[] bytes = text[0].getBytes(StandardCharsets.UTF_8);
-        // The driver reads up to a zero.
+        // The driver expects a NUL-terminated string.
         return ByteBuffer.allocateDirect(bytes.length + 1).put(0, bytes);
     }
 

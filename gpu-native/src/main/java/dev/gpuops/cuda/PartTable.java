@@ -3,7 +3,7 @@ package dev.gpuops.cuda;
 import java.util.Arrays;
 import java.util.stream.LongStream;
 
-/** The parts of a request that one kernel takes, in the form of {@code lines.cuh}. */
+/** The table of the parts that one kernel launch processes, laid out as {@code PartTable} in {@code lines.cuh}. */
 final class PartTable {
     private final LongStream.Builder builder = LongStream.builder();
     private long[] words = {};
@@ -11,7 +11,10 @@ final class PartTable {
     private int parts;
     private long items;
 
-    /** Adds a part that has so many of the kernel's items, and the values of the members that the kernel adds. */
+    /**
+     * Adds a part with {@code itemsOfPart} work items. {@code members} holds the values of the extra fields that the
+     * kernel's own struct adds to {@code Part}.
+     */
     void add(LinePart part, long itemsOfPart, long... members) {
         builder.add(items)
                 .add(part.source())
@@ -33,13 +36,13 @@ final class PartTable {
         return items;
     }
 
-    /** Takes the table's memory. A single part needs none. */
+    /** Allocates the table's device memory. A single part needs none, since it is passed as a kernel argument. */
     void finish(RequestMemory memory) {
         words = builder.build().toArray();
         address = parts > 1 ? memory.allocate((long) words.length * Long.BYTES) : 0;
     }
 
-    /** Queues the table's upload. There must be a part. */
+    /** Queues the table's upload, and returns its kernel arguments. The table must have at least one part. */
     KernelArguments arguments(Launcher launcher) {
         if (address != 0) {
             launcher.transfers().uploadInOrder(words, address);

@@ -13,9 +13,9 @@ import org.jspecify.annotations.Nullable;
 /**
  * The semaphore that limits how many threads have work on the GPU. Thread-safe.
  *
- * <p>A permit covers all streams of a thread, and ends with their work. But a thread learns that its work has ended only
- * when it awaits a fence, which it may put off for as long as it likes. So the first thread in line does not wait to be
- * given a permit: it waits for a holder's work itself, and then takes the permit over.
+ * <p>A permit covers all streams of a thread, and is released when their work is done. But a thread learns that its
+ * work is done only when it awaits a fence, which it may put off indefinitely. So the first waiting thread does not
+ * wait for a release: it synchronizes with a holder's streams itself, and then takes over that holder's permit.
  *
  * @param <S> a stream
  */
@@ -23,9 +23,9 @@ final class Permits<S> {
     /** Why a stream needs a permit. */
     enum Need {
         NONE,
-        /** All its work is behind a fence, so this is a good time to let another thread in. */
+        /** All of the stream's queued work is followed by a fence, so this is a good time to let another thread in. */
         FENCED,
-        /** It is in the middle of a batch. */
+        /** The stream is in the middle of a batch: it has queued work since its last fence. */
         SUBMITTING
     }
 
@@ -43,7 +43,9 @@ final class Permits<S> {
     private final Lock line = new ReentrantLock(true);
 
     /**
-     * @param graceNanos how long a turn is safe in the middle of a batch
+     * Creates a semaphore with the given number of permits.
+     *
+     * @param graceNanos how long a thread in the middle of a batch is sure to keep its permit, counted from the grant
      * @param drain waits for the work that a stream has queued
      */
     Permits(int permits, long graceNanos, Consumer<S> drain) {
@@ -52,7 +54,10 @@ final class Permits<S> {
         this.drain = drain;
     }
 
-    /** Begins a call that may queue work. The wait is only for work on the GPU, so an interrupt does not end it. */
+    /**
+     * Acquires or resumes this thread's permit, before a call that may queue work. It waits only for work on the GPU,
+     * so an interrupt does not end the wait.
+     */
     void enter() {
         if (resume()) {
             return;
@@ -86,7 +91,7 @@ final class Permits<S> {
         update(stream, need);
     }
 
-    /** Any thread may tell that a stream's need has changed. */
+    /** Records that a stream's need has changed. Any thread may call this. */
     synchronized void update(S stream, Need need) {
         for (Turn<S> turn : turns.values()) {
             turn.streams.computeIfPresent(stream, (same, old) -> need == Need.NONE ? null : need);

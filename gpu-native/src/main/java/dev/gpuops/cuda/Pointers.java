@@ -3,7 +3,7 @@ package dev.gpuops.cuda;
 import jcuda.Pointer;
 import jcuda.driver.CUdeviceptr;
 
-/** Between plain addresses and JCuda's pointers, which show theirs only to subclasses. */
+/** Converts between plain addresses and JCuda's pointers, which expose their address only to subclasses. */
 final class Pointers {
     static final class Host extends Pointer {
         Host(long address) {

@@ -14,11 +14,15 @@ import dev.gpuops.memory.Raw;
 import org.jspecify.annotations.Nullable;
 
 /**
- * Computes a product again on the CPU. Integers must be equal. Floats may differ by what any order of summing can
- * cause, which is a share of {@code |alpha| |A| |B| + |beta| |C|}, and by the rounding that the precision allows.
+ * Verifies a product by computing it again on the CPU. Integers must be equal. Floats may differ by the error of any
+ * summation order, which is a fraction of {@code |alpha| |A| |B| + |beta| |C|}, plus the operand rounding that the
+ * requested precision allows.
  */
 final class ProductCheck {
-    /** Tensor cores may flush subnormal operands, so no operand counts as smaller than this many least normals. */
+    /**
+     * The floor on an operand's magnitude in the error bound, as a multiple of the smallest normal number. It is needed
+     * because tensor cores may flush subnormal operands to zero.
+     */
     private static final double FLUSHED_OPERAND = 0x1p10;
 
     private final Verifier verifier;
@@ -27,7 +31,11 @@ final class ProductCheck {
     private final int outputs;
     private final ElementType part;
 
-    /** @param ends those of the runs of products that are summed, if any are */
+    /**
+     * Prepares the check of one request.
+     *
+     * @param ends the exclusive end index of each group of products that is summed, or null if nothing is summed
+     */
     ProductCheck(Verifier verifier, Gemm gemm, int @Nullable [] ends) {
         this.verifier = verifier;
         this.gemm = gemm;
@@ -45,7 +53,7 @@ final class ProductCheck {
         Addresses found = verifier.fetch(gemm.c(), outputs, gemm.bytesOfC());
         String call = (ends == null ? "matmul" : "matmulSum") + " of " + gemm.type();
         if (part.isInteger()) {
-            // The kernel saturates where it raises an overflow, and reporting that is left to the fence.
+            // On overflow the kernel stores a saturated value and raises a fault, which the fence reports.
             Overflow rule = request.overflow() == Overflow.ERROR ? Overflow.SATURATE : request.overflow();
             onCpu(request.withOverflow(rule), gemm.type(), gemm.output(), a, b, expected);
             Verifier.requireSame(call, found, expected, outputs, gemm.bytesOfC());
@@ -56,7 +64,7 @@ final class ProductCheck {
         }
     }
 
-    /** For each element of C, a bound on every value on the way to it, as a double. */
+    /** Returns the address of one double per element of C, which bounds every intermediate value of that element. */
     private long scales(Addresses a, Addresses b, Addresses oldC) {
         Matmul request = gemm.request();
         Matmul real = request.withTranspose(plain(request.transposeA()), plain(request.transposeB()))

@@ -13,10 +13,10 @@ interface ProductKernels {
 
     void sum();
 
-    /** Has the kernels {@code multiplyTiny} and {@code sumGroups} for this type. */
+    /** The program that has the kernels {@code multiplyTiny} and {@code sumGroups} for this element type. */
     CudaProgram program();
 
-    /** That program's {@code Output}, given the {@code Batch} of the results. */
+    /** Builds the program's {@code Output} struct from the {@code Batch} of the results. */
     KernelArguments output(KernelArguments results);
 
     /** The two {@code Operand}s of {@code products.cuh} for some of the products, and their k. */

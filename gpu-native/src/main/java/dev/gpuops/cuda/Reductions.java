@@ -11,18 +11,21 @@ import java.util.List;
 final class Reductions {
     private static final long TOTAL_BYTES = 16;
 
-    /** The elements of each thread, where a line takes several launches. */
+    /** The elements per thread for a line that is long enough to be split among several teams. */
     private static final int LONG_SHARE = 32;
 
-    /** The elements of each thread, where one team takes a whole line. */
+    /** The elements per thread when one team reduces a whole line. */
     private static final int SHORT_SHARE = 8;
 
-    /** A smaller team uses only a part of each sector that it reads, but that is cheaper than threads with no work. */
+    /**
+     * The preferred minimum team size. A smaller team uses only part of each memory sector that it reads, but on very
+     * short lines that is cheaper than idle threads.
+     */
     private static final int LEAST_TEAM = 4;
 
     private record Deal(LinePart part, int ways, int team) {}
 
-    /** One launch, and the memory for the totals that it leaves to the next. */
+    /** One launch, and the buffer for the partial totals that the next launch reads. */
     private record Stage(PartTable table, long totals) {}
 
     private Reductions() {}

@@ -4,7 +4,10 @@ import dev.gpuops.memory.DeviceMemory;
 import java.util.ArrayList;
 import java.util.List;
 
-/** Memory that a request cannot do without. Take all of it before queueing anything: the pool may make room and call again. */
+/**
+ * The device memory that a request must have in order to run. Allocate all of it before queuing any work: if an
+ * allocation fails, the pool may make room and run the request again from the start.
+ */
 final class RequestMemory implements AutoCloseable {
     private final Buffers buffers;
     private final List<DeviceMemory> taken = new ArrayList<>();

@@ -3,20 +3,26 @@ package dev.gpuops.cuda;
 import java.util.ArrayList;
 import java.util.List;
 
-/** Cuts lines into the slices of {@code select.cu}, and queues it until each line has one slice. */
+/**
+ * Selects the first k of each line with {@code select.cu}. It cuts lines into slices, and launches the kernel again on
+ * the slices' results until each line is a single slice.
+ */
 final class Selection {
-    /** A warp's list has an element in each lane. */
+    /** The largest k, since a warp keeps one selected element in each lane. */
     private static final int GREATEST_K = Launcher.WARP_THREADS;
 
     /** A shorter line is quicker to sort. */
     private static final int SHORTEST_LINE = 64;
 
-    /** The first elements of a slice nearly all enter its list, so slices are as long as a busy device allows. */
+    /**
+     * The shortest slice that a line is cut into. Nearly all of a slice's first elements are inserted into its top-k
+     * list, so slices are made as long as they can be while still filling the device.
+     */
     private static final int SHORTEST_SLICE = 512;
 
     private static final int LONGEST_SLICE = 16_384;
 
-    /** One launch, and the memory for the candidates that it leaves to the next. */
+    /** One launch, and the buffers for the candidates that the next launch reads. */
     private record SelectionRound(PartTable table, long values, long indices) {}
 
     private Selection() {}
@@ -25,7 +31,7 @@ final class Selection {
         return k <= GREATEST_K && length >= Math.max(SHORTEST_LINE, 4 * k);
     }
 
-    /** Takes the memory, and returns what queues the kernels. */
+    /** Allocates the memory, and returns an action that queues the kernels. */
     static Runnable plan(Sorts sorts, List<LinePart> lines, RequestMemory memory) {
         List<SelectionRound> rounds = new ArrayList<>();
         for (List<LinePart> parts = lines; !parts.isEmpty(); ) {

@@ -7,11 +7,12 @@ import jcuda.jcublas.cublasHandle;
 import jcuda.runtime.cudaStream_t;
 
 /**
- * The one cuBLAS handle of a device. Each handle holds a workspace of its own for life, outside our pool, so the streams
- * share this one and bring their workspaces. A routine only queues work, so they hardly wait for each other. Thread-safe.
+ * The one cuBLAS handle of a device. Every cuBLAS handle keeps a workspace of its own, outside our pool, for as long as
+ * it lives. So all streams share this handle, and each supplies its own workspace per call. A routine only queues work,
+ * so streams hardly wait for each other. Thread-safe.
  */
 final class SharedHandle implements AutoCloseable {
-    /** With this much, cuBLAS's manual promises, no routine fails for want of workspace. */
+    /** The workspace size with which, according to cuBLAS's manual, no routine fails for lack of workspace. */
     static final long LEAST_WORKSPACE_BYTES = 16 << 10;
 
     private static final int HOPPER = 90;
@@ -24,7 +25,7 @@ final class SharedHandle implements AutoCloseable {
         context.checkCublas(JCublas2.cublasCreate(handle), "cublasCreate", true);
     }
 
-    /** What the manual recommends, and what the handle's own workspace takes. */
+    /** The workspace size that the manual recommends, which is also the size of the handle's own workspace. */
     long workspaceBytes() {
         return (context.gpu().architecture() >= HOPPER ? 32L : 4L) << 20;
     }
@@ -35,9 +36,9 @@ final class SharedHandle implements AutoCloseable {
         return version[0] / 10_000 + "." + version[0] / 100 % 100 + "." + version[0] % 100;
     }
 
-    /** Gives the status of a routine that is queued on a stream. No other stream may use the workspace. */
+    /** Queues a routine on a stream, and returns its status. No other stream may use the workspace. */
     synchronized int call(CUstream stream, long workspace, long bytes, ToIntFunction<cublasHandle> routine) {
-        // In this order, since setting the stream brings back the handle's own workspace.
+        // Set the stream first, since doing so resets the workspace to the handle's own.
         context.checkCublas(JCublas2.cublasSetStream(handle, new cudaStream_t(stream)), "cublasSetStream", false);
         context.checkCublas(
                 JCublas2.cublasSetWorkspace(handle, Pointers.device(workspace), bytes), "cublasSetWorkspace", false);

@@ -7,7 +7,7 @@ import java.util.stream.LongStream;
 
 /** Cuts short lines into the tiles of {@code short_sort.cu}. */
 final class ShortSort {
-    /** The elements of a tile, and so the longest line. */
+    /** The number of elements in a tile, which is also the longest line that this sort accepts. */
     static final int TILE = 2048;
 
     /** The most parts in a tile. */
@@ -15,7 +15,7 @@ final class ShortSort {
 
     private ShortSort() {}
 
-    /** Takes the memory, and returns what queues the kernel. */
+    /** Allocates the memory, and returns an action that queues the kernel. */
     static Runnable plan(Sorts sorts, List<LinePart> parts, RequestMemory memory) {
         PartTable table = new PartTable();
         for (LinePart part : parts) {
@@ -40,7 +40,10 @@ final class ShortSort {
         };
     }
 
-    /** The first item and the first part of each tile, and then the end and the last part. A tile has whole groups. */
+    /**
+     * Returns a pair (first item, index of first part) for each tile, followed by the pair (item count, index of last
+     * part). A tile holds only whole groups of lines.
+     */
     private static long[] tileStarts(List<LinePart> parts) {
         LongStream.Builder starts = LongStream.builder();
         long item = 0;
@@ -63,7 +66,9 @@ final class ShortSort {
         return starts.add(item).add(parts.size() - 1).build().toArray();
     }
 
-    /** Lines that lie side by side are read together, as many as fit a tile. */
+    /**
+     * The number of lines in a group. Lines that are interleaved in memory are read together, as many as fit a tile.
+     */
     private static int linesInGroup(LinePart part) {
         int most = TILE / part.length();
         return part.inner() <= most ? (int) part.inner() : Integer.highestOneBit(most);

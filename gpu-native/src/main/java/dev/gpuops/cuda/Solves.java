@@ -7,10 +7,10 @@ import dev.gpuops.memory.Addresses;
 final class Solves {
     private static final int PANEL = Launcher.WARP_THREADS;
 
-    /** The threads of a block of small systems, each with a row in shared memory. */
+    /** The block size of {@code solveSmall}. Each thread keeps one row in shared memory. */
     private static final int SMALL_THREADS = 64;
 
-    /** So many doubles for each of those threads fit the shared memory that every GPU gives a block. */
+    /** The most doubles per thread that fit in the shared memory that every GPU gives a block. */
     private static final int WIDEST_SMALL_ROW = 95;
 
     private final Launcher launcher;
@@ -31,7 +31,7 @@ final class Solves {
 
     private void inRounds() {
         boolean isSmall = n <= Launcher.WARP_THREADS && n + job.columns() <= WIDEST_SMALL_ROW;
-        // A round factors a matrix that its systems share only once.
+        // If all systems share one A, each round factors it only once.
         boolean sharesA = !isSmall && job.a().isShared();
         long sharedBytes = sharesA ? n * n * Double.BYTES : 0;
         long bytesEach = isSmall ? 0 : n * (n + job.columns()) * Double.BYTES - sharedBytes;

@@ -4,7 +4,7 @@ import dev.gpuops.Spi.SortJob;
 import java.util.ArrayList;
 import java.util.List;
 
-/** Gives each line of a sort, or of a selection of the first k, to the kernels that suit its length. */
+/** Dispatches each line of a sort or a top-k selection to the kernels that suit its length. */
 record Sorts(Launcher launcher, SortJob job, int k) {
     void run() {
         List<LinePart> shortParts = new ArrayList<>();
@@ -18,7 +18,7 @@ record Sorts(Launcher launcher, SortJob job, int k) {
             }
         }
         try (RequestMemory memory = new RequestMemory(launcher)) {
-            // All memory is taken before any kernel is queued.
+            // Allocate all memory before queuing any kernel.
             List<Runnable> launches = new ArrayList<>();
             if (!longParts.isEmpty()) {
                 launches.add(LongSort.plan(this, longParts, memory));
@@ -33,7 +33,7 @@ record Sorts(Launcher launcher, SortJob job, int k) {
         }
     }
 
-    /** Queues the upload of a table, and gives it together with the {@code Sort} of {@code sort.cuh}. */
+    /** Queues a table's upload, and returns its arguments followed by the {@code Sort} struct of {@code sort.cuh}. */
     KernelArguments arguments(PartTable table, long keys) {
         return table.arguments(launcher)
                 .and(keys, job.values(), job.indices())

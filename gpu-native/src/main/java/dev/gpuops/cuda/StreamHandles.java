@@ -13,22 +13,25 @@ import jcuda.driver.CUstream;
 import jcuda.driver.JCudaDriver;
 
 /**
- * The CUDA objects behind one open stream. They are slow to make, and destroying them stops the GPU, so the engine
- * hands them from one stream to the next.
+ * The CUDA streams, events and reserved memory behind one open stream. They are slow to create, and destroying them
+ * stalls the GPU, so the engine reuses them for later streams.
  */
 final class StreamHandles implements AutoCloseable {
-    /** Scratch memory that is there however full the pool is. */
+    /** The size of the stream's reserve: scratch memory that is available even when the pool is full. */
     static final long RESERVE_BYTES = 16 << 10;
 
-    /** The most that a kernel's parameters may take. */
+    /** CUDA's limit on the size of a kernel's parameters. */
     private static final int ARGUMENT_BYTES = 4096;
 
-    /** Has the uploads, so that those of the next batch run beside the kernels and downloads of this one. */
+    /** The CUDA stream for uploads, so that the next batch's uploads overlap this batch's kernels and downloads. */
     final CUstream uploads = new CUstream();
-    /** Has everything else, and waits for each upload. */
+    /** The CUDA stream for kernels, downloads and all other work. It waits for each upload. */
     final CUstream main = new CUstream();
 
-    /** For what a call reads from the host before it returns. JCuda would hold up the collector for a Java array. */
+    /**
+     * Holds a kernel's arguments, which the launch call reads before it returns. It is a direct buffer because JCuda
+     * would block garbage collection while it uses a Java array.
+     */
     final ByteBuffer arguments = ByteBuffer.allocateDirect(ARGUMENT_BYTES).order(ByteOrder.LITTLE_ENDIAN);
 
     private final Context context;
@@ -56,7 +59,7 @@ final class StreamHandles implements AutoCloseable {
         return reserve.address();
     }
 
-    /** The least workspace for cuBLAS, which is also there however full the pool is. */
+    /** The address of a minimal cuBLAS workspace, which is available even when the pool is full. */
     long leastWorkspace() {
         return reserve() + RESERVE_BYTES;
     }
@@ -70,7 +73,7 @@ final class StreamHandles implements AutoCloseable {
             return idleEvents.pop();
         }
         CUevent event = new CUevent();
-        // An event has its own way of waiting, whatever the context's is.
+        // An event does not inherit the context's blocking mode, so it needs its own flag.
         context.check(JCudaDriver.cuEventCreate(event, CU_EVENT_BLOCKING_SYNC), "cuEventCreate");
         undo.push(() -> context.succeeded(JCudaDriver.cuEventDestroy(event), "cuEventDestroy"));
         return event;
@@ -85,7 +88,10 @@ final class StreamHandles implements AutoCloseable {
         context.check(JCudaDriver.cuStreamSynchronize(main), "cuStreamSynchronize");
     }
 
-    /** The same after a failure, when the main stream may not have been told to wait for an upload. */
+    /**
+     * Waits for both CUDA streams, without throwing. After a failure, the main stream may not have been told to wait
+     * for an upload.
+     */
     void synchronizeQuietly() {
         context.succeeded(JCudaDriver.cuStreamSynchronize(uploads), "cuStreamSynchronize");
         context.succeeded(JCudaDriver.cuStreamSynchronize(main), "cuStreamSynchronize");

@@ -10,7 +10,7 @@ import jcuda.driver.CUstream;
 import jcuda.driver.JCudaDriver;
 import org.jspecify.annotations.Nullable;
 
-/** Knows which of a stream's work is still under way, what may be released after it, and how long it took. */
+/** Tracks which of a stream's work is still in flight, what to release when it completes, and how long it took. */
 final class Timeline {
     enum Activity {
         UPLOAD,
@@ -53,7 +53,8 @@ final class Timeline {
     void run(Activity activity, Runnable calls) {
         CUstream stream = activity == Activity.UPLOAD ? handles.uploads : handles.main;
         TimedInterval last = open.spans.isEmpty() ? null : open.spans.get(open.spans.size() - 1);
-        // A batch may have thousands of small requests in a row. Uploads stay apart, as the host packs between them.
+        // Consecutive requests of one kind share a timed interval, since a batch may have thousands of small ones.
+        // Uploads are timed separately, because the host packs data between them.
         boolean continues = last != null && last.activity() == activity && activity != Activity.UPLOAD;
         TimedInterval span = last != null && continues ? last : new TimedInterval(activity, event(), event());
         open.underWay = true;
@@ -87,7 +88,7 @@ final class Timeline {
         }
     }
 
-    /** The memory that only queued work still needs. */
+    /** The bytes of memory whose release is waiting for queued work. */
     long heldBytes() {
         return heldBytes;
     }
@@ -134,7 +135,7 @@ final class Timeline {
         }
     }
 
-    /** The same for the end of a stream, which cannot fail. */
+    /** Waits for all work and releases what it held, without throwing on a CUDA error. Used when a stream closes. */
     void settleQuietly() {
         if (lastUnderWay() != null) {
             context.bindQuietly();
@@ -166,7 +167,8 @@ final class Timeline {
         if (open.underWay) {
             return open;
         }
-        // Work ends in order, and a fence behind work that is under way counts as under way itself.
+        // Only the last segment needs checking: work completes in order, and a segment that is fenced while earlier
+        // work is in flight counts as in flight itself.
         Segment last = fenced.peekLast();
         return last != null && last.underWay ? last : null;
     }

@@ -19,7 +19,7 @@ final class TinyProducts {
     static void run(Launcher launcher, Gemm gemm, ProductKernels kernels) {
         int capacity = gemm.type().bytes() < Long.BYTES ? 2048 : 1024;
         long largest = Math.max(gemm.bytesOfC(), Math.max(gemm.bytesOfA(), gemm.bytesOfB()));
-        // A multiple of this many matrices of any size is whole sectors.
+        // Any multiple of this many matrices fills whole memory sectors, whatever their shape.
         int step = capacity / (LONGEST_SIDE * LONGEST_SIDE);
         long group = (long) capacity * gemm.type().bytes() / largest / step * step;
         long tableBytes = Launcher.tableBytes(gemm.a(), gemm.b(), gemm.c());

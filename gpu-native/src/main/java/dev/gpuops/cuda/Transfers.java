@@ -6,7 +6,9 @@ import java.util.Objects;
 import jcuda.driver.CUstream;
 import jcuda.driver.JCudaDriver;
 
-/** Queues copies between host and device, and keeps the host's side alive until they are done. Sizes are above 0. */
+/**
+ * Queues copies between host and device, and keeps the host memory alive until they are done. Sizes must be positive.
+ */
 final class Transfers {
     private final Context context;
     private final HostPool host;
@@ -21,7 +23,7 @@ final class Transfers {
         this.timeline = timeline;
     }
 
-    /** From any host memory, to device memory that no queued work uses. */
+    /** Queues a copy from any host memory to device memory that no queued work uses. */
     void upload(long source, long target, long bytes) {
         HostPool.PooledBlock own = host.find(source);
         if (own != null) {
@@ -29,7 +31,8 @@ final class Transfers {
             hold(own, bytes);
             return;
         }
-        // Another allocator's memory may be gone when this call returns. The driver would stage it too, but blocking.
+        // Another allocator's memory may be freed once this call returns, so stage it in pinned memory. The driver
+        // would stage it too, but would block while doing so.
         HostPool.PooledBlock staged = host.allocatePinned(bytes);
         if (staged == null) {
             timeline.run(Activity.UPLOAD, () -> send(source, target, bytes, handles.uploads));
@@ -44,7 +47,9 @@ final class Transfers {
         }
     }
 
-    /** Sends a request's own small table, in order with its kernels. */
+    /**
+     * Uploads a small table for a request on the main stream, so that the copy is ordered with the request's kernels.
+     */
     void uploadInOrder(long[] words, long target) {
         long bytes = (long) words.length * Long.BYTES;
         HostPool.PooledBlock staged = host.allocate(bytes);
@@ -56,13 +61,15 @@ final class Transfers {
         }
     }
 
-    /** To memory of the host pool. */
+    /** Queues a copy from the device to memory of the host pool. */
     void download(long source, long target, long bytes) {
         timeline.run(Activity.DOWNLOAD, () -> receive(source, target, bytes));
         hold(Objects.requireNonNull(host.find(target)), bytes);
     }
 
-    /** Waits for a request's kernels so far, and reads a word that decides its next ones. */
+    /**
+     * Waits for the kernels queued so far, and reads one device word, so that a request can decide what to queue next.
+     */
     long readNow(long source) {
         HostPool.PooledBlock staged = host.allocate(Long.BYTES);
         try {

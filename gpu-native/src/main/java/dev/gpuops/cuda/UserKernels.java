@@ -12,7 +12,7 @@ import java.util.stream.Collectors;
 
 /** Launches generated kernels, and reports on them. {@link CudaLoader} calls {@link #resources} by reflection. */
 public final class UserKernels {
-    /** A report is for this generation of GPU, since it is made where there may be none. */
+    /** The architecture that reports are compiled for. It is fixed, since the reporting machine may have no GPU. */
     private static final int REPORTED_ARCHITECTURE = 80;
 
     private UserKernels() {}

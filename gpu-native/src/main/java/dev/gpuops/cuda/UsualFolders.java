@@ -13,7 +13,10 @@ final class UsualFolders {
 
     private UsualFolders() {}
 
-    /** Those that exist: the toolkit's, and then those of NVIDIA's wheels in any Python that this process would use. */
+    /**
+     * Lists the folders that exist: first the CUDA toolkit's, and then those of NVIDIA's wheels in any Python
+     * environment that this process would use.
+     */
     static List<String> list() {
         return Stream.concat(
                         TOOLKITS.stream().flatMap(toolkit -> expand(new File("/"), toolkit)),
@@ -43,7 +46,7 @@ final class UsualFolders {
         return System.getenv().getOrDefault(name, "");
     }
 
-    /** The folders under a root that match a path, in which * stands for any text. Later names come first. */
+    /** The folders under {@code root} that match a path in which * stands for any text, in descending order of name. */
     private static Stream<File> expand(File root, String pattern) {
         Stream<File> found = Stream.of(root);
         for (String step : pattern.substring(1).split("/", -1)) {

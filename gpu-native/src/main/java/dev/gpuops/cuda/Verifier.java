@@ -9,7 +9,7 @@ import dev.gpuops.memory.Raw;
 import java.util.ArrayList;
 import java.util.List;
 
-/** What the check of one request needs: copies of its operands on the host, and the CPU back end. */
+/** The resources for verifying one request: host copies of its operands, and the CPU back end. */
 final class Verifier implements AutoCloseable {
     private final HostPool host;
     private final Timeline timeline;
@@ -35,7 +35,10 @@ final class Verifier implements AutoCloseable {
         return block.address();
     }
 
-    /** Waits for the queued work, and copies a batch to the host. There it is packed, or one shared member. */
+    /**
+     * Waits for the queued work, and copies a batch to the host. The copy's members are contiguous. If all members
+     * share one address, only that one member is copied.
+     */
     Addresses fetch(Addresses members, int count, long bytes) {
         int distinct = members.isShared() ? Math.min(1, count) : count;
         long copy = allocate(distinct * bytes);
@@ -47,7 +50,7 @@ final class Verifier implements AutoCloseable {
         return Addresses.strided(copy, members.isShared() ? 0 : bytes);
     }
 
-    /** For results that must be equal to the bit. */
+    /** Throws unless the results are equal bit for bit. */
     static void requireSame(String call, Addresses found, Addresses expected, int count, long bytes) {
         for (int member = 0; member < count; member++) {
             for (long at = 0; at < bytes; at++) {

@@ -2,7 +2,7 @@ package dev.gpuops.cuda;
 
 /** Device memory that one request cuts into a few aligned pieces. */
 final class Workspace {
-    /** What aligning those pieces can lose. */
+    /** The most bytes that can be lost to aligning the pieces. */
     static final long SLACK = 8 * Arena.ALIGNMENT;
 
     private final long address;
@@ -14,7 +14,7 @@ final class Workspace {
         this.capacity = capacity;
     }
 
-    /** What the pieces may add up to. */
+    /** The usable size: the most bytes that the pieces may add up to. */
     long bytes() {
         return capacity - SLACK;
     }
@@ -33,7 +33,7 @@ final class Workspace {
         return address + start;
     }
 
-    /** The part that has not been taken, to be cut anew for each round of a request. */
+    /** A new workspace over the part that has not been taken, so that each round of a request can reuse that part. */
     Workspace rest() {
         long start = Arena.rounded(used);
         return new Workspace(address + start, capacity - start);

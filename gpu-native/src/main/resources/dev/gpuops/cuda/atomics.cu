@@ -1,4 +1,5 @@
-// Atomic updates, and scatters into a state of wide slots. The host defines Element, and Wide: its type of 64 bits.
+// Atomic updates, and scatters into a state of 64-bit slots. The host defines Element, and Wide, which is the 64-bit
+// type that Element widens to.
 #include "order.cuh"
 
 // In the order of AtomicOp.
@@ -27,7 +28,8 @@ __device__ To bitCast(From from) {
     return to;
 }
 
-// For what the hardware has no atomic. It compares bits, so that it ends on a NaN too, and writes only a change.
+// A compare-and-swap loop, for updates that have no hardware atomic. It compares bits, so that it also terminates on a
+// NaN, and it writes only if the value changes. Returns the old bits.
 template <class Bits, class Update>
 __device__ Bits compareAndSwap(Bits* slot, Update update) {
     Bits old = *static_cast<volatile Bits*>(slot);
@@ -49,8 +51,8 @@ __device__ T update(Op op, T* target, T value, T compare = 0) {
     if constexpr (isReal<T>) {
         if (op == Op::add || op == Op::sub) {
             T term = op == Op::add ? value : -value;
-            // The hardware's addition of floats flushes subnormal numbers to zero. They can show only near a small
-            // term.
+            // The hardware's float atomicAdd flushes subnormal numbers to zero. That can change the result only if the
+            // term is tiny, so tiny terms use the compare-and-swap loop.
             if (sizeof(T) == 8 || !(fabsf(term) < 0x1p-100f)) return atomicAdd(target, term);
             return bitCast<T>(compareAndSwap(slot, [&](Bits old) { return bitCast<Bits>(bitCast<T>(old) + term); }));
         }
@@ -85,7 +87,7 @@ struct Updates {
     Op op;
     Index count;
     Index length;
-    // An index stands for `width` consecutive operands and slots, and there are `size` such runs of slots.
+    // The target has `size` rows of `width` slots. Each index picks the row for `width` consecutive operands.
     Index size;
     Index width;
     Batch operands;
@@ -131,7 +133,8 @@ extern "C" __global__ void atomic(const Atomic call) {
     });
 }
 
-// The class Scatter describes the values and the notes.
+// A scatter's state. Each slot has a value and a note. For an integer sum, the note is the net count of overflows. For
+// operations other than a sum, it flags that an operand equalled the identity. See Scatter.java.
 struct State {
     Wide* values;
     Word* notes;
@@ -142,7 +145,7 @@ struct State {
         return rankOf(bitCast<Word>(value), kind) == rankOf(identity, kind);
     }
 
-    // `target` is the slot's value, or this block's share of it.
+    // Applies one operand to `target`, which is the slot's global value or this block's partial value for the slot.
     __device__ void fold(Op op, Wide* target, Index slot, Wide operand) const {
         if (op != Op::add && isIdentity(operand)) {
             notes[slot] = 1;
@@ -182,9 +185,10 @@ extern "C" __global__ void scatter(const Scatter call) {
     });
 }
 
-// Each block folds its updates in shared memory, so that a slot meets at most one global atomic from each. Neighbouring
-// threads use different copies of the slots, since atomics on one address take turns. The launch gives a Share for each
-// slot of each copy. fold(share, slot, operand) applies one update, and merge(share, slot, other) another copy's share.
+// Each block reduces its updates in shared memory, and then merges each slot into the global state at most once.
+// Neighbouring threads use different copies of the slots, since atomics on one address are serialized. The launch
+// provides dynamic shared memory for one Share (a partial value) per slot per copy. fold(share, slot, operand) applies
+// one update, and merge(share, slot, other) merges in another copy's partial value.
 template <class Share, class Fold, class Merge>
 __device__ void foldInShared(const Scatter& call, Share identity, Fold fold, Merge merge) {
     extern __shared__ Word memory[];
@@ -212,8 +216,9 @@ __device__ void foldInShared(const Scatter& call, Share identity, Fold fold, Mer
     }
 }
 
-// In shared memory the hardware's atomics have 32 bits, and wider ones are loops. So values of 32 bits stay that
-// narrow, but for sums: that of floats needs a double, and that of integers is kept as two halves.
+// A scatter into few enough slots to fit in shared memory. The hardware's shared-memory atomics are 32 bits wide, and
+// wider ones are loops. So 32-bit values stay 32 bits wide, except in sums: a sum of floats needs a double, and a sum
+// of integers is kept as two 32-bit halves.
 extern "C" __global__ void scatterToFew(const Scatter call) {
     const State& state = call.state;
     Op op = call.updates.op;
@@ -230,10 +235,10 @@ extern "C" __global__ void scatterToFew(const Scatter call) {
         };
         foldInShared(call, Wide(0), fold, [](Wide* share, Index, Wide other) { *share += other; });
     } else {
-        // The upper half of an integer's identity is the identity of 32 bits.
+        // For integers, the upper half of the 64-bit identity is the 32-bit identity.
         Element identity = isReal<Element> ? Element(bitCast<Wide>(state.identity)) : Element(state.identity >> 32);
         auto fold = [&](Element* share, Index slot, Element operand) {
-            // Such an operand would leave no trace in the share.
+            // An operand equal to the identity would leave the share looking untouched, so it goes to the global state.
             bool isIdentity = isReal<Element> ? state.isIdentity(operand) : operand == identity;
             if (isIdentity) return state.fold(op, state.values + slot, slot, operand);
             update(op, share, operand);

@@ -1,4 +1,4 @@
-// Moves, transposes and lists the members of batches, whatever they hold.
+// Kernels that copy and transpose the members of batches, and list their addresses, for any element type.
 #include "runtime.cuh"
 
 struct Copy {
@@ -41,7 +41,8 @@ struct Transposition {
     Index rows;
     Index columns;
     Index bytes;
-    // For an element's last word. It conjugates, since the sign of an imaginary part is the last bit.
+    // XORed into an element's last 64-bit word. Setting the top bit conjugates a complex element, since that bit is the
+    // sign of the imaginary part.
     Word flip;
 };
 
@@ -50,7 +51,8 @@ __device__ void move(const char* source, Index from, char* target, Index to) {
     reinterpret_cast<Unit*>(target)[to] = reinterpret_cast<const Unit*>(source)[from];
 }
 
-// Writes are coalesced. A warp reads along a column, and the warps of the next columns find the rest in the cache.
+// Writes are coalesced. Reads are not: a warp reads down a source column, and the warps of the next columns find the
+// rest of each sector in the cache.
 extern "C" __global__ void transpose(const Transposition call) {
     Index length = call.rows * call.columns;
     forEachItem(call.count * length, [&](Index item) {
@@ -78,7 +80,7 @@ struct Listing {
     char** table;
 };
 
-// Writing a strided batch's table here saves sending it.
+// Writes the pointer table of a strided batch on the device, which saves uploading it.
 extern "C" __global__ void list(const Listing listing) {
     forEachItem(listing.count, [&](Index member) { listing.table[member] = listing.batch.at<char>(member); });
 }

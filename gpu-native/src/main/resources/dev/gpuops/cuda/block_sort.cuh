@@ -1,11 +1,13 @@
-// A bitonic network for any number of elements, wherever they are.
+// A bitonic sorting network for any number of elements. The caller's callback accesses the elements, so they may be
+// stored anywhere.
 #pragma once
 
-// All threads of the block call it together. `order(low, high)` puts the lesser of two elements at `low`. It waits for
-// the block before it begins and after it ends.
+// Sorts `count` elements. All threads of the block must call it together, and it synchronizes the block on entry and on
+// exit. `order(low, high)` is the compare-exchange: it puts the lesser of the two elements at index `low`.
 template <class Order>
 __device__ void sortInBlock(int count, Order order) {
-    // Every exchange puts the lesser first, so elements past the end, taken as greatest, would never move.
+    // No padding is needed: every exchange puts the lesser element first, so imaginary greatest elements past the end
+    // would never move.
     for (unsigned half = 1; half < count; half *= 2) {
         for (unsigned distance = half; distance > 0; distance /= 2) {
             __syncthreads();

@@ -1,4 +1,4 @@
-// The steps around cuBLAS's product of signed bytes, which sums in 32 bits on the tensor cores.
+// The kernels that run before and after cuBLAS's product of signed bytes, which sums in 32 bits on the tensor cores.
 #include "integer_products.cuh"
 
 // The bytes that a thread packs. Tensor cores also need every size to be a multiple of this.
@@ -15,7 +15,7 @@ struct Packing {
     uint4* target;
 };
 
-// Writes each line of each result's operand as one row, padded with zeros.
+// Packs one operand of each result: each line (a row of op(A) or a column of op(B)) becomes one zero-padded row.
 extern "C" __global__ void packBytes(const Packing call) {
     const Operand<Element>& operand = call.operand;
     Index units = call.paddedLength / unit;

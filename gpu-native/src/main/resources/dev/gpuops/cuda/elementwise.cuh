@@ -1,5 +1,5 @@
-// What generated kernels are written in. Each function is the operation of that name in the class Op, where C++ has no
-// operator that means the same: its signed overflow and its division by zero are undefined.
+// The helpers that generated kernels call. Each function implements the operation of the same name in the class Op, for
+// cases where the C++ operator differs: in C++, signed overflow and division by zero are undefined.
 #pragma once
 #include "runtime.cuh"
 
@@ -48,7 +48,7 @@ __device__ inline Index toLong(double a) {
     return a != a ? 0 : __double2ll_rz(a);
 }
 
-// C gives 1 where the base is 1 or -1 and the exponent is not finite.
+// Returns NaN, as Java does, if the base is 1 or -1 and the exponent is not finite. C's pow can return 1 there.
 __device__ inline double power(double a, double b) {
     return fabs(a) == 1 && !isfinite(b) ? b - b : pow(a, b);
 }

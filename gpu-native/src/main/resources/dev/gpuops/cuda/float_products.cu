@@ -1,4 +1,5 @@
-// The steps around cuBLAS, and products too small for it. The host defines Real, and IS_COMPLEX as 0 or 1.
+// The kernels that run before and after cuBLAS calls, and those for products too small for cuBLAS. The host defines
+// Real, and IS_COMPLEX as 0 or 1.
 #include "products.cuh"
 
 constexpr bool isComplex = IS_COMPLEX;
@@ -29,7 +30,8 @@ struct alignas(parts * sizeof(Real)) Element {
     }
 };
 
-// Alpha or beta. A factor of 0 does not read its element, and one of 1 leaves even an infinite one as it is.
+// Alpha or beta. A factor of 0 gives 0 without reading the element. A factor of 1 returns the element unchanged, even
+// if it is infinite.
 struct Factor {
     double re;
     double im;
@@ -56,8 +58,8 @@ struct Stack {
     Element* target;
 };
 
-// Lays matrices under each other, each as k rows of the given width. Writes are coalesced. Reads of a transposed
-// source are not, but the rows that follow use the rest of each sector while it is still in cache.
+// Stacks matrices vertically, each as k rows of the given width. Writes are coalesced. Reads of a transposed source are
+// not, but the rows that follow use the rest of each sector while it is still in cache.
 extern "C" __global__ void stack(const Stack stack) {
     forEachItem(stack.count * stack.k * stack.width, [&](Index item) {
         Index row = item / stack.width;
@@ -137,7 +139,8 @@ struct Triangle {
     Output output;
 };
 
-// Stores all of a symmetric product. C itself need not be symmetric, so syrk cannot add to it.
+// Stores a symmetric product into all of C, mirroring the triangle that syrk computed. C itself need not be symmetric,
+// so syrk cannot accumulate into C directly.
 extern "C" __global__ void storeSymmetric(const Triangle call) {
     forEachItem(call.n * call.n, [&](Index element) {
         Index row = element / call.n;

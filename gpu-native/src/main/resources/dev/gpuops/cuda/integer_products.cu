@@ -1,21 +1,23 @@
-// Exact integer products, which cuBLAS has only for 8 bits.
+// Exact integer matrix products, which cuBLAS offers only for 8 bits.
 //
-// Think of all terms laid end to end along k. Each result adds up `length` of those positions: k for a batch of
-// products, or all of them for their sum. To give more threads work, that length may be cut into parts of `span`
-// positions, which `finish` adds up. A member is one part of one result.
+// A term is one product of the batch. Think of all terms as concatenated along k, and of a position as an index along
+// that axis. Each result adds up `length` positions: k for a batch of products, or all positions for their sum. To give
+// more threads work, that length may be split into parts of `span` positions (split-k), whose partial sums `finish`
+// adds up. A member is one part of one result.
 #include "integer_products.cuh"
 
 constexpr int tile = 16;
 
 using Sum = RunningSum<Element, wraps>;
 
-// A range of C's elements, and where the members leave their sums for it. With no partials, they store into C.
+// A range of C's elements, and the buffer for the members' partial sums of those elements. If `partials` is null, the
+// members store directly into C.
 struct Window {
     Index first;
     Index elements;
     Index results;
     Index parts;
-    // By part, then result, then element.
+    // Indexed as [part][result][element].
     Wide* partials;
 
     __device__ Index members() const { return parts * results; }
@@ -48,7 +50,7 @@ struct Products {
     }
 };
 
-// A thread for each element: for matrices that would leave most of a tile empty.
+// Uses one thread per element of C, for matrices that would leave most of a tile empty.
 extern "C" __global__ void multiplyNarrow(const Products products) {
     const Window& window = products.window;
     forEachItem(window.members() * window.elements, [&](Index item) {
@@ -70,10 +72,10 @@ extern "C" __global__ void multiplyNarrow(const Products products) {
     });
 }
 
-// Indexed by depth, then line. The extra column keeps a store along the depth out of a single bank.
+// A tile in shared memory, indexed as [depth][line]. The extra column avoids bank conflicts on stores along the depth.
 using Stage = Element[tile][tile + 1];
 
-// One thread's part in bringing an operand to shared memory. Neighbouring threads read neighbouring addresses.
+// Loads one thread's element of an operand's tile into shared memory. Neighbouring threads read neighbouring addresses.
 struct Loader {
     const Operand<Element>& operand;
     Index firstLine;
@@ -150,12 +152,12 @@ extern "C" __global__ void sumGroups(const GroupSums sums) {
 
 struct Parts {
     Window window;
-    // How many parts are to be left.
+    // The number of parts that remain after this launch.
     Index kept;
     Output output;
 };
 
-// Adds part i + kept, i + 2 kept and so on to part i. With one part left, that goes to C.
+// Adds parts i + kept, i + 2 * kept and so on to part i. If `kept` is 1, the total is stored into C.
 extern "C" __global__ void finish(const Parts parts) {
     const Window& window = parts.window;
     Index outputs = window.results * window.elements;

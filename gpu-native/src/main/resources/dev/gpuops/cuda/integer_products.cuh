@@ -1,4 +1,5 @@
-// What the kernels for integer products share. The host defines Element, and wraps if low bits suffice.
+// Code shared by the kernels for integer products. The host defines Element, and `wraps`, which is true if results wrap
+// on overflow, so that only their low bits are needed.
 #pragma once
 #include "products.cuh"
 #include "wide.cuh"
@@ -8,7 +9,7 @@ struct Output {
     Index alpha;
     Index beta;
     Index isWide;
-    // Has no slot unless an overflow is an error.
+    // Its slot is null unless overflow is an error.
     Fault fault;
 
     __device__ void store(Index member, Index element, Wide sum) const {
@@ -30,7 +31,7 @@ struct Output {
     }
 };
 
-// A position along the terms, kept as a quotient and a remainder so that the loops need not divide.
+// A position along the concatenated terms, kept as position / k and position % k so that the loops need not divide.
 struct Cursor {
     Index term;
     Index depth;

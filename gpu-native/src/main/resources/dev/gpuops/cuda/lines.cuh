@@ -1,11 +1,12 @@
-// The lines of arrays, for sorts and reductions. The class PartTable is the host's side.
+// Describes the lines of arrays, for sorts and reductions. A line is the elements along the middle axis of an array of
+// shape [outer, length, inner]. PartTable.java is the host side.
 #pragma once
 #include "order.cuh"
 
 constexpr int threads = 256;
 constexpr int warps = threads / lanes;
 
-// An array that is cut into lines. Each kernel has its own unit of work, an item, and may add members of its own.
+// One array of a request. Each kernel defines its own unit of work, called an item, and may add fields in a subclass.
 struct Part {
     Index firstItem;
     Index source;
@@ -13,7 +14,7 @@ struct Part {
     Index length;
     Index inner;
 
-    // Where a line begins in an array of this shape whose lines have `size` elements. They are `inner` apart.
+    // The offset of a line's first element in an array of shape [outer, size, inner]. The line's stride is `inner`.
     __device__ Index start(Index line, Index size) const {
         if (inner == 1) return line * size;
         Index outer = line / inner;
@@ -21,7 +22,7 @@ struct Part {
     }
 };
 
-// The last of `count` parts that begins at or before an item.
+// Finds the part that contains an item: the last of `count` parts that begins at or before it.
 template <class P>
 __device__ const P& findPart(const P* parts, int count, Index item) {
     int low = 0;
@@ -37,7 +38,7 @@ struct PartTable {
     Index items;
     Index partCount;
     const P* parts;
-    // The first part. It stands for the table if there is no other.
+    // A copy of the first part. If there is only one part, `parts` is not read.
     P first;
 
     __device__ P partOf(Index item) const {

@@ -1,7 +1,7 @@
-// Sorts long lines by their digits of 8 bits, least significant first, as in Onesweep (Adinets and Merrill, 2022). One
-// kernel counts all digits of each line. Then a kernel for each digit reads and writes every element once: a tile
-// learns where its elements go from the counts that the tiles before it publish. The kernels themselves skip a digit
-// that never varies, so the host does not wait to learn which do.
+// A radix sort for long lines, with 8-bit digits and the least significant first, as in Onesweep (Adinets and Merrill,
+// 2022). One kernel builds the histograms of all digits of each line. Then one launch per digit reads and writes every
+// element once: a tile finds its output offsets from the counts that earlier tiles publish (decoupled look-back). The
+// kernels themselves skip a digit that never varies, so the host need not wait to learn which digits vary.
 #include "sort.cuh"
 
 constexpr int digits = 256;
@@ -10,7 +10,7 @@ constexpr int rounds = 16;
 constexpr int tile = rounds * threads;
 static_assert(digits == threads);
 
-// An item is a tile. Lines and elements are numbered through all parts.
+// An item is a tile. `firstLine` and `firstElement` count the lines and elements of all earlier parts.
 struct LongPart : Part {
     Index firstLine;
     Index firstElement;
@@ -20,15 +20,15 @@ struct LongPart : Part {
 struct LongSort {
     PartTable<LongPart> table;
     Sort sort;
-    // The bits in which some rank differs from the first of its line.
+    // A mask of the bits in which some key's rank differs from the rank of the first key in its line.
     Word* varying;
     // For each pass, the next tile to hand out.
     unsigned* tickets;
-    // For each line, pass and digit.
+    // Counts, indexed as [line][pass][digit].
     unsigned* histograms;
     // A Status for each pass, tile and digit.
     unsigned* statuses;
-    // Between passes, the lines lie back to back.
+    // Double buffers for the data between passes. The lines in them are contiguous.
     Bits* spareValues[2];
     int* spareIndices[2];
     Index pass;
@@ -37,7 +37,7 @@ struct LongSort {
 struct Tile {
     LongPart part;
     Index line;
-    // The place of its first element in the line.
+    // The index of the tile's first element in the line.
     int first;
     int length;
 
@@ -57,7 +57,8 @@ struct Tile {
     }
 };
 
-// A block takes consecutive tiles, and adds its counts to a line's when it leaves that line.
+// Builds the histograms. A block counts consecutive tiles in shared memory, and adds its counts to a line's global
+// histogram when it has finished its tiles of that line.
 extern "C" __global__ void __launch_bounds__(threads, leastBlocks) countDigits(const LongSort call) {
     __shared__ unsigned counts[passes][digits];
     const Sort& sort = call.sort;
@@ -68,7 +69,7 @@ extern "C" __global__ void __launch_bounds__(threads, leastBlocks) countDigits(c
     for (Index item = call.table.items * blockIdx.x / gridDim.x; item < end; item++) {
         Tile own(call, item);
         const Bits* keys = own.lineOf(sort);
-        // One lane reads for its warp.
+        // One lane reads the line's first key and broadcasts it to the warp.
         Bits first = sort.rank(Bits(__shfl_sync(everyLane, Word(threadIdx.x % lanes == 0 ? keys[0] : 0), 0)));
 #pragma unroll 4
         for (int offset = threadIdx.x; offset < own.length; offset += threads) {
@@ -90,7 +91,7 @@ extern "C" __global__ void __launch_bounds__(threads, leastBlocks) countDigits(c
     if (threadIdx.x % lanes == 0 && varying != 0) atomicOr(call.varying, varying);
 }
 
-// One line in one pass: where it comes from, or where it goes.
+// The source or the destination of one line in one pass.
 struct Side {
     Bits* values;
     int* indices;
@@ -106,7 +107,7 @@ struct Pass {
 
     __device__ explicit Pass(const LongSort& call) : call(call) {
         Word varying = __shfl_sync(everyLane, threadIdx.x % lanes == 0 ? *call.varying : 0, 0);
-        // Equal keys need one pass all the same, to reach the output.
+        // If all keys are equal, pass 0 still runs, to copy them to the output.
         unsigned active = varying == 0;
         for (int pass = 0; pass < passes; pass++) active |= unsigned((varying >> 8 * pass & 255) != 0) << pass;
         isActive = active >> call.pass & 1;
@@ -123,7 +124,8 @@ struct Pass {
                 indices == nullptr ? nullptr : indices + start, 1};
     }
 
-    // The keys have no indices: each one's is its place.
+    // The first active pass reads the input keys, which have no index buffer: a key's index is its position in the
+    // line.
     __device__ Side source(const Tile& own) const {
         if (earlier > 0) return spare(own, earlier % 2 == 0);
         return {const_cast<Bits*>(own.lineOf(call.sort)), nullptr, own.part.inner};
@@ -138,8 +140,9 @@ struct Pass {
     }
 };
 
-// What a tile tells later tiles of its line about one digit. It is a single word, so it needs no fence: 0 at first,
-// then `counted` plus the tile's own count, and in the end `summed` plus the count of the line up to the tile's end.
+// The look-back status that a tile publishes for one digit, for later tiles of its line. It is a single word, so it
+// needs no memory fence. It is 0 at first, then `counted` plus the tile's own count, and finally `summed` plus the
+// digit's count in the line up to the end of this tile.
 struct Status {
     static constexpr unsigned counted = 1;
     static constexpr unsigned summed = counted + tile + 1;
@@ -149,7 +152,8 @@ struct Status {
 
     __device__ void publishCount(unsigned count) const { *word = count + (isFirstOfLine ? summed : counted); }
 
-    // Gives the count of the line before this tile. It waits only for tiles with earlier tickets, which are running.
+    // Returns the digit's count in the line's earlier tiles, and publishes the inclusive count. It waits only for tiles
+    // with earlier tickets, which have already started, so it cannot deadlock.
     __device__ unsigned lookBack(unsigned count) const {
         if (isFirstOfLine) return 0;
         unsigned before = 0;
@@ -164,7 +168,7 @@ struct Status {
     }
 };
 
-// The sum of the values of the block's earlier threads. All threads must call it.
+// An exclusive prefix sum over the block's threads. All threads must call it.
 __device__ Word sumBefore(Word value) {
     __shared__ Word ofWarp[warps];
     Word sum = value;
@@ -178,8 +182,8 @@ __device__ Word sumBefore(Word value) {
     return sum - value;
 }
 
-// How many of the warp's earlier elements have this digit, given those of earlier rounds in `seen`, which it updates.
-// Eight ballots take less time than a match instruction does on 32 different values.
+// Returns how many of the warp's earlier elements have this digit. `seen` holds the counts from earlier rounds, and is
+// updated. Eight ballots are expected to be faster than a match instruction on 32 different values.
 __device__ unsigned rankInWarp(int digit, unsigned* seen) {
     unsigned peers = everyLane;
 #pragma unroll
@@ -193,8 +197,9 @@ __device__ unsigned rankInWarp(int digit, unsigned* seen) {
     return __shfl_sync(everyLane, before, leader) + __popc(peers & ((1u << lane) - 1));
 }
 
-// A block moves one tile. It orders the tile in shared memory first, so that the elements of each digit leave it side
-// by side. A warp takes consecutive elements, and a thread also looks after the digit of its number.
+// One radix pass, with a block per tile. The block first orders the tile by digit in shared memory, so that elements
+// with the same digit are written to consecutive positions. A warp takes consecutive elements, and thread d also keeps
+// the counts and offsets of digit d.
 extern "C" __global__ void __launch_bounds__(threads, leastBlocks) moveElements(const LongSort call) {
     __shared__ union {
         Bits values[tile];
@@ -213,7 +218,8 @@ extern "C" __global__ void __launch_bounds__(threads, leastBlocks) moveElements(
     unsigned* seenByWarp = seen[threadIdx.x / lanes];
     int firstOffset = threadIdx.x / lanes * rounds * lanes + threadIdx.x % lanes;
 
-    // Past the end of a line, the greatest digit keeps a lane out of the way. No tile reads the last one's counts.
+    // Lanes past the end of the line take the greatest digit, so that they rank after all real elements. That inflates
+    // the counts of the line's last tile, but no other tile reads those.
     Bits elements[rounds];
     unsigned slots[rounds];
     if (firstOffset / lanes * lanes < own.length) {
@@ -234,7 +240,7 @@ extern "C" __global__ void __launch_bounds__(threads, leastBlocks) moveElements(
     for (int warp = 0; warp < warps; warp++) count += seen[warp][threadIdx.x];
     Status status{call.statuses + (call.pass * call.table.items + ticket) * digits + threadIdx.x, own.first == 0};
     status.publishCount(count);
-    // Where the digit begins in the line, and in the tile: two sums in one word.
+    // Two prefix sums in one word: the digit's start offset in the line (upper half) and in the tile (lower half).
     Word starts = sumBefore(Word(own.histogram(call, call.pass)[threadIdx.x]) << 32 | count);
     unsigned inTile = unsigned(starts);
     for (int warp = 0; warp < warps; warp++) {

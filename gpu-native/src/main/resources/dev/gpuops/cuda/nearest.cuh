@@ -1,9 +1,9 @@
-// What the kernels of a search for nearest neighbours share. The host defines Real, the vectors' type.
+// Code shared by the kernels of a nearest-neighbour search. The host defines Real, the vectors' element type.
 //
-// nearest_factors.cu turns vectors into factors, of floats or of bytes, which cuBLAS multiplies. With a few terms of
-// each vector, a product gives a bound: a number that is never above the pair's cost, less the query's offset.
-// nearest_lists.cu scores the pairs that their bounds do not rule out. docs/nearest.md proves the bound, and
-// ScoreBounds.java explains the costs and the constants.
+// nearest_factors.cu turns vectors into factors: the rows, of floats or of bytes, that cuBLAS multiplies. A pair's
+// product, with a few terms stored for each vector, gives the pair's bound. That is a lower bound on the pair's cost
+// minus the query's offset. nearest_lists.cu computes exact scores for the pairs that their bounds do not rule out.
+// docs/nearest-proof.md proves the bound, and ScoreBounds.java explains the costs, the offsets and the constants.
 #pragma once
 #include "order.cuh"
 
@@ -13,8 +13,9 @@ constexpr Index noRow = -1;
 
 enum class Metric : Index { l2, cosine, innerProduct };
 
-// A pair's bound is its base vector's `term`, less the product times both scales, less what the product may be off by:
-// `perNorm` times the base vector's norm, and `perLoss` times the norm of what rounding it to bytes lost.
+// A query's terms in the bound of each of its pairs, which is
+// `baseTerm - scale * baseScale * product - perNorm * baseNorm - perLoss * baseLoss`. The last two terms cover the
+// product's error. baseLoss is the norm of the error from rounding the base vector to bytes.
 struct alignas(16) QueryTerms {
     float scale;
     float perNorm;
@@ -39,20 +40,21 @@ struct Search {
     float* baseLosses;
     unsigned* hashes;
 
-    // The bits of floats, or integers if the factors are bytes. A row for each query.
+    // The products, with a row for each query. They are the bits of floats, or integers if the factors are bytes.
     int* products;
     // For each query, the least bound in each group of neighbouring columns.
     float* leastBounds;
-    // Set once bytes have left some query more than `mostScored` pairs of the tile.
+    // Set when byte factors leave some query more than `mostScored` pairs of the tile to score. The host then repeats
+    // this part of the base with float factors.
     volatile Word* gaveUp;
 
     Index inBytes;
-    // The width, with the zeros that align the factors.
+    // The length of a factor: `width`, padded with zeros for alignment.
     Index factorWidth;
 
     const Real* base;
     Index baseCount;
-    // The same with the vectors that align the rows of the product: a multiple of 4.
+    // `baseCount` rounded up to a multiple of 4, so that the rows of the product are aligned.
     Index columns;
     Index firstRow;
     Index mostScored;
@@ -73,13 +75,13 @@ __device__ double infinity() {
     return __longlong_as_double(0x7ff0000000000000);
 }
 
-// Gives each item to a whole warp.
+// Calls action(item, lane) for each of `count` items, with a whole warp per item.
 template <class Action>
 __device__ void forEachWarp(Index count, Action action) {
     forEachItem(count * lanes, [&](Index item) { action(item / lanes, int(item % lanes)); });
 }
 
-// Gives every lane the combination of all lanes' values.
+// Reduces `value` across the warp, and returns the result in every lane.
 template <class T, class Combine>
 __device__ T reduceInWarp(T value, Combine combine) {
 #pragma unroll

@@ -1,7 +1,7 @@
 // Writes the factors of a search and the terms of its bounds. See nearest.cuh.
 #include "nearest.cuh"
 
-// Copies of a vector are looked for among so many vectors of the base.
+// Duplicates are looked for only within segments of this many base vectors.
 constexpr int segment = 1024;
 constexpr int samples = 9;
 constexpr double tiny = 0x1p-50;
@@ -14,12 +14,13 @@ __device__ T sumOfWarp(T value) {
     return reduceInWarp(value, [](T a, T b) { return a + b; });
 }
 
-// The e of docs/nearest.md.
+// The relative error bound of a float product, called e in docs/nearest-proof.md.
 __device__ double floatError(const Search& search) {
     return (search.width + 8) * 0x1.2p-23;
 }
 
-// For the cosine, what gives a vector unit length.
+// For the cosine, returns the scale that gives the vector unit length: 0 for a zero vector, and NaN if its squared norm
+// is out of range. Returns 1 for the other metrics.
 __device__ double scaleOf(const Search& search, const Real* vector, int lane) {
     if (search.metric != Metric::cosine) return 1;
     double square = 0;
@@ -32,7 +33,7 @@ __device__ double median(double a, double b, double c) {
     return fmax(fmin(a, b), fmin(fmax(a, b), c));
 }
 
-// Takes one block.
+// Finds the centre: for each element, an approximate median of nine sampled base vectors. Launch it with one block.
 extern "C" __global__ void __launch_bounds__(threads, leastBlocks) findCentre(const Search search) {
     __shared__ double scales[samples];
     auto vectorOf = [&](Index sample) { return search.base + search.baseCount * sample / samples * search.width; };
@@ -51,7 +52,7 @@ extern "C" __global__ void __launch_bounds__(threads, leastBlocks) findCentre(co
     });
 }
 
-// A vector is its factor times `scale`, plus a rest whose norm is at most `loss`.
+// How a vector was quantized: it equals its factor times `scale`, plus a residual whose norm is at most `loss`.
 struct Rounding {
     float scale;
     float loss;
@@ -111,7 +112,8 @@ extern "C" __global__ void __launch_bounds__(threads, leastBlocks) writeQueries(
     });
 }
 
-// A vector that only aligns the product counts as a zero vector does for the cosine: it is far from everything.
+// Writes the base vectors' factors and terms. A padding column is treated like a zero vector under the cosine: its term
+// is `far`, so it is far from every query.
 extern "C" __global__ void __launch_bounds__(threads, leastBlocks) writeBase(const Search search) {
     forEachWarp(search.columns, [&](Index index, int lane) {
         const Real* vector = search.base + index * search.width;
@@ -142,7 +144,8 @@ extern "C" __global__ void __launch_bounds__(threads, leastBlocks) writeBase(con
     });
 }
 
-// A vector with k copies before it is nobody's neighbour, but no bound could tell it from them.
+// Rules out each base vector that has k identical vectors before it in its segment. Such a vector can never be a
+// neighbour, but no bound could distinguish it from its copies.
 extern "C" __global__ void __launch_bounds__(threads, leastBlocks) dropDuplicates(const Search search) {
     Index words = search.width * (sizeof(Real) / sizeof(unsigned));
     forEachItem(search.baseCount, [&](Index index) {

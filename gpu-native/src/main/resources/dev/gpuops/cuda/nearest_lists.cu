@@ -1,15 +1,15 @@
-// Brings each query's list of neighbours up to date with a tile of products. See nearest.cuh.
+// Updates each query's list of neighbours from a tile of products. See nearest.cuh.
 //
-// One kernel reads the whole tile, and keeps the least bound of each group of columns. The next one goes back only to
-// the few groups that may hold a neighbour, the most promising first.
+// findLeastBounds reads the whole tile, and keeps the least bound of each group of columns. keepNearest then rereads
+// only the few groups that may hold a neighbour, the most promising first.
 #include "block_sort.cuh"
 #include "nearest_score.cuh"
 
 // A lane takes four columns, and a warp a group.
 constexpr int groupColumns = 4 * lanes;
-// A warp reads its group's terms once for so many queries.
+// In findLeastBounds, a warp loads its group's terms once and reuses them for this many queries.
 constexpr int queriesOfWarp = 32;
-// The candidates that a block holds, for each of its threads. The launch gives 16 bytes for each.
+// The capacity of a block's candidate buffer, per thread. The launch provides 16 bytes of shared memory per candidate.
 constexpr int slotsOfThread = 8;
 constexpr double leastLimit = -0x1p110;
 
@@ -33,7 +33,8 @@ struct Columns {
           norms(Four<float>::from(search.baseNorms + first)),
           losses(Four<float>::from(search.baseLosses + first)) {}
 
-    // Both kernels must get the same bits, so nothing is left for the compiler to fuse.
+    // findLeastBounds and keepNearest must compute the same bits, so every rounding is explicit and the compiler has
+    // nothing to fuse.
     __device__ float bound(const Search& search, const QueryTerms& query, int i, int product) const {
         float value = search.inBytes ? float(product) : __int_as_float(product);
         float bound = fmaf(-__fmul_rn(query.scale, scales.at[i]), value, terms.at[i]);
@@ -86,7 +87,8 @@ extern "C" __global__ void __launch_bounds__(threads, leastBlocks) findLeastBoun
     });
 }
 
-// The first index below `end` at which `holds` does not, given that it then never does again.
+// Binary search for the first index at which `holds` is false, or `end` if there is none. `holds` must be false for all
+// later indices too.
 template <class Predicate>
 __device__ int partitionPoint(int end, Predicate holds) {
     int low = 0;
@@ -101,7 +103,7 @@ __device__ int partitionPoint(int end, Predicate holds) {
     return low;
 }
 
-// Less for what comes first. NaN is the greatest value.
+// Maps a value to an unsigned key that is smaller for values that sort first. NaN is the greatest value.
 __device__ Word rankOf(double value, bool isAscending) {
     Word rank = rankOf(Word(__double_as_longlong(value)), Kind::real);
     return isAscending ? rank : ~rank;
@@ -109,14 +111,14 @@ __device__ Word rankOf(double value, bool isAscending) {
 
 // A pair that its bound has not ruled out.
 struct alignas(16) Candidate {
-    // First its bound, and then its score.
+    // The pair's bound, which is replaced by its score once it is scored.
     double value;
     int column;
-    // Once it is scored, how many entries of the list come before it. It is k for one that has no place there.
+    // After scoring, the number of list entries that come before this candidate, or k if it does not enter the list.
     int place;
 };
 
-// All threads of the block call it together.
+// Sorts candidates by place, then value, then column. All threads of the block must call it together.
 __device__ void sortCandidates(Candidate* candidates, int count, bool isAscending) {
     sortInBlock(count, [&](int low, int high) {
         Candidate a = candidates[low];
@@ -129,7 +131,8 @@ __device__ void sortCandidates(Candidate* candidates, int count, bool isAscendin
     });
 }
 
-// The greatest bound at which a pair may still enter a list. One before the list's last row also does so on a tie.
+// The greatest bound at which a pair may still enter a list. Ties go to the lower row, so there are two limits:
+// `before` for columns before that of the list's last entry, which enter on a tie, and `after` for the other columns.
 struct Limits {
     Index lastColumn;
     float before;
@@ -176,7 +179,7 @@ struct List {
         score(candidates, count, length);
         sortCandidates(candidates, count, search.metric == Metric::l2);
         int fresh = partitionPoint(count, [&](int i) { return candidates[i].place < k; });
-        // Old entries only move toward the end, so those there go first.
+        // Shift the old entries to make room. They only move toward the end of the list, so start from the end.
         for (int end = length; end > candidates[0].place; end -= blockDim.x) {
             int old = end - 1 - int(threadIdx.x);
             bool moves = old >= candidates[0].place;
@@ -193,7 +196,8 @@ struct List {
         __syncthreads();
     }
 
-    // The list may have a candidate already, if its tile was begun in bytes.
+    // Computes each candidate's exact score and its place in the list. A candidate that is already in the list gets
+    // place k. That can happen when a tile that was begun with byte factors is repeated with floats.
     __device__ void score(Candidate* candidates, int count, int length) const {
         Team team(search.width);
         bool isAscending = search.metric == Metric::l2;
@@ -233,8 +237,9 @@ struct Visit {
     Limits limits;
     Index scored;
 
-    // A bound that about k pairs are within: the k-th of the least bounds that each thread finds in its groups. It is
-    // infinite if few pairs may enter the list anyway, and NaN if none may.
+    // Returns a threshold that the bounds of about k pairs are within. Each thread finds the least bound of its groups,
+    // and the threshold is the k-th smallest of those. It is infinite if at most k threads find a group that may enter
+    // the list, and NaN if none does.
     __device__ float promisingBound() const {
         float least = infinity();
         for (int group = threadIdx.x; group < groupsOf(search); group += blockDim.x) {
@@ -249,13 +254,14 @@ struct Visit {
         return bound;
     }
 
-    // Takes in the pairs whose bounds are above `low` and up to `high`.
+    // Collects, scores and merges the candidates whose bounds are in (low, high].
     __device__ void sweep(float low, float high) {
         int groups = groupsOf(search);
         int warps = blockDim.x / lanes;
         int first = 0;
         unsigned waiting = 0;
-        // Each step takes the next groups' least bounds, or else one group in each warp.
+        // In each step, every warp collects from one of its waiting groups. If no warp has any, the block tests the
+        // least bounds of the next groups instead.
         for (bool isDone = false; !isDone && scored <= search.mostScored;) {
             if (__syncthreads_or(waiting != 0)) {
                 int group = first - blockDim.x + (__ffs(waiting) - 1) * warps + threadIdx.x / lanes;
@@ -270,7 +276,7 @@ struct Visit {
             } else {
                 isDone = true;
             }
-            // The next step may add four for each thread.
+            // Empty the buffer at the end, or if the next step could overflow it: a step adds up to four per thread.
             if (count > (isDone ? 0 : (slotsOfThread - 4) * blockDim.x)) admitAll();
         }
     }
@@ -289,7 +295,8 @@ struct Visit {
         }
     }
 
-    // Of many candidates it scores the k with the least bounds first, since their scores rule out nearly all others.
+    // Empties the candidate buffer into the list. If there are many candidates, it first scores the k with the least
+    // bounds, since their scores rule out nearly all others.
     __device__ void admitAll() {
         int all = count;
         __syncthreads();
@@ -308,7 +315,8 @@ struct Visit {
     }
 };
 
-// A block takes a query. It has from one warp, where queries are many and k is small, to `threads` threads.
+// Updates the lists, with a block per query. The block size ranges from one warp, when there are many queries and k is
+// small, up to `threads`.
 extern "C" __global__ void __launch_bounds__(threads, leastBlocks) keepNearest(const Search search) {
     extern __shared__ Candidate candidates[];
     __shared__ int count;

@@ -1,10 +1,11 @@
-// The score of one pair, with the very roundings of Spark's functions. ExactScore.java is the twin of this on the CPU.
+// Computes the score of one pair with exactly the same roundings as Spark's functions. ExactScore.java is the CPU
+// counterpart.
 #pragma once
 #include "nearest.cuh"
 
 // Neighbouring lanes that score a pair together. All lanes of the warp must call each method.
 struct Team {
-    // Spark adds up this many terms before it adds them to the total, and then the last few one by one.
+    // Spark sums each run of this many terms before adding it to the total, and adds the leftover terms one by one.
     static constexpr int run = 8;
     static constexpr int largest = 16;
 
@@ -14,7 +15,8 @@ struct Team {
     __device__ explicit Team(Index width)
         : width(width), size(1 << (31 - __clz(int(min(Index(largest), max(Index(1), width / run)))))) {}
 
-    // Each lane sums a run, and then all add those sums in order. The intrinsics keep the compiler from fusing.
+    // Each lane sums one run, and then every lane adds the runs' sums in order. The intrinsics keep the compiler from
+    // fusing multiplies and adds.
     __device__ double sum(const Real* a, const Real* b, bool ofDifferences) const {
         auto term = [&](double x, double y) {
             double difference = __dsub_rn(x, y);
@@ -47,7 +49,7 @@ struct Team {
             if (norms == 0) return false;
             exact = __ddiv_rn(exact, norms);
         }
-        // Java's one NaN.
+        // Java's canonical NaN.
         Real nan = sizeof(Real) == 4 ? Real(__uint_as_float(0x7fc00000)) : Real(notANumber());
         score = exact == exact ? Real(exact) : nan;
         return true;

@@ -1,4 +1,4 @@
-// What the kernels for products of any type share.
+// Code shared by the matrix product kernels of all element types.
 #pragma once
 #include "runtime.cuh"
 
@@ -15,7 +15,7 @@ struct Operand {
     }
 };
 
-// Divides numbers below 2,048 by one of up to 64, with a multiplication.
+// Divides a number below 2,048 by a divisor of up to 64, by multiplying with a fixed-point reciprocal.
 struct SmallDivisor {
     unsigned reciprocal;
 
@@ -23,8 +23,8 @@ struct SmallDivisor {
     __device__ int quotientOf(int dividend) const { return dividend * reciprocal >> 20; }
 };
 
-// Products whose m, n and k are from 1 to 8. They are bound by memory, so a block copies the operands of many of them
-// to shared memory as they lie, in whole sectors. The class TinyProducts is the host's side.
+// Products whose m, n and k are from 1 to 8. They are memory-bound, so a block copies the operands of many products to
+// shared memory, in their existing layout and in whole sectors. TinyProducts.java is the host side.
 template <class T>
 struct TinyProducts {
     static constexpr int threads = 256;
@@ -37,7 +37,8 @@ struct TinyProducts {
     // How many products a block takes at a time.
     Index group;
 
-    // Returns the distance between two matrices in `stage`, which is 0 if all products share one.
+    // Copies the operands of `members` products to `stage`. Returns the stride between matrices there, which is 0 if
+    // all products share one matrix.
     __device__ int load(const Operand<T>& operand, Index first, int members, T* stage) const {
         int size = int(operand.lines * k);
         bool isShared = operand.batch.table == nullptr && operand.batch.stride == 0;
@@ -82,14 +83,14 @@ struct TinyProducts {
     }
 };
 
-// Runs of products, each of which adds up to one result.
+// Groups of consecutive products. Each group is summed into one result.
 template <class T>
 struct Groups {
     Operand<T> a;
     Operand<T> b;
     Index k;
     Index count;
-    // The product after each run.
+    // For each group, the index one past its last product.
     const Index* ends;
 
     // Calls store(group, element, sum) for each element of each result. Its sum begins as `empty`.

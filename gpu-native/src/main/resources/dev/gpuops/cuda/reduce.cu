@@ -1,8 +1,8 @@
-// Reduces lines. The host defines Element. LineReduction is the twin of this on the CPU.
+// Reduces lines. The host defines Element. LineReduction.java is the CPU counterpart.
 //
-// A line is dealt out to some threads, element by element, so that neighbouring threads read neighbouring addresses.
-// Teams of those threads combine their totals. If a line has several teams, their totals are a shorter line, for the
-// next launch.
+// A line's elements are dealt round-robin to `ways` threads, so that neighbouring threads read neighbouring addresses.
+// Those threads form teams, and each team combines its threads' totals. If a line has several teams, their totals form
+// a shorter line, which the next launch reduces.
 #include "lines.cuh"
 
 // In the order of ReduceOp.
@@ -11,8 +11,8 @@ enum class Op : Index { add, mul, min, max, bitAnd, bitOr, bitXor };
 constexpr bool isReal = Element(0.5) != Element(0);
 constexpr Word signBit = Word(1) << 63;
 
-// Some of a line's elements, combined: the bits of a double or of an integer of 64 bits. An integer sum has its upper
-// 64 bits in `extra`. An integer product has its magnitude in `bits`, and these flags in `extra`.
+// A partial result. `bits` holds a double or a 64-bit integer. An integer sum keeps its upper 64 bits in `extra`. An
+// integer product keeps its magnitude in `bits`, and the flags `negative` and `overflowed` in `extra`.
 struct alignas(16) Total {
     Word bits;
     Word extra;
@@ -63,11 +63,12 @@ __device__ Total combine(Op op, Total a, Total b) {
     return {a.bits * b.bits, ((a.extra ^ b.extra) & negative) | overflows};
 }
 
-// An item is a thread. Parts come in the order of falling teams, so that no team straddles two blocks or warps.
+// An item is a thread. Parts are ordered by decreasing team size, so that no team straddles two blocks, and no team of
+// up to 32 threads straddles two warps.
 struct DealtPart : Part {
-    // The threads of each line.
+    // The number of threads per line.
     Index ways;
-    // A power of two that divides `ways`. It is 1 unless `inner` is.
+    // The number of threads per team: a power of two that divides `ways`. It is 1 if `inner` is above 1.
     Index team;
 };
 
@@ -85,7 +86,7 @@ struct Share {
         count = (unsigned(part.length) - way + unsigned(part.ways) - 1) / unsigned(part.ways);
     }
 
-    // So many loads are under way at a time.
+    // Reduces this thread's elements, with up to `loads` loads in flight at a time.
     template <int loads, class Source>
     __device__ Total reduce(Op op, const Source* source, const char* skipped) const {
         Total total = identity(op);
@@ -112,12 +113,13 @@ struct Share {
 struct Reduce {
     PartTable<DealtPart> table;
     Op op;
-    // The first launch reads elements, and the others the totals of the one before. The other pointer is null.
+    // The input. The first launch reads `elements`, and each later launch reads `earlierTotals`, which the launch
+    // before it wrote. The unused pointer is null.
     const Element* elements;
     const Total* earlierTotals;
     const char* skipped;
     char* results;
-    // For the lines that have several teams.
+    // Receives the teams' totals of the lines that have several teams.
     Total* totals;
     // Its slot is null if overflow wraps.
     Fault fault;
@@ -129,7 +131,7 @@ struct Reduce {
         return share.reduce<4>(op, elements, skipped);
     }
 
-    // Gives the total of a team to its first thread. All threads of the block must call it.
+    // Combines a team's totals. The result is valid in the team's first thread. All threads of the block must call it.
     __device__ Total reduceInTeam(Total total, int team) const {
         __shared__ Total ofWarp[warps];
         int largestTeam = int(table.first.team);

@@ -1,5 +1,5 @@
-// What every kernel shares with the host. A kernel takes one struct, whose members all have eight bytes: the host
-// fills it word by word, in the order of declaration.
+// The types that every kernel shares with the host. A kernel takes one struct, whose members are all eight bytes wide:
+// the host fills it word by word, in the order of declaration.
 #pragma once
 
 using Index = long long;
@@ -9,10 +9,11 @@ using Word = unsigned long long;
 constexpr int lanes = 32;
 constexpr unsigned everyLane = 0xffffffff;
 
-// Blocks on a multiprocessor, for launch bounds. Left to itself, the assembler spills registers to fit more.
+// The minimum blocks per multiprocessor, for __launch_bounds__. Without it, the assembler spills registers to fit more
+// blocks.
 constexpr int leastBlocks = 2;
 
-// Where each member of a batch begins: in the table if there is one, otherwise a stride in bytes apart.
+// The addresses of a batch's members: table[member] if there is a table, otherwise base + member * stride, in bytes.
 struct Batch {
     char* base;
     Index stride;
@@ -24,7 +25,7 @@ struct Batch {
     }
 };
 
-// Hands an error that depends on the data to the next fence. Only the first one to be raised is kept.
+// Reports a data-dependent error, which the host throws at the next fence. Only the first error raised is kept.
 struct Fault {
     Word* slot;
     Word code;
@@ -36,7 +37,7 @@ struct Fault {
     }
 };
 
-// Shares the items among the grid's threads, so that no count is too large for a launch.
+// Calls action(item) for each item in a grid-stride loop, so that no count is too large for a launch.
 template <class Action>
 __device__ void forEachItem(Index items, Action action) {
     Index threads = Index(gridDim.x) * blockDim.x;

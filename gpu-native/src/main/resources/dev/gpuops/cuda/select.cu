@@ -1,12 +1,13 @@
-// Gives the first k elements of each sorted line, for a k of up to 32, and reads each element once. A warp takes a
-// slice of a line, and keeps its best k so far in order, one in each lane. Few of the later elements beat the last of
-// them. If a line has several slices, their results side by side are a shorter line, for the next launch.
+// Top-k selection: gives the first k elements of each line in sort order, for a k of up to 32, in one pass over the
+// line. A warp takes a slice of a line, and keeps its best k so far in order, one per lane. Few of the later elements
+// beat the k-th best. If a line has several slices, their concatenated results form a shorter line, for the next
+// launch.
 #include "sort.cuh"
 
-// How many loads a lane has under way.
+// The number of loads that a lane has in flight.
 constexpr int rounds = 8;
 
-// An item is a slice. None is shorter than k.
+// An item is a slice of a line. Every slice has at least k elements.
 struct SlicedPart : Part {
     Index slices;
 };
@@ -14,14 +15,14 @@ struct SlicedPart : Part {
 struct Selection {
     PartTable<SlicedPart> table;
     Sort sort;
-    // The index that each key had in its first line. Null in the first launch, where that is its place.
+    // Each key's index in the original line. Null in the first launch, where a key's index is its position.
     const int* oldIndices;
     // The results of lines that have several slices.
     Bits* candidateValues;
     int* candidateIndices;
 };
 
-// Shuffles take no narrower type.
+// Bits, widened to at least 32 bits, since warp shuffles take no narrower type.
 using Rank = decltype(Bits() + 0u);
 
 // A sorted list in the last k lanes of a warp. The lanes before those hold the least rank, and never change.

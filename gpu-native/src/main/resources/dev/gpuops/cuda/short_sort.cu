@@ -1,6 +1,6 @@
 // Sorts lines of up to 2,048 elements by a merge sort in shared memory. A block takes a tile of whole lines, of any
-// lengths and with no padding. Each element stays in the registers of one thread, with its rank. When two runs merge,
-// it finds its new position by a binary search of the other run.
+// lengths and with no padding. Each element stays in the registers of one thread, with its rank (its unsigned sort
+// key). When two runs merge, the thread finds the element's new position by a binary search of the other run.
 #include "sort.cuh"
 
 constexpr int rounds = 8;
@@ -9,7 +9,7 @@ constexpr int mostParts = 128;
 constexpr int bytes = sizeof(Bits);
 constexpr int log2Bytes = bytes == 8 ? 3 : bytes / 2;
 
-// An item is an element. Items go through `group` neighbouring lines at a time, in the order of memory.
+// An item is an element. Lines are taken in groups of `group` neighbours, and a group's items are in memory order.
 struct ShortPart : Part {
     Index lines;
     Index group;
@@ -35,11 +35,12 @@ struct Tile {
     int partCount;
     const ShortPart* parts;
 
-    // Calls action(part, line, place, lineSlot) for this thread's items. Shared memory has each line from its lineSlot
-    // on. The last group of a part may have lines that do not exist.
+    // Calls action(part, line, place, lineSlot) for this thread's items. `place` is the item's index in its line, and
+    // `lineSlot` is the offset of that line in shared memory. The last group of a part may have lines that do not
+    // exist.
     template <class Action>
     __device__ void forEachElement(Action action) const {
-        // Warps begin where sectors do, even if the tile does not.
+        // Start at a multiple of 32 items, so that warps are aligned to memory sectors even if the tile is not.
 #pragma unroll 2
         for (int first = -int(firstItem & (lanes - 1)); first < size; first += threads) {
             int slot = first + threadIdx.x;
@@ -65,7 +66,7 @@ __device__ Tile openTile(const ShortSort& call, Index number) {
         tile.size = int(min(call.tileItems, call.table.items - tile.firstItem));
         if (threadIdx.x == 0) parts[0] = call.table.first;
     } else {
-        // Four lanes read for their warp.
+        // Four lanes read this tile's TileStart and the next one, and broadcast them to the warp.
         Index word = threadIdx.x % lanes < 4 ? (&call.starts[number].item)[threadIdx.x % lanes] : 0;
         TileStart start{__shfl_sync(everyLane, word, 0), __shfl_sync(everyLane, word, 1)};
         TileStart next{__shfl_sync(everyLane, word, 2), __shfl_sync(everyLane, word, 3)};
@@ -79,17 +80,19 @@ __device__ Tile openTile(const ShortSort& call, Index number) {
     return tile;
 }
 
-// A thread's elements while they are sorted. One that does not exist has a line of length 0.
+// A thread's elements while they are sorted. An unused entry has a line length of 0.
 struct Elements {
     Bits ranks[rounds];
     int lineSlots[rounds];
     int lengths[rounds];
     int positions[rounds];
 
-    // Merges each two runs of `run` elements, whose ranks are in `sorted`. On a tie the earlier run comes first.
+    // Merges each pair of adjacent runs of `run` elements, whose ranks are in `sorted`, by updating `positions`. On a
+    // tie the earlier run comes first.
     __device__ void merge(int run, const Bits* sorted) {
-        // The elements of the other run that come first are those up to `bound`. The last that is known to is at
-        // `cursor`, and the run ends at `last`. Both count bytes, which saves a shift for each probe.
+        // An element of the other run precedes element i if its rank is at most bounds[i]. cursors[i] points at the
+        // last element known to precede it, and lasts[i] at the other run's last element. Both are byte offsets, which
+        // saves a shift for each probe.
         Bits bounds[rounds];
         int cursors[rounds];
         int lasts[rounds];
@@ -104,7 +107,7 @@ struct Elements {
             lasts[i] = isEmpty ? 0 : cursors[i] + size * bytes;
             positions[i] = (positions[i] & ~run) - (cursors[i] >> log2Bytes);
         }
-        // There is no branch, so the eight loads are under way together.
+        // The search is branch-free, so the eight loads are in flight together.
 #pragma unroll 1
         for (int step = run * bytes; step >= bytes; step >>= 1) {
 #pragma unroll
@@ -119,10 +122,10 @@ struct Elements {
     }
 };
 
-// Sorts the first `size` slots. Each comes with its line's length in the upper half of its tag and its place in the
-// lower, and leaves with its old place as its tag. All threads must call it.
+// Sorts the lines in the first `size` slots. On entry, a slot's tag is `(line length << 16) | index in line`. On exit,
+// the tag is the index that the slot's element had in its line before the sort. All threads must call it.
 __device__ void sortSlots(const Sort& sort, int size, Bits* slots, unsigned* tags) {
-    // A warp has consecutive slots, so that in a tile that is not full the last warps rest.
+    // A warp takes consecutive slots, so that the last warps are idle if the tile is not full.
     int firstSlot = threadIdx.x / lanes * rounds * lanes + threadIdx.x % lanes;
     Bits values[rounds];
     Elements own;

@@ -1,8 +1,8 @@
-// Solves A X = B by Gaussian elimination with partial pivoting, on rows of A and B side by side. The host defines Real.
+// Solves A X = B by Gaussian elimination with partial pivoting on the augmented matrix [A | B]. The host defines Real.
 //
-// Every number goes through the same operations in doubles as in Elimination, the twin on the CPU, so both give the
-// same bits. We do not call cuBLAS's getrf, which is reported to make NaNs of a subnormal pivot, and whose batched form
-// is slow on one large system.
+// Every number goes through the same double-precision operations as in Elimination.java, the CPU counterpart, so both
+// give the same bits. We do not call cuBLAS's getrf, which is reported to produce NaNs from a subnormal pivot, and
+// whose batched form is slow on one large system.
 #include "runtime.cuh"
 
 struct Systems {
@@ -13,12 +13,13 @@ struct Systems {
     Index count;
     Index n;
     Index columns;
-    // The columns of one B. Systems that share their A count as one, with their columns side by side.
+    // The number of columns in one B. Systems that share their A are solved as one, with their Bs side by side, and
+    // `columns` is then the total.
     Index columnsEach;
 
     __device__ Index width() const { return n + columns; }
 
-    // An element of B or X, by its place in the system.
+    // An element of B or X, by its row and column in the augmented matrix.
     __device__ Real& side(const Batch& sides, Index system, Index row, Index column) const {
         Index member = columns == columnsEach ? 0 : (column - n) / columnsEach;
         return sides.at<Real>(system + member)[(row - member) * columnsEach + column - n];
@@ -33,7 +34,7 @@ struct Systems {
     }
 };
 
-// The intrinsics keep the compiler from fusing.
+// The intrinsics keep the compiler from fusing the multiplication and the subtraction.
 __device__ double subtract(double value, double factor, double term) {
     return __dsub_rn(value, __dmul_rn(factor, term));
 }
@@ -41,7 +42,7 @@ __device__ double subtract(double value, double factor, double term) {
 // A candidate for the pivot. Magnitudes are compared as bits, so that a NaN wins and reaches the result.
 struct Pivot {
     Index magnitude;
-    // On a tie the lesser wins.
+    // If magnitudes are equal, the lower row wins.
     int row;
 
     __device__ static Pivot none() { return {-1, 0}; }
@@ -64,13 +65,14 @@ struct Pivot {
 
 struct SmallSystems {
     Systems systems;
-    // The lanes of a system: a power of two, at least n.
+    // The number of lanes per system: a power of two, at least n.
     Index team;
-    // The launch gives each thread so many doubles of shared memory. It is odd, which spreads a column over the banks.
+    // The doubles of shared memory per thread. The number is odd, which spreads a column over the banks.
     Index rowStride;
 };
 
-// For n of up to 32. A lane has a row in shared memory. Rows never move: a pivot swaps the places that two lanes claim.
+// Solves systems with n of up to 32. Each lane owns one row in shared memory. Rows never move: pivoting swaps the
+// logical row numbers (`place`) of two lanes.
 extern "C" __global__ void solveSmall(const SmallSystems call) {
     extern __shared__ double memory[];
     const Systems& systems = call.systems;
@@ -94,7 +96,7 @@ extern "C" __global__ void solveSmall(const SmallSystems call) {
         int zeroPivot = 0;
         for (int k = 0; k < n; k++) {
             __syncwarp();
-            // The candidate's row is its place, followed by its lane.
+            // Pivot.row is `place * lanes + member`, so that ties go by place and the winner's lane is known.
             Pivot pivot = hasRow && place >= k ? Pivot::of(own[k], place * lanes + member) : Pivot::none();
             pivot = pivot.bestOf(team);
             if (pivot.magnitude == 0 && zeroPivot == 0) zeroPivot = k + 1;
@@ -120,13 +122,13 @@ extern "C" __global__ void solveSmall(const SmallSystems call) {
 }
 
 // Larger systems are eliminated in global memory, a panel of up to 32 columns at a time. One block finds a panel's
-// pivots and factors, and the whole device applies them to the rest.
+// pivots and multipliers, and the whole device applies them to the rest of the matrix.
 struct LargeSystems {
     Systems systems;
     double* work;
-    // For each system, the row that each of the panel's steps chose.
+    // For each system, the pivot row of each of the panel's columns.
     int* pivots;
-    // The panel.
+    // The panel is the columns in [from, to).
     Index from;
     Index to;
 
@@ -143,7 +145,8 @@ struct LargeSystems {
         });
     }
 
-    // An element, less the multiples of `count` other rows: those from `first` on, going down or up by `step`.
+    // Returns element (row, column) minus the sum of (row, k) * (k, column), for `count` values of k that start at
+    // `first` and advance by `step`.
     __device__ double eliminated(Index system, Index row, Index column, Index first, int count, int step) const {
         const double* rows = matrix(system);
         Index width = systems.width();
@@ -169,7 +172,7 @@ extern "C" __global__ void loadSystems(const LargeSystems call) {
     });
 }
 
-// Leaves each row's factors in the place of the elements that they eliminate.
+// Factors the panel, with a block per system. Each multiplier is stored in place of the element that it eliminates.
 extern "C" __global__ void __launch_bounds__(threads, leastBlocks) factorPanel(const LargeSystems call) {
     __shared__ Pivot ofWarp[threads / lanes];
     int n = int(call.systems.n);
@@ -212,7 +215,8 @@ extern "C" __global__ void __launch_bounds__(threads, leastBlocks) factorPanel(c
     }
 }
 
-// A thread takes a column to the right of the panel through its swaps, and through the steps among its rows.
+// Updates the panel's rows to the right of the panel. Each thread takes one column, and applies the panel's row swaps
+// and the elimination steps among the panel's rows.
 extern "C" __global__ void eliminateBeside(const LargeSystems call) {
     call.forEach(0, 1, call.to, [&](Index system, Index, Index column) {
         for (Index k = call.from; k < call.to; k++) {

@@ -1,10 +1,10 @@
-// What the sorts and the selection share. The host defines Bits, the unsigned type of an element's width.
+// Code shared by the sorts and the top-k selection. The host defines Bits, the unsigned type of an element's width.
 #pragma once
 #include "lines.cuh"
 
 struct Sort {
     const Bits* keys;
-    // Either may be null.
+    // The outputs. Either may be null.
     Bits* values;
     int* indices;
     Kind kind;

@@ -1,4 +1,4 @@
-// Integers of 256 bits, and the narrowest running sums that stay exact on the way to one.
+// 256-bit integers, and for each element type the narrowest accumulator that sums products exactly.
 #pragma once
 #include "runtime.cuh"
 
@@ -52,7 +52,7 @@ struct Wide {
     }
 };
 
-// The exact sum of fewer than 2^31 products. Up to 16 bits, one word holds it.
+// The exact sum of fewer than 2^31 products. For elements of up to 16 bits, one 64-bit word holds it.
 template <class T, bool wraps, int bytes = sizeof(T)>
 struct RunningSum {
     Index sum = 0;
@@ -61,7 +61,7 @@ struct RunningSum {
     __device__ Wide total() const { return Wide::of(sum); }
 };
 
-// The two halves of each product are added apart, so that the loop has no carries.
+// The low and high 32 bits of each product are summed separately, so that the loop has no carries.
 template <class T>
 struct RunningSum<T, false, 4> {
     Word low = 0;
@@ -95,7 +95,7 @@ struct RunningSum<T, false, 8> {
     __device__ Wide total() const { return {{low, middle, Word(high), Word(high >> 63)}}; }
 };
 
-// A sum that is right only in the bits of T, which are all that a wrapped result needs.
+// A sum that is correct only in as many low bits as T has, which are all that a wrapped result needs.
 template <class T, int bytes>
 struct RunningSum<T, true, bytes> {
     Word sum = 0;
