@@ -50,7 +50,8 @@ public record Scatter(AtomicOp op, ElementType type, int size) implements Serial
             case UINT32 -> bits & 0xFFFFFFFFL;
             case FLOAT32 -> Double.doubleToRawLongBits(Float.intBitsToFloat((int) bits));
             case INT32, INT64, UINT64, FLOAT64 -> bits;
- case INT8, INT16, UINT8, UINT16, COMPLEX_FLOAT32, COMPLEX_FLOAT64, INT256 -> throw new IllegalArgumentException(type.name());
+            case INT8, INT16, UINT8, UINT16, COMPLEX_FLOAT32, COMPLEX_FLOAT64, INT256 ->
+                throw new IllegalArgumentException(type.name());
         };
     }
 

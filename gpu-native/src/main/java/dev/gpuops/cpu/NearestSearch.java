@@ -128,8 +128,8 @@ final class NearestSearch {
             multiply(query, rows, columns);
             for (int row = 0; row < rows; row++) {
                 if (row % QUERIES_PER_CANCEL_CHECK == 0) {
- checkCancelled.run();
- }
+                    checkCancelled.run();
+                }
                 if (factorType == ElementType.FLOAT32 && unseparated > 2L * TILE_BASE + pairs / PRODUCTS_PER_SCORE) {
                     return query + row;
                 }

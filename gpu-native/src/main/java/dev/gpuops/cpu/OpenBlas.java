@@ -148,7 +148,8 @@ final class OpenBlas {
                         factor(1, request.beta()),
                         floats[2].at(c),
                         n);
-            case INT8, INT16, INT32, INT64, INT256, UINT8, UINT16, UINT32, UINT64 -> throw new IllegalArgumentException(type.name());
+            case INT8, INT16, INT32, INT64, INT256, UINT8, UINT16, UINT32, UINT64 ->
+                throw new IllegalArgumentException(type.name());
             case COMPLEX_FLOAT64 ->
                 openblas_nolapack.cblas_zgemm(
                         CblasRowMajor,

@@ -1,7 +1,5 @@
 package dev.gpuops.cpu;
 
-import com.sun.management.HotSpotDiagnosticMXBean;
-import java.lang.management.ManagementFactory;
 import jdk.incubator.vector.DoubleVector;
 import jdk.incubator.vector.VectorSpecies;
 
@@ -13,20 +11,6 @@ import jdk.incubator.vector.VectorSpecies;
 final class VectorMicroKernel implements MicroKernel {
     private static final VectorSpecies<Double> SPECIES = DoubleVector.SPECIES_PREFERRED;
     private static final int LANES = SPECIES.length();
-
-    /**
-     * Whether the processor has SIMD and a fused multiply-add instruction. Without that instruction, the JDK computes a
-     * fused multiply-add with {@code BigDecimal}.
-     */
-    static boolean hasHardwareSupport() {
-        try {
-            HotSpotDiagnosticMXBean hotSpot = ManagementFactory.getPlatformMXBean(HotSpotDiagnosticMXBean.class);
-            return LANES > 1
-                    && Boolean.parseBoolean(hotSpot.getVMOption("UseFMA").getValue());
-        } catch (RuntimeException | LinkageError notHotSpot) {
-            return false;
-        }
-    }
 
     @Override
     public int columnStep() {

@@ -184,7 +184,7 @@ record Cublas(Launcher launcher, ElementType type, boolean canRepeat) {
             case FLOAT64 -> cudaDataType.CUDA_R_64F;
             case COMPLEX_FLOAT32 -> cudaDataType.CUDA_C_32F;
             case COMPLEX_FLOAT64 -> cudaDataType.CUDA_C_64F;
- case INT16, INT64, INT256, UINT8, UINT16, UINT32, UINT64 -> throw new IllegalArgumentException(type.name());
+            case INT16, INT64, INT256, UINT8, UINT16, UINT32, UINT64 -> throw new IllegalArgumentException(type.name());
         };
     }
 

@@ -17,7 +17,7 @@ import java.util.function.Consumer;
 import org.jspecify.annotations.Nullable;
 
 /**
- * Defines JCuda, and the rest of this package, in a class loader of their own.
+ * Defines JCuda, and the rest of the CUDA back end, in a class loader of their own.
  *
  * <p>By default, JCuda unpacks its JNI libraries to fixed names in the temporary folder. A second JVM can then map a
  * half-written file and crash, and a second class loader is refused the file. Because this loader defines JCuda, the
@@ -35,7 +35,7 @@ public final class CudaLoader extends ClassLoader {
         super("gpuops-cuda", CudaLoader.class.getClassLoader());
     }
 
-    /** Calls a static method of one of this package's classes, as this loader defines it. */
+    /** Calls a static method of one of the back end's classes, as this loader defines it. */
     static synchronized Object call(String owner, String method, List<Class<?>> types, Object... arguments) {
         String system = System.getProperty("os.name");
         String processor = System.getProperty("os.arch");

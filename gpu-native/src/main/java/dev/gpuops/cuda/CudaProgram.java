@@ -19,7 +19,7 @@ record CudaProgram(String name, String source, List<String> flags) {
     private static final Map<List<String>, CudaProgram> OURS = new ConcurrentHashMap<>();
 
     /**
-     * The program for a {@code .cu} resource of this package. {@code definitions} is prepended to the source, and
+     * The program for a {@code .cu} resource of the back end. {@code definitions} is prepended to the source, and
      * supplies the types and constants that act as its template arguments.
      */
     static CudaProgram of(String resource, String definitions) {

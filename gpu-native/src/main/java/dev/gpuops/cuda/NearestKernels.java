@@ -51,7 +51,8 @@ final class NearestKernels {
     private final CudaProgram factors;
     private final CudaProgram lists;
 
-    private NearestKernels(Launcher launcher, NearestJob job, NearestTile tile, TileMemory memory, Runnable checkCancelled) {
+    private NearestKernels(
+            Launcher launcher, NearestJob job, NearestTile tile, TileMemory memory, Runnable checkCancelled) {
         this.launcher = launcher;
         this.checkCancelled = checkCancelled;
         this.job = job;

@@ -1,6 +1,5 @@
 package dev.gpuops.spark;
 
-import dev.gpuops.spark.nearest.PushQueryFilters;
 import dev.gpuops.spark.atomics.AtomicFunctions;
 import dev.gpuops.spark.errors.SupportedSpark;
 import dev.gpuops.spark.io.CheckWrites;
@@ -8,6 +7,7 @@ import dev.gpuops.spark.kernel.KernelFunctions;
 import dev.gpuops.spark.matmul.MatmulFunctions;
 import dev.gpuops.spark.nearest.NearestRule;
 import dev.gpuops.spark.nearest.NearestStrategy;
+import dev.gpuops.spark.nearest.PushQueryFilters;
 import dev.gpuops.spark.plan.GpuBackend;
 import dev.gpuops.spark.plan.Installer;
 import dev.gpuops.spark.plan.SqlFunction;

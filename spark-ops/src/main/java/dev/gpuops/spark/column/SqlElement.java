@@ -96,7 +96,7 @@ public final class SqlElement {
             case INT16, UINT16 -> from.getShort(index);
             case INT32, UINT32 -> from.getInt(index);
             case INT64, UINT64 -> from.getLong(index);
- case COMPLEX_FLOAT32, COMPLEX_FLOAT64, INT256 -> throw new IllegalArgumentException(stored.name());
+            case COMPLEX_FLOAT32, COMPLEX_FLOAT64, INT256 -> throw new IllegalArgumentException(stored.name());
         };
     }
 

@@ -122,7 +122,7 @@ final class VectorReader {
             case FLOAT32 -> (float[]) FLOATS.get(vector);
             case FLOAT64 -> (double[]) DOUBLES.get(vector);
             case INT64, UINT64 -> (long[]) LONGS.get(vector);
- case COMPLEX_FLOAT32, COMPLEX_FLOAT64, INT256 -> throw new IllegalArgumentException(type.name());
+            case COMPLEX_FLOAT32, COMPLEX_FLOAT64, INT256 -> throw new IllegalArgumentException(type.name());
         };
     }
 

@@ -1,6 +1,5 @@
 package dev.gpuops.spark.execution;
 
-import dev.gpuops.spark.settings.Settings;
 import dev.gpuops.Backend;
 import dev.gpuops.Device;
 import dev.gpuops.DeviceOptions;
@@ -9,6 +8,7 @@ import dev.gpuops.ErrorClass;
 import dev.gpuops.GpuOpsException;
 import dev.gpuops.spark.errors.Errors;
 import dev.gpuops.spark.settings.Deployment;
+import dev.gpuops.spark.settings.Settings;
 import java.util.Map;
 import java.util.concurrent.ConcurrentHashMap;
 import java.util.function.Predicate;

@@ -67,7 +67,7 @@ record ArrowDecoder(DataType type, Opener opener) {
                 yield lists(map, pairs, Integer.BYTES);
             }
             case FixedSizeList ->
-                Tensor.of(field, ((ArrowType.FixedSizeList) type).getListSize()).decoder(entries.apply(wanted));
+                tensors(Tensor.of(field, ((ArrowType.FixedSizeList) type).getListSize()), entries.apply(wanted));
             default -> ArrowScalars.of(type, wanted, options);
         };
     }
@@ -152,5 +152,11 @@ record ArrowDecoder(DataType type, Opener opener) {
 
     static String nameOf(Field field) {
         return Objects.requireNonNullElse(field.getName(), "");
+    }
+
+    private static ArrowDecoder tensors(Tensor tensor, ArrowDecoder element) {
+        return nullable(
+                tensor.typeOf(element.type()),
+                batch -> tensor.nestStored(element.type(), element.opener().open(batch)));
     }
 }

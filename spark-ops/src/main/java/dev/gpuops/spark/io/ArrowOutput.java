@@ -38,7 +38,6 @@ import org.apache.spark.sql.types.NumericType;
 import org.apache.spark.sql.types.StringType;
 import org.apache.spark.sql.types.StructField;
 import org.apache.spark.sql.types.StructType;
-import org.apache.spark.sql.types.UserDefinedType;
 import org.apache.spark.sql.types.YearMonthIntervalType;
 import org.apache.spark.sql.util.ArrowUtils;
 
@@ -87,7 +86,7 @@ final class ArrowOutput extends FileOutput {
                     default -> CodecType.NO_COMPRESSION;
                 };
         for (StructField column : schema.fields()) {
-            if (asStored(column.dataType()).existsRecursively(type -> !canWrite(type))) {
+            if (StoredType.asStored(column.dataType()).existsRecursively(type -> !canWrite(type))) {
                 throw Errors.throwAtAnalysis(ErrorClass.UNSUPPORTED_TYPE.error(
                         "The column '%s' is %s, which cannot be written as Arrow.",
                         column.name(), column.dataType().catalogString()));
@@ -103,7 +102,7 @@ final class ArrowOutput extends FileOutput {
             public OutputWriter newInstance(String path, StructType written, TaskAttemptContext context) {
                 try {
                     return new ArrowOutput(
-                            path, (StructType) asStored(written), context.getConfiguration(), stream, codec);
+                            path, (StructType) StoredType.asStored(written), context.getConfiguration(), stream, codec);
                 } catch (IOException e) {
                     throw Errors.rethrow(e);
                 }
@@ -123,29 +122,6 @@ final class ArrowOutput extends FileOutput {
                                 MapType.class,
                                 StructType.class)
                         .anyMatch(kind -> kind.isInstance(type));
-    }
-
-    /**
-     * Returns the type that a column has when it is read back. Arrow does not keep user-defined types, collations, or
-     * the start and end fields of intervals.
-     */
-    static DataType asStored(DataType type) {
-        if (type instanceof UserDefinedType<?> user) {
-            return asStored(user.sqlType());
-        } else if (type instanceof ArrayType array) {
-            return DataTypes.createArrayType(asStored(array.elementType()));
-        } else if (type instanceof MapType map) {
-            return DataTypes.createMapType(asStored(map.keyType()), asStored(map.valueType()));
-        } else if (type instanceof StructType struct) {
-            return new StructType(Arrays.stream(struct.fields())
-                    .map(field -> DataTypes.createStructField(field.name(), asStored(field.dataType()), true))
-                    .toArray(StructField[]::new));
-        } else if (type instanceof DayTimeIntervalType) {
-            return DataTypes.createDayTimeIntervalType();
-        } else if (type instanceof YearMonthIntervalType) {
-            return DataTypes.createYearMonthIntervalType();
-        }
-        return type instanceof StringType ? DataTypes.StringType : type;
     }
 
     /**

@@ -92,7 +92,7 @@ final class SplitReader extends AbstractIterator<Object> implements Closeable {
                 long first = source.rowsBeforeSection() + slice.from();
                 vectors.add(NumberVector.computed(DataTypes.LongType, slice, row -> first + row));
             } else if (absent.contains(field.name())) {
-                vectors.add(new Vectors.Nulls(ArrowOutput.asStored(field.dataType()), slice));
+                vectors.add(new Vectors.Nulls(StoredType.asStored(field.dataType()), slice));
             } else {
                 vectors.add(
                         ReadErrors.ofColumn(field.name(), () -> readers.next().read(slice)));
@@ -125,8 +125,8 @@ final class SplitReader extends AbstractIterator<Object> implements Closeable {
                 continue;
             }
             int column = table.indexOf(field.name());
-            DataType stored = table.readAs(column, ArrowOutput.asStored(field.dataType()));
-            if (!DataTypeUtils.sameType(stored, ArrowOutput.asStored(field.dataType()))) {
+            DataType stored = table.readAs(column, StoredType.asStored(field.dataType()));
+            if (!DataTypeUtils.sameType(stored, StoredType.asStored(field.dataType()))) {
                 throw ErrorClass.UNSUPPORTED_TYPE.error(
                         " has the column '%s' as %s, but the table has it as %s.",
                         field.name(), stored.catalogString(), field.dataType().catalogString());

@@ -1,15 +1,23 @@
 package dev.gpuops.spark.io;
 
 import java.nio.charset.StandardCharsets;
+import java.util.Arrays;
 import java.util.List;
 import java.util.function.Function;
 import java.util.function.LongUnaryOperator;
 import org.apache.arrow.memory.ArrowBuf;
 import org.apache.arrow.memory.util.Float16;
+import org.apache.spark.sql.types.ArrayType;
 import org.apache.spark.sql.types.DataType;
 import org.apache.spark.sql.types.DataTypes;
+import org.apache.spark.sql.types.DayTimeIntervalType;
 import org.apache.spark.sql.types.DecimalType;
+import org.apache.spark.sql.types.MapType;
+import org.apache.spark.sql.types.StringType;
+import org.apache.spark.sql.types.StructField;
 import org.apache.spark.sql.types.StructType;
+import org.apache.spark.sql.types.UserDefinedType;
+import org.apache.spark.sql.types.YearMonthIntervalType;
 
 /** A fixed-width type in a file: its Spark type, and how to read its values. All formats share these. */
 record StoredType(DataType type, Function<Region, ColumnReader> reader) {
@@ -126,5 +134,28 @@ record StoredType(DataType type, Function<Region, ColumnReader> reader) {
             length--;
         }
         return length;
+    }
+
+    /**
+     * Returns the type that a column has when it is read back. No format keeps user-defined types, collations, or
+     * the start and end fields of intervals.
+     */
+    static DataType asStored(DataType type) {
+        if (type instanceof UserDefinedType<?> user) {
+            return asStored(user.sqlType());
+        } else if (type instanceof ArrayType array) {
+            return DataTypes.createArrayType(asStored(array.elementType()));
+        } else if (type instanceof MapType map) {
+            return DataTypes.createMapType(asStored(map.keyType()), asStored(map.valueType()));
+        } else if (type instanceof StructType struct) {
+            return new StructType(Arrays.stream(struct.fields())
+                    .map(field -> DataTypes.createStructField(field.name(), asStored(field.dataType()), true))
+                    .toArray(StructField[]::new));
+        } else if (type instanceof DayTimeIntervalType) {
+            return DataTypes.createDayTimeIntervalType();
+        } else if (type instanceof YearMonthIntervalType) {
+            return DataTypes.createYearMonthIntervalType();
+        }
+        return type instanceof StringType ? DataTypes.StringType : type;
     }
 }

@@ -107,18 +107,16 @@ final class Tensor {
         return reader;
     }
 
-    ArrowDecoder decoder(ArrowDecoder element) {
-        return ArrowDecoder.nullable(typeOf(element.type()), batch -> {
-            ColumnReader stored = element.opener().open(batch);
-            return nest(
-                    isInOrder()
-                            ? stored
-                            : slice -> GatheredVector.from(
-                                    element.type(),
-                                    slice,
-                                    List.of(stored.read(slice)),
-                                    i -> i - i % elements + placeOf(i % elements)));
-        });
+    /** Nests a reader of elements that are in the order of the file, which may have its dimensions permuted. */
+    ColumnReader nestStored(DataType element, ColumnReader stored) {
+        return nest(
+                isInOrder()
+                        ? stored
+                        : slice -> GatheredVector.from(
+                                element,
+                                slice,
+                                List.of(stored.read(slice)),
+                                i -> i - i % elements + placeOf(i % elements)));
     }
 
     private boolean isInOrder() {

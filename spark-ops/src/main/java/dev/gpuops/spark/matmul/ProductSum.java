@@ -124,7 +124,7 @@ record ProductSum(Multiplication multiplication) implements Aggregator {
             case COMPLEX_FLOAT32 -> new float[] {1, 0};
             case COMPLEX_FLOAT64 -> new double[] {1, 0};
             case INT64, UINT64 -> new long[] {1};
- case INT256 -> throw new IllegalArgumentException(type().name());
+            case INT256 -> throw new IllegalArgumentException(type().name());
         };
     }
 

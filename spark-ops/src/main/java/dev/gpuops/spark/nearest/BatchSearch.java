@@ -1,15 +1,13 @@
 package dev.gpuops.spark.nearest;
 
-import dev.gpuops.spark.execution.Halving;
 import dev.gpuops.DeviceBuffer;
 import dev.gpuops.DeviceStream;
 import dev.gpuops.ElementType;
-import dev.gpuops.ErrorClass;
 import dev.gpuops.Fence;
-import dev.gpuops.GpuOpsException;
 import dev.gpuops.Metric;
 import dev.gpuops.Nearest;
 import dev.gpuops.spark.column.ColumnBuffer;
+import dev.gpuops.spark.execution.Halving;
 import java.util.ArrayDeque;
 import java.util.Deque;
 import org.apache.arrow.memory.ArrowBuf;
@@ -38,7 +36,8 @@ final class BatchSearch implements AutoCloseable {
 
     /** Opens a search for the queries from {@code first} on, or for as many of them as the device has room for. */
     static BatchSearch open(DeviceStream stream, Metric metric, int k, VectorBatch batch, int first) {
-        return Halving.untilItFits(batch.count() - first, count -> new BatchSearch(stream, metric, k, batch, first, count));
+        return Halving.untilItFits(
+                batch.count() - first, count -> new BatchSearch(stream, metric, k, batch, first, count));
     }
 
     private BatchSearch(DeviceStream stream, Metric metric, int k, VectorBatch batch, int first, int count) {

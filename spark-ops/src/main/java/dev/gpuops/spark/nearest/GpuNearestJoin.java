@@ -1,8 +1,5 @@
 package dev.gpuops.spark.nearest;
 
-import scala.math.BigInt;
-import org.apache.spark.sql.catalyst.plans.logical.Project;
-import org.apache.spark.sql.catalyst.plans.logical.Statistics;
 import dev.gpuops.spark.plan.CaseClass;
 import dev.gpuops.spark.plan.Scala;
 import java.io.Serializable;
@@ -11,9 +8,12 @@ import org.apache.spark.sql.catalyst.expressions.Attribute;
 import org.apache.spark.sql.catalyst.expressions.AttributeSet;
 import org.apache.spark.sql.catalyst.expressions.Expression;
 import org.apache.spark.sql.catalyst.plans.logical.LogicalPlan;
+import org.apache.spark.sql.catalyst.plans.logical.Project;
+import org.apache.spark.sql.catalyst.plans.logical.Statistics;
 import org.jspecify.annotations.Nullable;
 import scala.collection.immutable.IndexedSeq;
 import scala.collection.immutable.Seq;
+import scala.math.BigInt;
 
 /**
  * The nearest join in a logical plan. It gives all columns of the queries and of the base, then the score and the rank. As

@@ -71,11 +71,9 @@ public final class GpuNearestJoinExec extends SparkPlan implements CaseClass {
         JavaRDD<InternalRow> rows =
                 switch (broadcast) {
                     case BASE -> stages.withBroadcastBase(UnaryExec.rowsOrBatches(queries), base.executeBroadcast());
-                    case QUERIES ->
-                        stages.withBroadcastQueries(queries.executeBroadcast(), baseRows());
+                    case QUERIES -> stages.withBroadcastQueries(queries.executeBroadcast(), baseRows());
                     case NEITHER ->
-                        stages.withShuffle(
-                                UnaryExec.rowsOrBatches(queries), baseRows(), sizes);
+                        stages.withShuffle(UnaryExec.rowsOrBatches(queries), baseRows(), sizes.baseToQueries());
                 };
         return rows.rdd().retag(InternalRow.class);
     }

@@ -25,10 +25,13 @@ public record JoinSizes(double queries, double base) implements Serializable {
     /** As in Spark's estimate. */
     private static final int ROW_OVERHEAD_BYTES = 8;
 
-    static final JoinSizes UNKNOWN = new JoinSizes(Double.NaN, Double.NaN);
-
     static JoinSizes of(GpuNearestJoin join) {
         return new JoinSizes(bytesOf(join.queries), bytesOf(join.base));
+    }
+
+    /** The ratio of the sizes, also where a side is empty. */
+    double baseToQueries() {
+        return (base + 1) / (queries + 1);
     }
 
     private static double bytesOf(LogicalPlan side) {

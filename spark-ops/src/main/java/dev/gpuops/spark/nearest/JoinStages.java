@@ -62,9 +62,11 @@ record JoinStages(NearestSpec spec, JoinSide queries, JoinSide base, Settings se
     /**
      * The plan without a broadcast. With keys, both sides are hash-partitioned by key. Without keys, each side is cut
      * into shares, and there is a task for each pair of shares. The numbers of shares follow the sides' sizes, so that
-     * the tasks read as little as possible. Where a size is not known, the numbers of partitions stand in.
+     * the tasks read as little as possible.
+     *
+     * @param baseToQueries the estimated ratio of their sizes. If it is NaN, the numbers of partitions stand in.
      */
-    JavaRDD<InternalRow> withShuffle(RDD<Object> queryRows, RDD<Object> baseRows, JoinSizes sizes) {
+    JavaRDD<InternalRow> withShuffle(RDD<Object> queryRows, RDD<Object> baseRows, double baseToQueries) {
         int cores = queryRows.context().defaultParallelism();
         int tasks = Math.max(2 * cores, Math.max(queryRows.getNumPartitions(), baseRows.getNumPartitions()));
         if (queries.hasKey()) {
@@ -75,7 +77,6 @@ record JoinStages(NearestSpec spec, JoinSide queries, JoinSide base, Settings se
                         return Candidates.merge(this, search(queries.numbered(), sorted, base.numbered(), share));
                     });
         }
-        double baseToQueries = (sizes.base() + 1) / (sizes.queries() + 1);
         double ratio = Double.isNaN(baseToQueries)
                 ? (baseRows.getNumPartitions() + 1.0) / (queryRows.getNumPartitions() + 1.0)
                 : baseToQueries;

@@ -38,7 +38,7 @@ public final class NearestStrategy extends SparkStrategy {
         return new GpuNearestJoinExec(
                 join.spec,
                 broadcast(join, sizes),
- sizes,
+                sizes,
                 join.vectors,
                 join.keys,
                 Scala.filter(columns, needed::contains),

@@ -1,9 +1,5 @@
 package dev.gpuops.spark.nearest;
 
-import org.apache.spark.ml.linalg.SQLDataTypes;
-import org.apache.spark.ml.linalg.Vector;
-import org.apache.spark.ml.linalg.VectorUDT;
-import org.apache.spark.sql.types.DataType;
 import dev.gpuops.ErrorClass;
 import dev.gpuops.spark.column.MllibCodec;
 import dev.gpuops.spark.errors.Errors;
@@ -20,12 +16,16 @@ import org.apache.spark.api.java.JavaRDD;
 import org.apache.spark.api.java.JavaSparkContext;
 import org.apache.spark.api.java.function.Function;
 import org.apache.spark.broadcast.Broadcast;
+import org.apache.spark.ml.linalg.SQLDataTypes;
+import org.apache.spark.ml.linalg.Vector;
+import org.apache.spark.ml.linalg.VectorUDT;
 import org.apache.spark.network.util.JavaUtils;
 import org.apache.spark.serializer.SerializerInstance;
 import org.apache.spark.sql.catalyst.InternalRow;
 import org.apache.spark.sql.catalyst.expressions.GenericInternalRow;
 import org.apache.spark.sql.catalyst.expressions.UnsafeArrayData;
 import org.apache.spark.sql.catalyst.expressions.UnsafeProjection;
+import org.apache.spark.sql.types.DataType;
 import org.apache.spark.sql.types.DataTypes;
 import org.apache.spark.sql.types.StructType;
 import org.apache.spark.unsafe.types.UTF8String;
@@ -71,7 +71,7 @@ public record PairJoin(NearestSpec spec, Class<?> type, BroadcastSide broadcast)
                 switch (side.hasKey() ? BroadcastSide.NEITHER : broadcast) {
                     case BASE -> stages.withBroadcastBase(queryRows.rdd(), broadcast(baseRows));
                     case QUERIES -> stages.withBroadcastQueries(broadcast(queryRows), baseRows.rdd());
-                    case NEITHER -> stages.withShuffle(queryRows.rdd(), baseRows.rdd(), JoinSizes.UNKNOWN);
+                    case NEITHER -> stages.withShuffle(queryRows.rdd(), baseRows.rdd(), Double.NaN);
                 };
         return joined.mapPartitionsToPair(rows -> {
             SerializerInstance serializer = SparkEnv.get().serializer().newInstance();
@@ -150,6 +150,7 @@ public record PairJoin(NearestSpec spec, Class<?> type, BroadcastSide broadcast)
         }
         B neighbour = serializer.deserialize(ByteBuffer.wrap(row.getBinary(1)), Scala.<B>tag(Object.class));
         return new Tuple2<>(
-                query, new Tuple3<>(neighbour, type == float[].class ? row.getFloat(2) : row.getDouble(2), row.getInt(3) - 1));
+                query,
+                new Tuple3<>(neighbour, type == float[].class ? row.getFloat(2) : row.getDouble(2), row.getInt(3) - 1));
     }
 }

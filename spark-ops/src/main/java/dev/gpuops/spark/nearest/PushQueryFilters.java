@@ -22,8 +22,9 @@ public final class PushQueryFilters extends Rule<LogicalPlan> {
         if (!plan.containsPattern(TreePattern.FILTER())) {
             return plan;
         }
-        LogicalPlan node =
-                plan instanceof Filter filter && filter.child() instanceof GpuNearestJoin join ? push(filter, join) : plan;
+        LogicalPlan node = plan instanceof Filter filter && filter.child() instanceof GpuNearestJoin join
+                ? push(filter, join)
+                : plan;
         return node.mapChildren(this::apply);
     }
 
@@ -37,7 +38,8 @@ public final class PushQueryFilters extends Rule<LogicalPlan> {
         }
         // Without the plugin this rule runs after Spark's own, which would take the filter on towards the scan.
         LogicalPlan queries = PushDownPredicates$.MODULE$.apply(filtered(below, join.queries));
-        return filtered(byCanMove.getOrDefault(false, List.of()), join.withNewChildren(Scala.seqOf(queries, join.base)));
+        return filtered(
+                byCanMove.getOrDefault(false, List.of()), join.withNewChildren(Scala.seqOf(queries, join.base)));
     }
 
     /** Spark could not pull a condition that reads an outer query back up through this join. */
@@ -49,6 +51,9 @@ public final class PushQueryFilters extends Rule<LogicalPlan> {
     }
 
     private static LogicalPlan filtered(List<Expression> conditions, LogicalPlan child) {
-        return conditions.stream().reduce(And::new).<LogicalPlan>map(all -> new Filter(all, child)).orElse(child);
+        return conditions.stream()
+                .reduce(And::new)
+                .<LogicalPlan>map(all -> new Filter(all, child))
+                .orElse(child);
     }
 }

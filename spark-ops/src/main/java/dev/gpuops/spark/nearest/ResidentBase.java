@@ -1,12 +1,12 @@
 package dev.gpuops.spark.nearest;
 
-import dev.gpuops.spark.execution.TaskDevice;
 import dev.gpuops.Device;
 import dev.gpuops.DeviceStream;
 import dev.gpuops.ErrorClass;
 import dev.gpuops.GpuOpsException;
 import dev.gpuops.spark.column.ColumnBuffer;
 import dev.gpuops.spark.execution.Devices;
+import dev.gpuops.spark.execution.TaskDevice;
 import dev.gpuops.spark.execution.TaskWork;
 import java.util.ArrayList;
 import java.util.Arrays;
@@ -101,7 +101,9 @@ final class ResidentBase {
         List<InternalRow> rows = Arrays.asList(broadcast.value());
         long room = Math.max(
                 KEPT_BATCHES * task.batchBytes(),
-                rows.stream().mapToLong(row -> ((UnsafeRow) row).getSizeInBytes()).sum());
+                rows.stream()
+                        .mapToLong(row -> ((UnsafeRow) row).getSizeInBytes())
+                        .sum());
         int keptRows = 0;
         SideReader reader = new SideReader(side, rows.iterator(), 0, task, stream.hostAllocator());
         while (reader.hasNext()) {

@@ -1,10 +1,10 @@
 package dev.gpuops.spark.nearest;
 
-import dev.gpuops.spark.execution.TaskDevice;
 import dev.gpuops.spark.column.Codec;
 import dev.gpuops.spark.column.Column;
 import dev.gpuops.spark.column.ColumnBuilder;
 import dev.gpuops.spark.column.SqlAppender;
+import dev.gpuops.spark.execution.TaskDevice;
 import java.util.Iterator;
 import java.util.Objects;
 import org.apache.arrow.memory.BufferAllocator;

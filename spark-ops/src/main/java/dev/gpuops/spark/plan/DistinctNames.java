@@ -23,8 +23,9 @@ final class DistinctNames {
     static LogicalPlan in(LogicalPlan node) {
         Seq<Expression> columns = Scala.cast(columnsOf(node));
         return columns.exists(column -> clashes(column, columns))
-                ? node.mapExpressions(column ->
-                        clashes(column, columns) ? renamed(column, node.children().head()) : column)
+                ? node.mapExpressions(column -> clashes(column, columns)
+                        ? renamed(column, node.children().head())
+                        : column)
                 : node;
     }
 
@@ -51,7 +52,8 @@ final class DistinctNames {
         if (column instanceof AttributeReference reference && child.resolved()) {
             // Spark splits a select list with a window function over several nodes. The lowest node has already been
             // renamed, so take the new name from the child.
-            Option<Attribute> source = child.output().find(below -> below.exprId().equals(reference.exprId()));
+            Option<Attribute> source =
+                    child.output().find(below -> below.exprId().equals(reference.exprId()));
             return source.isDefined() ? reference.withName(source.get().name()) : column;
         }
         if (!(column instanceof Alias alias && alias.resolved() && isAutomatic(alias))) {

@@ -1,10 +1,10 @@
 package dev.gpuops.spark.tablesort;
 
-import dev.gpuops.spark.execution.Halving;
-import dev.gpuops.spark.execution.TaskDevice;
 import dev.gpuops.DeviceStream;
 import dev.gpuops.GpuOpsException;
 import dev.gpuops.spark.execution.Devices;
+import dev.gpuops.spark.execution.Halving;
+import dev.gpuops.spark.execution.TaskDevice;
 import dev.gpuops.spark.execution.TaskWork;
 import dev.gpuops.spark.plan.Metrics;
 import dev.gpuops.spark.settings.Settings;
@@ -85,10 +85,10 @@ final class ExternalSorter extends MemoryConsumer implements RowSupplier {
                 TaskDevice.checkNotKilled();
                 int count = batch.index();
                 try {
-Halving.inRangesThatFit(count, (from, to) -> addRun(batch, staged.bytes(), from, to));
-} catch (GpuOpsException e) {
-throw Devices.failure(NAME, e);
-}
+                    Halving.inRangesThatFit(count, (from, to) -> addRun(batch, staged.bytes(), from, to));
+                } catch (GpuOpsException e) {
+                    throw Devices.failure(NAME, e);
+                }
                 rows += count;
                 staged.clear();
             }

@@ -53,7 +53,8 @@ record SortKey(int column, int header, int field, Encoding kind, long flip, bool
                     case FLOAT32 -> FLOAT;
                     case FLOAT64 -> DOUBLE;
                     case INT64 -> LONG;
- case UINT8, UINT16, UINT32, UINT64, COMPLEX_FLOAT32, COMPLEX_FLOAT64, INT256 -> throw new IllegalArgumentException(stored.sql());
+                    case UINT8, UINT16, UINT32, UINT64, COMPLEX_FLOAT32, COMPLEX_FLOAT64, INT256 ->
+                        throw new IllegalArgumentException(stored.sql());
                 };
             }
             if (type instanceof BinaryType || (type instanceof StringType text && text.supportsBinaryOrdering())) {

@@ -28,7 +28,8 @@ class PagesTest {
             }
         }
         assertThat(IntStream.range(0, (int) index.vectors())
-                        .mapToObj(vector -> List.of(index.pageOf(vector), index.rowInPage(vector, index.pageOf(vector)))))
+                        .mapToObj(
+                                vector -> List.of(index.pageOf(vector), index.rowInPage(vector, index.pageOf(vector)))))
                 .isEqualTo(places);
     }
 

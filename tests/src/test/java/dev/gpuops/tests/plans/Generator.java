@@ -53,7 +53,8 @@ final class Generator {
             settings.put(EXCLUDED_RULES, FAULTY_RULES);
         }
         if (has(tree, "cache") && has(tree, "OFFSET")) {
-            // On two executors, Spark 4.3.0's own ORDER BY with an OFFSET often keeps the wrong rows when it is cached. With
+            // On two executors, Spark 4.3.0's own ORDER BY with an OFFSET often keeps the wrong rows when it is cached.
+            // With
             // a key that our sort does not take, that fault can still show as a difference.
             settings.put("spark.gpuops.sql.sort", "true");
         }

@@ -40,7 +40,8 @@ final class Script implements AutoCloseable {
     }
 
     Dataset<Row> build(Query query) {
-        // Replacing a view uncaches whatever reads one of that name in any session, and Spark takes a cached OFFSET for empty
+        // Replacing a view uncaches whatever reads one of that name in any session, and Spark takes a cached OFFSET for
+        // empty
         // if its cache is dropped while an adaptive query reads it. So each session has names of its own.
         return spark.sql(sql(
                 query,

@@ -46,7 +46,8 @@ class CallTextTest {
         assertThat(spark.sql("SELECT gpu_scatter('min', 1, id, 1), gpu_scatter('max', 1, id, 1) FROM t")
                         .columns())
                 .containsExactly("gpu_scatter('min', 1, id, 1)", "gpu_scatter('max', 1, id, 1)");
-        assertThat(spark.sql("SELECT gpu_sort(a), gpu_sort(a, k => 1), count(*) OVER () AS n FROM t").columns())
+        assertThat(spark.sql("SELECT gpu_sort(a), gpu_sort(a, k => 1), count(*) OVER () AS n FROM t")
+                        .columns())
                 .containsExactly("gpu_sort(a)", "gpu_sort(a, k => 1)", "n");
         assertThat(table.select(
                                 gpu_reduce("min", col("a")).plus(1),

@@ -110,7 +110,8 @@ class ManualTest {
     void theQueriesRunAndGiveWhatTheySay() throws IOException {
         SparkSession spark = TestSpark.sessionWithExtensions();
         Dataset<Row> table = matrices(spark)
-                .selectExpr("*", "transform(sequence(id, 512), i -> double(i % 5 + 1)) AS x", "array(2, 7, 2) AS scores")
+                .selectExpr(
+                        "*", "transform(sequence(id, 512), i -> double(i % 5 + 1)) AS x", "array(2, 7, 2) AS scores")
                 .selectExpr("*", "array(1f, 2f) AS v", "id + 2 AS sensor", "id * 5 AS reading");
         List.of("pairs", "vectors", "t", "events", "queries").forEach(table::createOrReplaceTempView);
         spark.range(12).selectExpr("id", "array(float(id), 0f) AS v").createOrReplaceTempView("base");
@@ -119,22 +120,26 @@ class ManualTest {
                 .allSatisfy(snippet -> assertThat(matches("(?m)^(SELECT [^;\n]*).*\n(?:-- (.*))?", snippet))
                         .isNotEmpty()
                         .allSatisfy(query -> assertThat(rows(spark, query.group(1)))
-                                .isEqualTo(query.group(2) == null
-                                        ? rows(spark, twinOf(query.group(1)))
-                                        : List.of("[" + query.group(2) + "]"))));
+                                .isEqualTo(
+                                        query.group(2) == null
+                                                ? rows(spark, twinOf(query.group(1)))
+                                                : List.of("[" + query.group(2) + "]"))));
     }
 
     private static String twinOf(String query) {
-        return TWINS.get(TWINS.keySet().stream().filter(query::contains).findAny().orElseThrow());
+        return TWINS.get(
+                TWINS.keySet().stream().filter(query::contains).findAny().orElseThrow());
     }
 
     @Test
     void theCallsThatTakeThePlaceOfOtherLibrariesGiveTheirResults() throws IOException {
         Dataset<Row> table = matrices(TestSpark.session())
-                .selectExpr("*", "a AS c", "array(3, id, 4, 2) AS x", "array(4, 0, 3, 0) AS y", "2 AS i", "5 * id AS v");
+                .selectExpr(
+                        "*", "a AS c", "array(3, id, 4, 2) AS x", "array(4, 0, 3, 0) AS y", "2 AS i", "5 * id AS v");
         String page = Files.readString(TestSpark.ROOT.resolve("docs/functions.md"));
         assertThat(matches("`(gpu_\\w+\\([^`]*)`", page.split("## Coming")[1])
-                        .map(call -> text(table.selectExpr(call.group(1)).first().get(0))))
+                        .map(call ->
+                                text(table.selectExpr(call.group(1)).first().get(0))))
                 .isEqualTo(RESULTS_OF_CALLS.lines().toList());
     }
 

@@ -91,9 +91,13 @@ class NearestPlanningTest {
             return unitVector(width, id);
         };
         Dataset<Row> queries = spark.range(3, 300, 120, 1)
-                .select(col("id").as("q_id"), udf(watched, SQLDataTypes.VectorType()).apply(col("id")).as("q_v"));
+                .select(
+                        col("id").as("q_id"),
+                        udf(watched, SQLDataTypes.VectorType()).apply(col("id")).as("q_v"));
         Dataset<Row> base = spark.range(0, 300, 1, 2)
-                .select(col("id").as("b_id"), udf(unit, SQLDataTypes.VectorType()).apply(col("id")).as("b_v"));
+                .select(
+                        col("id").as("b_id"),
+                        udf(unit, SQLDataTypes.VectorType()).apply(col("id")).as("b_v"));
         assertThat(NaiveNearest.lines(nearest(queries, broadcast(base), 1)))
                 .containsExactly("123 #1: 123 at 0.0", "243 #1: 243 at 0.0", "3 #1: 3 at 0.0");
         assertThat(offHeap.value()).isNotEmpty().allMatch(bytes -> bytes < 300L * width * Double.BYTES / 2);
@@ -102,10 +106,12 @@ class NearestPlanningTest {
     /** Dense, it would be twice the heap. With no query, nothing is searched. */
     @Test
     void sparseVectorsOfAnRddAreShuffledSparse() {
-        JavaPairRDD<Integer, Vector> wide = TestSpark.context(spark)
-                .parallelizePairs(List.of(new Tuple2<>(0, unitVector(1 << 30, 5))), 1);
+        JavaPairRDD<Integer, Vector> wide =
+                TestSpark.context(spark).parallelizePairs(List.of(new Tuple2<>(0, unitVector(1 << 30, 5))), 1);
         JavaPairRDD<Integer, Vector> none = wide.filter(pair -> false);
-        assertThat(RddNearest.of(Vector.class, 1).joinBy(none, wide, id -> "a", id -> "a").count())
+        assertThat(RddNearest.of(Vector.class, 1)
+                        .joinBy(none, wide, id -> "a", id -> "a")
+                        .count())
                 .isZero();
     }
 
@@ -147,7 +153,8 @@ class NearestPlanningTest {
 
     @Test
     void theEstimateIsOfKRowsForEachQuery() {
-        Dataset<Row> pairs = nearest(points("q", 300, 2), points("b", 1_000_000, 2), 10).select("q_id", "b_id");
+        Dataset<Row> pairs =
+                nearest(points("q", 300, 2), points("b", 1_000_000, 2), 10).select("q_id", "b_id");
         long bytes = 3000 * 2 * Long.BYTES;
         assertThat(pairs.queryExecution().optimizedPlan().stats().sizeInBytes().toDouble())
                 .isBetween(bytes / 2.0, bytes * 2.0);
@@ -172,7 +179,9 @@ class NearestPlanningTest {
         Dataset<Row> query = spark.range(1).selectExpr("array_repeat(5f, 384) AS q_v");
         Dataset<Row> joined = nearest(broadcast(query), base, 1).select("score");
         assertThat(joined.collectAsList()).hasToString("[[0.0]]");
-        assertThat(TestSpark.metric(joined, "numBatches")).as("one for each side").isEqualTo(2);
+        assertThat(TestSpark.metric(joined, "numBatches"))
+                .as("one for each side")
+                .isEqualTo(2);
     }
 
     /** One request of the device has all these pairs, which would take minutes. */
