@@ -167,6 +167,8 @@
                 <includeExclusively>true</includeExclusively>
                 <!-- What the release marks as "Internal". -->
                 <excludes>
+                  <exclude>dev.gpuops.Spi</exclude>
+                  <exclude>dev.gpuops.Spi$*</exclude>
                   <exclude>dev.gpuops.kernel.Kernel$Step</exclude>
                   <exclude>dev.gpuops.kernel.Kernel#steps()</exclude>
                   <exclude>dev.gpuops.spark.ClusterCheck</exclude>

@@ -44,7 +44,7 @@ record SolveKnownAnswer() implements KnownAnswers.Test {
         long[] side = new long[LARGE];
         for (int i = 0; i < matrix.length; i++) {
             int row = LARGE - 1 - i / LARGE;
-            matrix[i] = (row > 0 ? 1 : 0) + (i % LARGE >= row ? 2 : 0);
+            matrix[i] = (row > 0 ? 1L : 0L) + (i % LARGE >= row ? 2 : 0);
             side[i / LARGE] += matrix[i] * (i % LARGE + 1);
         }
         try (DeviceBuffer a = KnownAnswers.upload(stream, type, bitsOf(type, matrix));

@@ -3,6 +3,11 @@ package dev.gpuops.cpu;
 import dev.gpuops.Backend;
 import dev.gpuops.Spi.Engine;
 import dev.gpuops.Spi.Queue;
+import dev.gpuops.cpu.matmul.Blas;
+import dev.gpuops.cpu.matmul.MicroKernel;
+import dev.gpuops.cpu.matmul.OpenBlas;
+import dev.gpuops.cpu.runtime.BlockCache;
+import dev.gpuops.cpu.runtime.HostBlock;
 import org.apache.arrow.memory.BufferAllocator;
 
 /** The CPU as a device. */

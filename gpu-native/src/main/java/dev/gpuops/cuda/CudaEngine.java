@@ -10,6 +10,18 @@ import dev.gpuops.Matmul;
 import dev.gpuops.Spi.Engine;
 import dev.gpuops.Spi.Gemm;
 import dev.gpuops.Spi.Queue;
+import dev.gpuops.cuda.runtime.Context;
+import dev.gpuops.cuda.runtime.Copies;
+import dev.gpuops.cuda.runtime.CudaRelease;
+import dev.gpuops.cuda.runtime.DevicePool;
+import dev.gpuops.cuda.runtime.Gpu;
+import dev.gpuops.cuda.runtime.HostPool;
+import dev.gpuops.cuda.runtime.Kernels;
+import dev.gpuops.cuda.runtime.Library;
+import dev.gpuops.cuda.runtime.Nvrtc;
+import dev.gpuops.cuda.runtime.Permits;
+import dev.gpuops.cuda.runtime.SharedHandle;
+import dev.gpuops.cuda.runtime.StreamHandles;
 import dev.gpuops.memory.Addresses;
 import dev.gpuops.memory.DeviceMemory;
 import java.util.ArrayDeque;
@@ -19,7 +31,7 @@ import java.util.Locale;
 import java.util.concurrent.TimeUnit;
 import jcuda.driver.JCudaDriver;
 
-/** The engine of one GPU, which owns what its streams share. Only {@link CudaLoader} may load this class. */
+/** The engine of one GPU, which owns what its streams share. Only {@code CudaLoader} may load this class. */
 public final class CudaEngine implements Engine {
     /** The largest batch size, which is large enough to amortize the overhead of CUDA calls. */
     private static final long BATCH_BYTES = 40L << 20;

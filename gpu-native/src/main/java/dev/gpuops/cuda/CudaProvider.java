@@ -5,6 +5,9 @@ import dev.gpuops.GpuOpsException;
 import dev.gpuops.Launch;
 import dev.gpuops.Spi.CompilingProvider;
 import dev.gpuops.Spi.Engine;
+import dev.gpuops.cuda.kernel.KernelSource;
+import dev.gpuops.cuda.runtime.CudaLoader;
+import dev.gpuops.cuda.runtime.CudaProgram;
 import dev.gpuops.kernel.Kernel;
 import java.util.List;
 
@@ -26,7 +29,7 @@ public final class CudaProvider implements CompilingProvider {
         Object resources;
         try {
             resources = CudaLoader.call(
-                    "UserKernels",
+                    "kernel.UserKernels",
                     "resources",
                     List.of(Kernel.class, Launch.class, List.class),
                     kernel,

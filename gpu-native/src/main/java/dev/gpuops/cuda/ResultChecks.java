@@ -16,6 +16,7 @@ import dev.gpuops.Spi.SolveJob;
 import dev.gpuops.Spi.SortJob;
 import dev.gpuops.Spi.TransposeJob;
 import dev.gpuops.Updates;
+import dev.gpuops.cuda.runtime.Verifier;
 import dev.gpuops.kernel.Kernel;
 import dev.gpuops.memory.Addresses;
 import dev.gpuops.memory.Raw;

@@ -2,9 +2,9 @@ package dev.gpuops.spark;
 
 import dev.gpuops.Metric;
 import dev.gpuops.spark.errors.SupportedSpark;
-import dev.gpuops.spark.nearest.BroadcastSide;
-import dev.gpuops.spark.nearest.NearestSpec;
 import dev.gpuops.spark.nearest.PairJoin;
+import dev.gpuops.spark.nearest.exec.BroadcastSide;
+import dev.gpuops.spark.nearest.exec.NearestSpec;
 import java.util.Objects;
 import org.apache.spark.api.java.JavaPairRDD;
 import org.apache.spark.api.java.function.Function;

@@ -2,6 +2,8 @@ package dev.gpuops.tests;
 
 import static com.tngtech.archunit.core.domain.JavaCall.Predicates.target;
 import static com.tngtech.archunit.core.domain.JavaClass.Predicates.belongToAnyOf;
+import static com.tngtech.archunit.core.domain.JavaClass.Predicates.resideInAPackage;
+import static com.tngtech.archunit.core.domain.JavaClass.Predicates.resideOutsideOfPackage;
 import static com.tngtech.archunit.core.domain.properties.HasName.Predicates.name;
 import static com.tngtech.archunit.lang.syntax.ArchRuleDefinition.noClasses;
 import static com.tngtech.archunit.library.dependencies.SlicesRuleDefinition.slices;
@@ -93,6 +95,27 @@ class ArchitectureTest {
                 .should()
                 .dependOnClassesThat()
                 .resideInAnyPackage(OPERATORS)
+                .check(CLASSES);
+    }
+
+    @Test
+    void aBackEndsRuntimeKnowsNoOperator() {
+        for (String backEnd : List.of("dev.gpuops.cpu", "dev.gpuops.cuda")) {
+            noClasses()
+                    .that()
+                    .resideInAPackage(backEnd + ".runtime")
+                    .should()
+                    .dependOnClassesThat(
+                            resideInAPackage(backEnd + "..").and(resideOutsideOfPackage(backEnd + ".runtime")))
+                    .check(CLASSES);
+        }
+    }
+
+    @Test
+    void theFileFormatsKnowNothingOfEachOther() {
+        slices().matching("dev.gpuops.spark.io.(*)")
+                .should()
+                .notDependOnEachOther()
                 .check(CLASSES);
     }
 

@@ -25,7 +25,7 @@ public final class BufferOwner implements AutoCloseable {
 
     private final List<ArrowBuf> buffers = new ArrayList<>();
 
-    BufferOwner() {}
+    public BufferOwner() {}
 
     /** The bytes that this JVM's readers have allocated or mapped now. */
     public static long bytesInUse() {
@@ -36,7 +36,7 @@ public final class BufferOwner implements AutoCloseable {
      * Allocates an off-heap buffer. Unlike Arrow's own allocator, this touches no memory page, so a huge size claimed
      * by a corrupt file costs no physical memory.
      */
-    ArrowBuf allocate(long bytes) {
+    public ArrowBuf allocate(long bytes) {
         Limits.require((double) bytes, bytes + " bytes");
         try {
             long address = Platform.allocateMemory(Math.max(1, bytes));

@@ -8,7 +8,7 @@ import java.util.List;
  * do no checks of their own.
  */
 @FunctionalInterface
-interface ColumnReader {
+public interface ColumnReader {
     FileVector read(Slice slice) throws IOException;
 
     /** Returns a reader that groups this column's entries into lists of {@code size} entries each. */

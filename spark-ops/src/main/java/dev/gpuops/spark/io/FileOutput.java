@@ -7,19 +7,19 @@ import org.apache.spark.TaskContext;
 import org.apache.spark.sql.execution.datasources.OutputWriter;
 
 /** Writes one task's rows to one file, which Spark's commit protocol then publishes or deletes. */
-abstract class FileOutput extends OutputWriter {
+public abstract class FileOutput extends OutputWriter {
     private final String path;
     private boolean closed;
 
-    FileOutput(String path) {
+    public FileOutput(String path) {
         this.path = path;
     }
 
     /** Writes any buffered rows, and completes the file. */
-    abstract void finish() throws IOException;
+    protected abstract void finish() throws IOException;
 
     /** Frees the writer's resources, whether or not the file is complete. */
-    abstract void release() throws IOException;
+    protected abstract void release() throws IOException;
 
     /**
      * Completes the file and frees the writer's resources. If the task has failed, the file is left incomplete, so that

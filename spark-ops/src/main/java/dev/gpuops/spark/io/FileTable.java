@@ -10,7 +10,7 @@ import org.apache.spark.sql.types.DataType;
 import org.jspecify.annotations.Nullable;
 
 /** An open file, read as a table. Its header has already been parsed. */
-interface FileTable extends Closeable {
+public interface FileTable extends Closeable {
     /** The target size of a slice. It is small, so that a task's memory does not depend on how the file was written. */
     long SLICE_BYTES = 16 << 20;
 
@@ -18,7 +18,7 @@ interface FileTable extends Closeable {
      * A range of rows that are stored together, such as in one record batch, with readers for the requested columns.
      */
     record Section(long firstRow, long endRow, int rowsAtOnce, List<ColumnReader> columns) {
-        static int rowsAtOnce(long rows, double bytes) {
+        public static int rowsAtOnce(long rows, double bytes) {
             return (int) Math.max(1, Math.min(1 << 15, (double) rows * SLICE_BYTES / Math.max(1, bytes)));
         }
     }
@@ -29,7 +29,7 @@ interface FileTable extends Closeable {
          * Returns how many of {@code rows} come before the byte {@code position}, taking the rows as evenly spread over
          * {@code bytes} bytes from {@code offset}. Adjacent splits thus divide the rows with no gap or overlap.
          */
-        static long rowsBefore(long position, long rows, long offset, long bytes) {
+        public static long rowsBefore(long position, long rows, long offset, long bytes) {
             if (position <= offset || position - offset >= bytes) {
                 return position <= offset ? 0 : rows;
             }

@@ -14,7 +14,7 @@ import org.jspecify.annotations.Nullable;
  * fixed-size lists nor dictionaries, and Arrow's vectors load only whole record batches. Each subclass overrides the
  * getters of its type.
  */
-abstract class FileVector extends ColumnVector {
+public abstract class FileVector extends ColumnVector {
     final Slice slice;
 
     FileVector(DataType type, Slice slice) {

@@ -17,7 +17,7 @@ import org.jspecify.annotations.Nullable;
  * A vector whose entries are gathered by index from other vectors. It decodes dictionaries, whose values may span
  * several batches, and reorders the elements of permuted tensors.
  */
-final class GatheredVector extends FileVector {
+public final class GatheredVector extends FileVector {
     private final List<FileVector> sources;
     private final int[] source;
     private final int[] index;
@@ -31,7 +31,7 @@ final class GatheredVector extends FileVector {
     }
 
     /** Creates a vector. {@code pick} maps each row to an index into the concatenation of all {@code sources}. */
-    static GatheredVector from(DataType type, Slice slice, List<FileVector> sources, IntToLongFunction pick) {
+    public static GatheredVector from(DataType type, Slice slice, List<FileVector> sources, IntToLongFunction pick) {
         TreeMap<Long, Integer> byStart = new TreeMap<>();
         long total = 0;
         for (int i = 0; i < sources.size(); i++) {

@@ -8,7 +8,7 @@ import org.apache.arrow.memory.ArrowBuf;
 import org.jspecify.annotations.Nullable;
 
 /** A region of compressed data that is decompressed as reads advance, so a buffer of any size needs little memory. */
-final class Inflated extends Region implements Closeable {
+public final class Inflated extends Region implements Closeable {
     /**
      * How many bytes a read may overlap the previous one: consecutive slices share an offset, or a byte of a bitmap. A
      * read that starts further back restarts the decompression from the beginning.
@@ -19,13 +19,13 @@ final class Inflated extends Region implements Closeable {
     private @Nullable PushbackInputStream stream;
     private long position;
 
-    Inflated(long size, ReadErrors.Read<InputStream> opener) {
+    public Inflated(long size, ReadErrors.Read<InputStream> opener) {
         super(size);
         this.opener = opener;
     }
 
     @Override
-    ArrowBuf fetch(long offset, long bytes, BufferOwner memory) throws IOException {
+    protected ArrowBuf fetch(long offset, long bytes, BufferOwner memory) throws IOException {
         ArrowBuf buffer = memory.allocate(bytes);
         try {
             if (stream == null || offset < position) {

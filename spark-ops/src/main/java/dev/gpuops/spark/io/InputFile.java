@@ -42,7 +42,7 @@ abstract class InputFile extends Region implements Closeable {
     private static InputFile local(FileChannel channel, long size) {
         return new InputFile(size) {
             @Override
-            ArrowBuf fetch(long offset, long bytes, BufferOwner memory) throws IOException {
+            protected ArrowBuf fetch(long offset, long bytes, BufferOwner memory) throws IOException {
                 if (bytes >= LEAST_MAPPED_BYTES) {
                     return memory.map(channel, offset, bytes);
                 }
@@ -61,7 +61,7 @@ abstract class InputFile extends Region implements Closeable {
     private static InputFile remote(FSDataInputStream in, long size) {
         return new InputFile(size) {
             @Override
-            ArrowBuf fetch(long offset, long bytes, BufferOwner memory) throws IOException {
+            protected ArrowBuf fetch(long offset, long bytes, BufferOwner memory) throws IOException {
                 ArrowBuf buffer = memory.allocate(bytes);
                 in.seek(offset);
                 fill(buffer, in);

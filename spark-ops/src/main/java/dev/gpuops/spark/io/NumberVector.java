@@ -12,7 +12,7 @@ import org.jspecify.annotations.Nullable;
  * A vector over a buffer of fixed-width values in Spark's own representation: numbers, booleans as bytes, and dates and
  * times as integer counts.
  */
-final class NumberVector extends FileVector implements ArrowLayout.OfNumbers {
+public final class NumberVector extends FileVector implements ArrowLayout.OfNumbers {
     private final ArrowBuf buffer;
     private final long address;
     private final long stride;
@@ -25,7 +25,7 @@ final class NumberVector extends FileVector implements ArrowLayout.OfNumbers {
     }
 
     /** Creates a vector in a new buffer. {@code bits} maps the index of each non-NULL entry to its raw bits. */
-    static NumberVector computed(DataType type, Slice slice, IntToLongFunction bits) {
+    public static NumberVector computed(DataType type, Slice slice, IntToLongFunction bits) {
         int width = type.defaultSize();
         ArrowBuf buffer = slice.memory().allocate((long) slice.count() * width);
         for (int i = 0; i < slice.count(); i++) {
@@ -36,7 +36,7 @@ final class NumberVector extends FileVector implements ArrowLayout.OfNumbers {
     }
 
     /** Returns the entry at an index of a buffer of signed integers of {@code width} bytes each. */
-    static long get(ArrowBuf buffer, long index, int width) {
+    public static long get(ArrowBuf buffer, long index, int width) {
         return switch (width) {
             case Byte.BYTES -> buffer.getByte(index);
             case Short.BYTES -> buffer.getShort(index * width);

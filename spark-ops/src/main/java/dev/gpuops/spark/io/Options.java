@@ -10,7 +10,7 @@ import java.util.regex.Pattern;
 import scala.jdk.javaapi.CollectionConverters;
 
 /** The options of a read or a write. Their names and choices ignore letter case. */
-final class Options implements Serializable {
+public final class Options implements Serializable {
     private static final long serialVersionUID = 1L;
 
     /**
@@ -29,7 +29,7 @@ final class Options implements Serializable {
         given.putAll(CollectionConverters.asJava(options));
     }
 
-    boolean widensUnsigned() {
+    public boolean widensUnsigned() {
         return choice("unsigned", "widen", "bits").equals("widen");
     }
 
@@ -60,7 +60,7 @@ final class Options implements Serializable {
     }
 
     /** Returns an option's value, which must be one of {@code choices}. The first choice is the default. */
-    String choice(String name, String... choices) {
+    public String choice(String name, String... choices) {
         String value = given.getOrDefault(name, choices[0]);
         return Arrays.stream(choices)
                 .filter(value::equalsIgnoreCase)

@@ -10,16 +10,16 @@ import org.apache.commons.lang3.exception.ExceptionUtils;
  * Builds the errors raised while reading a file. Each message is the rest of a sentence, such as " is truncated or
  * corrupt", and the name of the file or column is put before it later.
  */
-final class ReadErrors {
+public final class ReadErrors {
     @FunctionalInterface
-    interface Read<T> {
+    public interface Read<T> {
         T run() throws IOException;
     }
 
     private ReadErrors() {}
 
     /** Runs a step, and prefixes its error messages with {@code subject}. An {@code IOException} is rethrown as is. */
-    static <T> T of(Object subject, Read<T> step) {
+    public static <T> T of(Object subject, Read<T> step) {
         try {
             return step.run();
         } catch (GpuOpsException e) {
@@ -36,7 +36,7 @@ final class ReadErrors {
      * Runs another library's parser, and translates its failures into our errors. Such a parser trusts the sizes in a
      * file, and reports a damaged file with its own exceptions.
      */
-    static <T> T inLibrary(Read<T> step) {
+    public static <T> T inLibrary(Read<T> step) {
         try {
             return step.run();
         } catch (IOException | RuntimeException | StackOverflowError e) {
@@ -47,21 +47,21 @@ final class ReadErrors {
         }
     }
 
-    static <T> T ofColumn(String name, Read<T> step) {
+    public static <T> T ofColumn(String name, Read<T> step) {
         return of(", column '" + name + "',", step);
     }
 
     @SuppressWarnings("AnnotateFormatMethod")
-    static GpuOpsException corrupt(String cause, Object... values) {
+    public static GpuOpsException corrupt(String cause, Object... values) {
         return ErrorClass.INVALID_FILE.error(" is truncated or corrupt: " + cause + ".", values);
     }
 
-    static GpuOpsException corrupt(Throwable error, String cause) {
+    public static GpuOpsException corrupt(Throwable error, String cause) {
         return new GpuOpsException(
                 ErrorClass.INVALID_FILE, corrupt("%s (%s)", cause, error).detail(), error);
     }
 
-    static GpuOpsException unsupported(String type) {
+    public static GpuOpsException unsupported(String type) {
         return ErrorClass.UNSUPPORTED_TYPE.error(
                 " has the type %s, which cannot be read. The option columns chooses others.", type);
     }

@@ -20,7 +20,7 @@ import org.apache.spark.sql.types.UserDefinedType;
 import org.apache.spark.sql.types.YearMonthIntervalType;
 
 /** A fixed-width type in a file: its Spark type, and how to read its values. All formats share these. */
-record StoredType(DataType type, Function<Region, ColumnReader> reader) {
+public record StoredType(DataType type, Function<Region, ColumnReader> reader) {
     private static final List<DataType> INTEGERS = List.of(
             DataTypes.ByteType,
             DataTypes.ShortType,
@@ -29,13 +29,13 @@ record StoredType(DataType type, Function<Region, ColumnReader> reader) {
             DataTypes.createDecimalType(20, 0));
 
     /** Values that are stored as Spark represents them, and so are used in place. */
-    static StoredType plain(DataType type) {
+    public static StoredType plain(DataType type) {
         int width = type.defaultSize();
         return new StoredType(type, data -> slice -> new NumberVector(type, slice, slice.read(data, width), 0, width));
     }
 
     /** Values that are computed from signed integers of {@code width} bytes. */
-    static StoredType converted(DataType type, int width, LongUnaryOperator convert) {
+    public static StoredType converted(DataType type, int width, LongUnaryOperator convert) {
         return new StoredType(type, data -> slice -> {
             ArrowBuf stored = slice.read(data, width);
             return NumberVector.computed(type, slice, i -> convert.applyAsLong(NumberVector.get(stored, i, width)));
@@ -46,7 +46,7 @@ record StoredType(DataType type, Function<Region, ColumnReader> reader) {
      * Integers of {@code width} bytes. With {@code widen}, they are unsigned and are read as the next larger type, as
      * in Spark's Parquet reader.
      */
-    static StoredType integer(int width, boolean widen) {
+    public static StoredType integer(int width, boolean widen) {
         if (Integer.bitCount(width) != 1 || width > Long.BYTES) {
             throw ReadErrors.unsupported("integer of " + width + " bytes");
         }
@@ -57,7 +57,7 @@ record StoredType(DataType type, Function<Region, ColumnReader> reader) {
         return widen ? converted(type, width, bits -> bits & ~(-1L << (Byte.SIZE * width))) : plain(type);
     }
 
-    static StoredType floating(int width) {
+    public static StoredType floating(int width) {
         return switch (width) {
             case Short.BYTES ->
                 converted(DataTypes.FloatType, width, bits -> Float.floatToRawIntBits(Float16.toFloat((short) bits)));
@@ -68,7 +68,7 @@ record StoredType(DataType type, Function<Region, ColumnReader> reader) {
     }
 
     /** Pairs of floats or doubles, as {@code struct<re, im>}. */
-    static StoredType complex(DataType part) {
+    public static StoredType complex(DataType part) {
         StructType type = new StructType().add("re", part).add("im", part);
         int half = part.defaultSize();
         return new StoredType(type, data -> slice -> {
@@ -82,13 +82,13 @@ record StoredType(DataType type, Function<Region, ColumnReader> reader) {
         });
     }
 
-    static StoredType decimal(DecimalType type, int width, boolean signed) {
+    public static StoredType decimal(DecimalType type, int width, boolean signed) {
         return new StoredType(
                 type, data -> slice -> new Vectors.Decimals(type, slice, slice.read(data, width), width, signed));
     }
 
     /** Fixed-length UTF-32 strings of {@code characters} characters, read without their trailing padding. */
-    static StoredType text(int characters, char padding) {
+    public static StoredType text(int characters, char padding) {
         return new StoredType(DataTypes.StringType, data -> slice -> {
             ArrowBuf stored = slice.read(data, (long) characters * Integer.BYTES);
             // UTF-8 never takes more bytes than UTF-32.
@@ -118,7 +118,7 @@ record StoredType(DataType type, Function<Region, ColumnReader> reader) {
     }
 
     /** Binary values of one width, without the zeros at their ends. */
-    static StoredType paddedBytes(int width) {
+    public static StoredType paddedBytes(int width) {
         return new StoredType(DataTypes.BinaryType, data -> slice -> {
             ArrowBuf stored = slice.read(data, width);
             return new Vectors.Bytes(DataTypes.BinaryType, slice, row -> {
@@ -140,7 +140,7 @@ record StoredType(DataType type, Function<Region, ColumnReader> reader) {
      * Returns the type that a column has when it is read back. No format keeps user-defined types, collations, or
      * the start and end fields of intervals.
      */
-    static DataType asStored(DataType type) {
+    public static DataType asStored(DataType type) {
         if (type instanceof UserDefinedType<?> user) {
             return asStored(user.sqlType());
         } else if (type instanceof ArrayType array) {

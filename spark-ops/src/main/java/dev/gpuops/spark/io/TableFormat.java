@@ -42,7 +42,7 @@ import scala.collection.immutable.Seq;
  * The base class of the data sources. Each is a Spark {@code FileFormat}, and so gets globs, partition folders, tables,
  * streaming and the commit protocol from Spark.
  */
-abstract class TableFormat implements FileFormat, DataSourceRegister, Serializable {
+public abstract class TableFormat implements FileFormat, DataSourceRegister, Serializable {
     private static final long serialVersionUID = 1L;
 
     private static final Logger LOG = LoggerFactory.getLogger(TableFormat.class);
@@ -50,18 +50,18 @@ abstract class TableFormat implements FileFormat, DataSourceRegister, Serializab
             Set.of("dataset_info.json", "dataset_dict.json", "state.json", "README.md", "LICENSE");
 
     /** Opens a file as a table. {@code wanted} names the columns that the query knows of, or is empty for all. */
-    abstract FileTable open(Region file, List<String> wanted, Options options) throws IOException;
+    protected abstract FileTable open(Region file, List<String> wanted, Options options) throws IOException;
 
     /** Returns the factory of the tasks' writers. It throws now for options or types that the format cannot write. */
-    abstract OutputWriterFactory writer(Options options, StructType schema);
+    protected abstract OutputWriterFactory writer(Options options, StructType schema);
 
     /** The names of the options that {@link #writer} reads. */
-    List<String> writeOptions() {
+    protected List<String> writeOptions() {
         return List.of();
     }
 
     /** Validates a read's options during planning, so that a bad option does not fail in each task. */
-    void check(Options options) {
+    protected void check(Options options) {
         options.widensUnsigned();
         options.truncatesNanoseconds();
     }

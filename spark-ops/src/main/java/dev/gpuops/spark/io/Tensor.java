@@ -18,7 +18,7 @@ import org.apache.spark.sql.types.DataTypes;
  * The shape of each row of a column, and the order in which the row's elements are stored: C order, Fortran order, or
  * the permutation of an Arrow {@code fixed_shape_tensor}.
  */
-final class Tensor {
+public final class Tensor {
     private static final int MOST_DIMENSIONS = 64;
 
     private final int[] sizes;
@@ -28,7 +28,7 @@ final class Tensor {
     private final int elements;
 
     /** Dimension i of the tensor is dimension {@code order[i]} of an array in C's order, whose shape is {@code stored}. */
-    Tensor(long[] stored, int[] order) {
+    public Tensor(long[] stored, int[] order) {
         if (stored.length > MOST_DIMENSIONS || LongStream.of(stored).anyMatch(size -> size < 0)) {
             throw ReadErrors.corrupt("it has a negative size, or more than %d dimensions", MOST_DIMENSIONS);
         }
@@ -47,12 +47,12 @@ final class Tensor {
         this.strides = IntStream.of(order).mapToLong(i -> storedStrides[i]).toArray();
     }
 
-    Tensor(long... shape) {
+    public Tensor(long... shape) {
         this(shape, IntStream.range(0, shape.length).toArray());
     }
 
     /** Returns the shape of a fixed-size list: one dimension, unless the field is a {@code fixed_shape_tensor}. */
-    static Tensor of(Field field, int listSize) {
+    public static Tensor of(Field field, int listSize) {
         Map<String, String> metadata = field.getMetadata();
         if (!"arrow.fixed_shape_tensor".equals(metadata.get(ArrowType.ExtensionType.EXTENSION_METADATA_KEY_NAME))) {
             return new Tensor(listSize);
@@ -75,12 +75,12 @@ final class Tensor {
         }
     }
 
-    int elements() {
+    public int elements() {
         return elements;
     }
 
     /** Maps an element's index in C order to its index in the stored order. */
-    long placeOf(int index) {
+    public long placeOf(int index) {
         long place = 0;
         int rest = index;
         for (int i = sizes.length - 1; i >= 0; i--) {
@@ -90,7 +90,7 @@ final class Tensor {
         return place;
     }
 
-    DataType typeOf(DataType element) {
+    public DataType typeOf(DataType element) {
         DataType type = element;
         for (int i = 0; i < sizes.length; i++) {
             type = DataTypes.createArrayType(type);
@@ -99,7 +99,7 @@ final class Tensor {
     }
 
     /** Returns a reader of nested lists of this shape, from a reader of the elements in C order. */
-    ColumnReader nest(ColumnReader flat) {
+    public ColumnReader nest(ColumnReader flat) {
         ColumnReader reader = flat;
         for (int i = sizes.length - 1; i >= 0; i--) {
             reader = reader.inListsOf(sizes[i]);
@@ -108,7 +108,7 @@ final class Tensor {
     }
 
     /** Nests a reader of elements that are in the order of the file, which may have its dimensions permuted. */
-    ColumnReader nestStored(DataType element, ColumnReader stored) {
+    public ColumnReader nestStored(DataType element, ColumnReader stored) {
         return nest(
                 isInOrder()
                         ? stored

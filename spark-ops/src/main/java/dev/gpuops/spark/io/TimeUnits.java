@@ -13,14 +13,14 @@ import org.apache.spark.sql.types.DataTypes;
  * Converts the times in files to Spark's units. A value out of range is an error. So is a fraction of a microsecond,
  * unless an option allows truncation.
  */
-final class TimeUnits {
+public final class TimeUnits {
     private static final long NANOS_PER_MICRO = 1000;
     private static final long NANOS_PER_DAY = TimeUnit.DAYS.toNanos(1);
 
     private TimeUnits() {}
 
     /** Returns the conversion of timestamps or durations from {@code unit} to microseconds. */
-    static LongUnaryOperator toMicros(TimeUnit unit, Options options) {
+    public static LongUnaryOperator toMicros(TimeUnit unit, Options options) {
         if (unit != TimeUnit.NANOSECONDS) {
             long factor = unit.toMicros(1);
             return count -> requireInRange(count * factor, count * factor / factor == count, count, unit);
@@ -38,7 +38,7 @@ final class TimeUnits {
     }
 
     /** Returns the conversion of dates from {@code unit} to days. */
-    static LongUnaryOperator toDays(TimeUnit unit) {
+    public static LongUnaryOperator toDays(TimeUnit unit) {
         long perDay = unit.convert(1, TimeUnit.DAYS);
         return count -> {
             long days = Math.floorDiv(count, perDay);
@@ -50,7 +50,7 @@ final class TimeUnits {
      * Reads times of day as nanoseconds since midnight, in a bigint or in Spark's TIME type. TIME also counts
      * nanoseconds, but allows only whole microseconds.
      */
-    static StoredType ofDay(TimeUnit unit, int width, DataType wanted, Options options) {
+    public static StoredType ofDay(TimeUnit unit, int width, DataType wanted, Options options) {
         DataType type = wanted.equals(DataTypes.LongType) || isTimeOfDay(wanted) ? wanted : timeOfDayType();
         LongUnaryOperator toMicros = toMicros(unit, options);
         return StoredType.converted(type, width, count -> {
@@ -60,7 +60,7 @@ final class TimeUnits {
     }
 
     /** Whether a type is Spark's TIME. It compares the type's name, since Spark 4.0 lacks the class. */
-    static boolean isTimeOfDay(DataType type) {
+    public static boolean isTimeOfDay(DataType type) {
         return type.typeName().startsWith("time(");
     }
 

@@ -17,14 +17,14 @@ import org.apache.spark.unsafe.types.UTF8String;
 import org.jspecify.annotations.Nullable;
 
 /** The vectors for NULLs, decimals, strings, binary values and nested types. Other types use {@link NumberVector}. */
-final class Vectors {
+public final class Vectors {
     private Vectors() {}
 
     /** The location of one string or binary value in a buffer. */
-    record EntryRange(ArrowBuf buffer, long start, long bytes) {}
+    public record EntryRange(ArrowBuf buffer, long start, long bytes) {}
 
-    static final class Nulls extends FileVector {
-        Nulls(DataType type, Slice slice) {
+    public static final class Nulls extends FileVector {
+        public Nulls(DataType type, Slice slice) {
             super(type, slice);
         }
 
@@ -78,10 +78,10 @@ final class Vectors {
     }
 
     /** Strings or binary values. The getters return copies, since Spark may keep a value after the file is unmapped. */
-    static final class Bytes extends FileVector {
+    public static final class Bytes extends FileVector {
         private final IntFunction<EntryRange> values;
 
-        Bytes(DataType type, Slice slice, IntFunction<EntryRange> values) {
+        public Bytes(DataType type, Slice slice, IntFunction<EntryRange> values) {
             super(type, slice);
             this.values = values;
         }
@@ -107,11 +107,11 @@ final class Vectors {
      * Lists, or maps if the entries are structs of key and value. Index 0 of {@code entries} corresponds to
      * {@code offsets[0]}.
      */
-    static final class FileListVector extends FileVector implements ArrowLayout.OfLists {
+    public static final class FileListVector extends FileVector implements ArrowLayout.OfLists {
         private final long[] offsets;
         private final FileVector entries;
 
-        FileListVector(DataType type, Slice slice, long[] offsets, FileVector entries) {
+        public FileListVector(DataType type, Slice slice, long[] offsets, FileVector entries) {
             super(type, slice);
             this.offsets = offsets;
             this.entries = entries;
@@ -167,10 +167,10 @@ final class Vectors {
         }
     }
 
-    static final class FileStructVector extends FileVector {
+    public static final class FileStructVector extends FileVector {
         private final List<FileVector> fields;
 
-        FileStructVector(DataType type, Slice slice, List<FileVector> fields) {
+        public FileStructVector(DataType type, Slice slice, List<FileVector> fields) {
             super(type, slice);
             this.fields = fields;
         }

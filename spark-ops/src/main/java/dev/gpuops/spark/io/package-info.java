@@ -1,8 +1,5 @@
 /**
- * Internal: the data sources {@code arrow}, {@code npy} and {@code mat}.
- *
- * <p>Arrow's library parses headers and types, and writes. Its reader is not used: it copies each batch whole, with all
- * its columns, allocates whatever size a damaged header claims, and trusts offsets. Ours maps the rows and columns that a
- * task needs, and checks them.
+ * Internal: what the data sources share: splits, mapped regions of a file, column vectors, options and errors. Each
+ * format has a package below this one.
  */
 package dev.gpuops.spark.io;

@@ -1,6 +1,8 @@
 package dev.gpuops.spark.nearest;
 
 import dev.gpuops.Metric;
+import dev.gpuops.spark.nearest.exec.NearestSpec;
+import dev.gpuops.spark.nearest.plan.JoinInput;
 import dev.gpuops.spark.plan.Scala;
 import dev.gpuops.spark.settings.Settings;
 import java.util.List;
@@ -17,7 +19,7 @@ import org.slf4j.Logger;
 import org.slf4j.LoggerFactory;
 
 /**
- * The analyzer's rule that makes a {@link GpuNearestJoin} of Spark's {@code JOIN ... NEAREST}, before the optimizer makes it
+ * The analyzer's rule that makes a {@code GpuNearestJoin} of Spark's {@code JOIN ... NEAREST}, before the optimizer makes it
  * a cross join, and of a {@link MarkedJoin}. Spark has that syntax from 4.2 on, so its classes are known only by name.
  */
 public final class NearestRule extends Rule<LogicalPlan> {

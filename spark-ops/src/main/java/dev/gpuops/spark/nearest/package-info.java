@@ -1,8 +1,7 @@
 /**
  * Internal: the join of each query with its k nearest vectors of a base.
  *
- * <p>{@link dev.gpuops.spark.nearest.NearestRule} finds the join in a plan, and {@link
- * dev.gpuops.spark.nearest.JoinStages} arranges the tasks for SQL and RDDs alike. A task either holds the base and streams
- * the queries, or holds queries and streams the base.
+ * <p>This package has the three ways into the join: {@code NearestRule} for SQL, {@code MarkedJoin} for DataFrames and
+ * {@code PairJoin} for RDDs. Below it, {@code plan} uses {@code exec}, and {@code exec} uses {@code search}.
  */
 package dev.gpuops.spark.nearest;

@@ -146,8 +146,8 @@ class NamesTest {
     /** Spark has no list of a source's options, so these are the names that the code asks {@code Options} for. */
     private static Set<String> optionsInTheCode() throws IOException {
         Set<String> names = new TreeSet<>();
-        try (Stream<Path> files = Files.list(TestSpark.ROOT.resolve("spark-ops/src/main/java/dev/gpuops/spark/io"))) {
-            for (Path file : files.toList()) {
+        try (Stream<Path> files = Files.walk(TestSpark.ROOT.resolve("spark-ops/src/main/java/dev/gpuops/spark/io"))) {
+            for (Path file : files.filter(Files::isRegularFile).toList()) {
                 names.addAll(
                         matches("\\b(?:choice|(?:given|options)\\.\\w+)\\(\\s*\"(\\w+)\"", Files.readString(file)));
             }

@@ -64,7 +64,7 @@ class FullCheckTest extends SimulatorTestBase {
     void itNamesTheOperatorOfAWrongKernel() throws IOException {
         Path classes = editKernel(
                 folder,
-                "short_sort.cu",
+                "sort/short_sort.cu",
                 "sort.indices[at] = tags[lineSlot + place]",
                 "sort.indices[at] = tags[lineSlot + place] % 2047");
         Command submit = Command.sparkSubmit(folder);

@@ -40,7 +40,8 @@ class LookBackTest {
 
     @Test
     void aTileAddsUpTheCountsOfEarlierTiles(@TempDir Path folder) throws IOException {
-        Path classes = SimulatorTestBase.editKernel(folder, "long_sort.cu", "*word = before + count + summed;", "");
+        Path classes =
+                SimulatorTestBase.editKernel(folder, "sort/long_sort.cu", "*word = before + count + summed;", "");
         assertThat(Command.java(folder, Child.class.getName())
                         .with("CLASSPATH", classes + ":" + System.getProperty("java.class.path"))
                         .onSimulatedGpu()

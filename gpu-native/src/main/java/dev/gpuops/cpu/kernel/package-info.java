@@ -1,0 +1,2 @@
+/** Internal: compiling and running users' kernels, on the CPU. */
+package dev.gpuops.cpu.kernel;

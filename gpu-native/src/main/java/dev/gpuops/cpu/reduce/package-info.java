@@ -1,0 +1,2 @@
+/** Internal: reductions along a dimension, on the CPU. */
+package dev.gpuops.cpu.reduce;

@@ -1,0 +1,2 @@
+/** Internal: atomic updates and scatters, on a GPU. */
+package dev.gpuops.cuda.atomics;

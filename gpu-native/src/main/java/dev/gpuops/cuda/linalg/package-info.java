@@ -1,0 +1,2 @@
+/** Internal: the solve of linear systems, on a GPU. */
+package dev.gpuops.cuda.linalg;

@@ -1,0 +1,2 @@
+/** Internal: matrix products and their sums, on a GPU. */
+package dev.gpuops.cuda.matmul;

@@ -1,0 +1,2 @@
+/** Internal: the search for nearest neighbours, on a GPU. */
+package dev.gpuops.cuda.nearest;

@@ -1,0 +1,2 @@
+/** Internal: reductions along a dimension, on a GPU. */
+package dev.gpuops.cuda.reduce;

@@ -1,0 +1,30 @@
+package dev.gpuops.spark.io.npy;
+
+import dev.gpuops.spark.io.FileTable;
+import dev.gpuops.spark.io.Options;
+import dev.gpuops.spark.io.Region;
+import dev.gpuops.spark.io.TableFormat;
+import java.io.IOException;
+import java.util.List;
+import org.apache.spark.sql.execution.datasources.OutputWriterFactory;
+import org.apache.spark.sql.types.StructType;
+
+/** The data source {@code npy}. */
+public final class NpyFormat extends TableFormat {
+    private static final long serialVersionUID = 1L;
+
+    @Override
+    public String shortName() {
+        return "npy";
+    }
+
+    @Override
+    protected FileTable open(Region file, List<String> wanted, Options options) throws IOException {
+        return new NpyTable(file, wanted, options);
+    }
+
+    @Override
+    protected OutputWriterFactory writer(Options options, StructType schema) {
+        return NpyOutput.factory(schema);
+    }
+}

@@ -1,0 +1,42 @@
+package dev.gpuops.spark.nearest.exec;
+
+import java.io.Serializable;
+import java.util.Arrays;
+import org.apache.spark.Partition;
+import org.apache.spark.rdd.PartitionCoalescer;
+import org.apache.spark.rdd.PartitionGroup;
+import org.apache.spark.rdd.RDD;
+import scala.Option;
+
+/**
+ * Gives small partitions of the base to one task. Each task packs all of its queries and sends k candidates for each, however
+ * little of the base it has. Unlike Spark's own coalescer this joins only neighbouring partitions, since the base's order
+ * decides ties.
+ */
+public final class BaseCoalescer implements PartitionCoalescer, Serializable {
+    private static final long serialVersionUID = 1L;
+
+    /** With this much of the base, the search outweighs the candidates. */
+    private static final long BYTES_PER_TASK = 16 << 20;
+
+    private BaseCoalescer() {}
+
+    /** Keeps a task for each core. A base whose size is NaN keeps its partitions. */
+    public static RDD<Object> coalesce(RDD<Object> base, double bytes) {
+        double tasks = Math.max(base.context().defaultParallelism(), Math.ceil(bytes / BYTES_PER_TASK));
+        return tasks < base.getNumPartitions()
+                ? base.coalesce((int) tasks, false, Option.apply(new BaseCoalescer()), null)
+                : base;
+    }
+
+    @Override
+    public PartitionGroup[] coalesce(int tasks, RDD<?> parent) {
+        PartitionGroup[] groups = new PartitionGroup[tasks];
+        Arrays.setAll(groups, task -> new PartitionGroup(Option.empty()));
+        Partition[] partitions = parent.partitions();
+        for (int i = 0; i < partitions.length; i++) {
+            groups[(int) ((long) i * tasks / partitions.length)].partitions().addOne(partitions[i]);
+        }
+        return groups;
+    }
+}

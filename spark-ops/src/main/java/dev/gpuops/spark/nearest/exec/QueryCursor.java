@@ -1,0 +1,59 @@
+package dev.gpuops.spark.nearest.exec;
+
+import dev.gpuops.spark.nearest.search.BatchSearch;
+import dev.gpuops.spark.nearest.search.Neighbours;
+import dev.gpuops.spark.nearest.search.RowPage;
+import dev.gpuops.spark.nearest.search.VectorBatch;
+import java.util.Objects;
+import org.jspecify.annotations.Nullable;
+
+/** Takes a task's queries through their searches: batch by batch, and a batch in parts if the device is short of room. */
+final class QueryCursor {
+    /** Searches the whole base for a batch's queries from {@code first} on, or for as many of them as fit. */
+    @FunctionalInterface
+    interface Searcher {
+        Neighbours search(VectorBatch queries, int first);
+    }
+
+    private final SideReader reader;
+    private @Nullable VectorBatch batch;
+    private int done;
+    private boolean hasSearched;
+
+    QueryCursor(SideReader reader, SearchDevice device) {
+        this.reader = reader;
+        device.onClose(this::dropBatch);
+    }
+
+    /** The next queries of the reader's group, which are rows of {@link #rows}. Null after the last. */
+    @Nullable
+    Neighbours next(long bytes, int k, Searcher searcher) {
+        if (batch == null || done == batch.rows().count()) {
+            dropBatch();
+            if (!reader.hasNext()) {
+                return null;
+            }
+            batch = reader.next(bytes, BatchSearch.bytesPerQuery(k));
+            done = 0;
+            hasSearched = false;
+        }
+        // Even a batch with no usable vector meets the base once, to have its lengths checked.
+        Neighbours found = done < batch.count() || !hasSearched
+                ? searcher.search(batch, done)
+                : Neighbours.none(done, batch.rows().count() - done);
+        hasSearched = true;
+        done = found.endQuery();
+        return found;
+    }
+
+    RowPage rows() {
+        return Objects.requireNonNull(batch).rows();
+    }
+
+    private void dropBatch() {
+        if (batch != null) {
+            batch.close();
+            batch = null;
+        }
+    }
+}

@@ -1,0 +1,140 @@
+package dev.gpuops.spark.nearest.exec;
+
+import dev.gpuops.spark.column.Codec;
+import dev.gpuops.spark.column.Column;
+import dev.gpuops.spark.column.ColumnBuilder;
+import dev.gpuops.spark.column.SqlAppender;
+import dev.gpuops.spark.execution.TaskDevice;
+import dev.gpuops.spark.nearest.search.RowPage;
+import dev.gpuops.spark.nearest.search.VectorBatch;
+import java.util.Iterator;
+import java.util.Objects;
+import org.apache.arrow.memory.BufferAllocator;
+import org.apache.spark.sql.catalyst.InternalRow;
+import org.apache.spark.sql.catalyst.expressions.UnsafeProjection;
+import org.apache.spark.sql.vectorized.ColumnarBatch;
+import org.apache.spark.unsafe.types.UTF8String;
+import org.jspecify.annotations.Nullable;
+
+/**
+ * Cuts a task's rows of one side into {@link VectorBatch}es. The source gives rows, or Spark's columnar batches, whose vectors
+ * are taken in bulk. With keys it gives {@code UnsafeRow}s in the order of their keys, and a batch ends with its key.
+ */
+final class SideReader {
+    private final JoinSide side;
+    private final Iterator<?> source;
+    private final SearchDevice device;
+    private final BufferAllocator allocator;
+    private final Codec codec;
+    private final Codec.Appender appender;
+    private final UnsafeProjection keep;
+    private final RowPage.PageBuilder page = new RowPage.PageBuilder();
+    private @Nullable InternalRow row;
+    private @Nullable ColumnarBatch columns;
+    private int rowInColumns;
+    private long nextPosition;
+    private long lastBytes;
+    private UTF8String group = UTF8String.EMPTY_UTF8;
+
+    SideReader(JoinSide side, Iterator<?> source, int partition, SearchDevice device) {
+        this(side, source, partition, device, device.stream().hostAllocator());
+    }
+
+    /** Takes its memory from {@code allocator}, for batches that outlive the task. */
+    SideReader(JoinSide side, Iterator<?> source, int partition, SearchDevice device, BufferAllocator allocator) {
+        this.allocator = allocator;
+        this.side = side;
+        this.source = source;
+        this.device = device;
+        this.codec = side.codec();
+        this.appender = codec.newAppender();
+        this.keep = side.newKeptProjection();
+        this.nextPosition = JoinSide.firstPosition(partition);
+    }
+
+    /** Moves on to the key of the next row, and returns it. Null at the end. */
+    @Nullable
+    UTF8String nextGroup() {
+        if (!advance()) {
+            return null;
+        }
+        group = side.hasKey() ? side.keyOf(current()).copy() : group;
+        return group;
+    }
+
+    /** Skips all rows before a key. */
+    void seekGroup(UTF8String key) {
+        group = key;
+        while (side.hasKey() && advance() && JoinSide.compareKeys(side.keyOf(current()), key) < 0) {
+            row = null;
+        }
+    }
+
+    /** Whether the group has another row. */
+    boolean hasNext() {
+        return advance() && (!side.hasKey() || side.keyOf(current()).binaryEquals(group));
+    }
+
+    /**
+     * Packs the next batch: at least one row, and up to about {@code bytes}, with {@code extraBytes} counted for each
+     * row besides its own.
+     */
+    VectorBatch next(long bytes, long extraBytes) {
+        TaskDevice.checkNotKilled();
+        try (ColumnBuilder vectors = new ColumnBuilder(codec, allocator, false)) {
+            vectors.reserve(lastBytes);
+            for (long used = 0;
+                    used < bytes && hasNext();
+                    used = vectors.bytes() + page.size() + page.count() * extraBytes) {
+                if (columns != null && appender instanceof SqlAppender bulk) {
+                    long fitting = used == 0 ? 1 : (bytes - used) / (used / page.count()) + 1;
+                    addColumns(columns, (int) Math.min(fitting, columns.numRows() - rowInColumns), bulk, vectors);
+                } else {
+                    addRow(current(), vectors);
+                }
+            }
+            // The next batch of a long input is about as large, so its buffer need not grow step by step.
+            lastBytes = side.hasKey() ? 0 : vectors.bytes() + vectors.bytes() / 16;
+            device.countRows(page.count());
+            return VectorBatch.of((Column.Lists) vectors.build(page.count()), page, allocator);
+        }
+    }
+
+    private void addRow(InternalRow next, ColumnBuilder vectors) {
+        appender.append(next, side.vector(), vectors);
+        page.add(side.position() == JoinSide.ABSENT ? nextPosition++ : next.getLong(side.position()), keep.apply(next));
+        row = null;
+        rowInColumns++;
+    }
+
+    private void addColumns(ColumnarBatch batch, int count, SqlAppender bulk, ColumnBuilder vectors) {
+        long start = System.nanoTime();
+        bulk.append(batch.column(side.vector()), rowInColumns, count, vectors);
+        for (int i = 0; i < count; i++) {
+            page.add(nextPosition++, keep.apply(batch.getRow(rowInColumns++)));
+        }
+        device.countPacking(System.nanoTime() - start);
+    }
+
+    private InternalRow current() {
+        return columns != null ? columns.getRow(rowInColumns) : Objects.requireNonNull(row);
+    }
+
+    /** Returns whether there is a current row. */
+    private boolean advance() {
+        while (columns == null ? row == null : rowInColumns == columns.numRows()) {
+            columns = null;
+            if (!source.hasNext()) {
+                return false;
+            }
+            Object next = source.next();
+            if (next instanceof ColumnarBatch batch) {
+                columns = batch;
+                rowInColumns = 0;
+            } else {
+                row = (InternalRow) next;
+            }
+        }
+        return true;
+    }
+}
