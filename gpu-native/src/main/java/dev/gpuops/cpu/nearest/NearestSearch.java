@@ -36,7 +36,7 @@ public final class NearestSearch {
     private final Runnable checkCancelled;
     private final ElementType factorType;
     private final long factorBytes;
-    private final TileMemory memory;
+    private final CpuScratch memory;
     private final Metric metric;
     private final int k;
     private final int bytes;
@@ -60,9 +60,9 @@ public final class NearestSearch {
     private long unseparated;
 
     /** The memory of a request: the factors of all queries and of a tile of the base, and a tile of products. */
-    private record TileMemory(long queries, long base, long products, TiledProduct tiled) {}
+    private record CpuScratch(long queries, long base, long products, TiledProduct tiled) {}
 
-    private NearestSearch(NearestJob job, ElementType factorType, TileMemory memory, Runnable checkCancelled) {
+    private NearestSearch(NearestJob job, ElementType factorType, CpuScratch memory, Runnable checkCancelled) {
         this.job = job;
         this.checkCancelled = checkCancelled;
         this.factorType = factorType;
@@ -98,8 +98,8 @@ public final class NearestSearch {
                 Raw.putLong(job.rows() + slot * Long.BYTES, Nearest.NO_ROW);
             }
             if (tile > 0) {
-                TileMemory memory =
-                        new TileMemory(queries.memoryAddress(), base.memoryAddress(), products.memoryAddress(), tiled);
+                CpuScratch memory =
+                        new CpuScratch(queries.memoryAddress(), base.memoryAddress(), products.memoryAddress(), tiled);
                 new NearestSearch(job, ElementType.FLOAT32, memory, checkCancelled).search(0, 0);
             }
         }

@@ -25,8 +25,11 @@ import org.jspecify.annotations.Nullable;
  * any other JCuda that the application has.
  */
 public final class CudaLoader extends ClassLoader {
-    /** The prefix of all classes of the CUDA back end. It is not a literal, since a shaded jar may have moved them. */
-    static final String PACKAGE = CudaLoader.class.getPackageName().replaceFirst("[^.]+$", "");
+    /**
+     * The prefix of all classes of the CUDA back end. It is not a literal, since a shaded jar may have moved them. It is
+     * public for the same reason as {@link #unpack}.
+     */
+    public static final String PACKAGE = CudaLoader.class.getPackageName().replaceFirst("[^.]+$", "");
 
     private static final CudaLoader INSTANCE = new CudaLoader();
 

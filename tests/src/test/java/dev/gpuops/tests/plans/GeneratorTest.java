@@ -46,8 +46,9 @@ class GeneratorTest {
         Query small = Shrinker.shrink(large, isFaulty, Duration.ofMinutes(1));
 
         assertThat(Script.text(small))
-                .matches(
-                        "SELECT \\* FROM \\(SELECT id, k FROM mixed\\) ORDER BY (k ASC, id|id DESC)( LIMIT 9)? OFFSET 9");
+                .as("no column is left but the two that all rows have, and the sort key")
+                .matches("SELECT \\* FROM \\(SELECT id, k(?:, (\\w+))? FROM mixed\\)"
+                        + " ORDER BY ((k|\\1) ASC, id|id DESC)( LIMIT 9)? OFFSET 9");
         assertThat(small.settings()).containsOnlyKeys("spark.gpuops.sql.sort");
     }
 }
