@@ -87,6 +87,19 @@ def test_nearest_in_one_table(session):
             gpuops.nearest(points, points, "v", "v", k, metric).collect()
 
 
+def test_the_nearest_join_that_an_older_client_sends(spark):
+    queries = spark.sql("SELECT array(1d, 0d) AS __gpuops_query_vector, 7 AS q").select("q", "__gpuops_query_vector")
+    base = spark.range(4).select(
+        "id",
+        sql.array(sql.col("id").cast("double"), sql.lit(1.0)).alias("__gpuops_base_vector"),
+        sql.lit(None).cast("double").alias("score"),
+        sql.lit(None).cast("int").alias("rank"),
+        sql.lit("2 inner_product").alias("__gpuops_nearest"),
+    )
+    joined = queries.join(base).drop("__gpuops_query_vector", "__gpuops_base_vector", "__gpuops_nearest")
+    assert sorted(map(tuple, joined.collect())) == [(7, 2, 2, 2), (7, 3, 3, 1)]
+
+
 def test_products(spark):
     df = from_numpy(spark, a=A, b=B, c=C, x=A.reshape(9, 9), y=B.reshape(9, 9))
     product = gpu.gpu_matmul("a", df.b, transpose="TN", alpha=2, c="c", beta=-0.5)

@@ -7,7 +7,7 @@ from collections.abc import Iterable, Sequence
 from typing import Any
 
 from pyspark.sql import Column, DataFrame
-from pyspark.sql.functions import col, lit
+from pyspark.sql.functions import col, lit, struct
 from pyspark.sql.types import ArrayType, FloatType
 from pyspark.sql.utils import is_remote
 
@@ -18,7 +18,10 @@ from gpuops._session import enable, require_on_server
 # columns for ours.
 _QUERY_VECTOR = "__gpuops_query_vector"
 _BASE_VECTOR = "__gpuops_base_vector"
+_OPTIONS = "__gpuops_nearest_options"
 _MARKER = "__gpuops_nearest"
+# A server from before the column of options reads k and the metric from the marker, and quotes all but k in its refusal.
+_MARKER_TEXT = "1 in options that the server's GpuOps is too old to read"
 
 
 def nearest(
@@ -57,6 +60,8 @@ def nearest(
         raise ValueError(f"[GPUOPS_INVALID_ARGUMENT] nearest: how is {how!r}, but must be 'inner' or 'left'.")
     if isinstance(k, bool) or not hasattr(k, "__index__"):
         raise TypeError(f"[GPUOPS_INVALID_ARGUMENT] nearest: k is {k!r}, but must be an integer.")
+    if operator.index(k).bit_length() >= 64:
+        raise ValueError(f"[GPUOPS_INVALID_ARGUMENT] nearest: k is {k}, which does not fit a bigint.")
     spark = queries.sparkSession
     if is_remote():
         require_on_server(spark)
@@ -67,13 +72,14 @@ def nearest(
     floats = _is_of_floats(queries, query) and _is_of_floats(base, vector)
     right = base.select(
         "*",
+        struct(lit(operator.index(k)).alias("k"), lit(str(metric)).alias("metric")).alias(_OPTIONS),
         vector.alias(_BASE_VECTOR),
         lit(None).cast("float" if floats else "double").alias(score),
         lit(None).cast("int").alias(rank),
-        lit(f"{operator.index(k)} {metric}").alias(_MARKER),
+        lit(_MARKER_TEXT).alias(_MARKER),
     )
     joined = queries.select("*", query.alias(_QUERY_VECTOR)).join(right, keys or None, how.lower())
-    marked = joined.drop(_QUERY_VECTOR, _BASE_VECTOR, _MARKER)
+    marked = joined.drop(_QUERY_VECTOR, _BASE_VECTOR, _OPTIONS, _MARKER)
     if is_remote():
         return marked
     jvm: Any = spark.sparkContext._jvm

@@ -22,13 +22,12 @@ import org.slf4j.LoggerFactory;
  */
 public final class Device implements AutoCloseable {
     private final Engine engine;
-    private final KnownAnswers knownAnswers;
+    private final Spi.SelfTests selfTests = Providers.selfTests();
     private final Optional<String> whyNoGpu;
 
     private Device(Engine engine, Optional<String> whyNoGpu) {
         this.whyNoGpu = whyNoGpu;
         this.engine = engine;
-        this.knownAnswers = new KnownAnswers(() -> new DeviceStream(engine.openQueue(), test -> {}));
     }
 
     /**
@@ -100,7 +99,13 @@ public final class Device implements AutoCloseable {
     }
 
     public DeviceStream openStream() {
-        return new DeviceStream(engine.openQueue(), isHost() ? test -> {} : knownAnswers::require);
+        return new DeviceStream(
+                engine.openQueue(),
+                isHost() ? request -> {} : request -> selfTests.require(request, this::openUntestedStream));
+    }
+
+    private DeviceStream openUntestedStream() {
+        return new DeviceStream(engine.openQueue(), request -> {});
     }
 
     /**
@@ -108,7 +113,7 @@ public final class Device implements AutoCloseable {
      * or to its failure message.
      */
     public Map<String, String> selfTest() {
-        return knownAnswers.runAll();
+        return selfTests.runAll(this::openUntestedStream);
     }
 
     /** Releases the device. Its streams must be closed first. */

@@ -3,6 +3,8 @@ package dev.gpuops;
 import dev.gpuops.Spi.AtomicJob;
 import dev.gpuops.Spi.KernelJob;
 import dev.gpuops.Spi.Queue;
+import dev.gpuops.Spi.RequestKind;
+import dev.gpuops.Spi.RequestType;
 import dev.gpuops.Spi.SortJob;
 import dev.gpuops.memory.Addresses;
 import dev.gpuops.memory.DeviceMemory;
@@ -24,13 +26,13 @@ import org.jspecify.annotations.Nullable;
  */
 public final class DeviceStream implements AutoCloseable {
     private final Queue queue;
-    private final Consumer<KnownAnswers.Test> beforeUse;
+    private final Consumer<RequestType> beforeUse;
     private final Set<DeviceBuffer> buffers = new HashSet<>();
     private Runnable checkCancelled = () -> {};
     private boolean closed;
 
-    /** {@code beforeUse} is given the known-answer test of each request's kernels. */
-    DeviceStream(Queue queue, Consumer<KnownAnswers.Test> beforeUse) {
+    /** {@code beforeUse} is given the type of each request, to test its kernels first. */
+    DeviceStream(Queue queue, Consumer<RequestType> beforeUse) {
         this.queue = queue;
         this.beforeUse = beforeUse;
     }
@@ -109,7 +111,7 @@ public final class DeviceStream implements AutoCloseable {
         if (length < 0) {
             throw ErrorClass.INVALID_ARGUMENT.error("length cannot be negative, but is %d.", length);
         }
-        submit(new CopyKnownAnswer(), () -> {
+        submit(RequestType.of(RequestKind.COPY), () -> {
             Operands operands = new Operands(this, "copy", target.count());
             ElementType type = operands.commonType(source, target);
             Addresses from = operands.input("source", source, length);
@@ -122,7 +124,7 @@ public final class DeviceStream implements AutoCloseable {
 
     /** Gives each slice of {@code target} the transpose of a row-major matrix. {@code conjugates} matters if it is complex. */
     public void transpose(int rows, int columns, boolean conjugates, Slices source, Slices target) {
-        submit(new TransposeKnownAnswer(), () -> {
+        submit(RequestType.of(RequestKind.TRANSPOSE), () -> {
             Operands operands = new Operands(this, "transpose", target.count());
             long length = operands.matrix(rows, columns);
             ElementType type = operands.commonType(source, target);
@@ -144,7 +146,7 @@ public final class DeviceStream implements AutoCloseable {
      */
     public void matmul(Matmul request, Slices a, Slices b, Slices c) {
         submit(
-                MatmulKnownAnswer.covering(request, a, b, c),
+                RequestType.of(request, a, b, c),
                 () -> Products.each(this, request, a, b, c).ifPresent(queue::gemm));
     }
 
@@ -154,7 +156,7 @@ public final class DeviceStream implements AutoCloseable {
      */
     public void matmulSum(Matmul request, Slices a, Slices b, Slices c) {
         submit(
-                MatmulKnownAnswer.covering(request, a, b, c),
+                RequestType.of(request, a, b, c),
                 () -> Products.sum(this, request, a, b, c).ifPresent(queue::gemmSum));
     }
 
@@ -164,7 +166,7 @@ public final class DeviceStream implements AutoCloseable {
      */
     public void matmulSums(Matmul request, Slices a, Slices b, Slices c, int[] ends) {
         submit(
-                MatmulKnownAnswer.covering(request, a, b, c),
+                RequestType.of(request, a, b, c),
                 () -> Products.sums(this, request, a, b, c, ends).ifPresent(gemm -> queue.gemmSums(gemm, ends)));
     }
 
@@ -176,7 +178,7 @@ public final class DeviceStream implements AutoCloseable {
      *     gets that pivot's place, from 1, and X is undefined.
      */
     public void solve(int n, int columns, Slices a, Slices b, Slices x, DeviceBuffer singular) {
-        submit(new SolveKnownAnswer(), () -> {
+        submit(RequestType.of(RequestKind.SOLVE), () -> {
             Operands operands = new Operands(this, "solve", x.count());
             ElementType type = operands.commonType(a, b, x);
             if ((x.count() > 0 && (type.isInteger() || type.isComplex()))
@@ -221,7 +223,7 @@ public final class DeviceStream implements AutoCloseable {
             DeviceBuffer elements,
             @Nullable DeviceBuffer skipped,
             DeviceBuffer results) {
-        submit(new ReduceKnownAnswer(ReduceOp.ADD.takes(elements.type()) ? elements.type() : ElementType.INT32), () -> {
+        submit(RequestType.of(RequestKind.REDUCE, elements.type()), () -> {
             Spi.ReduceJob job = lines.job(this, op, checksOverflow, elements, skipped, results);
             if (job.lines() > 0) {
                 queue.reduce(job);
@@ -241,7 +243,7 @@ public final class DeviceStream implements AutoCloseable {
             DeviceBuffer keys,
             @Nullable DeviceBuffer values,
             @Nullable DeviceBuffer indices) {
-        submit(new SortKnownAnswer(Math.min(Long.BYTES, keys.type().bytes())), () -> {
+        submit(RequestType.of(RequestKind.SORT, keys.type()), () -> {
             SortJob job = lines.job(this, direction, keys, values, indices, lines.elements());
             if (job.elements() > 0) {
                 queue.sort(job);
@@ -257,10 +259,9 @@ public final class DeviceStream implements AutoCloseable {
             DeviceBuffer keys,
             @Nullable DeviceBuffer values,
             @Nullable DeviceBuffer indices) {
-        int bytes = Math.min(Long.BYTES, keys.type().bytes());
         // A back end may sort some of the lines.
-        beforeUse.accept(new SortKnownAnswer(bytes));
-        submit(new SelectKnownAnswer(bytes), () -> {
+        beforeUse.accept(RequestType.of(RequestKind.SORT, keys.type()));
+        submit(RequestType.of(RequestKind.SELECT, keys.type()), () -> {
             SortJob job = lines.job(this, direction, keys, values, indices, lines.elements(k));
             if (job.elements() > 0) {
                 queue.select(job, k);
@@ -280,21 +281,20 @@ public final class DeviceStream implements AutoCloseable {
         nearest(request, queries, base, scores, rows, false);
     }
 
-    void nearest(
+    /** Internal: with {@code prefersBytes}, a GPU multiplies in 8 bits even where the search is too small for that to pay. */
+    public void nearest(
             Nearest request,
             DeviceBuffer queries,
             DeviceBuffer base,
             DeviceBuffer scores,
             DeviceBuffer rows,
             boolean prefersBytes) {
-        submit(
-                new NearestKnownAnswer(queries.type() == ElementType.FLOAT64 ? queries.type() : ElementType.FLOAT32),
-                () -> {
-                    Spi.NearestJob job = request.job(this, queries, base, scores, rows, prefersBytes);
-                    if (request.queries() > 0) {
-                        queue.nearest(job, checkCancelled);
-                    }
-                });
+        submit(RequestType.of(RequestKind.NEAREST, queries.type()), () -> {
+            Spi.NearestJob job = request.job(this, queries, base, scores, rows, prefersBytes);
+            if (request.queries() > 0) {
+                queue.nearest(job, checkCancelled);
+            }
+        });
     }
 
     /**
@@ -310,7 +310,7 @@ public final class DeviceStream implements AutoCloseable {
 
     /** Sets a scatter's state to that of no updates. */
     public void clear(Scatter scatter, DeviceBuffer state) {
-        submit(new AtomicKnownAnswer(scatter.type()), () -> {
+        submit(RequestType.of(RequestKind.ATOMIC, scatter.type()), () -> {
             Operands operands = new Operands(this, "clear", 1);
             scatter.checkTypes(scatter.type(), operands.commonType(Slices.of(state)));
             long address = operands.output("state", Slices.of(state), scatter.stateLength(), "")
@@ -338,7 +338,7 @@ public final class DeviceStream implements AutoCloseable {
 
     /** Runs a kernel, which a GPU compiles at its first use. */
     public void run(KernelCall call) {
-        submit(new KernelKnownAnswer(), () -> {
+        submit(RequestType.of(RequestKind.KERNEL), () -> {
             KernelJob job = call.job(this);
             if (call.lanes() > 0) {
                 queue.run(job);
@@ -396,7 +396,7 @@ public final class DeviceStream implements AutoCloseable {
         ElementType type = !operands.isEmpty() && op.takes(operands.get(0).type())
                 ? operands.get(0).type()
                 : ElementType.INT32;
-        submit(new AtomicKnownAnswer(type), () -> {
+        submit(RequestType.of(RequestKind.ATOMIC, type), () -> {
             AtomicJob job = updates.job(this, op, target, size, width, old, scatter);
             if (job.count() > 0 && updates.length() > 0) {
                 queue.atomic(job, scatter);
@@ -404,9 +404,9 @@ public final class DeviceStream implements AutoCloseable {
         });
     }
 
-    private void submit(KnownAnswers.Test test, Runnable request) {
+    private void submit(RequestType type, Runnable request) {
         Queue open = queue();
-        beforeUse.accept(test);
+        beforeUse.accept(type);
         open.submit(request);
     }
 

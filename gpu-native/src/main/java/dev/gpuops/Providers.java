@@ -1,7 +1,7 @@
 package dev.gpuops;
 
 /**
- * Finds the two back ends by name, so that this package does not depend on them.
+ * Finds the two back ends and the known-answer tests by name, so that this package does not depend on them.
  *
  * <p>Class names are relative to this class's package, and are looked up in this class's loader. The lookup therefore
  * works when a shaded jar has relocated GpuOps or dropped {@code META-INF/services}, and whatever the thread's context
@@ -16,6 +16,10 @@ final class Providers {
 
     static Spi.CompilingProvider cuda() {
         return load("cuda.CudaProvider", Spi.CompilingProvider.class);
+    }
+
+    static Spi.SelfTests selfTests() {
+        return load("selftest.KnownAnswers", Spi.SelfTests.class);
     }
 
     private static <T> T load(String relativeName, Class<T> type) {

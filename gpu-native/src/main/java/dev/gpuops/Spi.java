@@ -4,6 +4,8 @@ import dev.gpuops.kernel.Kernel;
 import dev.gpuops.memory.Addresses;
 import dev.gpuops.memory.DeviceMemory;
 import java.util.List;
+import java.util.Map;
+import java.util.function.Supplier;
 import org.apache.arrow.memory.ArrowBuf;
 import org.apache.arrow.memory.BufferAllocator;
 import org.jspecify.annotations.Nullable;
@@ -28,6 +30,54 @@ public final class Spi {
 
         /** See {@link Device#ordinalOf}. */
         int ordinalOf(String uuid, List<String> libraryPath);
+    }
+
+    /** The kinds of request that a back end has kernels of their own for. */
+    public enum RequestKind {
+        COPY,
+        TRANSPOSE,
+        MATMUL,
+        SOLVE,
+        REDUCE,
+        SORT,
+        SELECT,
+        NEAREST,
+        ATOMIC,
+        KERNEL
+    }
+
+    /** What decides which kernels a request uses. The request has not been validated, so the type may not suit it. */
+    public record RequestType(RequestKind kind, ElementType type, Precision precision) {
+        static RequestType of(RequestKind kind, ElementType type) {
+            return new RequestType(kind, type, Precision.EXACT);
+        }
+
+        /** For a request whose known-answer test is the same for all types. */
+        static RequestType of(RequestKind kind) {
+            return of(kind, ElementType.INT8);
+        }
+
+        static RequestType of(Matmul request, Slices... operands) {
+            for (Slices slices : operands) {
+                if (!slices.buffers().isEmpty() && slices.buffers().get(0).type() != ElementType.INT256) {
+                    return new RequestType(
+                            RequestKind.MATMUL, slices.buffers().get(0).type(), request.precision());
+                }
+            }
+            return of(RequestKind.MATMUL);
+        }
+    }
+
+    /**
+     * The known-answer tests of one device, which {@link Providers} finds by name. The streams that they are given must not
+     * start such tests themselves. Thread-safe.
+     */
+    public interface SelfTests {
+        /** Runs the test that covers a type of request, unless it has passed. Throws if the device is wrong. */
+        void require(RequestType request, Supplier<DeviceStream> streams);
+
+        /** See {@link Device#selfTest}. */
+        Map<String, String> runAll(Supplier<DeviceStream> streams);
     }
 
     /** A back end's side of a {@link Device}, which describes these methods. Thread-safe. */

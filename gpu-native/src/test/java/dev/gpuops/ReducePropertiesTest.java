@@ -3,6 +3,7 @@ package dev.gpuops;
 import static org.assertj.core.api.Assertions.assertThat;
 import static org.assertj.core.api.Assertions.assertThatThrownBy;
 
+import dev.gpuops.selftest.KnownAnswers;
 import java.math.BigInteger;
 import java.util.ArrayList;
 import java.util.Arrays;

@@ -4,6 +4,7 @@ import dev.gpuops.Direction;
 import dev.gpuops.Metric;
 import dev.gpuops.spark.errors.SupportedSpark;
 import dev.gpuops.spark.matmul.BlockProduct;
+import dev.gpuops.spark.nearest.JoinOptions;
 import dev.gpuops.spark.nearest.MarkedJoin;
 import dev.gpuops.spark.plan.Installer;
 import dev.gpuops.spark.settings.Deployment;
@@ -127,7 +128,7 @@ public final class GpuOps {
                 queries,
                 base,
                 List.of(queryVector, baseVector),
-                MarkedJoin.marker(options.metric(), k),
+                JoinOptions.toColumn(options.metric(), k),
                 options.by(),
                 options.isLeftJoin(),
                 List.of(options.score(), options.rank()));

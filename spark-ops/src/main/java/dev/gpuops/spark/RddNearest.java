@@ -1,10 +1,12 @@
 package dev.gpuops.spark;
 
 import dev.gpuops.Metric;
+import dev.gpuops.spark.errors.Errors;
 import dev.gpuops.spark.errors.SupportedSpark;
 import dev.gpuops.spark.nearest.PairJoin;
 import dev.gpuops.spark.nearest.exec.BroadcastSide;
 import dev.gpuops.spark.nearest.exec.NearestSpec;
+import dev.gpuops.spark.nearest.search.TopK;
 import java.util.Objects;
 import org.apache.spark.api.java.JavaPairRDD;
 import org.apache.spark.api.java.function.Function;
@@ -32,18 +34,21 @@ public final class RddNearest<T> {
     /** By {@link Metric#L2}. Spark knows no RDD's size, so neither side is broadcast. */
     public static <T> RddNearest<T> of(Class<T> type, int k) {
         SupportedSpark.require();
-        return new RddNearest<>(new NearestSpec(Metric.L2, k, false), type, BroadcastSide.NEITHER);
+        TopK wanted = Errors.within(NearestSpec.NAME, () -> new TopK(Metric.L2, k));
+        return new RddNearest<>(new NearestSpec(wanted, false), type, BroadcastSide.NEITHER);
     }
 
     public RddNearest<T> metric(Metric metric) {
         return new RddNearest<>(
-                new NearestSpec(metric, join.spec().k(), join.spec().isLeft()), join.type(), join.broadcast());
+                new NearestSpec(
+                        join.spec().wanted().withMetric(metric), join.spec().isLeft()),
+                join.type(),
+                join.broadcast());
     }
 
     /** Keeps a query that has no neighbour, with a null value. */
     public RddNearest<T> left() {
-        return new RddNearest<>(
-                new NearestSpec(join.spec().metric(), join.spec().k(), true), join.type(), join.broadcast());
+        return new RddNearest<>(new NearestSpec(join.spec().wanted(), true), join.type(), join.broadcast());
     }
 
     /** Has a join without keys collect the base at once, and send it to every executor. Then nothing is shuffled. */

@@ -2,9 +2,11 @@ package dev.gpuops.tests;
 
 import static com.tngtech.archunit.core.domain.JavaCall.Predicates.target;
 import static com.tngtech.archunit.core.domain.JavaClass.Predicates.belongToAnyOf;
+import static com.tngtech.archunit.core.domain.JavaClass.Predicates.equivalentTo;
 import static com.tngtech.archunit.core.domain.JavaClass.Predicates.resideInAPackage;
 import static com.tngtech.archunit.core.domain.JavaClass.Predicates.resideOutsideOfPackage;
 import static com.tngtech.archunit.core.domain.properties.HasName.Predicates.name;
+import static com.tngtech.archunit.core.domain.properties.HasOwner.Predicates.With.owner;
 import static com.tngtech.archunit.lang.syntax.ArchRuleDefinition.noClasses;
 import static com.tngtech.archunit.library.dependencies.SlicesRuleDefinition.slices;
 import static java.nio.charset.StandardCharsets.UTF_8;
@@ -17,6 +19,8 @@ import com.tngtech.archunit.library.dependencies.SliceAssignment;
 import com.tngtech.archunit.library.dependencies.SliceIdentifier;
 import dev.gpuops.Device;
 import dev.gpuops.Spi;
+import dev.gpuops.spark.execution.Devices;
+import dev.gpuops.spark.nearest.search.TopK;
 import dev.gpuops.spark.settings.Settings;
 import dev.gpuops.tests.spark.TestSpark;
 import java.io.IOException;
@@ -24,6 +28,10 @@ import java.util.List;
 import java.util.jar.JarFile;
 import java.util.stream.Stream;
 import java.util.zip.ZipEntry;
+import org.apache.spark.ShuffleDependency;
+import org.apache.spark.rdd.ShuffledRDD;
+import org.apache.spark.sql.execution.UnsafeExternalRowSorter;
+import org.apache.spark.storage.DiskBlockManager;
 import org.junit.jupiter.api.Test;
 
 /** The boundaries between and inside the modules, checked on the bundle. */
@@ -91,7 +99,11 @@ class ArchitectureTest {
         noClasses()
                 .that()
                 .resideInAnyPackage(
-                        "dev.gpuops.spark.column..", "dev.gpuops.spark.execution..", "dev.gpuops.spark.plan..")
+                        "dev.gpuops.spark.column..",
+                        "dev.gpuops.spark.execution..",
+                        "dev.gpuops.spark.plan..",
+                        "dev.gpuops.spark.exchange..",
+                        "dev.gpuops.spark.spill..")
                 .should()
                 .dependOnClassesThat()
                 .resideInAnyPackage(OPERATORS)
@@ -130,6 +142,29 @@ class ArchitectureTest {
                 .callMethod(Settings.class, "batchBytes")
                 .orShould()
                 .callMethod(Device.class, "batchBytes")
+                .check(CLASSES);
+    }
+
+    @Test
+    void operatorsOpenDevicesSpillAndShuffleOnlyThroughTheSharedRuntime() {
+        noClasses()
+                .that()
+                .resideInAnyPackage(OPERATORS)
+                .should()
+                .dependOnClassesThat(belongToAnyOf(
+                        Devices.Lease.class, DiskBlockManager.class, UnsafeExternalRowSorter.class, ShuffledRDD.class))
+                .orShould()
+                .callConstructorWhere(target(owner(equivalentTo(ShuffleDependency.class))))
+                .check(CLASSES);
+    }
+
+    @Test
+    void onlyTheSearchReadsK() {
+        noClasses()
+                .that()
+                .resideOutsideOfPackage("dev.gpuops.spark.nearest.search")
+                .should()
+                .callMethod(TopK.class, "k")
                 .check(CLASSES);
     }
 

@@ -1,7 +1,6 @@
 package dev.gpuops.spark.execution;
 
 import dev.gpuops.DeviceBuffer;
-import dev.gpuops.ErrorClass;
 import dev.gpuops.GpuOpsException;
 import dev.gpuops.spark.column.Limits;
 import dev.gpuops.spark.column.Shape;
@@ -151,7 +150,7 @@ public final class Aggregation extends BatchDriver {
 
     @Override
     boolean canRetry(GpuOpsException error) {
-        return error.errorClass() == ErrorClass.OUT_OF_MEMORY;
+        return Halving.isOutOfMemory(error);
     }
 
     @Override
@@ -160,11 +159,11 @@ public final class Aggregation extends BatchDriver {
     }
 
     @Override
-    public void close() {
+    void release() {
         try {
             table.release();
         } finally {
-            super.close();
+            super.release();
         }
     }
 }

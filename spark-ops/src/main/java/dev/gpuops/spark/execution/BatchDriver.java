@@ -1,7 +1,5 @@
 package dev.gpuops.spark.execution;
 
-import dev.gpuops.DeviceStream;
-import dev.gpuops.ErrorClass;
 import dev.gpuops.Fence;
 import dev.gpuops.GpuOpsException;
 import dev.gpuops.spark.column.ColumnBuffer;
@@ -10,16 +8,16 @@ import java.util.ArrayList;
 import java.util.BitSet;
 import java.util.List;
 import java.util.NoSuchElementException;
+import java.util.Objects;
 import java.util.function.Function;
 import java.util.function.IntFunction;
-import org.apache.spark.util.TaskCompletionListener;
 import org.jspecify.annotations.Nullable;
 import scala.collection.AbstractIterator;
 import scala.collection.Iterator;
 
 /**
- * Takes a task's rows through the device a batch at a time, in order. It owns batching, retries, metrics, and the
- * release of all memory when the task ends. On a GPU it packs the next batch while the previous one is computed. It
+ * Takes a task's rows through the device a batch at a time, in order. It owns batching and retries, and
+ * releases its memory when its device closes. On a GPU it packs the next batch while the previous one is computed. It
  * runs a graph of {@link Operator}s; its subclass {@link Aggregation} runs a graph of {@link Aggregator}s.
  *
  * <p>Errors behave as if rows were computed one at a time. When a batch fails, its halves are tried in turn until the
@@ -27,14 +25,10 @@ import scala.collection.Iterator;
  * stops early never sees it.
  */
 public class BatchDriver implements AutoCloseable {
-    /** One attempt to compute a batch. While a retry runs, the next batch is not submitted. */
+    /** One attempt to compute a batch. */
     private static final class Attempt {
         final ColumnBatch batch;
-        final boolean isRetry;
         boolean isSubmitted;
-
-        /** Whether this is the last retry: a single row, after everything else was evicted. */
-        boolean isLast;
 
         @Nullable
         Fence fence;
@@ -42,24 +36,26 @@ public class BatchDriver implements AutoCloseable {
         @Nullable
         GpuOpsException error;
 
-        Attempt(ColumnBatch batch, boolean isRetry) {
+        Attempt(ColumnBatch batch) {
             this.batch = batch;
-            this.isRetry = isRetry;
         }
     }
+
+    /** The input of a batch that failed with {@code error}, which is being computed again in parts. */
+    private record Retry(ColumnBatch rows, GpuOpsException error, Halving parts) {}
 
     final CallGraph graph;
     final TaskDevice device;
     private final Packer packer;
     private final List<Attempt> queue = new ArrayList<>();
     private @Nullable ColumnBatch current;
+    private @Nullable Retry retry;
 
     /**
      * The fraction of a batch's bytes that is input, as measured on the previous batch. The rest is left for results.
      */
     private double inputShare = 0.5;
 
-    private long batches;
     private boolean closed;
 
     /** Creates a driver over a source of either rows or Spark's columnar batches. */
@@ -67,9 +63,7 @@ public class BatchDriver implements AutoCloseable {
         this.graph = graph;
         this.device = device;
         this.packer = new Packer(graph, device, source, kept);
-        if (device.task() != null) {
-            device.task().addTaskCompletionListener((TaskCompletionListener) task -> close());
-        }
+        device.onClose(this::release);
     }
 
     /** Queues the work for a batch. */
@@ -107,13 +101,18 @@ public class BatchDriver implements AutoCloseable {
     public @Nullable ColumnBatch next() {
         dropCurrent();
         try {
-            while (!closed && submitAhead()) {
+            if (retry == null && !closed && submitAhead()) {
                 GpuOpsException error = await(queue.get(0));
+                current = queue.remove(0).batch;
                 if (error == null) {
-                    current = queue.remove(0).batch;
                     return current;
                 }
-                retry(queue.get(0), error);
+                retry = new Retry(current.slice(0, current.rows), error, new Halving(current.rows, this::canRetry));
+                dropCurrent();
+                withdrawLaterBatch();
+            }
+            if (retry != null) {
+                return nextPart(retry);
             }
             if (packer.failure == null) {
                 evict(null);
@@ -165,7 +164,7 @@ public class BatchDriver implements AutoCloseable {
      */
     private boolean submitAhead() {
         for (int i = 0; i < (device.isHost() ? 1 : 2); i++) {
-            if (i > 0 && (queue.get(0).isRetry || queue.get(0).error != null)) {
+            if (i > 0 && queue.get(0).error != null) {
                 break;
             }
             if (i == queue.size()) {
@@ -173,7 +172,7 @@ public class BatchDriver implements AutoCloseable {
                 if (batch == null) {
                     break;
                 }
-                queue.add(new Attempt(batch, false));
+                queue.add(new Attempt(batch));
             }
             if (!queue.get(i).isSubmitted) {
                 submit(queue.get(i));
@@ -186,7 +185,7 @@ public class BatchDriver implements AutoCloseable {
         TaskDevice.checkNotKilled();
         ColumnBatch batch = attempt.batch;
         attempt.isSubmitted = true;
-        batches++;
+        device.countBatch();
         try {
             compute(batch);
             inputShare = (double) batch.packedBytes / (batch.packedBytes + batch.resultBytes);
@@ -223,29 +222,54 @@ public class BatchDriver implements AutoCloseable {
         return attempt.error;
     }
 
-    private void retry(Attempt head, GpuOpsException error) {
-        ColumnBatch failed = head.batch;
-        if (failed.rows == 1 && (head.isLast || error.errorClass() != ErrorClass.OUT_OF_MEMORY)) {
-            throw error;
-        }
-        // A later batch that was already submitted releases its memory too, and is submitted again afterwards.
-        for (int i = 1; i < queue.size(); i++) {
+    /** Makes a batch that was submitted after the failed one give up its device memory. It is submitted again later. */
+    private void withdrawLaterBatch() {
+        for (int i = 0; i < queue.size(); i++) {
             Attempt later = queue.get(i);
             if (later.isSubmitted) {
                 await(later);
-                queue.set(i, new Attempt(later.batch.slice(0, later.batch.rows), false));
+                queue.set(i, new Attempt(later.batch.slice(0, later.batch.rows)));
                 later.batch.close();
             }
         }
-        int half = failed.rows / 2;
-        queue.set(0, new Attempt(failed.slice(half, failed.rows), half == 0));
-        if (half > 0) {
-            queue.add(0, new Attempt(failed.slice(0, half), true));
+    }
+
+    private ColumnBatch nextPart(Retry failed) {
+        ColumnBatch part = failed.parts().next((from, to) -> {
+            GpuOpsException error = to - from == failed.rows().rows ? failed.error() : computeNow(failed, from, to);
+            if (error != null && to - from == 1 && Halving.isOutOfMemory(error)) {
+                try (ColumnBatch row = failed.rows().slice(from, to)) {
+                    evict(row);
+                }
+                error = computeNow(failed, from, to);
+            }
+            if (error != null) {
+                throw error;
+            }
+            return Objects.requireNonNull(current);
+        });
+        if (!failed.parts().hasNext()) {
+            dropRetry();
         }
-        failed.close();
-        if (half == 0) {
-            queue.get(0).isLast = true;
-            evict(queue.get(0).batch);
+        return part;
+    }
+
+    /** Computes some rows as the current batch, and waits for them. If they fail, it drops them and returns the error. */
+    private @Nullable GpuOpsException computeNow(Retry failed, int from, int to) {
+        Attempt attempt = new Attempt(failed.rows().slice(from, to));
+        current = attempt.batch;
+        submit(attempt);
+        GpuOpsException error = await(attempt);
+        if (error != null) {
+            dropCurrent();
+        }
+        return error;
+    }
+
+    private void dropRetry() {
+        if (retry != null) {
+            retry.rows().close();
+            retry = null;
         }
     }
 
@@ -256,18 +280,19 @@ public class BatchDriver implements AutoCloseable {
         }
     }
 
-    @Override
-    public void close() {
-        if (closed) {
-            return;
-        }
+    /** Releases the driver's memory. The device calls this when it closes. */
+    void release() {
         closed = true;
-        try (DeviceStream stream = device.stream();
-                packer) {
+        try (packer) {
             dropCurrent();
+            dropRetry();
             queue.forEach(attempt -> attempt.batch.close());
             queue.clear();
-            device.report().accept(TaskWork.of(packer.totalRows, batches, packer.nanos, stream));
         }
+    }
+
+    @Override
+    public void close() {
+        device.close();
     }
 }

@@ -8,13 +8,14 @@ import dev.gpuops.ErrorClass;
 import dev.gpuops.GpuOpsException;
 import dev.gpuops.spark.errors.Errors;
 import dev.gpuops.spark.settings.Deployment;
-import dev.gpuops.spark.settings.Settings;
 import java.util.Map;
 import java.util.concurrent.ConcurrentHashMap;
 import java.util.function.Predicate;
+import java.util.function.Supplier;
 import org.apache.spark.SparkEnv;
 import org.apache.spark.TaskContext;
 import org.apache.spark.resource.ResourceInformation;
+import org.jspecify.annotations.Nullable;
 import org.slf4j.Logger;
 import org.slf4j.LoggerFactory;
 
@@ -40,18 +41,6 @@ public final class Devices {
     public record Lease(Device device, DeviceStream stream, long mostBatchBytes) {
         public Lease {
             stream.cancelWith(TaskDevice::checkNotKilled);
-        }
-
-        /**
-         * The size of the next batch, for every operator: the user's setting, or else what suits the device.
-         *
-         * @param multipleOnHost how many of the CPU's cache-sized batches the operator would rather have in one
-         */
-        public long batchBytes(Settings settings, int multipleOnHost) {
-            if (settings.batchBytes() > 0) {
-                return settings.batchBytes();
-            }
-            return Math.min(device.batchBytes(), mostBatchBytes) * (device.isHost() ? multipleOnHost : 1);
         }
     }
 
@@ -134,6 +123,15 @@ public final class Devices {
                 device.close();
             }
         });
+    }
+
+    /** Runs code that uses a device, and gives its errors the function's name. */
+    public static <T extends @Nullable Object> T within(String function, Supplier<T> code) {
+        try {
+            return code.get();
+        } catch (GpuOpsException e) {
+            throw failure(function, e);
+        }
     }
 
     /** An error of the device, as the user of a function should see it. A failed check's is that of Spark. */

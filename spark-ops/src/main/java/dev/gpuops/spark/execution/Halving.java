@@ -2,39 +2,71 @@ package dev.gpuops.spark.execution;
 
 import dev.gpuops.ErrorClass;
 import dev.gpuops.GpuOpsException;
-import java.util.function.IntFunction;
+import java.util.ArrayDeque;
+import java.util.Deque;
+import java.util.function.BiConsumer;
+import java.util.function.Predicate;
 
-/** Tries work again on half as many rows when the device has no room for it. A single row that does not fit fails. */
+/**
+ * Takes the rows of a batch through some work, in order. Where the work fails for a range of rows, it is tried on each
+ * half in turn. A single row that fails throws its error, after all rows before it are done.
+ */
 public final class Halving {
-    /** Work that has changed nothing if it fails with {@link ErrorClass#OUT_OF_MEMORY}. */
+    /** Work on a range of rows, which has changed nothing if it fails. */
     @FunctionalInterface
-    public interface RangeWork {
-        void run(int from, int to);
+    public interface RangeWork<T> {
+        T run(int from, int to);
     }
 
-    private Halving() {}
+    private final Predicate<GpuOpsException> mayPassInHalves;
+    /** Where the ranges that are still to do end, the nearest first. */
+    private final Deque<Integer> ends = new ArrayDeque<>();
 
-    /** Calls {@code attempt} with {@code rows}, then with half that, and so on, and returns its first result. */
-    public static <T> T untilItFits(int rows, IntFunction<T> attempt) {
-        for (int count = rows; ; count /= 2) {
-            try {
-                return attempt.apply(count);
-            } catch (GpuOpsException e) {
-                if (e.errorClass() != ErrorClass.OUT_OF_MEMORY || count <= 1) {
-                    throw e;
-                }
-            }
+    private int done;
+
+    Halving(int rows, Predicate<GpuOpsException> mayPassInHalves) {
+        this.mayPassInHalves = mayPassInHalves;
+        ends.push(rows);
+    }
+
+    /** Does the work for as many of the first rows as the device has room for, and returns its result. */
+    public static <T> T firstThatFit(int rows, RangeWork<T> work) {
+        return new Halving(rows, Halving::isOutOfMemory).next(work);
+    }
+
+    /** Does the work for all rows, in ranges that the device has room for. */
+    public static void inRangesThatFit(int rows, BiConsumer<Integer, Integer> work) {
+        Halving ranges = new Halving(rows, Halving::isOutOfMemory);
+        while (rows > 0 && ranges.hasNext()) {
+            ranges.next((from, to) -> {
+                work.accept(from, to);
+                return true;
+            });
         }
     }
 
-    /** Does the work for all rows, in order. Once a range has been too large, the later ones keep to the size that fitted. */
-    public static void inRangesThatFit(int rows, RangeWork work) {
-        for (int done = 0, size = rows; done < rows; done += size) {
-            int from = done;
-            size = untilItFits(Math.min(size, rows - done), count -> {
-                work.run(from, from + count);
-                return count;
-            });
+    static boolean isOutOfMemory(GpuOpsException error) {
+        return error.errorClass() == ErrorClass.OUT_OF_MEMORY;
+    }
+
+    boolean hasNext() {
+        return !ends.isEmpty();
+    }
+
+    /** Does the work for the next range that passes, and returns its result. */
+    <T> T next(RangeWork<T> work) {
+        while (true) {
+            int end = ends.element();
+            try {
+                T result = work.run(done, end);
+                done = ends.pop();
+                return result;
+            } catch (GpuOpsException e) {
+                if (end - done <= 1 || !mayPassInHalves.test(e)) {
+                    throw e;
+                }
+                ends.push(done + (end - done) / 2);
+            }
         }
     }
 }

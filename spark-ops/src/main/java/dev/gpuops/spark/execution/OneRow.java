@@ -1,6 +1,5 @@
 package dev.gpuops.spark.execution;
 
-import dev.gpuops.DeviceStream;
 import java.util.List;
 import java.util.Objects;
 import org.apache.spark.sql.catalyst.expressions.GenericInternalRow;
@@ -17,8 +16,7 @@ public final class OneRow {
      */
     public static @Nullable Object evaluate(CallGraph graph, @Nullable Object[] operands) {
         Iterator<?> source = Iterator.single(new GenericInternalRow(operands));
-        DeviceStream stream = Devices.openStream(Devices.CPU).stream();
-        TaskDevice device = new TaskDevice(stream, true, () -> 1, null, work -> {});
+        TaskDevice device = new TaskDevice(Devices.openStream(Devices.CPU), 1, 1, work -> {});
         if (graph.output(0) instanceof Aggregator) {
             try (Aggregation aggregation = Aggregation.of(graph, device, source, Grouping.GLOBAL, List.of(), false)) {
                 return Objects.requireNonNull(aggregation.nextResult())

@@ -4,7 +4,6 @@ import java.util.ArrayList;
 import java.util.Arrays;
 import java.util.Collections;
 import java.util.List;
-import java.util.Objects;
 import java.util.stream.Stream;
 import org.apache.spark.sql.catalyst.InternalRow;
 import org.apache.spark.sql.catalyst.expressions.Expression;
@@ -37,11 +36,8 @@ final class Packer implements AutoCloseable {
     @Nullable
     Exception failure;
 
-    long totalRows;
-    long nanos;
-
     private final TaskDevice device;
-    private final Iterator<?> source;
+    private final InputRows input;
     private final InputPacker[] packers;
     private final boolean takesVectors;
 
@@ -53,12 +49,10 @@ final class Packer implements AutoCloseable {
     /** Two holders of kept columns, used alternately, since at most two batches are in flight at once. */
     private final List<KeptColumns> turns;
 
-    /** A row that has been read and computed, but not yet packed. */
-    private @Nullable InternalRow pending;
+    /** Whether {@link #computedRow} belongs to the current row, which did not fit into the last batch. */
+    private boolean isComputed;
 
     private InternalRow computedRow = InternalRow.empty();
-    private @Nullable ColumnarBatch vectors;
-    private int position;
     private boolean mayRepeat = true;
     private long bytesPerRow;
     private int rows;
@@ -66,10 +60,10 @@ final class Packer implements AutoCloseable {
 
     Packer(CallGraph graph, TaskDevice device, Iterator<?> source, KeptColumns kept) {
         this.device = device;
-        this.source = source;
+        this.input = new InputRows(source);
         this.turns = Arrays.asList(kept, kept.another());
         this.packers = graph.inputs().stream()
-                .map(input -> new InputPacker(input, computed, device))
+                .map(operand -> new InputPacker(operand, computed, device))
                 .toArray(InputPacker[]::new);
         this.takesVectors = Stream.of(packers).allMatch(InputPacker::takesVectors);
     }
@@ -93,7 +87,7 @@ final class Packer implements AutoCloseable {
         if (rows == 0) {
             return null;
         }
-        totalRows += rows;
+        device.countRows(rows);
         long packed = bytes(kept);
         return new ColumnBatch(
                 device,
@@ -111,8 +105,13 @@ final class Packer implements AutoCloseable {
     private boolean fill(KeptColumns kept, long limit) {
         boolean isSized = false;
         for (long bytes = 0; bytes < limit; bytes = bytes(kept)) {
-            if (pending == null && (vectors == null || position == vectors.numRows())) {
-                if ((vectors != null && rows > 0 && isBorrowed(kept)) || !advance()) {
+            if (input.available() == 0) {
+                // Reading on would let the source close the memory that this batch uses in place.
+                if (input.batch() != null && rows > 0 && isBorrowed(kept)) {
+                    break;
+                }
+                ended = !input.hasRow();
+                if (ended) {
                     break;
                 }
             }
@@ -122,6 +121,7 @@ final class Packer implements AutoCloseable {
                     packer.reserve((double) limit / bytes + 1);
                 }
             }
+            ColumnarBatch vectors = input.batch();
             if (vectors != null && takesVectors) {
                 packVectors(vectors, kept, limit - bytes);
             } else if (!packRow(kept)) {
@@ -133,42 +133,18 @@ final class Packer implements AutoCloseable {
         return true;
     }
 
-    /** Advances to the next row, or to the next non-empty columnar batch. Returns false at the end of the input. */
-    private boolean advance() {
-        do {
-            vectors = null;
-            ended = !source.hasNext();
-            if (ended) {
-                return false;
-            }
-            Object next = source.next();
-            if (next instanceof ColumnarBatch batch) {
-                vectors = batch;
-                position = 0;
-            } else {
-                take((InternalRow) next);
-            }
-        } while (vectors != null && vectors.numRows() == 0);
-        return true;
-    }
-
-    private void take(InternalRow row) {
-        if (!computed.isEmpty()) {
+    private boolean packRow(KeptColumns kept) {
+        InternalRow row = input.row();
+        if (!isComputed && !computed.isEmpty()) {
             if (compute == null) {
                 compute = Projections.unsafe(computed);
             }
             computedRow = compute.apply(row);
+            isComputed = true;
         }
-        pending = row;
-    }
-
-    private boolean packRow(KeptColumns kept) {
         long start = rows % TIMED_ROWS == 0 ? System.nanoTime() : 0;
-        InternalRow row = vectors == null ? Objects.requireNonNull(pending) : vectors.getRow(position);
-        if (pending == null) {
-            take(row);
-        }
-        if (vectors == null ? kept.add(row) : kept.add(vectors, position, position + 1) == 1) {
+        ColumnarBatch vectors = input.batch();
+        if (vectors == null ? kept.add(row) : kept.add(vectors, input.rowInBatch(), input.rowInBatch() + 1) == 1) {
             for (InputPacker packer : packers) {
                 if (!packer.append(row, computedRow, rows, mayRepeat)) {
                     return false;
@@ -176,9 +152,11 @@ final class Packer implements AutoCloseable {
             }
             rows++;
         }
-        pending = null;
-        position++;
-        nanos += start == 0 ? 0 : (System.nanoTime() - start) * Math.min(rows, TIMED_ROWS);
+        isComputed = false;
+        input.skip(1);
+        if (start != 0) {
+            device.countPacking((System.nanoTime() - start) * Math.min(rows, TIMED_ROWS));
+        }
         return true;
     }
 
@@ -189,7 +167,8 @@ final class Packer implements AutoCloseable {
     private void packVectors(ColumnarBatch batch, KeptColumns kept, long room) {
         long start = System.nanoTime();
         long fitting = bytesPerRow == 0 ? 0 : room / bytesPerRow / (rows == 0 ? SAMPLE_DIVISOR : 1);
-        int count = kept.add(batch, position, position + (int) Math.min(batch.numRows() - position, fitting + 1));
+        int position = input.rowInBatch();
+        int count = kept.add(batch, position, position + (int) Math.min(input.available(), fitting + 1));
         if (count > 0) {
             for (InputPacker packer : packers) {
                 packer.append(batch, position, count);
@@ -197,8 +176,8 @@ final class Packer implements AutoCloseable {
             rows += count;
             bytesPerRow = bytes(kept) / rows;
         }
-        position += Math.max(1, count);
-        nanos += System.nanoTime() - start;
+        input.skip(Math.max(1, count));
+        device.countPacking(System.nanoTime() - start);
     }
 
     private long bytes(KeptColumns kept) {

@@ -11,4 +11,22 @@ public record TaskWork(
         long peak = stream.hostAllocator().getPeakMemoryAllocation();
         return new TaskWork(rows, batches, packNanos, peak, stream.pageableBytes(), stream.statistics());
     }
+
+    /** What a stream has done since {@code earlier} was taken of it. */
+    public static TaskWork since(TaskWork earlier, DeviceStream stream) {
+        StreamStatistics before = earlier.stream();
+        StreamStatistics after = stream.statistics();
+        return new TaskWork(
+                0,
+                0,
+                0,
+                0,
+                stream.pageableBytes() - earlier.pageableBytes(),
+                new StreamStatistics(
+                        after.bytesUploaded() - before.bytesUploaded(),
+                        after.bytesDownloaded() - before.bytesDownloaded(),
+                        after.copyNanos() - before.copyNanos(),
+                        after.computeNanos() - before.computeNanos(),
+                        after.waitNanos() - before.waitNanos()));
+    }
 }

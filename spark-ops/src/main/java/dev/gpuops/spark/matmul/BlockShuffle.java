@@ -2,7 +2,7 @@ package dev.gpuops.spark.matmul;
 
 import dev.gpuops.ErrorClass;
 import dev.gpuops.spark.errors.Errors;
-import dev.gpuops.spark.execution.Shuffles;
+import dev.gpuops.spark.exchange.Shuffles;
 import java.io.Serializable;
 import java.util.stream.IntStream;
 import org.apache.spark.api.java.JavaPairRDD;

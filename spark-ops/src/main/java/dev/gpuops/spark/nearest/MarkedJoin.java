@@ -2,15 +2,14 @@ package dev.gpuops.spark.nearest;
 
 import dev.gpuops.ErrorClass;
 import dev.gpuops.GpuOpsException;
-import dev.gpuops.Metric;
 import dev.gpuops.spark.nearest.exec.JoinSide;
 import dev.gpuops.spark.nearest.exec.NearestSpec;
 import dev.gpuops.spark.nearest.plan.GpuNearestJoin;
 import dev.gpuops.spark.nearest.plan.JoinInput;
+import dev.gpuops.spark.nearest.search.TopK;
 import dev.gpuops.spark.plan.Scala;
 import java.util.ArrayList;
 import java.util.List;
-import java.util.stream.Stream;
 import org.apache.spark.sql.Column;
 import org.apache.spark.sql.Dataset;
 import org.apache.spark.sql.Row;
@@ -36,14 +35,14 @@ import scala.Option;
  * The nearest join of DataFrames, encoded as an ordinary join on the equality keys. That way Spark resolves names and
  * self-joins, and a Spark Connect client can send it. The Python package builds the same plan.
  *
- * <p>The last column of the queries is their vector. The last four of the base are its vector, placeholders for the
- * score and the rank, and a marker that holds k and the metric. A projection above the join drops the vectors and the
- * marker.
+ * <p>The last column of the queries is their vector. The last five of the base are the {@link JoinOptions}, its vector,
+ * placeholders for the score and the rank, and a marker. A projection above the join drops all but the placeholders.
  */
 public final class MarkedJoin {
     private static final String QUERY_VECTOR = "__gpuops_query_vector";
     private static final String BASE_VECTOR = "__gpuops_base_vector";
     private static final String MARKER = "__gpuops_nearest";
+    private static final String OPTIONS = "__gpuops_nearest_options";
 
     private MarkedJoin() {}
 
@@ -57,7 +56,7 @@ public final class MarkedJoin {
             Dataset<?> queries,
             Dataset<?> base,
             List<Column> vectors,
-            String marker,
+            Column options,
             List<String> by,
             boolean isLeft,
             List<String> names) {
@@ -67,16 +66,13 @@ public final class MarkedJoin {
                         base.select(vectors.get(1)).schema().apply(0).dataType());
         Dataset<Row> right = base.select(
                 functions.col("*"),
+                options.as(OPTIONS),
                 vectors.get(1).as(BASE_VECTOR),
                 functions.lit(null).cast(floats ? "float" : "double").as(names.get(0)),
                 functions.lit(null).cast("int").as(names.get(1)),
-                functions.lit(marker).as(MARKER));
-        return resolve(
-                left.join(right, Scala.seq(by), isLeft ? "left" : "inner").drop(QUERY_VECTOR, BASE_VECTOR, MARKER));
-    }
-
-    public static String marker(Metric metric, int k) {
-        return k + " " + metric;
+                functions.lit("").as(MARKER));
+        return resolve(left.join(right, Scala.seq(by), isLeft ? "left" : "inner")
+                .drop(QUERY_VECTOR, BASE_VECTOR, OPTIONS, MARKER));
     }
 
     /** Does the work of {@link NearestRule} on a marked join, for a session without the plugin. */
@@ -128,7 +124,7 @@ public final class MarkedJoin {
             }
         }
         GpuNearestJoin ours = JoinInput.join(
-                spec(String.valueOf(text.value()), join.joinType().equals(LeftOuter$.MODULE$)),
+                new NearestSpec(wanted(right, text), join.joinType().equals(LeftOuter$.MODULE$)),
                 new JoinInput(left, vectorOf(left, 0), queryKeys),
                 new JoinInput(right, vectorOf(right, 3), baseKeys));
         List<NamedExpression> columns = new ArrayList<>(Scala.list(join.output()));
@@ -198,17 +194,16 @@ public final class MarkedJoin {
                 : vector.toAttribute();
     }
 
-    private static NearestSpec spec(String marker, boolean isLeft) {
-        String[] words = marker.split(" ", 2);
-        Metric metric = Stream.of(Metric.values())
-                .filter(known -> known.name().equalsIgnoreCase(words[words.length - 1]))
-                .findAny()
-                .orElseThrow(() -> JoinInput.refuse(ErrorClass.INVALID_ARGUMENT.error(
-                        "metric is '%s', but must be 'l2', 'cosine' or 'inner_product'.", words[words.length - 1])));
+    /** An older client has no column of options, and puts them into the marker's text. */
+    private static TopK wanted(Project base, Literal marker) {
         try {
-            return new NearestSpec(metric, Integer.parseInt(words[0]), isLeft);
-        } catch (NumberFormatException | GpuOpsException e) {
-            throw JoinInput.refuse(NearestSpec.kOutOfRange(words[0]));
+            return base.projectList().size() > 4
+                            && fromEnd(base, 4) instanceof Alias options
+                            && options.name().equals(OPTIONS)
+                    ? JoinOptions.read(options.child())
+                    : JoinOptions.parse(String.valueOf(marker.value()));
+        } catch (GpuOpsException e) {
+            throw JoinInput.refuse(e);
         }
     }
 }

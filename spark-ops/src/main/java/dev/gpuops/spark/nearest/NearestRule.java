@@ -3,6 +3,7 @@ package dev.gpuops.spark.nearest;
 import dev.gpuops.Metric;
 import dev.gpuops.spark.nearest.exec.NearestSpec;
 import dev.gpuops.spark.nearest.plan.JoinInput;
+import dev.gpuops.spark.nearest.search.TopK;
 import dev.gpuops.spark.plan.Scala;
 import dev.gpuops.spark.settings.Settings;
 import java.util.List;
@@ -70,8 +71,7 @@ public final class NearestRule extends Rule<LogicalPlan> {
             if (query.references().subsetOf(queries.outputSet())
                     && vector.references().subsetOf(base.outputSet())) {
                 NearestSpec spec = new NearestSpec(
-                        metric,
-                        (Integer) field(join, "numResults"),
+                        new TopK(metric, (Integer) field(join, "numResults")),
                         field(join, "joinType").equals(LeftOuter$.MODULE$));
                 LogicalPlan ours = new Project(
                         Scala.cast(join.output()),

@@ -3,12 +3,16 @@ package dev.gpuops.spark.nearest;
 import dev.gpuops.ErrorClass;
 import dev.gpuops.spark.column.MllibCodec;
 import dev.gpuops.spark.errors.Errors;
+import dev.gpuops.spark.exchange.RowShuffle;
+import dev.gpuops.spark.exchange.ShuffleMetrics;
 import dev.gpuops.spark.execution.Cursor;
+import dev.gpuops.spark.nearest.exec.BaseShuffle;
 import dev.gpuops.spark.nearest.exec.BroadcastSide;
+import dev.gpuops.spark.nearest.exec.Candidates;
 import dev.gpuops.spark.nearest.exec.JoinSide;
 import dev.gpuops.spark.nearest.exec.JoinStages;
 import dev.gpuops.spark.nearest.exec.NearestSpec;
-import dev.gpuops.spark.nearest.exec.RowExchange;
+import dev.gpuops.spark.nearest.exec.RowPositions;
 import dev.gpuops.spark.plan.Scala;
 import dev.gpuops.spark.settings.Settings;
 import java.io.Serializable;
@@ -25,11 +29,14 @@ import org.apache.spark.ml.linalg.SQLDataTypes;
 import org.apache.spark.ml.linalg.Vector;
 import org.apache.spark.ml.linalg.VectorUDT;
 import org.apache.spark.network.util.JavaUtils;
+import org.apache.spark.rdd.RDD;
 import org.apache.spark.serializer.SerializerInstance;
 import org.apache.spark.sql.catalyst.InternalRow;
 import org.apache.spark.sql.catalyst.expressions.GenericInternalRow;
 import org.apache.spark.sql.catalyst.expressions.UnsafeArrayData;
 import org.apache.spark.sql.catalyst.expressions.UnsafeProjection;
+import org.apache.spark.sql.catalyst.expressions.UnsafeRow;
+import org.apache.spark.sql.internal.SQLConf;
 import org.apache.spark.sql.types.DataType;
 import org.apache.spark.sql.types.DataTypes;
 import org.apache.spark.sql.types.StructType;
@@ -68,20 +75,68 @@ public record PairJoin(NearestSpec spec, Class<?> type, BroadcastSide broadcast)
             @Nullable Function<B, String> baseKey) {
         JoinSide side = new JoinSide(
                 schema(), VECTOR, queryKey == null ? JoinSide.ABSENT : KEY, List.of(LABEL), JoinSide.ABSENT);
-        JoinStages stages =
-                new JoinStages(spec, side, side, Settings.of(queries.context().conf()), work -> {});
-        JavaRDD<Object> queryRows = rows(queries, queryKey);
-        JavaRDD<Object> baseRows = rows(base, baseKey);
-        JavaRDD<InternalRow> joined =
-                switch (side.hasKey() ? BroadcastSide.NEITHER : broadcast) {
-                    case BASE -> stages.withBroadcastBase(queryRows.rdd(), broadcast(baseRows));
-                    case QUERIES -> stages.withBroadcastQueries(broadcast(queryRows), baseRows.rdd());
-                    case NEITHER -> stages.withShuffle(queryRows.rdd(), baseRows.rdd(), Double.NaN);
+        Settings settings = Settings.of(queries.context().conf());
+        JoinStages stages = new JoinStages(spec, side, side, settings, work -> {});
+        RDD<Object> queryRows = rows(queries, queryKey).rdd();
+        RDD<Object> baseRows = rows(base, baseKey).rdd();
+        RDD<InternalRow> joined = side.hasKey()
+                ? joinByKey(stages, queryRows, baseRows)
+                : switch (broadcast) {
+                    case BASE -> stages.joinBroadcastBase(queryRows, broadcast(baseRows));
+                    case QUERIES -> merge(stages, stages.searchForBroadcast(broadcast(queryRows), baseRows));
+                    case NEITHER ->
+                        joinPairsOfShares(
+                                new JoinStages(spec, side.numbered(), side, settings, work -> {}), queryRows, baseRows);
                 };
-        return joined.mapPartitionsToPair(rows -> {
+        return joined.toJavaRDD().mapPartitionsToPair(rows -> {
             SerializerInstance serializer = SparkEnv.get().serializer().newInstance();
             return new Cursor<>(() -> rows.hasNext() ? this.<Q, B>pair(rows.next(), serializer) : null);
         });
+    }
+
+    private RDD<InternalRow> joinByKey(JoinStages stages, RDD<Object> queries, RDD<Object> base) {
+        int tasks = tasks(queries, base);
+        BaseShuffle byKey = BaseShuffle.byKey(base, schema(), KEY, tasks, ShuffleMetrics.create(base.context()));
+        return stages.joinByKey(untyped(byHash(queries, schema(), KEY, tasks)), untyped(byKey.read(tasks)));
+    }
+
+    /** Spark knows no RDD's size, so the numbers of partitions stand in. */
+    private RDD<InternalRow> joinPairsOfShares(JoinStages stages, RDD<Object> queries, RDD<Object> base) {
+        int tasks = tasks(queries, base);
+        int baseParts = base.getNumPartitions();
+        double baseToQueries = (baseParts + 1.0) / (queries.getNumPartitions() + 1.0);
+        boolean isReadOnce = JoinStages.queryShares(tasks, baseToQueries) == 1
+                && baseParts >= base.context().defaultParallelism();
+        RDD<Object> readable = isReadOnce
+                ? base
+                : untyped(BaseShuffle.ofPartitions(base, schema(), ShuffleMetrics.create(base.context()))
+                        .read(baseParts));
+        JoinSide numbered = stages.queries();
+        RDD<InternalRow> spread =
+                byHash(RowPositions.ofQueries(queries, schema(), false), numbered.schema(), numbered.position(), tasks);
+        return merge(stages, stages.searchPairsOfShares(untyped(spread), readable, baseToQueries));
+    }
+
+    private RDD<InternalRow> merge(JoinStages stages, RDD<InternalRow> candidates) {
+        int partitions = Math.min(candidates.getNumPartitions(), SQLConf.get().numShufflePartitions());
+        return JoinStages.merge(
+                spec, stages.outputTypes(), byHash(candidates, Candidates.SCHEMA, Candidates.QUERY, partitions));
+    }
+
+    private static int tasks(RDD<Object> queries, RDD<Object> base) {
+        return Math.max(
+                2 * base.context().defaultParallelism(), Math.max(queries.getNumPartitions(), base.getNumPartitions()));
+    }
+
+    private static RDD<InternalRow> byHash(RDD<?> rows, StructType schema, int column, int partitions) {
+        RowShuffle.Addresses addresses = RowShuffle.byHash(schema, column, partitions);
+        return new RowShuffle(rows, schema, addresses, partitions, ShuffleMetrics.create(rows.context()))
+                .read(partitions);
+    }
+
+    @SuppressWarnings("unchecked")
+    private static RDD<Object> untyped(RDD<?> rows) {
+        return (RDD<Object>) rows;
     }
 
     private StructType schema() {
@@ -132,8 +187,9 @@ public record PairJoin(NearestSpec spec, Class<?> type, BroadcastSide broadcast)
                 .serialize(vector instanceof org.apache.spark.mllib.linalg.Vector old ? old.asML() : (Vector) vector);
     }
 
-    private Broadcast<InternalRow[]> broadcast(JavaRDD<Object> side) {
-        List<byte[]> records = side.mapPartitions(rows -> {
+    private Broadcast<InternalRow[]> broadcast(RDD<Object> side) {
+        List<byte[]> records = side.toJavaRDD()
+                .mapPartitions(rows -> {
                     UnsafeProjection toUnsafe = UnsafeProjection.create(schema());
                     return new Cursor<>(() -> rows.hasNext()
                             ? toUnsafe.apply((InternalRow) rows.next()).copy().getBytes()
@@ -144,7 +200,11 @@ public record PairJoin(NearestSpec spec, Class<?> type, BroadcastSide broadcast)
                 .toJavaRDD()
                 .collect();
         List<InternalRow> rows = new ArrayList<>();
-        RowExchange.rows(records.iterator(), schema()).forEachRemaining(row -> rows.add(row.copy()));
+        for (byte[] record : records) {
+            UnsafeRow row = new UnsafeRow(KEY + 1);
+            row.pointTo(record, record.length);
+            rows.add(row);
+        }
         return JavaSparkContext.fromSparkContext(side.context()).broadcast(rows.toArray(InternalRow[]::new));
     }
 

@@ -1,6 +1,8 @@
 package dev.gpuops.spark.plan;
 
+import java.lang.reflect.Constructor;
 import java.util.ArrayList;
+import java.util.Arrays;
 import java.util.List;
 import java.util.function.BiFunction;
 import java.util.function.Function;
@@ -47,6 +49,10 @@ public final class Scala {
         return CollectionConverters.asJava(seq);
     }
 
+    public static <T> scala.collection.Iterator<T> iterator(List<T> list) {
+        return CollectionConverters.asScala(list.iterator());
+    }
+
     public static <T> ClassTag<T> tag(Class<? super T> type) {
         return scala.reflect.ClassTag$.MODULE$.apply(type);
     }
@@ -79,6 +85,24 @@ public final class Scala {
 
     public static LogicalPlan withChild(LogicalPlan plan, LogicalPlan child) {
         return plan.withNewChildren(seqOf(child));
+    }
+
+    /**
+     * Calls the one constructor of a case class. Parameters past the given ones, which later Sparks have added, get their
+     * defaults.
+     */
+    public static <T> T construct(Class<T> type, Object... first) {
+        try {
+            Constructor<?> constructor = type.getConstructors()[0];
+            Object[] arguments = Arrays.copyOf(first, constructor.getParameterCount());
+            for (int i = first.length; i < arguments.length; i++) {
+                arguments[i] =
+                        type.getMethod("$lessinit$greater$default$" + (i + 1)).invoke(null);
+            }
+            return type.cast(constructor.newInstance(arguments));
+        } catch (ReflectiveOperationException e) {
+            throw new LinkageError("GpuOps cannot create a " + type.getName() + " in this version of Spark.", e);
+        }
     }
 
     public static Alias alias(Expression expression, String name) {

@@ -8,17 +8,15 @@ import org.apache.spark.sql.execution.SparkPlan;
 import org.apache.spark.sql.execution.WholeStageCodegenExec;
 import org.apache.spark.sql.execution.metric.SQLMetric;
 import org.jspecify.annotations.Nullable;
-import scala.collection.immutable.Seq;
 
-/** The base class of our physical nodes that have one child. It holds the {@link Metrics} that they all report. */
-public abstract class UnaryExec extends SparkPlan implements CaseClass {
+/** The base class of our physical nodes that have one child and use a device. It holds the {@link Metrics} that they all report. */
+public abstract class UnaryExec extends OneChildExec {
     private static final long serialVersionUID = 1L;
 
-    protected final SparkPlan child;
     private @Nullable Metrics metrics;
 
     protected UnaryExec(SparkPlan child) {
-        this.child = child;
+        super(child);
     }
 
     /**
@@ -54,20 +52,5 @@ public abstract class UnaryExec extends SparkPlan implements CaseClass {
             metrics = new Metrics(sparkContext());
         }
         return metrics;
-    }
-
-    @Override
-    public final Seq<SparkPlan> children() {
-        return Scala.seqOf(child);
-    }
-
-    @Override
-    public final boolean equals(@Nullable Object other) {
-        return hasSameFields(other);
-    }
-
-    @Override
-    public final int hashCode() {
-        return fields().hashCode();
     }
 }

@@ -1,7 +1,7 @@
 package dev.gpuops.spark.tablesort;
 
-import dev.gpuops.DeviceStream;
 import dev.gpuops.GpuOpsException;
+import dev.gpuops.spark.exchange.PartitionsRdd;
 import dev.gpuops.spark.execution.Devices;
 import dev.gpuops.spark.execution.Halving;
 import dev.gpuops.spark.execution.TaskDevice;
@@ -10,6 +10,7 @@ import dev.gpuops.spark.plan.Metrics;
 import dev.gpuops.spark.settings.Settings;
 import java.util.ArrayList;
 import java.util.List;
+import java.util.function.Consumer;
 import java.util.stream.Stream;
 import org.apache.spark.TaskContext;
 import org.apache.spark.memory.MemoryConsumer;
@@ -50,8 +51,6 @@ final class ExternalSorter extends MemoryConsumer implements RowSupplier {
     private final List<SortedRun> inMemory = new ArrayList<>();
     private final List<SortedRun> onDisk = new ArrayList<>();
     private @Nullable RunMerger merger;
-    private long batches;
-    private long gatherNanos;
 
     private ExternalSorter(TaskContext task, SortSchema schema) {
         super(task.taskMemoryManager(), 1, task.taskMemoryManager().getTungstenMemoryMode());
@@ -75,34 +74,30 @@ final class ExternalSorter extends MemoryConsumer implements RowSupplier {
     }
 
     private void insertAll(RowReader reader, Settings settings, @Nullable Metrics metrics) {
-        Devices.Lease lease = Devices.openStream(NAME, settings.device());
-        try (DeviceStream stream = lease.stream()) {
-            int bytes = (int) Math.min(MOST_BATCH_BYTES, lease.batchBytes(settings, HOST_BATCHES_PER_RUN));
+        Consumer<TaskWork> report = metrics == null ? work -> {} : metrics::add;
+        try (TaskDevice device = TaskDevice.open(NAME, settings, HOST_BATCHES_PER_RUN, report)) {
+            int bytes = (int) Math.min(MOST_BATCH_BYTES, device.batchBytes());
             RowBuffer staged = new RowBuffer(format);
-            BatchSorter batch = new BatchSorter(stream, keys, staged);
-            long rows = 0;
+            BatchSorter batch = new BatchSorter(device.stream(), keys, staged);
             for (reader.fill(staged, bytes); staged.size() > 0; reader.fill(staged, bytes)) {
                 TaskDevice.checkNotKilled();
                 int count = batch.index();
                 try {
-                    Halving.inRangesThatFit(count, (from, to) -> addRun(batch, staged.bytes(), from, to));
+                    Halving.inRangesThatFit(count, (from, to) -> addRun(batch, staged.bytes(), from, to, device));
                 } catch (GpuOpsException e) {
                     throw Devices.failure(NAME, e);
                 }
-                rows += count;
+                device.countRows(count);
                 staged.clear();
-            }
-            if (metrics != null) {
-                metrics.add(TaskWork.of(rows, batches, gatherNanos, stream));
             }
         }
     }
 
     /** Sorts the staged rows from index {@code from} to {@code to}, and stores them as one run. */
-    private void addRun(BatchSorter batch, byte[] base, int from, int to) {
+    private void addRun(BatchSorter batch, byte[] base, int from, int to, TaskDevice device) {
         long bytes = batch.row(to - 1) + format.length(base, batch.row(to - 1)) - batch.row(from);
         batch.sort(from, to);
-        batches++;
+        device.countBatch();
         long start = System.nanoTime();
         MemoryBlock page = tryAllocate(bytes);
         if (page != null) {
@@ -117,7 +112,7 @@ final class ExternalSorter extends MemoryConsumer implements RowSupplier {
                 }
             }));
         }
-        gatherNanos += System.nanoTime() - start;
+        device.countPacking(System.nanoTime() - start);
     }
 
     private @Nullable MemoryBlock tryAllocate(long bytes) {
@@ -178,7 +173,7 @@ final class ExternalSorter extends MemoryConsumer implements RowSupplier {
     }
 
     private SortedRun write(RowSupplier sorted) {
-        return new SortedRun(new SpillFile(sorted, format, task));
+        return new SortedRun(new SpilledRows(sorted, format, task));
     }
 
     private synchronized void add(List<SortedRun> runs, SortedRun run) {

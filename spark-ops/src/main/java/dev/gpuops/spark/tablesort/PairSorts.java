@@ -4,6 +4,8 @@ import dev.gpuops.Direction;
 import dev.gpuops.ErrorClass;
 import dev.gpuops.GpuOpsException;
 import dev.gpuops.spark.errors.Errors;
+import dev.gpuops.spark.exchange.PartitionsRdd;
+import dev.gpuops.spark.exchange.ShuffleMetrics;
 import dev.gpuops.spark.execution.Cursor;
 import dev.gpuops.spark.plan.Scala;
 import dev.gpuops.spark.settings.Settings;

@@ -1,5 +1,6 @@
 package dev.gpuops.spark.tablesort;
 
+import dev.gpuops.spark.exchange.PartitionsRdd;
 import java.io.Serializable;
 import java.nio.ByteBuffer;
 import java.util.ArrayList;

@@ -1,6 +1,8 @@
 package dev.gpuops.spark.tablesort;
 
-import dev.gpuops.spark.plan.Scala;
+import dev.gpuops.spark.exchange.PartitionsRdd;
+import dev.gpuops.spark.exchange.ShuffleMetrics;
+import dev.gpuops.spark.exchange.ShuffledRows;
 import java.util.ArrayDeque;
 import java.util.Arrays;
 import java.util.Iterator;
@@ -8,19 +10,14 @@ import java.util.NoSuchElementException;
 import java.util.OptionalLong;
 import java.util.Queue;
 import java.util.stream.IntStream;
-import org.apache.spark.HashPartitioner;
 import org.apache.spark.ShuffleDependency;
 import org.apache.spark.rdd.RDD;
 import org.apache.spark.sql.catalyst.InternalRow;
 import org.apache.spark.sql.catalyst.expressions.UnsafeRow;
-import org.apache.spark.sql.execution.CoalescedPartitionSpec;
 import org.apache.spark.sql.execution.ShufflePartitionSpec;
 import org.apache.spark.sql.execution.ShuffledRowRDD;
-import org.apache.spark.sql.execution.UnsafeRowSerializer;
-import org.apache.spark.sql.execution.exchange.ShuffleExchangeExec;
 import org.apache.spark.unsafe.Platform;
 import org.jspecify.annotations.Nullable;
-import scala.Option;
 import scala.Product2;
 import scala.Tuple2;
 import scala.collection.AbstractIterator;
@@ -38,7 +35,7 @@ import scala.jdk.javaapi.CollectionConverters;
  * the whole input. That needs the row count of every input partition. Each map task sends its count to one extra
  * shuffle partition, which every reduce task reads.
  */
-final class RangeShuffle {
+final class RangeShuffle implements ShuffledRows {
     private static final int PLACE_BITS = 40;
 
     /**
@@ -80,29 +77,16 @@ final class RangeShuffle {
                 Product2.class,
                 repeats,
                 (partition, rows) -> new Sender(rows, partition, schema, bounds, countsPartition, metrics));
-        this.dependency = new ShuffleDependency<>(
-                batches,
-                new HashPartitioner(firstIndex.isPresent() ? ranges + 1 : ranges),
-                new UnsafeRowSerializer(0, null),
-                Option.empty(),
-                Option.empty(),
-                false,
-                ShuffleExchangeExec.createShuffleWriteProcessor(metrics.asScala()),
-                Scala.tag(Object.class),
-                Scala.tag(InternalRow.class),
-                Scala.tag(InternalRow.class));
+        this.dependency = ShuffledRows.send(batches, 0, firstIndex.isPresent() ? ranges + 1 : ranges, metrics);
     }
 
-    ShuffleDependency<Object, InternalRow, InternalRow> dependency() {
+    @Override
+    public ShuffleDependency<Object, InternalRow, InternalRow> dependency() {
         return dependency;
     }
 
-    /** Reads the first {@code partitions} shuffle partitions, each as one partition of the result. */
-    RDD<InternalRow> read(int partitions) {
-        return read(IntStream.range(0, partitions).mapToObj(RangeShuffle::only).toArray(ShufflePartitionSpec[]::new));
-    }
-
-    RDD<InternalRow> read(ShufflePartitionSpec[] specs) {
+    @Override
+    public RDD<InternalRow> read(ShufflePartitionSpec[] specs) {
         SortSchema stored = schema;
         RDD<InternalRow> batches = new ShuffledRowRDD(dependency, metrics.asScala(), specs);
         if (firstIndex.isEmpty()) {
@@ -113,7 +97,7 @@ final class RangeShuffle {
                     (partition, received) -> new RowIterator(receive(received, stored, null), stored));
         }
         ShufflePartitionSpec[] counts = new ShufflePartitionSpec[specs.length];
-        Arrays.fill(counts, only(ranges));
+        Arrays.fill(counts, ShuffledRows.only(ranges));
         int mappers = dependency.rdd().getNumPartitions();
         long first = firstIndex.getAsLong();
         return batches.toJavaRDD()
@@ -124,10 +108,6 @@ final class RangeShuffle {
                                 stored)))
                 .rdd()
                 .retag(InternalRow.class);
-    }
-
-    private static ShufflePartitionSpec only(int partition) {
-        return new CoalescedPartitionSpec(partition, partition + 1, Option.empty());
     }
 
     /** The index of the first row of each partition of the input. */

@@ -1,6 +1,7 @@
 package dev.gpuops.spark.tablesort;
 
 import dev.gpuops.spark.column.SqlElement;
+import dev.gpuops.spark.execution.InputRows;
 import java.util.Arrays;
 import org.apache.spark.sql.catalyst.InternalRow;
 import org.apache.spark.sql.catalyst.expressions.Expression;
@@ -17,7 +18,7 @@ import org.jspecify.annotations.Nullable;
 
 /** Turns a partition of the input, which is rows or column batches, into stored rows. */
 final class RowReader implements RowSupplier {
-    private final scala.collection.Iterator<?> input;
+    private final InputRows input;
     private final SortSchema schema;
     private final RowFormat format;
 
@@ -25,11 +26,9 @@ final class RowReader implements RowSupplier {
     private final boolean copiesColumns;
 
     private @Nullable UnsafeProjection projection;
-    private @Nullable ColumnarBatch batch;
-    private int nextInBatch;
 
     RowReader(scala.collection.Iterator<?> input, SortSchema schema) {
-        this.input = input;
+        this.input = new InputRows(input);
         this.schema = schema;
         this.format = schema.format();
         this.copiesColumns = schema.outputColumns() == format.columns()
@@ -45,17 +44,14 @@ final class RowReader implements RowSupplier {
 
     /** Adds rows until the buffer holds at least {@code bytes} bytes, or the input ends. */
     void fill(RowBuffer buffer, int bytes) {
-        while (buffer.size() < bytes) {
-            ColumnarBatch columns = batch;
-            if (columns != null && nextInBatch < columns.numRows()) {
-                if (copiesColumns) {
-                    int rows = 1 + (Math.min(BUFFER_BYTES, bytes - buffer.size()) - 1) / format.fixedBytes();
-                    copyColumns(columns, Math.min(rows, columns.numRows() - nextInBatch), buffer);
-                } else {
-                    add(columns.getRow(nextInBatch++), buffer);
-                }
-            } else if (!advance(buffer)) {
-                return;
+        while (buffer.size() < bytes && input.hasRow()) {
+            ColumnarBatch columns = input.batch();
+            if (columns != null && copiesColumns) {
+                int rows = 1 + (Math.min(BUFFER_BYTES, bytes - buffer.size()) - 1) / format.fixedBytes();
+                copyColumns(columns, Math.min(rows, input.available()), buffer);
+            } else {
+                add(input.row(), buffer);
+                input.skip(1);
             }
         }
     }
@@ -63,37 +59,12 @@ final class RowReader implements RowSupplier {
     /** Skips up to {@code rows} rows without reading their columns, and returns how many it skipped. */
     long skip(long rows) {
         long left = rows;
-        while (left > 0) {
-            if (batch != null && nextInBatch < batch.numRows()) {
-                int skipped = (int) Math.min(left, batch.numRows() - nextInBatch);
-                nextInBatch += skipped;
-                left -= skipped;
-            } else if (!advance(null)) {
-                break;
-            } else if (batch == null) {
-                left--;
-            }
+        while (left > 0 && input.hasRow()) {
+            int skipped = (int) Math.min(left, input.available());
+            input.skip(skipped);
+            left -= skipped;
         }
         return rows - left;
-    }
-
-    /**
-     * Takes the input's next batch, or adds its next row to the buffer, if given. Returns false when the input ends.
-     */
-    private boolean advance(@Nullable RowBuffer buffer) {
-        // The input may close a batch as soon as it is asked for more.
-        batch = null;
-        if (!input.hasNext()) {
-            return false;
-        }
-        Object next = input.next();
-        if (next instanceof ColumnarBatch columns) {
-            batch = columns;
-            nextInBatch = 0;
-        } else if (buffer != null) {
-            add((InternalRow) next, buffer);
-        }
-        return true;
     }
 
     private void add(InternalRow row, RowBuffer buffer) {
@@ -114,7 +85,7 @@ final class RowReader implements RowSupplier {
         for (int column = 0; column < schema.inputColumns(); column++) {
             copyColumn(columns.column(column), column, rows, buffer.bytes(), first);
         }
-        nextInBatch += rows;
+        input.skip(rows);
     }
 
     private void copyColumn(ColumnVector values, int column, int rows, byte[] bytes, long first) {
@@ -125,7 +96,7 @@ final class RowReader implements RowSupplier {
         int field = format.fieldOffset(column);
         int stride = format.fixedBytes();
         long row = first;
-        for (int i = nextInBatch, end = nextInBatch + rows; i < end; i++, row += stride) {
+        for (int i = input.rowInBatch(), end = i + rows; i < end; i++, row += stride) {
             if (hasNull && values.isNullAt(i)) {
                 BitSetMethods.set(bytes, row, column);
             } else if (width == Long.BYTES) {

@@ -1,5 +1,6 @@
 package dev.gpuops.spark.tablesort;
 
+import dev.gpuops.spark.exchange.ExchangeFactory;
 import dev.gpuops.spark.plan.Scala;
 import org.apache.spark.sql.SparkSession;
 import org.apache.spark.sql.catalyst.expressions.Attribute;
@@ -61,7 +62,10 @@ public final class SortPlanning {
             }
             Attribute position = index.isEmpty() ? SortOrders.bigint("position") : index.head();
             SparkPlan exchange = ExchangeFactory.create(
-                    order, SQLConf.get().numShufflePartitions(), position, index.nonEmpty(), planLater(input));
+                    new RangeRouting(SQLConf.get().numShufflePartitions(), index.nonEmpty()),
+                    Scala.cast(order),
+                    Scala.seqOf(position),
+                    planLater(input));
             SparkPlan sort = new GpuSortExec(SortOrders.thenBy(order, position), true, Option.empty(), exchange);
             return index.isEmpty() ? new ProjectExec(Scala.cast(input.output()), sort) : sort;
         }

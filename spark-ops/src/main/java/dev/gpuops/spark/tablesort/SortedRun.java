@@ -11,7 +11,7 @@ final class SortedRun implements AutoCloseable {
     private static final int CACHE_LINE_BYTES = 64;
 
     private final @Nullable MemoryBlock page;
-    private final @Nullable SpillFile file;
+    private final @Nullable SpilledRows file;
 
     /** The base object and the address of the current row. */
     @Nullable
@@ -35,7 +35,7 @@ final class SortedRun implements AutoCloseable {
         this.end = row + bytes;
     }
 
-    SortedRun(SpillFile file) {
+    SortedRun(SpilledRows file) {
         this.page = null;
         this.file = file;
     }
@@ -61,7 +61,7 @@ final class SortedRun implements AutoCloseable {
         return true;
     }
 
-    private boolean read(SpillFile source) {
+    private boolean read(SpilledRows source) {
         RowBuffer rows = source.read();
         base = rows.bytes();
         row = RowBuffer.START;

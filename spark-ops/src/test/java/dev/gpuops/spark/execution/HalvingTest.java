@@ -35,8 +35,8 @@ class HalvingTest {
 
     private static List<Integer> triesUntilItGivesUp(ErrorClass failure) {
         List<Integer> tries = new ArrayList<>();
-        assertThatThrownBy(() -> Halving.untilItFits(9, rows -> {
-                    tries.add(rows);
+        assertThatThrownBy(() -> Halving.firstThatFit(9, (from, to) -> {
+                    tries.add(to - from);
                     throw failure.error("it failed.");
                 }))
                 .hasMessageContaining(failure.id());

@@ -22,8 +22,7 @@ final class TestDevice {
     private TestDevice() {}
 
     static TaskDevice open(long batchBytes, Consumer<TaskWork> report) {
-        Devices.Lease lease = Devices.openStream(DeviceOptions.of(BACKEND));
-        return new TaskDevice(lease.stream(), lease.device().isHost(), () -> batchBytes, null, report);
+        return new TaskDevice(Devices.openStream(DeviceOptions.of(BACKEND)), batchBytes, 1, report);
     }
 
     static KeptColumns nothingKept() {

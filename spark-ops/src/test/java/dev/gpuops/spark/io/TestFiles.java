@@ -82,7 +82,8 @@ public final class TestFiles {
     public static List<?> nested(long[] values, int start, int[] shape, int[] strides, int axis) {
         return IntStream.range(0, shape[axis])
                 .map(i -> start + i * strides[axis])
-                .mapToObj(at -> axis + 1 < shape.length ? nested(values, at, shape, strides, axis + 1) : (Object) values[at])
+                .mapToObj(at ->
+                        axis + 1 < shape.length ? nested(values, at, shape, strides, axis + 1) : (Object) values[at])
                 .toList();
     }
 

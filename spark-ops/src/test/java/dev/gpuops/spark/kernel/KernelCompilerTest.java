@@ -83,8 +83,9 @@ class KernelCompilerTest {
         return TestCalls.run(
                 compiled._1(),
                 rows.stream()
-                        .<InternalRow>map(row -> new GenericInternalRow(
-                                operands.stream().map(operand -> operand.eval(row)).toArray()))
+                        .<InternalRow>map(row -> new GenericInternalRow(operands.stream()
+                                .map(operand -> operand.eval(row))
+                                .toArray()))
                         .toList());
     }
 

@@ -88,8 +88,10 @@ final class TestExpressions {
         Supplier<Double> real = () -> !regular && random.nextInt(6) == 0 ? null : pick(REALS, random);
         List<InternalRow> rows = new ArrayList<>();
         while (rows.size() < 30) {
-            Double[] x = Stream.generate(real).limit(regular ? 3 : random.nextInt(5)).toArray(Double[]::new);
-            rows.add(row(whole.get(), whole.get(), real.get(), real.get(), regular || random.nextInt(6) > 0 ? x : null));
+            Double[] x =
+                    Stream.generate(real).limit(regular ? 3 : random.nextInt(5)).toArray(Double[]::new);
+            rows.add(
+                    row(whole.get(), whole.get(), real.get(), real.get(), regular || random.nextInt(6) > 0 ? x : null));
         }
         return rows;
     }
@@ -155,7 +157,8 @@ final class TestExpressions {
             case 4 -> isWhole ? new Pmod(left, right) : new Sqrt(left);
             case 5 -> isWhole ? new BitwiseXor(left, right) : new NaNvl(left, right);
             case 6 -> random.nextBoolean() ? new Abs(left) : new UnaryMinus(left);
-            case 7 -> random.nextBoolean() ? new Least(Scala.seqOf(left, right)) : new Greatest(Scala.seqOf(left, right));
+            case 7 ->
+                random.nextBoolean() ? new Least(Scala.seqOf(left, right)) : new Greatest(Scala.seqOf(left, right));
             case 8 -> new Coalesce(Scala.seqOf(left, right));
             case 9 -> cast(number(!isWhole, depth - 1, random), left.dataType());
             default -> new If(condition(depth - 1, random), left, right);

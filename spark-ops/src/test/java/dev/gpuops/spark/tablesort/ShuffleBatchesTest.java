@@ -42,7 +42,8 @@ class ShuffleBatchesTest {
             row.setLong(1, 7);
             rows.add(row);
         }
-        ByteBuffer bytes = ByteBuffer.wrap(new ShuffleBatches(format).encode(rows).getBytes());
+        ByteBuffer bytes =
+                ByteBuffer.wrap(new ShuffleBatches(format).encode(rows).getBytes());
         assertThat(bytes.order(ByteOrder.nativeOrder()).asLongBuffer())
                 .isEqualTo(LongBuffer.wrap(new long[] {72, 1, 0, 3, 10, 11, 12, 1, 7}));
     }

@@ -117,7 +117,8 @@ record TestTable(List<UnsafeRow> rows, RowFormat format, SortKey[] keys, Compara
             case "integer", "date" -> (Object) (int) whole(Integer.SIZE, random);
             case "float" -> (Object) (float) real;
             case "double" -> (Object) real;
-            case "string" -> UTF8String.fromString(text("\0a\u00e9\uffff", random) + "\ud83d\ude00".repeat(random.nextInt(2)));
+            case "string" ->
+                UTF8String.fromString(text("\0a\u00e9\uffff", random) + "\ud83d\ude00".repeat(random.nextInt(2)));
             case "binary" -> text("\0\177\200\377", random).getBytes(StandardCharsets.ISO_8859_1);
             default -> (Object) whole(Long.SIZE, random);
         };

@@ -5,8 +5,12 @@ import static org.apache.spark.sql.functions.col;
 import static org.apache.spark.sql.functions.expr;
 import static org.apache.spark.sql.functions.udf;
 
+import dev.gpuops.Metric;
 import dev.gpuops.spark.GpuOps;
+import dev.gpuops.spark.NearestOptions;
+import java.util.ArrayList;
 import java.util.Arrays;
+import java.util.Collections;
 import java.util.List;
 import java.util.stream.LongStream;
 import java.util.stream.Stream;
@@ -34,6 +38,8 @@ enum Job {
     NEAREST_HOLDING_THE_BASE(null),
     NEAREST_HOLDING_QUERIES(null),
     NEAREST_MERGING(null),
+    NEAREST_OF_SHUFFLED_SIDES(null),
+    NEAREST_BY_KEY_OF_SHUFFLED_SIDES(null),
     KERNEL("gpu_kernel(transform(x, (v, i) -> v * v + i))");
 
     private static final int TASKS = 4;
@@ -48,10 +54,13 @@ enum Job {
         if (this == BLOCK_MATRIX) {
             return blocks(spark, trap.atCall(2));
         }
-        // Spark may fail a job that it cannot repeat exactly. So no sort reads a non-deterministic trap, and no join a
-        // shuffle.
+        // Spark may fail a job that it cannot repeat exactly. So no sort reads a non-deterministic trap.
         UserDefinedFunction plain = udf(trap, DataTypes.LongType);
         UserDefinedFunction trapped = this == TABLE_SORT_SENDING ? plain : plain.asNondeterministic();
+        if (name().endsWith("SHUFFLED_SIDES")) {
+            trap.afterTasks(2).atCall(20);
+            return ofShuffledSides(spark, trapped);
+        }
         Dataset<Row> input = spark.range(0, 2000 * TASKS, 1, TASKS)
                 .select((this == TABLE_SORT_MERGING || this == NEAREST_MERGING ? col("id") : trapped.apply(col("id")))
                         .as("id"))
@@ -86,6 +95,39 @@ enum Job {
         Stream<String> rows = result.collectAsList().stream().map(Row::toString);
         // A join's rows come in no order.
         return (name().startsWith("NEAREST") ? rows.sorted() : rows).toList();
+    }
+
+    /**
+     * Both sides come from shuffles, in another order at each attempt. The fault comes when part of the result is out, and
+     * takes the output of earlier stages with it.
+     */
+    private List<String> ofShuffledSides(SparkSession spark, UserDefinedFunction trapped) {
+        Dataset<Row> points = spark.range(0, 600, 1, TASKS)
+                .selectExpr("id", "id % 40 AS key", "array(id * id, 1d) AS d")
+                .repartition(TASKS, col("id"));
+        Dataset<Row> shuffled = spark.createDataFrame(
+                points.toJavaRDD().mapPartitions(rows -> {
+                    List<Row> all = new ArrayList<>();
+                    rows.forEachRemaining(all::add);
+                    Collections.shuffle(all);
+                    return all.iterator();
+                }),
+                points.schema());
+        NearestOptions options = NearestOptions.of(Metric.L2);
+        return GpuOps.nearest(
+                        shuffled,
+                        shuffled.withColumnRenamed("id", "point")
+                                .selectExpr("point", "key", "array(d[0] + 0.25, 1d) AS v"),
+                        col("d"),
+                        col("v"),
+                        2,
+                        this == NEAREST_OF_SHUFFLED_SIDES ? options : options.withBy("key"))
+                .select(trapped.apply(col("id")), col("point"), col("rank"))
+                .collectAsList()
+                .stream()
+                .map(Row::toString)
+                .sorted()
+                .toList();
     }
 
     private static Dataset<Row> asRdd(Dataset<Row> table) {

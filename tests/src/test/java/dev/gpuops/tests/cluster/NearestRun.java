@@ -83,7 +83,12 @@ class NearestRun {
     void aKilledExecutorChangesNothing() throws IOException {
         try (Standalone cluster = new Standalone(folder, 4);
                 SparkSession spark = cluster.connect("cpu", Disturbance.SETTINGS.toArray())) {
-            for (Job job : List.of(Job.NEAREST_HOLDING_THE_BASE, Job.NEAREST_HOLDING_QUERIES, Job.NEAREST_MERGING)) {
+            for (Job job : List.of(
+                    Job.NEAREST_HOLDING_THE_BASE,
+                    Job.NEAREST_HOLDING_QUERIES,
+                    Job.NEAREST_MERGING,
+                    Job.NEAREST_OF_SHUFFLED_SIDES,
+                    Job.NEAREST_BY_KEY_OF_SHUFFLED_SIDES)) {
                 Disturbance.KILLED_EXECUTOR.survive(spark, job, folder);
                 System.out.println(job + " survived a killed executor");
             }

@@ -2,6 +2,8 @@ package dev.gpuops.tests.spark;
 
 import static org.apache.spark.sql.functions.broadcast;
 import static org.apache.spark.sql.functions.col;
+import static org.apache.spark.sql.functions.lit;
+import static org.apache.spark.sql.functions.min;
 import static org.apache.spark.sql.functions.udf;
 import static org.assertj.core.api.Assertions.assertThat;
 import static org.assertj.core.api.Assertions.assertThatThrownBy;
@@ -16,15 +18,20 @@ import java.util.List;
 import java.util.concurrent.CompletableFuture;
 import java.util.concurrent.TimeUnit;
 import java.util.concurrent.locks.LockSupport;
+import java.util.regex.MatchResult;
+import java.util.regex.Pattern;
 import java.util.stream.Stream;
 import org.apache.spark.api.java.JavaPairRDD;
 import org.apache.spark.ml.linalg.SQLDataTypes;
 import org.apache.spark.ml.linalg.Vector;
 import org.apache.spark.ml.linalg.Vectors;
+import org.apache.spark.rdd.DeterministicLevel;
+import org.apache.spark.sql.Column;
 import org.apache.spark.sql.Dataset;
 import org.apache.spark.sql.Row;
 import org.apache.spark.sql.SparkSession;
 import org.apache.spark.sql.api.java.UDF1;
+import org.apache.spark.sql.types.DataTypes;
 import org.apache.spark.util.CollectionAccumulator;
 import org.junit.jupiter.api.AfterEach;
 import org.junit.jupiter.api.Test;
@@ -82,8 +89,9 @@ class NearestPlanningTest {
 
     @Test
     void aBroadcastOfSparseVectorsIsNeverAllDense() {
-        int width = 2048;
-        spark.conf().set("spark.gpuops.batchSize", "32k");
+        // Dense, the base is several times the 4 MiB that a GPU takes for cuBLAS.
+        int width = 8192;
+        spark.conf().set("spark.gpuops.batchSize", "128k");
         CollectionAccumulator<Long> offHeap = spark.sparkContext().collectionAccumulator();
         UDF1<Long, Vector> unit = id -> id % 50 == 7 ? null : unitVector(width, id);
         UDF1<Long, Vector> watched = id -> {
@@ -170,6 +178,119 @@ class NearestPlanningTest {
         assertThat(joined.collectAsList()).hasSize(2 * 400);
         assertThat(TestSpark.metric(joined, "numInputRows"))
                 .isEqualTo(600 + 2L * spark.sparkContext().defaultParallelism());
+    }
+
+    /** The names of the nodes that ran, from the top. */
+    private static List<String> nodes(Dataset<Row> query) {
+        return Pattern.compile("Gpu\\w+|Exchange hashpartitioning\\(\\w+|AQEShuffleRead coalesced|ReusedExchange")
+                .matcher(plan(query).split("== Initial Plan ==", -1)[0])
+                .results()
+                .map(MatchResult::group)
+                .toList();
+    }
+
+    @ParameterizedTest
+    @ValueSource(booleans = {false, true})
+    void everyShuffleIsAnExchangeInThePlan(boolean isAdaptive) {
+        TestSpark.configure(
+                spark, "spark.sql.autoBroadcastJoinThreshold", -1, "spark.sql.adaptive.enabled", isAdaptive);
+        Dataset<Row> joined = nearest(points("q", 30, 3), points("b", 50, 5), 2).where("rank = 1 AND q_id = b_id");
+        assertThat(joined.collectAsList()).hasSize(30);
+        assertThat(nodes(joined))
+                .containsSubsequence(
+                        "GpuNearestMerge",
+                        "Exchange hashpartitioning(query",
+                        "GpuNearestJoin",
+                        "Exchange hashpartitioning(_position",
+                        "GpuNumberQueries",
+                        "GpuBaseExchange");
+    }
+
+    @Test
+    void adaptiveExecutionCoalescesBothSidesOfAJoinByKeyAlike() {
+        spark.conf().set("spark.sql.shuffle.partitions", 20);
+        Dataset<Row> queries =
+                points("q", 40, 3).withColumn("tenant", col("q_id").mod(7));
+        Dataset<Row> base = points("b", 40, 3).withColumn("tenant", col("b_id").mod(7));
+        Dataset<Row> joined = GpuOps.nearest(
+                        queries,
+                        base,
+                        col("q_v"),
+                        col("b_v"),
+                        2,
+                        NearestOptions.of(Metric.L2).withBy("tenant"))
+                .where("rank = 2 AND b_id = if(q_id < 7, q_id + 7, q_id - 7)");
+        assertThat(joined.collectAsList()).hasSize(40);
+        assertThat(nodes(joined))
+                .containsExactly(
+                        "GpuNearestJoin",
+                        "AQEShuffleRead coalesced",
+                        "Exchange hashpartitioning(_key",
+                        "AQEShuffleRead coalesced",
+                        "GpuBaseExchange");
+    }
+
+    @Test
+    void aJoinThatIsReadTwiceSearchesOnce() {
+        Dataset<Row> joined =
+                nearest(broadcast(points("q", 3, 1)), points("b", 50, 2), 2).select("b_id");
+        Dataset<Row> twice = joined.union(joined);
+        assertThat(twice.collectAsList()).hasSize(12);
+        assertThat(nodes(twice)).containsOnlyOnce("GpuNearestJoin", "ReusedExchange");
+    }
+
+    /** Spark takes the groups to be as many as the rows, until it has computed them. */
+    @ParameterizedTest
+    @ValueSource(strings = {"QUERIES", "BASE"})
+    void aSideThatTurnsOutSmallIsBroadcast(String side) {
+        spark.conf().set("spark.sql.autoBroadcastJoinThreshold", "2k");
+        Dataset<Row> few = points("q", 3000, 2)
+                .groupBy(col("q_id").mod(3).as("q_id"))
+                .agg(min("q_v").as("q_v"));
+        Dataset<Row> many = points("b", 3000, 2);
+        Dataset<Row> joined = (side.equals("QUERIES")
+                        ? nearest(few, many, 1)
+                        : nearest(many.toDF("q_id", "q_v"), few.toDF("b_id", "b_v"), 1))
+                .where("score = 0 AND q_id = b_id");
+        assertThat(plan(joined)).containsPattern("GpuNearestJoin .*NEITHER");
+        assertThat(joined.collectAsList()).hasSize(3);
+        assertThat(plan(joined)).containsPattern("GpuNearestJoin .*" + side);
+    }
+
+    /** The base's exchange has begun by the time that the queries' is done, and Spark plans the join again. */
+    @Test
+    void aBaseOfComputedVectorsIsNotBroadcastWhileItsStageRuns() {
+        spark.conf().set("spark.sql.autoBroadcastJoinThreshold", "20k");
+        UDF1<Long, float[]> slow = id -> {
+            LockSupport.parkNanos(id == 0 ? 1_000_000_000 : 0);
+            float[] vector = new float[200];
+            vector[0] = id;
+            return vector;
+        };
+        Column embedding =
+                udf(slow, DataTypes.createArrayType(DataTypes.FloatType)).apply(col("id"));
+        Dataset<Row> queries = spark.range(1, 40, 1, 1).select(col("id").as("q_id"), embedding.as("q_v"));
+        Dataset<Row> base = spark.range(0, 40, 1, 1).select(col("id").as("b_id"), embedding.as("b_v"));
+        Dataset<Row> joined = nearest(queries, base, 1).where("q_id = b_id");
+        assertThat(joined.collectAsList()).hasSize(39);
+        assertThat(plan(joined)).doesNotContain("BroadcastExchange");
+    }
+
+    /** Spark fails a job whose result is partly out if it must repeat such a stage. */
+    @ParameterizedTest
+    @ValueSource(strings = {"pairs", "keys"})
+    void aBaseInNoFixedOrderLeavesNoStageIndeterminate(String way) {
+        TestSpark.configure(spark, "spark.sql.autoBroadcastJoinThreshold", -1, "spark.sql.adaptive.enabled", false);
+        NearestOptions options = NearestOptions.of(Metric.L2);
+        Dataset<Row> joined = GpuOps.nearest(
+                points("q", 30, 2).withColumn("tenant", lit(1)),
+                points("b", 30, 2).withColumn("tenant", lit(1)).repartition(3, col("b_id")),
+                col("q_v"),
+                col("b_v"),
+                1,
+                way.equals("keys") ? options.withBy("tenant") : options);
+        assertThat(joined.queryExecution().toRdd().outputDeterministicLevel())
+                .isEqualTo(DeterministicLevel.UNORDERED());
     }
 
     @Test

@@ -92,16 +92,19 @@ class NearestTest {
         }
     }
 
-    @Test
-    void sparkIsToldWhenARetryMayGiveOtherRows(@TempDir Path folder) {
+    /** With checksums of its shuffles, which Spark 4.0 lacks, Spark sees for itself whether a retry gave other rows. */
+    @ParameterizedTest
+    @ValueSource(booleans = {false, true})
+    void sparkIsToldWhenARetryMayGiveOtherRows(boolean checksums, @TempDir Path folder) {
         spark.conf().set("spark.sql.autoBroadcastJoinThreshold", -1);
+        spark.conf().set("spark.sql.shuffle.orderIndependentChecksum.enableFullRetryOnMismatch", checksums);
         spark.sparkContext().setCheckpointDir(folder.toString());
         Dataset<Row> queries = spark.range(0, 9, 1, 2).selectExpr("array(float(id)) AS q_v");
         Dataset<Row> base = spark.range(0, 9, 1, 2).selectExpr("array(float(id)) AS b_v");
         assertThat(Stream.of(
                         queries, queries.repartition(3), queries.repartition(3).checkpoint()))
                 .map(side -> TestSpark.isIndeterminate(nearest(side, base, 1, L2)))
-                .containsExactly(false, true, false);
+                .containsExactly(false, !checksums || spark.version().startsWith("4.0"), false);
     }
 
     @Test

@@ -9,7 +9,7 @@ import org.apache.spark.rdd.RDD;
 import scala.Option;
 
 /**
- * Gives small partitions of the base to one task. Each task packs all of its queries and sends k candidates for each, however
+ * Gives small partitions of the base to one task. Each task packs all of its queries and sends candidates for each, however
  * little of the base it has. Unlike Spark's own coalescer this joins only neighbouring partitions, since the base's order
  * decides ties.
  */
@@ -24,9 +24,14 @@ public final class BaseCoalescer implements PartitionCoalescer, Serializable {
     /** Keeps a task for each core. A base whose size is NaN keeps its partitions. */
     public static RDD<Object> coalesce(RDD<Object> base, double bytes) {
         double tasks = Math.max(base.context().defaultParallelism(), Math.ceil(bytes / BYTES_PER_TASK));
-        return tasks < base.getNumPartitions()
-                ? base.coalesce((int) tasks, false, Option.apply(new BaseCoalescer()), null)
-                : base;
+        return tasks < base.getNumPartitions() ? into(base, (int) tasks) : base;
+    }
+
+    /** Joins neighbouring partitions of any RDD until it has no more than so many. */
+    static RDD<Object> into(RDD<Object> rows, int partitions) {
+        return partitions < rows.getNumPartitions()
+                ? rows.coalesce(partitions, false, Option.apply(new BaseCoalescer()), null)
+                : rows;
     }
 
     @Override

@@ -2,8 +2,8 @@ package dev.gpuops.spark.nearest.exec;
 
 import dev.gpuops.Metric;
 import dev.gpuops.spark.execution.Cursor;
+import dev.gpuops.spark.spill.RowSorter;
 import java.util.Comparator;
-import java.util.Iterator;
 import java.util.Objects;
 import org.apache.spark.sql.catalyst.InternalRow;
 import org.apache.spark.sql.catalyst.expressions.UnsafeRow;
@@ -11,22 +11,25 @@ import org.apache.spark.sql.catalyst.expressions.codegen.UnsafeRowWriter;
 import org.apache.spark.sql.types.DataTypes;
 import org.apache.spark.sql.types.StructType;
 import org.jspecify.annotations.Nullable;
+import scala.collection.Iterator;
 
 /**
  * The records that tasks with a share of the base send to the task that finishes a query: the query's own columns, once,
- * and each share's k nearest. Sorted, they give the query and then its neighbours in order.
+ * and each share's matches. Sorted, they give the query and then its neighbours in order.
  */
-final class Candidates {
-    static final StructType SCHEMA = new StructType()
+public final class Candidates {
+    public static final StructType SCHEMA = new StructType()
             .add("query", DataTypes.LongType)
             .add("rank", DataTypes.LongType)
-            .add("position", DataTypes.LongType)
+            .add("tie", DataTypes.LongType)
             .add("score", DataTypes.DoubleType)
             .add("columns", DataTypes.BinaryType);
 
-    private static final int QUERY = 0;
+    /** The ordinal of the position of a record's query, by which the records are shuffled. */
+    public static final int QUERY = 0;
+
     private static final int RANK = 1;
-    private static final int POSITION = 2;
+    private static final int TIE = 2;
     private static final int SCORE = 3;
     private static final int COLUMNS = 4;
 
@@ -39,43 +42,46 @@ final class Candidates {
         return write(position, OF_THE_QUERY, 0, 0, columns);
     }
 
-    UnsafeRow neighbour(long query, Metric metric, double score, long position, UnsafeRow columns) {
-        return write(query, metric.rank(score), position, score, columns);
+    /**
+     * Shares are in the base's order, and a share's matches are too where they tie. So those two numbers break ties. Unlike
+     * a row's position they stay the same when a retried task reads its share in another order, which matters because
+     * Spark compares the checksums of a task's attempts.
+     */
+    UnsafeRow neighbour(long query, Metric metric, double score, int share, int place, UnsafeRow columns) {
+        return write(query, metric.rank(score), (long) share << Integer.SIZE | place, score, columns);
     }
 
-    private UnsafeRow write(long query, long rank, long position, double score, UnsafeRow columns) {
+    private UnsafeRow write(long query, long rank, long tie, double score, UnsafeRow columns) {
         writer.reset();
         writer.write(QUERY, query);
         writer.write(RANK, rank);
-        writer.write(POSITION, position);
+        writer.write(TIE, tie);
         writer.write(SCORE, score);
         writer.write(COLUMNS, columns);
         return writer.getRow();
     }
 
-    /** The position of a record's query. */
-    static long queryOf(InternalRow record) {
-        return record.getLong(QUERY);
-    }
-
     /** The join's rows, from all records of some queries in any order. */
-    static Iterator<InternalRow> merge(JoinStages join, Iterator<UnsafeRow> records) {
+    public static Iterator<InternalRow> merge(NearestSpec spec, OutputTypes types, Iterator<InternalRow> records) {
         Comparator<InternalRow> order = Comparator.<InternalRow>comparingLong(record -> record.getLong(RANK))
-                .thenComparingLong(record -> record.getLong(POSITION));
-        return new Cursor<>(new Merger(join, RowExchange.sort(records, SCHEMA, Candidates::queryOf, order))::next);
+                .thenComparingLong(record -> record.getLong(TIE));
+        RowSorter sorter = new RowSorter(SCHEMA, record -> record.getLong(QUERY), order);
+        return new Cursor<>(new Merger(spec, types, sorter.sort(records))::next);
     }
 
     private static final class Merger {
-        private final JoinStages join;
+        private final NearestSpec spec;
+        private final OutputTypes types;
         private final Iterator<InternalRow> sorted;
         private final OutputWriter output;
         private @Nullable InternalRow query;
         private int rank;
 
-        Merger(JoinStages join, Iterator<InternalRow> sorted) {
-            this.join = join;
+        Merger(NearestSpec spec, OutputTypes types, Iterator<InternalRow> sorted) {
+            this.spec = spec;
+            this.types = types;
             this.sorted = sorted;
-            this.output = new OutputWriter(join.queries(), join.base());
+            this.output = new OutputWriter(types);
         }
 
         @Nullable
@@ -84,14 +90,13 @@ final class Candidates {
                 InternalRow record = sorted.next();
                 if (record.getLong(RANK) == OF_THE_QUERY) {
                     InternalRow unmatched = moveTo(
-                            record.getStruct(COLUMNS, join.queries().kept().size())
-                                    .copy());
+                            record.getStruct(COLUMNS, types.query().size()).copy());
                     if (unmatched != null) {
                         return unmatched;
                     }
-                } else if (rank < join.spec().k()) {
+                } else if (spec.wanted().keepsAnother(rank)) {
                     InternalRow neighbour =
-                            record.getStruct(COLUMNS, join.base().kept().size());
+                            record.getStruct(COLUMNS, types.base().size());
                     return output.matched(Objects.requireNonNull(query), neighbour, record.getDouble(SCORE), ++rank);
                 }
             }
@@ -100,7 +105,7 @@ final class Candidates {
 
         /** Returns the row of the query before, if a left join keeps it without a neighbour. */
         private @Nullable InternalRow moveTo(@Nullable InternalRow nextQuery) {
-            InternalRow unmatched = query != null && rank == 0 && join.spec().isLeft() ? output.unmatched(query) : null;
+            InternalRow unmatched = query != null && rank == 0 && spec.isLeft() ? output.unmatched(query) : null;
             query = nextQuery;
             rank = 0;
             return unmatched;

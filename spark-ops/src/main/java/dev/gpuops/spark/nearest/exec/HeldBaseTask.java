@@ -1,30 +1,35 @@
 package dev.gpuops.spark.nearest.exec;
 
-import dev.gpuops.Nearest;
-import dev.gpuops.spark.nearest.search.Neighbours;
+import dev.gpuops.spark.execution.Devices;
+import dev.gpuops.spark.execution.TaskDevice;
+import dev.gpuops.spark.nearest.search.Matches;
+import dev.gpuops.spark.nearest.search.TopK;
 import org.apache.spark.sql.catalyst.InternalRow;
 import org.apache.spark.sql.catalyst.expressions.UnsafeRow;
 import org.jspecify.annotations.Nullable;
 
 /** A task that streams its queries past a broadcast base. It gives the join's rows, with no shuffle. */
 final class HeldBaseTask {
-    private final NearestSpec spec;
-    private final SearchDevice device;
+    private final TopK wanted;
+    private final boolean isLeft;
+    private final TaskDevice device;
     private final ResidentBase base;
     private final QueryCursor queries;
     private final OutputWriter output;
     private final UnsafeRow queryView;
     private final UnsafeRow baseView;
-    private Neighbours found = Neighbours.none(0, 0);
-    private int query;
-    private int rank;
 
-    HeldBaseTask(JoinStages join, SideReader queries, ResidentBase base, SearchDevice device) {
-        this.spec = join.spec();
+    private Matches found = Matches.none(0, 0);
+    private int query;
+    private int match;
+
+    HeldBaseTask(JoinStages join, SideReader queries, ResidentBase base, TaskDevice device) {
+        this.wanted = join.spec().wanted().among(base.vectors());
+        this.isLeft = join.spec().isLeft();
         this.device = device;
         this.base = base;
         this.queries = new QueryCursor(queries, device);
-        this.output = new OutputWriter(join.queries(), join.base());
+        this.output = new OutputWriter(join.outputTypes());
         this.queryView = new UnsafeRow(join.queries().kept().size());
         this.baseView = new UnsafeRow(join.base().kept().size());
     }
@@ -32,17 +37,16 @@ final class HeldBaseTask {
     /** The next row, which is valid until the next call. Null at the end. */
     @Nullable
     InternalRow next() {
-        while (query < found.queries() || searchMore()) {
-            queries.rows().point(queryView, found.firstQuery() + query);
-            int slot = query * found.k() + rank;
-            if (rank < found.k() && found.rows()[slot] != Nearest.NO_ROW) {
+        while (query < found.endQuery() || searchMore()) {
+            queries.rows().point(queryView, query);
+            if (match < found.count() && found.query(match) == query) {
+                int next = match++;
                 return output.matched(
-                        queryView, base.point(baseView, found.rows()[slot]), found.scores()[slot], ++rank);
+                        queryView, base.point(baseView, found.vector(next)), found.score(next), found.place(next) + 1);
             }
-            boolean isUnmatched = rank == 0;
+            boolean isUnmatched = match == 0 || found.query(match - 1) != query;
             query++;
-            rank = 0;
-            if (isUnmatched && spec.isLeft()) {
+            if (isUnmatched && isLeft) {
                 return output.unmatched(queryView);
             }
         }
@@ -50,15 +54,14 @@ final class HeldBaseTask {
     }
 
     private boolean searchMore() {
-        Neighbours more;
+        QueryCursor.Searcher searcher = (batch, first) -> base.search(wanted, batch, first, device);
+        Matches more;
         do {
-            more = SearchDevice.named(() -> queries.next(
-                    device.batchBytes(),
-                    base.slots(spec.k()),
-                    (batch, first) -> base.search(spec, batch, first, device)));
-        } while (more != null && more.queries() == 0);
-        found = more == null ? Neighbours.none(0, 0) : more;
-        query = 0;
+            more = Devices.within(NearestSpec.NAME, () -> queries.next(device.batchBytes(), wanted, searcher));
+        } while (more != null && more.firstQuery() == more.endQuery());
+        found = more == null ? Matches.none(0, 0) : more;
+        query = found.firstQuery();
+        match = 0;
         return more != null;
     }
 }

@@ -24,38 +24,24 @@ import org.apache.spark.unsafe.types.UTF8String;
  * @param vector the ordinal of an array of floats or doubles, or of an MLlib vector
  * @param key the ordinal of a column whose bytes are equal just when the equality keys are, or {@link #ABSENT}
  * @param kept the ordinals of the columns that go to the output
- * @param position the ordinal of each row's place in the whole input, or {@link #ABSENT} if rows are still in their place
+ * @param position the ordinal of a query's {@linkplain RowPositions position}, or {@link #ABSENT}. Without one a task
+ *     numbers the rows as they come, which is enough if no other task searches for them, or all read one broadcast.
  */
 public record JoinSide(StructType schema, int vector, int key, List<Integer> kept, int position)
         implements Serializable {
     public static final int ABSENT = -1;
 
-    /**
-     * The position of a partition's first row. A position is {@code (partitionId << 40) + rowIndex}, which orders all
-     * rows without a count of the earlier partitions.
-     */
-    static long firstPosition(int partition) {
-        return (long) partition << 40;
-    }
-
     /** This side with a last column that holds each row's position. */
-    JoinSide numbered() {
-        return new JoinSide(schema.add("position", DataTypes.LongType), vector, key, kept, schema.size());
+    public JoinSide numbered() {
+        return new JoinSide(RowPositions.schemaWithPosition(schema), vector, key, kept, schema.size());
     }
 
     public boolean hasKey() {
         return key != ABSENT;
     }
 
-    /** A view of an {@code UnsafeRow}'s key. It is empty if the key is NULL, and only then. */
     UTF8String keyOf(InternalRow row) {
-        return row.isNullAt(key) ? UTF8String.EMPTY_UTF8 : row.getUTF8String(key);
-    }
-
-    /** The order in which a task meets keys. */
-    static int compareKeys(UTF8String a, UTF8String b) {
-        int byHash = Integer.compare(a.hashCode(), b.hashCode());
-        return byHash != 0 ? byHash : a.binaryCompare(b);
+        return KeyOrder.keyOf(row, key);
     }
 
     Codec codec() {

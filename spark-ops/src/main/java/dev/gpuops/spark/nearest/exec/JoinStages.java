@@ -1,31 +1,37 @@
 package dev.gpuops.spark.nearest.exec;
 
+import dev.gpuops.ElementType;
+import dev.gpuops.spark.exchange.PartitionsRdd;
 import dev.gpuops.spark.execution.Cursor;
-import dev.gpuops.spark.execution.Shuffles;
+import dev.gpuops.spark.execution.Devices;
+import dev.gpuops.spark.execution.InputRows;
+import dev.gpuops.spark.execution.TaskDevice;
 import dev.gpuops.spark.execution.TaskWork;
+import dev.gpuops.spark.plan.Scala;
 import dev.gpuops.spark.settings.Settings;
 import java.io.Serializable;
 import java.util.Arrays;
-import java.util.Iterator;
 import java.util.List;
 import java.util.UUID;
 import java.util.function.Consumer;
-import org.apache.spark.api.java.JavaPairRDD;
 import org.apache.spark.api.java.JavaRDD;
 import org.apache.spark.api.java.JavaSparkContext;
 import org.apache.spark.broadcast.Broadcast;
 import org.apache.spark.rdd.RDD;
 import org.apache.spark.sql.catalyst.InternalRow;
-import org.apache.spark.sql.catalyst.expressions.UnsafeRow;
-import org.apache.spark.sql.internal.SQLConf;
-import scala.Tuple2;
+import org.apache.spark.sql.types.DataTypes;
+import scala.collection.Iterator;
+import scala.jdk.javaapi.CollectionConverters;
 
 /**
- * The stages of one nearest join, for SQL and for RDDs. An input gives rows or columnar batches, and the result has the
- * rows of an {@link OutputWriter}.
+ * The stages that search, for SQL and for RDDs. The shuffles before and after them are the caller's. An input gives rows or
+ * columnar batches. A stage gives either the join's rows, or {@link Candidates} that are still to be shuffled and merged.
  */
 public record JoinStages(NearestSpec spec, JoinSide queries, JoinSide base, Settings settings, Reporter reporter)
         implements Serializable {
+    /** Each batch costs a pass over the whole other side, so on the CPU the usual batch is too small. */
+    private static final int HOST_BATCHES_PER_BLOCK = 8;
+
     /** Receives each task's metrics. */
     public interface Reporter extends Consumer<TaskWork>, Serializable {}
 
@@ -33,93 +39,114 @@ public record JoinStages(NearestSpec spec, JoinSide queries, JoinSide base, Sett
      * One partition's iterator as a single element, so that Spark's {@code cartesian} pairs whole partitions. It is
      * never serialized.
      */
-    private record Share<T>(int partition, Iterator<T> rows) {}
+    private record Share(int partition, Iterator<?> rows) {}
 
-    /** With the base on every executor, each task finishes its own queries. */
-    public JavaRDD<InternalRow> withBroadcastBase(RDD<Object> queryRows, Broadcast<InternalRow[]> baseRows) {
+    /**
+     * Into how many shares the queries are best cut, if there is to be a task for each pair of a share of the queries and
+     * one of the base. It is the number at which the tasks read least.
+     */
+    public static int queryShares(double tasks, double baseToQueries) {
+        return (int) Math.max(1, Math.min(tasks, Math.rint(Math.sqrt(tasks / baseToQueries))));
+    }
+
+    public OutputTypes outputTypes() {
+        boolean isFloat = queries.codec().elementType() == ElementType.FLOAT32;
+        return new OutputTypes(
+                queries.keptTypes(), base.keptTypes(), isFloat ? DataTypes.FloatType : DataTypes.DoubleType);
+    }
+
+    /** Gives the join's rows. With the base on every executor, each task finishes its own queries. */
+    public RDD<InternalRow> joinBroadcastBase(RDD<Object> queryRows, Broadcast<InternalRow[]> baseRows) {
         UUID run = UUID.randomUUID();
         int tasks = queryRows.getNumPartitions();
-        return queryRows.toJavaRDD().mapPartitions(rows -> {
-            SearchDevice device = new SearchDevice(settings, reporter);
-            ResidentBase resident = SearchDevice.named(() -> ResidentBase.acquire(run, tasks, base, baseRows, device));
-            return new Cursor<>(
-                    new HeldBaseTask(this, new SideReader(queries, rows, 0, device), resident, device)::next);
+        return eachPartition(queryRows, (partition, rows) -> {
+            TaskDevice device = openDevice();
+            ResidentBase resident =
+                    Devices.within(NearestSpec.NAME, () -> ResidentBase.acquire(run, tasks, base, baseRows, device));
+            return new Cursor<>(new HeldBaseTask(this, new SideReader(queries, rows, device), resident, device)::next);
         });
     }
 
-    /** With the queries on every executor, each partition of the base is read once, where it is. */
-    public JavaRDD<InternalRow> withBroadcastQueries(Broadcast<InternalRow[]> queryRows, RDD<Object> baseRows) {
-        // A left join needs one task to emit the queries, even if the base has no partition.
-        JavaRDD<Object> shares = baseRows.getNumPartitions() > 0
-                ? baseRows.toJavaRDD()
-                : JavaSparkContext.fromSparkContext(baseRows.context()).parallelize(List.of(), 1);
-        return merge(shares.mapPartitionsWithIndex(
-                (partition, rows) -> search(
-                        queries, Arrays.asList(queryRows.value()).iterator(), base, new Share<>(partition, rows)),
-                false));
+    /** Gives the join's rows. Both sides are partitioned alike by key, and the base comes from a {@link BaseShuffle}. */
+    public RDD<InternalRow> joinByKey(RDD<Object> queryRows, RDD<Object> baseRows) {
+        return queryRows
+                .toJavaRDD()
+                .zipPartitions(baseRows.toJavaRDD(), (someQueries, someBase) -> {
+                    Iterator<InternalRow> sorted = KeyOrder.sorter(queries.schema(), queries.key(), (a, b) -> 0)
+                            .sort(InputRows.asUnsafeRows(CollectionConverters.asScala(someQueries), queries.schema()));
+                    Iterator<InternalRow> candidates =
+                            search(sorted, new Share(0, CollectionConverters.asScala(someBase)));
+                    return CollectionConverters.asJava(Candidates.merge(spec, outputTypes(), candidates));
+                })
+                .rdd()
+                .retag(InternalRow.class);
+    }
+
+    /** Gives candidates. With the queries on every executor, each partition of the base is read once, where it is. */
+    public RDD<InternalRow> searchForBroadcast(Broadcast<InternalRow[]> queryRows, RDD<Object> baseRows) {
+        return eachPartition(
+                atLeastOnePartition(baseRows),
+                (partition, rows) ->
+                        search(Scala.iterator(Arrays.asList(queryRows.value())), new Share(partition, rows)));
     }
 
     /**
-     * The plan without a broadcast. With keys, both sides are hash-partitioned by key. Without keys, each side is cut
-     * into shares, and there is a task for each pair of shares. The numbers of shares follow the sides' sizes, so that
-     * the tasks read as little as possible.
+     * Gives candidates. Each side's partitions are joined into shares, and there is a task for each pair of shares. So
+     * both sides are read several times, and the queries must have their positions.
      *
-     * @param baseToQueries the estimated ratio of their sizes. If it is NaN, the numbers of partitions stand in.
+     * @param baseToQueries the estimated ratio of the sides' sizes
      */
-    public JavaRDD<InternalRow> withShuffle(RDD<Object> queryRows, RDD<Object> baseRows, double baseToQueries) {
-        int cores = queryRows.context().defaultParallelism();
-        int tasks = Math.max(2 * cores, Math.max(queryRows.getNumPartitions(), baseRows.getNumPartitions()));
-        if (queries.hasKey()) {
-            return RowExchange.scatter(queryRows, queries, tasks, false)
-                    .zipPartitions(RowExchange.scatter(baseRows, base, tasks, true), (someQueries, someBase) -> {
-                        Iterator<InternalRow> sorted = RowExchange.inOrder(someQueries, queries.numbered());
-                        Share<InternalRow> share = new Share<>(0, RowExchange.inOrder(someBase, base.numbered()));
-                        return Candidates.merge(this, search(queries.numbered(), sorted, base.numbered(), share));
-                    });
-        }
-        double ratio = Double.isNaN(baseToQueries)
-                ? (baseRows.getNumPartitions() + 1.0) / (queryRows.getNumPartitions() + 1.0)
-                : baseToQueries;
-        int queryShares = (int) Math.max(1, Math.min(tasks, Math.round(Math.sqrt(tasks / ratio))));
-        JoinSide numbered = queries.numbered();
-        JavaRDD<Share<byte[]>> someQueries = shares(RowExchange.scatter(queryRows, queries, queryShares, false));
-        if (queryShares == 1 && baseRows.getNumPartitions() >= cores) {
-            // Each partition of the base is needed once, so it can be read where it is.
-            return merge(someQueries
-                    .cartesian(shares(baseRows.toJavaRDD()))
-                    .flatMap(pair ->
-                            search(numbered, RowExchange.rows(pair._1().rows(), numbered.schema()), base, pair._2())));
-        }
-        int baseShares = (tasks + queryShares - 1) / queryShares;
-        return merge(someQueries
-                .cartesian(shares(RowExchange.scatter(baseRows, base, baseShares, false)))
-                .flatMap(pair -> search(
-                        numbered,
-                        RowExchange.rows(pair._1().rows(), numbered.schema()),
-                        base.numbered(),
-                        new Share<>(
-                                pair._2().partition(),
-                                RowExchange.inOrder(pair._2().rows(), base.numbered())))));
+    public RDD<InternalRow> searchPairsOfShares(RDD<Object> queryRows, RDD<Object> baseRows, double baseToQueries) {
+        RDD<Object> wholeBase = atLeastOnePartition(baseRows);
+        double cores = queryRows.context().defaultParallelism();
+        double tasks = Math.max(queryRows.getNumPartitions(), wholeBase.getNumPartitions());
+        int queryShares = Math.min(queryShares(tasks, baseToQueries), Math.max(1, queryRows.getNumPartitions()));
+        RDD<Object> baseShares = BaseCoalescer.into(wholeBase, (int) Math.ceil(tasks / queryShares));
+        int forAllCores = (int) Math.ceil(cores / baseShares.getNumPartitions());
+        return shares(BaseCoalescer.into(queryRows, Math.max(queryShares, forAllCores)))
+                .cartesian(shares(baseShares))
+                .flatMap(pair -> CollectionConverters.asJava(search(pair._1().rows(), pair._2())))
+                .rdd()
+                .retag(InternalRow.class);
     }
 
-    private static <T> JavaRDD<Share<T>> shares(JavaRDD<T> input) {
-        return input.mapPartitionsWithIndex(
-                (partition, rows) -> List.of(new Share<>(partition, rows)).iterator(), false);
+    /** Gives the join's rows, from candidates that are partitioned by their query. */
+    public static RDD<InternalRow> merge(NearestSpec spec, OutputTypes types, RDD<InternalRow> candidates) {
+        return eachPartition(
+                candidates,
+                (partition, rows) -> Candidates.merge(spec, types, InputRows.asUnsafeRows(rows, Candidates.SCHEMA)));
     }
 
-    private Iterator<UnsafeRow> search(JoinSide querySide, Iterator<?> queryRows, JoinSide baseSide, Share<?> share) {
-        SearchDevice device = new SearchDevice(settings, reporter);
-        SideReader held = new SideReader(querySide, queryRows, 0, device);
-        SideReader streamed = new SideReader(baseSide, share.rows(), share.partition(), device);
-        return new Cursor<>(new HeldQueriesTask(this, held, streamed, share.partition() == 0, device)::next);
+    /** A left join needs one task to send the queries, even if the base has no partition. */
+    private static RDD<Object> atLeastOnePartition(RDD<Object> rows) {
+        return rows.getNumPartitions() > 0
+                ? rows
+                : JavaSparkContext.fromSparkContext(rows.context())
+                        .<Object>parallelize(List.of(), 1)
+                        .rdd();
     }
 
-    private JavaRDD<InternalRow> merge(JavaRDD<UnsafeRow> candidates) {
-        int partitions = Math.min(candidates.getNumPartitions(), SQLConf.get().numShufflePartitions());
-        JavaPairRDD<Integer, byte[]> addressed = candidates.mapToPair(record -> new Tuple2<>(
-                RowExchange.partitionOf(Candidates.queryOf(record), partitions),
-                record.copy().getBytes()));
-        return Shuffles.send(addressed, partitions)
-                .mapPartitions(records -> Candidates.merge(this, RowExchange.rows(records, Candidates.SCHEMA)));
+    private static RDD<InternalRow> eachPartition(RDD<?> input, PartitionsRdd.PartitionMapper<InternalRow> task) {
+        return new PartitionsRdd<>(input, InternalRow.class, PartitionsRdd.Repeats.AS_ITS_INPUT, task);
+    }
+
+    private static JavaRDD<Share> shares(RDD<Object> input) {
+        return new PartitionsRdd<Share>(
+                        input,
+                        Share.class,
+                        PartitionsRdd.Repeats.AS_ITS_INPUT,
+                        (partition, rows) -> Iterator.single(new Share(partition, rows)))
+                .toJavaRDD();
+    }
+
+    private Iterator<InternalRow> search(Iterator<?> queryRows, Share share) {
+        TaskDevice device = openDevice();
+        SideReader held = new SideReader(queries, queryRows, device);
+        SideReader streamed = new SideReader(base, share.rows(), device);
+        return new Cursor<>(new HeldQueriesTask(this, held, streamed, share.partition(), device)::next);
+    }
+
+    private TaskDevice openDevice() {
+        return TaskDevice.open(NearestSpec.NAME, settings, HOST_BATCHES_PER_BLOCK, reporter);
     }
 }

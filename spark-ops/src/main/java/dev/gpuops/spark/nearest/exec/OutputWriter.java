@@ -1,6 +1,5 @@
 package dev.gpuops.spark.nearest.exec;
 
-import dev.gpuops.ElementType;
 import dev.gpuops.spark.execution.Projections;
 import java.util.ArrayList;
 import java.util.List;
@@ -23,14 +22,11 @@ final class OutputWriter {
     private final JoinedRow all = new JoinedRow(pair, result);
     private final boolean isFloat;
 
-    OutputWriter(JoinSide queries, JoinSide base) {
-        isFloat = queries.codec().elementType() == ElementType.FLOAT32;
-        noNeighbour = new GenericInternalRow(base.kept().size());
+    OutputWriter(OutputTypes types) {
+        isFloat = types.score().equals(DataTypes.FloatType);
+        noNeighbour = new GenericInternalRow(types.base().size());
         List<Expression> columns = new ArrayList<>();
-        Stream.of(
-                        queries.keptTypes(),
-                        base.keptTypes(),
-                        List.of(isFloat ? DataTypes.FloatType : DataTypes.DoubleType, DataTypes.IntegerType))
+        Stream.of(types.query(), types.base(), List.of(types.score(), DataTypes.IntegerType))
                 .flatMap(List::stream)
                 .forEach(type -> columns.add(new BoundReference(columns.size(), type, true)));
         projection = Projections.unsafe(columns);

@@ -1,8 +1,9 @@
 package dev.gpuops.spark.nearest.exec;
 
-import dev.gpuops.spark.nearest.search.BatchSearch;
-import dev.gpuops.spark.nearest.search.Neighbours;
+import dev.gpuops.spark.execution.TaskDevice;
+import dev.gpuops.spark.nearest.search.Matches;
 import dev.gpuops.spark.nearest.search.RowPage;
+import dev.gpuops.spark.nearest.search.TopK;
 import dev.gpuops.spark.nearest.search.VectorBatch;
 import java.util.Objects;
 import org.jspecify.annotations.Nullable;
@@ -12,7 +13,7 @@ final class QueryCursor {
     /** Searches the whole base for a batch's queries from {@code first} on, or for as many of them as fit. */
     @FunctionalInterface
     interface Searcher {
-        Neighbours search(VectorBatch queries, int first);
+        Matches search(VectorBatch queries, int first);
     }
 
     private final SideReader reader;
@@ -20,27 +21,27 @@ final class QueryCursor {
     private int done;
     private boolean hasSearched;
 
-    QueryCursor(SideReader reader, SearchDevice device) {
+    QueryCursor(SideReader reader, TaskDevice device) {
         this.reader = reader;
         device.onClose(this::dropBatch);
     }
 
     /** The next queries of the reader's group, which are rows of {@link #rows}. Null after the last. */
     @Nullable
-    Neighbours next(long bytes, int k, Searcher searcher) {
+    Matches next(long bytes, TopK wanted, Searcher searcher) {
         if (batch == null || done == batch.rows().count()) {
             dropBatch();
             if (!reader.hasNext()) {
                 return null;
             }
-            batch = reader.next(bytes, BatchSearch.bytesPerQuery(k));
+            batch = reader.next(bytes, wanted.bytesPerQuery());
             done = 0;
             hasSearched = false;
         }
         // Even a batch with no usable vector meets the base once, to have its lengths checked.
-        Neighbours found = done < batch.count() || !hasSearched
+        Matches found = done < batch.count() || !hasSearched
                 ? searcher.search(batch, done)
-                : Neighbours.none(done, batch.rows().count() - done);
+                : Matches.none(done, batch.rows().count());
         hasSearched = true;
         done = found.endQuery();
         return found;

@@ -9,9 +9,11 @@ import dev.gpuops.spark.execution.Devices;
 import dev.gpuops.spark.execution.TaskDevice;
 import dev.gpuops.spark.execution.TaskWork;
 import dev.gpuops.spark.nearest.search.BatchSearch;
-import dev.gpuops.spark.nearest.search.Neighbours;
+import dev.gpuops.spark.nearest.search.Matches;
 import dev.gpuops.spark.nearest.search.RowPage;
+import dev.gpuops.spark.nearest.search.TopK;
 import dev.gpuops.spark.nearest.search.VectorBatch;
+import dev.gpuops.spark.plan.Scala;
 import java.util.ArrayList;
 import java.util.Arrays;
 import java.util.HashMap;
@@ -82,7 +84,7 @@ final class ResidentBase {
      *
      * @param tasks how many the join has on all executors
      */
-    static ResidentBase acquire(UUID join, int tasks, JoinSide side, Broadcast<InternalRow[]> rows, SearchDevice task) {
+    static ResidentBase acquire(UUID join, int tasks, JoinSide side, Broadcast<InternalRow[]> rows, TaskDevice task) {
         ResidentBase base;
         synchronized (OPEN) {
             base = OPEN.computeIfAbsent(new ResidentKey(join, task.device()), key -> new ResidentBase(key, side));
@@ -93,7 +95,7 @@ final class ResidentBase {
         return base;
     }
 
-    private synchronized void pack(Broadcast<InternalRow[]> broadcast, SearchDevice task) {
+    private synchronized void pack(Broadcast<InternalRow[]> broadcast, TaskDevice task) {
         if (isPacked) {
             return;
         }
@@ -109,7 +111,7 @@ final class ResidentBase {
                         .mapToLong(row -> ((UnsafeRow) row).getSizeInBytes())
                         .sum());
         int keptRows = 0;
-        SideReader reader = new SideReader(side, rows.iterator(), 0, task, stream.hostAllocator());
+        SideReader reader = new SideReader(side, Scala.iterator(rows), task, stream.hostAllocator());
         while (reader.hasNext()) {
             VectorBatch block = reader.next(task.batchBytes(), 0);
             pages.add(block.rows());
@@ -127,9 +129,8 @@ final class ResidentBase {
         isPacked = true;
     }
 
-    /** No query has more neighbours than the base has vectors. */
-    int slots(int k) {
-        return (int) Math.max(1, Math.min(k, index.vectors()));
+    long vectors() {
+        return index.vectors();
     }
 
     UnsafeRow point(UnsafeRow view, long vector) {
@@ -137,13 +138,13 @@ final class ResidentBase {
         return pages.get(page).point(view, index.rowInPage(vector, page));
     }
 
-    Neighbours search(NearestSpec spec, VectorBatch queries, int first, SearchDevice task) {
+    Matches search(TopK wanted, VectorBatch queries, int first, TaskDevice task) {
         blocks.forEach(queries::requireLengthOf);
-        Neighbours found = task.device().isHost() ? null : searchOnGpu(spec, queries, first, task);
+        Matches found = task.device().isHost() ? null : searchOnGpu(wanted, queries, first, task);
         if (found != null) {
             return found;
         }
-        try (BatchSearch search = BatchSearch.open(task.stream(), spec.metric(), slots(spec.k()), queries, first)) {
+        try (BatchSearch search = BatchSearch.open(task.stream(), wanted, queries, first)) {
             for (VectorBatch block : blocks) {
                 search.search(block);
             }
@@ -154,8 +155,8 @@ final class ResidentBase {
         }
     }
 
-    private void packAndSearch(BatchSearch search, SearchDevice task) {
-        SideReader reader = new SideReader(side, notKept.iterator(), 0, task);
+    private void packAndSearch(BatchSearch search, TaskDevice task) {
+        SideReader reader = new SideReader(side, Scala.iterator(notKept), task);
         while (reader.hasNext()) {
             try (VectorBatch block = reader.next(task.batchBytes(), 0)) {
                 search.search(block);
@@ -167,8 +168,7 @@ final class ResidentBase {
      * Searches the copy of the base on the GPU. Returns null if the base does not fit there, so that it must be
      * uploaded block by block for each batch.
      */
-    private synchronized @Nullable Neighbours searchOnGpu(
-            NearestSpec spec, VectorBatch queries, int first, SearchDevice task) {
+    private synchronized @Nullable Matches searchOnGpu(TopK wanted, VectorBatch queries, int first, TaskDevice task) {
         if (!fitsGpu) {
             return null;
         }
@@ -176,7 +176,7 @@ final class ResidentBase {
             blocks.forEach(block -> onGpu.add(block.vectors(0, block.count())));
         }
         TaskWork before = TaskWork.of(0, 0, 0, stream);
-        try (BatchSearch search = BatchSearch.open(stream, spec.metric(), slots(spec.k()), queries, first)) {
+        try (BatchSearch search = BatchSearch.open(stream, wanted, queries, first)) {
             for (int block = 0; block < blocks.size(); block++) {
                 search.search(onGpu.get(block), blocks.get(block).count());
             }
@@ -191,7 +191,7 @@ final class ResidentBase {
             stream.fence().await();
             return null;
         } finally {
-            task.countShared(before, stream);
+            task.report(TaskWork.since(before, stream));
         }
     }
 

@@ -4,17 +4,17 @@ import dev.gpuops.spark.column.Codec;
 import dev.gpuops.spark.column.Column;
 import dev.gpuops.spark.column.ColumnBuilder;
 import dev.gpuops.spark.column.SqlAppender;
+import dev.gpuops.spark.execution.InputRows;
 import dev.gpuops.spark.execution.TaskDevice;
 import dev.gpuops.spark.nearest.search.RowPage;
 import dev.gpuops.spark.nearest.search.VectorBatch;
-import java.util.Iterator;
-import java.util.Objects;
 import org.apache.arrow.memory.BufferAllocator;
 import org.apache.spark.sql.catalyst.InternalRow;
 import org.apache.spark.sql.catalyst.expressions.UnsafeProjection;
 import org.apache.spark.sql.vectorized.ColumnarBatch;
 import org.apache.spark.unsafe.types.UTF8String;
 import org.jspecify.annotations.Nullable;
+import scala.collection.Iterator;
 
 /**
  * Cuts a task's rows of one side into {@link VectorBatch}es. The source gives rows, or Spark's columnar batches, whose vectors
@@ -22,57 +22,53 @@ import org.jspecify.annotations.Nullable;
  */
 final class SideReader {
     private final JoinSide side;
-    private final Iterator<?> source;
-    private final SearchDevice device;
+    private final InputRows input;
+    private final TaskDevice device;
     private final BufferAllocator allocator;
     private final Codec codec;
     private final Codec.Appender appender;
     private final UnsafeProjection keep;
     private final RowPage.PageBuilder page = new RowPage.PageBuilder();
-    private @Nullable InternalRow row;
-    private @Nullable ColumnarBatch columns;
-    private int rowInColumns;
     private long nextPosition;
     private long lastBytes;
     private UTF8String group = UTF8String.EMPTY_UTF8;
 
-    SideReader(JoinSide side, Iterator<?> source, int partition, SearchDevice device) {
-        this(side, source, partition, device, device.stream().hostAllocator());
+    SideReader(JoinSide side, Iterator<?> source, TaskDevice device) {
+        this(side, source, device, device.stream().hostAllocator());
     }
 
     /** Takes its memory from {@code allocator}, for batches that outlive the task. */
-    SideReader(JoinSide side, Iterator<?> source, int partition, SearchDevice device, BufferAllocator allocator) {
+    SideReader(JoinSide side, Iterator<?> source, TaskDevice device, BufferAllocator allocator) {
         this.allocator = allocator;
         this.side = side;
-        this.source = source;
+        this.input = new InputRows(source);
         this.device = device;
         this.codec = side.codec();
         this.appender = codec.newAppender();
         this.keep = side.newKeptProjection();
-        this.nextPosition = JoinSide.firstPosition(partition);
     }
 
     /** Moves on to the key of the next row, and returns it. Null at the end. */
     @Nullable
     UTF8String nextGroup() {
-        if (!advance()) {
+        if (!input.hasRow()) {
             return null;
         }
-        group = side.hasKey() ? side.keyOf(current()).copy() : group;
+        group = side.hasKey() ? side.keyOf(input.row()).copy() : group;
         return group;
     }
 
     /** Skips all rows before a key. */
     void seekGroup(UTF8String key) {
         group = key;
-        while (side.hasKey() && advance() && JoinSide.compareKeys(side.keyOf(current()), key) < 0) {
-            row = null;
+        while (side.hasKey() && input.hasRow() && KeyOrder.compare(side.keyOf(input.row()), key) < 0) {
+            input.skip(1);
         }
     }
 
     /** Whether the group has another row. */
     boolean hasNext() {
-        return advance() && (!side.hasKey() || side.keyOf(current()).binaryEquals(group));
+        return input.hasRow() && (!side.hasKey() || side.keyOf(input.row()).binaryEquals(group));
     }
 
     /**
@@ -86,16 +82,18 @@ final class SideReader {
             for (long used = 0;
                     used < bytes && hasNext();
                     used = vectors.bytes() + page.size() + page.count() * extraBytes) {
+                ColumnarBatch columns = input.batch();
                 if (columns != null && appender instanceof SqlAppender bulk) {
                     long fitting = used == 0 ? 1 : (bytes - used) / (used / page.count()) + 1;
-                    addColumns(columns, (int) Math.min(fitting, columns.numRows() - rowInColumns), bulk, vectors);
+                    addColumns(columns, (int) Math.min(fitting, input.available()), bulk, vectors);
                 } else {
-                    addRow(current(), vectors);
+                    addRow(input.row(), vectors);
                 }
             }
             // The next batch of a long input is about as large, so its buffer need not grow step by step.
             lastBytes = side.hasKey() ? 0 : vectors.bytes() + vectors.bytes() / 16;
             device.countRows(page.count());
+            device.countBatch();
             return VectorBatch.of((Column.Lists) vectors.build(page.count()), page, allocator);
         }
     }
@@ -103,38 +101,16 @@ final class SideReader {
     private void addRow(InternalRow next, ColumnBuilder vectors) {
         appender.append(next, side.vector(), vectors);
         page.add(side.position() == JoinSide.ABSENT ? nextPosition++ : next.getLong(side.position()), keep.apply(next));
-        row = null;
-        rowInColumns++;
+        input.skip(1);
     }
 
     private void addColumns(ColumnarBatch batch, int count, SqlAppender bulk, ColumnBuilder vectors) {
         long start = System.nanoTime();
-        bulk.append(batch.column(side.vector()), rowInColumns, count, vectors);
+        bulk.append(batch.column(side.vector()), input.rowInBatch(), count, vectors);
         for (int i = 0; i < count; i++) {
-            page.add(nextPosition++, keep.apply(batch.getRow(rowInColumns++)));
+            page.add(nextPosition++, keep.apply(input.row()));
+            input.skip(1);
         }
         device.countPacking(System.nanoTime() - start);
-    }
-
-    private InternalRow current() {
-        return columns != null ? columns.getRow(rowInColumns) : Objects.requireNonNull(row);
-    }
-
-    /** Returns whether there is a current row. */
-    private boolean advance() {
-        while (columns == null ? row == null : rowInColumns == columns.numRows()) {
-            columns = null;
-            if (!source.hasNext()) {
-                return false;
-            }
-            Object next = source.next();
-            if (next instanceof ColumnarBatch batch) {
-                columns = batch;
-                rowInColumns = 0;
-            } else {
-                row = (InternalRow) next;
-            }
-        }
-        return true;
     }
 }

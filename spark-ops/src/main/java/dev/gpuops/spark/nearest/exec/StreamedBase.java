@@ -3,9 +3,11 @@ package dev.gpuops.spark.nearest.exec;
 import dev.gpuops.ElementType;
 import dev.gpuops.spark.column.Column;
 import dev.gpuops.spark.column.ColumnBuffer;
+import dev.gpuops.spark.execution.TaskDevice;
 import dev.gpuops.spark.nearest.search.BatchSearch;
 import dev.gpuops.spark.nearest.search.RowPage;
 import dev.gpuops.spark.nearest.search.VectorBatch;
+import dev.gpuops.spark.spill.SpillablePages;
 import java.util.ArrayList;
 import java.util.List;
 import java.util.Objects;
@@ -25,28 +27,28 @@ final class StreamedBase implements AutoCloseable {
     private static final int NOT_STORED = -1;
 
     private final SideReader reader;
-    private final SearchDevice device;
-    private final SpillablePages pages = new SpillablePages(TaskContext.get());
+    private final TaskDevice device;
+    private final SpillablePages pages = new SpillablePages(NearestSpec.NAME, TaskContext.get());
     private final List<StoredBlock> blocks = new ArrayList<>();
     private PageIndex index = new PageIndex();
 
     /** The first block, which is read ahead. A base that ends there is never stored. */
     private @Nullable VectorBatch head;
 
-    StreamedBase(SideReader reader, SearchDevice device) {
+    StreamedBase(SideReader reader, TaskDevice device) {
         this.reader = reader;
         this.device = device;
         device.onClose(this::close);
     }
 
-    /** Moves on to the rows of a key. Returns how many neighbours a query can have there, up to k. */
-    int open(UTF8String key, int k) {
+    /** Moves on to the rows of a key. Returns the most vectors that it may have. */
+    long open(UTF8String key) {
         close();
         reader.seekGroup(key);
         VectorBatch first = reader.hasNext() ? reader.next(device.batchBytes(), 0) : null;
         head = first;
         index.add(first == null ? 0 : first.count());
-        return reader.hasNext() ? k : (int) Math.max(1, Math.min(k, index.vectors()));
+        return reader.hasNext() ? Long.MAX_VALUE : index.vectors();
     }
 
     /** Takes a search through all blocks. */

@@ -68,16 +68,19 @@ public final class GpuNearestJoin extends LogicalPlan implements CaseClass, Seri
         return AttributeSet.apply(Scala.<Expression>cast(results));
     }
 
-    /** Each query gives at most k rows. Spark's default would be the product of the two sides' sizes. */
+    /** The estimate follows the queries. Spark's default would be the product of the two sides' sizes. */
     @Override
     public Statistics stats() {
         Statistics rowForEachQuery = new Project(Scala.cast(output()), queries).stats();
-        BigInt k = BigInt.apply(spec.k());
         return new Statistics(
-                rowForEachQuery.sizeInBytes().$times(k),
-                rowForEachQuery.rowCount().map(rows -> rows.$times(k)),
+                forEachMatch(rowForEachQuery.sizeInBytes()),
+                rowForEachQuery.rowCount().map(this::forEachMatch),
                 rowForEachQuery.attributeStats(),
                 false);
+    }
+
+    private BigInt forEachMatch(BigInt forEachQuery) {
+        return BigInt.apply(spec.wanted().estimateMatches(forEachQuery.bigInteger()));
     }
 
     @Override

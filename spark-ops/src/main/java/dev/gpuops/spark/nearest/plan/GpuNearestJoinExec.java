@@ -1,7 +1,6 @@
 package dev.gpuops.spark.nearest.plan;
 
 import dev.gpuops.spark.nearest.exec.BaseCoalescer;
-import dev.gpuops.spark.nearest.exec.BroadcastSide;
 import dev.gpuops.spark.nearest.exec.JoinSide;
 import dev.gpuops.spark.nearest.exec.JoinStages;
 import dev.gpuops.spark.nearest.exec.NearestSpec;
@@ -11,7 +10,6 @@ import dev.gpuops.spark.plan.Scala;
 import dev.gpuops.spark.plan.UnaryExec;
 import dev.gpuops.spark.settings.Settings;
 import java.util.List;
-import org.apache.spark.api.java.JavaRDD;
 import org.apache.spark.rdd.RDD;
 import org.apache.spark.sql.catalyst.InternalRow;
 import org.apache.spark.sql.catalyst.expressions.Attribute;
@@ -19,40 +17,42 @@ import org.apache.spark.sql.catalyst.expressions.AttributeSet;
 import org.apache.spark.sql.catalyst.expressions.ExprId;
 import org.apache.spark.sql.catalyst.expressions.Expression;
 import org.apache.spark.sql.catalyst.plans.physical.BroadcastDistribution;
+import org.apache.spark.sql.catalyst.plans.physical.ClusteredDistribution;
 import org.apache.spark.sql.catalyst.plans.physical.Distribution;
 import org.apache.spark.sql.catalyst.plans.physical.IdentityBroadcastMode$;
 import org.apache.spark.sql.catalyst.plans.physical.UnspecifiedDistribution$;
 import org.apache.spark.sql.execution.SparkPlan;
 import org.apache.spark.sql.execution.metric.SQLMetric;
 import org.jspecify.annotations.Nullable;
+import scala.Option;
 import scala.collection.immutable.IndexedSeq;
 import scala.collection.immutable.Seq;
 
 /**
- * Runs a {@link GpuNearestJoin}. A broadcast side comes through Spark's own exchange, below this node. The shuffles are
- * not plan nodes: {@link JoinStages} makes them.
+ * Runs the search of a {@link GpuNearestJoin}. If its layout needs a merge, it gives {@link Candidates} to a
+ * {@link GpuNearestMergeExec}, and otherwise the join's rows.
  */
 public final class GpuNearestJoinExec extends SparkPlan implements CaseClass {
     private static final long serialVersionUID = 1L;
 
     private final NearestSpec spec;
-    private final BroadcastSide broadcast;
-    private final JoinSizes sizes;
+    private final JoinLayout layout;
     private final Seq<Attribute> vectors;
     private final Seq<Attribute> keys;
 
     /** The columns of both sides that the nodes above read. The others are dropped. */
     private final Seq<Attribute> kept;
 
+    /** The score and the rank, or the columns of the candidates. */
     private final Seq<Attribute> results;
+
     private final SparkPlan queries;
     private final SparkPlan base;
     private @Nullable Metrics metrics;
 
     public GpuNearestJoinExec(
             NearestSpec spec,
-            BroadcastSide broadcast,
-            JoinSizes sizes,
+            JoinLayout layout,
             Seq<Attribute> vectors,
             Seq<Attribute> keys,
             Seq<Attribute> kept,
@@ -60,8 +60,7 @@ public final class GpuNearestJoinExec extends SparkPlan implements CaseClass {
             SparkPlan queries,
             SparkPlan base) {
         this.spec = spec;
-        this.broadcast = broadcast;
-        this.sizes = sizes;
+        this.layout = layout;
         this.vectors = vectors;
         this.keys = keys;
         this.kept = kept;
@@ -73,19 +72,22 @@ public final class GpuNearestJoinExec extends SparkPlan implements CaseClass {
     @Override
     public RDD<InternalRow> doExecute() {
         JoinStages stages = new JoinStages(spec, side(0), side(1), Settings.of(conf()), gpuMetrics()::add);
-        JavaRDD<InternalRow> rows =
-                switch (broadcast) {
-                    case BASE -> stages.withBroadcastBase(UnaryExec.rowsOrBatches(queries), base.executeBroadcast());
-                    case QUERIES -> stages.withBroadcastQueries(queries.executeBroadcast(), baseRows());
-                    case NEITHER ->
-                        stages.withShuffle(UnaryExec.rowsOrBatches(queries), baseRows(), sizes.baseToQueries());
-                };
-        return rows.rdd().retag(InternalRow.class);
+        return switch (layout.broadcast()) {
+            case BASE -> stages.joinBroadcastBase(UnaryExec.rowsOrBatches(queries), base.executeBroadcast());
+            case QUERIES -> stages.searchForBroadcast(queries.executeBroadcast(), baseRows());
+            case NEITHER ->
+                layout.hasKeys()
+                        ? stages.joinByKey(UnaryExec.rowsOrBatches(queries), baseRows())
+                        : stages.searchPairsOfShares(
+                                UnaryExec.rowsOrBatches(queries),
+                                baseRows(),
+                                layout.sizes().baseToQueries());
+        };
     }
 
     private RDD<Object> baseRows() {
         RDD<Object> rows = UnaryExec.rowsOrBatches(base);
-        return keys.isEmpty() ? BaseCoalescer.coalesce(rows, sizes.base()) : rows;
+        return keys.isEmpty() ? BaseCoalescer.coalesce(rows, layout.sizes().base()) : rows;
     }
 
     private JoinSide side(int index) {
@@ -102,20 +104,31 @@ public final class GpuNearestJoinExec extends SparkPlan implements CaseClass {
                         .map(column -> columns.indexOf(column.exprId()))
                         .filter(at -> at >= 0)
                         .toList(),
-                JoinSide.ABSENT);
+                index == 0 && layout.pairsShares() ? columns.size() - 1 : JoinSide.ABSENT);
     }
 
     @Override
     public Seq<Distribution> requiredChildDistribution() {
         Distribution whole = new BroadcastDistribution(IdentityBroadcastMode$.MODULE$);
         Distribution any = UnspecifiedDistribution$.MODULE$;
-        return Scala.seqOf(
-                broadcast == BroadcastSide.QUERIES ? whole : any, broadcast == BroadcastSide.BASE ? whole : any);
+        return switch (layout.broadcast()) {
+            case BASE -> Scala.seqOf(any, whole);
+            case QUERIES -> Scala.seqOf(whole, any);
+            case NEITHER ->
+                layout.hasKeys()
+                        ? Scala.map(keys, key -> clusteredBy(key, Option.empty()))
+                        : Scala.seqOf(
+                                clusteredBy(queries.output().last(), Option.apply(layout.queryPartitions())), any);
+        };
+    }
+
+    static Distribution clusteredBy(Attribute column, Option<Integer> partitions) {
+        return Scala.construct(ClusteredDistribution.class, Scala.seqOf(column), false, partitions);
     }
 
     @Override
     public Seq<Attribute> output() {
-        return Scala.concat(kept, results);
+        return layout.needsMerge() ? results : Scala.concat(kept, results);
     }
 
     @Override
@@ -142,18 +155,17 @@ public final class GpuNearestJoinExec extends SparkPlan implements CaseClass {
 
     @Override
     public SparkPlan withNewChildrenInternal(IndexedSeq<SparkPlan> children) {
-        return new GpuNearestJoinExec(
-                spec, broadcast, sizes, vectors, keys, kept, results, children.head(), children.last());
+        return new GpuNearestJoinExec(spec, layout, vectors, keys, kept, results, children.head(), children.last());
     }
 
     @Override
     public scala.collection.Iterator<Object> stringArgs() {
-        return Scala.<Object>seq(List.of(spec, broadcast, vectors, keys, kept)).iterator();
+        return Scala.<Object>seq(List.of(spec, layout, vectors, keys, kept)).iterator();
     }
 
     @Override
     public List<Object> fields() {
-        return List.of(spec, broadcast, sizes, vectors, keys, kept, results, queries, base);
+        return List.of(spec, layout, vectors, keys, kept, results, queries, base);
     }
 
     @Override

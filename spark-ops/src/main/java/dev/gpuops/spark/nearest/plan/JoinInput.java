@@ -114,7 +114,7 @@ public record JoinInput(LogicalPlan plan, Expression vector, List<Expression> ke
         return columns.get(columns.size() - 1).toAttribute();
     }
 
-    private static Attribute attribute(String name, DataType type) {
+    static Attribute attribute(String name, DataType type) {
         return new AttributeReference(name, type, true, Metadata.empty(), NamedExpression.newExprId(), Scala.seqOf());
     }
 

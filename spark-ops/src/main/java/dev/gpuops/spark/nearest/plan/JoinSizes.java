@@ -3,6 +3,7 @@ package dev.gpuops.spark.nearest.plan;
 import dev.gpuops.spark.plan.Scala;
 import java.io.Serializable;
 import org.apache.spark.sql.catalyst.plans.logical.LogicalPlan;
+import org.apache.spark.sql.execution.adaptive.LogicalQueryStage;
 import org.apache.spark.sql.execution.columnar.InMemoryRelation;
 import org.apache.spark.sql.types.ArrayType;
 import org.apache.spark.sql.types.DataType;
@@ -29,9 +30,9 @@ public record JoinSizes(double queries, double base) implements Serializable {
         return new JoinSizes(bytesOf(join.queries), bytesOf(join.base));
     }
 
-    /** The ratio of the sizes, also where a side is empty. */
+    /** The ratio of the sizes, also where a side is empty. It is 1 if either is unknown. */
     double baseToQueries() {
-        return (base + 1) / (queries + 1);
+        return Double.isNaN(base + queries) ? 1 : (base + 1) / (queries + 1);
     }
 
     private static double bytesOf(LogicalPlan side) {
@@ -46,8 +47,11 @@ public record JoinSizes(double queries, double base) implements Serializable {
         return estimate + rows * COMPUTED_VECTOR_BYTES;
     }
 
-    /** A cache that is not filled yet has the estimate of its query. */
-    private static boolean readsVectors(LogicalPlan plan) {
+    /** Whether a side's vectors are stored. A cache or a query stage that is not filled yet is as its query. */
+    static boolean readsVectors(LogicalPlan plan) {
+        if (plan instanceof LogicalQueryStage stage && !stage.stats().isRuntime()) {
+            return readsVectors(stage.logicalPlan());
+        }
         if (plan instanceof InMemoryRelation cache && !cache.cacheBuilder().isCachedColumnBuffersLoaded()) {
             return readsVectors(cache.cacheBuilder().logicalPlan());
         }

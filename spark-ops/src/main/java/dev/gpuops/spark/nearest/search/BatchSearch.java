@@ -29,21 +29,16 @@ public final class BatchSearch implements AutoCloseable {
     private long searched;
     private Fence previous = () -> {};
 
-    /** What a query takes on the device besides its vector: its list, and the terms of its bound. */
-    public static long bytesPerQuery(int k) {
-        return (k + 1L) * (Double.BYTES + Long.BYTES);
-    }
-
     /** Opens a search for the queries from {@code first} on, or for as many of them as the device has room for. */
-    public static BatchSearch open(DeviceStream stream, Metric metric, int k, VectorBatch batch, int first) {
-        return Halving.untilItFits(
-                batch.count() - first, count -> new BatchSearch(stream, metric, k, batch, first, count));
+    public static BatchSearch open(DeviceStream stream, TopK wanted, VectorBatch batch, int first) {
+        return Halving.firstThatFit(
+                batch.count() - first, (from, count) -> new BatchSearch(stream, wanted, batch, first, count));
     }
 
-    private BatchSearch(DeviceStream stream, Metric metric, int k, VectorBatch batch, int first, int count) {
+    private BatchSearch(DeviceStream stream, TopK wanted, VectorBatch batch, int first, int count) {
         this.stream = stream;
-        this.metric = metric;
-        this.k = k;
+        this.metric = wanted.metric();
+        this.k = wanted.k();
         this.batch = batch;
         this.first = first;
         this.count = count;
@@ -89,19 +84,28 @@ public final class BatchSearch implements AutoCloseable {
     }
 
     /** Waits for the device. */
-    public Neighbours finish() {
+    public Matches finish() {
         if (searched == 0) {
             stream.fence().await();
-            return Neighbours.none(first, count);
+            return Matches.none(first, first + count);
         }
-        Neighbours found = new Neighbours(first, count, k, new long[count * k], new double[count * k]);
-        try (ArrowBuf values = stream.download(scores)) {
-            stream.read(rows, found.rows());
+        Matches found = new Matches(first, first + count, count * k);
+        try (ArrowBuf values = stream.download(scores);
+                ArrowBuf vectors = stream.download(rows)) {
+            stream.fence().await();
             boolean isFloat = batch.type() == ElementType.FLOAT32;
-            for (int slot = 0; slot < found.scores().length; slot++) {
-                found.scores()[slot] = isFloat
-                        ? values.getFloat((long) slot * Float.BYTES)
-                        : values.getDouble((long) slot * Double.BYTES);
+            long slot = 0;
+            for (int query = first; query < first + count; query++) {
+                for (int place = 0; place < k; place++, slot++) {
+                    long vector = vectors.getLong(slot * Long.BYTES);
+                    if (vector != Nearest.NO_ROW) {
+                        found.add(
+                                query,
+                                place,
+                                vector,
+                                isFloat ? values.getFloat(slot * Float.BYTES) : values.getDouble(slot * Double.BYTES));
+                    }
+                }
             }
         }
         return found;

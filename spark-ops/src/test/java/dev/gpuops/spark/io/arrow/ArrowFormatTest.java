@@ -52,7 +52,8 @@ class ArrowFormatTest {
             long[] offsets = new long[texts.size() + 1];
             byte[] characters = {};
             for (int i = 0; i < texts.size(); i++) {
-                characters = concat(characters, Objects.toString(texts.get(i), "").getBytes(StandardCharsets.UTF_8));
+                characters =
+                        concat(characters, Objects.toString(texts.get(i), "").getBytes(StandardCharsets.UTF_8));
                 offsets[i + 1] = characters.length;
             }
             return new Batch(
@@ -179,7 +180,11 @@ class ArrowFormatTest {
             batches[i] = Batch.of(numbers.subList(from, numbers.size()), texts.subList(from, texts.size()));
         }
         for (byte[] bytes : List.of(file(batches), stream(false, batches), stream(true, batches))) {
-            assertThat(FILES.read(bytes, random.longs(random.nextInt(4), 1, bytes.length).sorted().toArray()))
+            assertThat(FILES.read(
+                            bytes,
+                            random.longs(random.nextInt(4), 1, bytes.length)
+                                    .sorted()
+                                    .toArray()))
                     .isEqualTo(Map.of("n", new Contents("int", numbers), "s", new Contents("string", texts)));
         }
     }
@@ -201,7 +206,8 @@ class ArrowFormatTest {
                 "is big-endian Arrow");
         FILES.assertRefused(latin1("FEA1\0\0\0\0"), invalid, "is Feather version 1");
         FILES.assertRefused(concat(CONTINUATION, ints(0)), invalid, "does not begin with a schema");
-        FILES.assertRefused(file(twoRows(ints(1), ints(0, 1, 3))), invalid, "8 bytes at position 0 of a part that has 4");
+        FILES.assertRefused(
+                file(twoRows(ints(1), ints(0, 1, 3))), invalid, "8 bytes at position 0 of a part that has 4");
         FILES.assertRefused(file(twoRows(ints(1, 2), ints(0, 3, 1))), invalid, "offset 1 is negative or out of order");
         FILES.assertRefused(file(twoRows(ints(1, 2), ints(0, 1, 4))), invalid, "of a part that has 3");
         FILES.assertRefused(file(new Batch(1, new long[1], new byte[0], ints(1))), invalid, "does not fit the schema");

@@ -80,7 +80,10 @@ class MatFormatTest {
                     MI_MATRIX,
                     concat(
                             numbers(MI_UINT32, 4, flags, 0),
-                            numbers(MI_INT32, 4, IntStream.of(sizes).asLongStream().toArray()),
+                            numbers(
+                                    MI_INT32,
+                                    4,
+                                    IntStream.of(sizes).asLongStream().toArray()),
                             element(MI_INT8, latin1(name)),
                             concat(parts)));
         }
@@ -152,8 +155,10 @@ class MatFormatTest {
         for (Writer out : WRITERS) {
             byte[] rowIndices = out.numbers(MI_INT32, 4, 0, 1, 1);
             byte[] columnStarts = out.numbers(MI_INT32, 4, 0, 2, 2, 3);
-            assertThat(FILES.read(out.file(out.matrix("s", MX_SPARSE, 2, 3, rowIndices, columnStarts, out.reals(5, 6, 7)))))
-                    .isEqualTo(Map.of("s", Contents.of("array<double>", List.of(5.0, 0.0, 0.0), List.of(6.0, 0.0, 7.0))));
+            assertThat(FILES.read(
+                            out.file(out.matrix("s", MX_SPARSE, 2, 3, rowIndices, columnStarts, out.reals(5, 6, 7)))))
+                    .isEqualTo(
+                            Map.of("s", Contents.of("array<double>", List.of(5.0, 0.0, 0.0), List.of(6.0, 0.0, 7.0))));
         }
     }
 
@@ -170,7 +175,8 @@ class MatFormatTest {
                     out.matrix("", MX_DOUBLE, 2, 1, out.reals(1, 2)),
                     out.matrix("", MX_DOUBLE, 2, 1, out.reals(3, 4))));
             assertThat(FILES.read(file))
-                    .isEqualTo(Map.of("s.x", Contents.of("double", 1.0, 2.0), "s.abc", Contents.of("double", 3.0, 4.0)));
+                    .isEqualTo(
+                            Map.of("s.x", Contents.of("double", 1.0, 2.0), "s.abc", Contents.of("double", 3.0, 4.0)));
         }
     }
 
@@ -181,7 +187,8 @@ class MatFormatTest {
             for (byte[] file : List.of(out.file(variable), out.file(out.compressed(variable)))) {
                 // The header alone is a valid file, which has no variables.
                 for (int length = "MATLAB".length(); length < file.length; length += length == 127 ? 2 : 1) {
-                    FILES.assertRefused(Arrays.copyOf(file, length), ErrorClass.INVALID_FILE, "is truncated or corrupt");
+                    FILES.assertRefused(
+                            Arrays.copyOf(file, length), ErrorClass.INVALID_FILE, "is truncated or corrupt");
                 }
             }
         }
@@ -197,7 +204,9 @@ class MatFormatTest {
         FILES.assertRefused(wrongChecksum, invalid, "its data cannot be decompressed");
         FILES.assertRefused(out.file(x, x), invalid, "two of its variables have one name");
         FILES.assertRefused(
-                out.file(out.matrix("x", MX_DOUBLE, 2, 2, out.reals(1, 2, 3))), invalid, "3 elements where its sizes claim 4");
+                out.file(out.matrix("x", MX_DOUBLE, 2, 2, out.reals(1, 2, 3))),
+                invalid,
+                "3 elements where its sizes claim 4");
         FILES.assertRefused(
                 out.file(x, out.matrix("y", MX_DOUBLE, 3, 1, out.reals(1, 2, 3))),
                 ErrorClass.SHAPE_MISMATCH,

@@ -67,12 +67,13 @@ class NpyFormatTest {
             count *= shape[axis];
         }
         boolean isWide = random.nextBoolean();
-        long[] values = random.longs(count).map(bits -> isWide ? bits : bits >>> 32).toArray();
+        long[] values =
+                random.longs(count).map(bits -> isWide ? bits : bits >>> 32).toArray();
         ByteOrder order = random.nextBoolean() ? LITTLE_ENDIAN : BIG_ENDIAN;
         String type = (order == LITTLE_ENDIAN ? "'<" : "'>") + (isWide ? "i8'" : "u4'");
         String tuple = Arrays.toString(shape).replace("[", "(").replace("]", ",)");
-        byte[] file =
-                file(1 + random.nextInt(3), dictionary(type, isFortran, tuple), integers(order, isWide ? 8 : 4, values));
+        byte[] file = file(
+                1 + random.nextInt(3), dictionary(type, isFortran, tuple), integers(order, isWide ? 8 : 4, values));
         int rank = shape.length - 1;
         assertThat(FILES.read(file, random.longs(2, 1, file.length).sorted().toArray()))
                 .containsEntry(
@@ -111,7 +112,10 @@ class NpyFormatTest {
                     "a",
                     "\u00e9\ud83d\ude00");
             assertHolds(
-                    file(mark + "M8[ms]'", "(2,)", integers(order, 8, -3, Long.MIN_VALUE)), "timestamp_ntz", -3000L, null);
+                    file(mark + "M8[ms]'", "(2,)", integers(order, 8, -3, Long.MIN_VALUE)),
+                    "timestamp_ntz",
+                    -3000L,
+                    null);
         }
         assertHolds(file("'|b1'", "(2,)", hex("01 00")), "boolean", true, false);
     }

@@ -1,0 +1,6 @@
+package dev.gpuops.spark.exchange;
+
+/** What to test a plan node for, since the class of our exchange is a {@linkplain ExchangeFactory copy}. */
+public interface GpuExchange {
+    Routing routing();
+}

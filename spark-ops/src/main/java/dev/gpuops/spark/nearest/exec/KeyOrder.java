@@ -1,0 +1,28 @@
+package dev.gpuops.spark.nearest.exec;
+
+import dev.gpuops.spark.spill.RowSorter;
+import java.util.Comparator;
+import org.apache.spark.sql.catalyst.InternalRow;
+import org.apache.spark.sql.types.StructType;
+import org.apache.spark.unsafe.types.UTF8String;
+
+/** The order in which a task meets the equality keys, on both sides: by the hash of their bytes, and then by the bytes. */
+final class KeyOrder {
+    private KeyOrder() {}
+
+    /** A view of the bytes of an {@code UnsafeRow}'s key. It is empty if the key is NULL, and only then. */
+    static UTF8String keyOf(InternalRow row, int key) {
+        return row.isNullAt(key) ? UTF8String.EMPTY_UTF8 : row.getUTF8String(key);
+    }
+
+    static int compare(UTF8String a, UTF8String b) {
+        int byHash = Integer.compare(a.hashCode(), b.hashCode());
+        return byHash != 0 ? byHash : a.binaryCompare(b);
+    }
+
+    /** A sorter by the column {@code key}, and rows of one key by {@code then}. */
+    static RowSorter sorter(StructType schema, int key, Comparator<InternalRow> then) {
+        Comparator<InternalRow> byBytes = Comparator.comparing(row -> keyOf(row, key), UTF8String::binaryCompare);
+        return new RowSorter(schema, row -> keyOf(row, key).hashCode(), byBytes.thenComparing(then));
+    }
+}
