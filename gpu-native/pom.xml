@@ -148,7 +148,7 @@
               <goal>test</goal>
             </goals>
             <configuration>
-              <includes>dev/gpuops/*Test.java</includes>
+              <excludes>dev/gpuops/cpu/**,dev/gpuops/selftest/**,**/*$*</excludes>
               <reportNameSuffix>cuda</reportNameSuffix>
               <skipTests>${test.skipRepeats}</skipTests>
               <systemPropertyVariables>

@@ -142,7 +142,7 @@
             <configuration>
               <includes>
                 <include>dev/gpuops/tests/*Test.java</include>
-                <include>dev/gpuops/tests/spark/*Test.java</include>
+                <include>dev/gpuops/tests/spark/**/*Test.java</include>
                 <include>dev/gpuops/tests/plans/*Test.java</include>
                 <include>dev/gpuops/tests/compatibility/*Test.java</include>
               </includes>
@@ -163,10 +163,10 @@
                 <include>**/spark/LinkageTest.java</include>
                 <include>**/spark/ArrowTest.java</include>
                 <include>**/spark/CacheTest.java</include>
-                <include>**/spark/Sort*Test.java</include>
-                <include>**/spark/NearestTest.java</include>
-                <include>**/spark/NearestPlanningTest.java</include>
-                <include>**/spark/KernelTest.java</include>
+                <include>**/spark/*sort/*Test.java</include>
+                <include>**/spark/nearest/NearestTest.java</include>
+                <include>**/spark/nearest/NearestPlanningTest.java</include>
+                <include>**/spark/kernel/KernelTest.java</include>
               </includes>
               <reportNameSuffix>oldest-spark</reportNameSuffix>
               <skipTests>${test.skipOldest}</skipTests>
@@ -197,7 +197,7 @@
             </goals>
             <configuration>
               <includes>
-                <include>dev/gpuops/tests/spark/*Test.java</include>
+                <include>dev/gpuops/tests/spark/**/*Test.java</include>
                 <include>**/plans/GeneratedPlansTest.java</include>
                 <include>**/compatibility/StoredDataTest.java</include>
               </includes>
@@ -279,7 +279,7 @@
                     <include>**/compatibility/NamesTest.java</include>
                     <include>**/spark/SqlFilesTest.java</include>
                     <include>**/spark/ManualTest.java</include>
-                    <include>**/spark/NearestTest.java</include>
+                    <include>**/spark/nearest/NearestTest.java</include>
                   </includes>
                 </configuration>
               </execution>

@@ -3,7 +3,7 @@ package dev.gpuops;
 import java.util.Random;
 
 /** Elements of any real or integer type as bits, and an order on them that owes nothing to the product. */
-final class Bits {
+public final class Bits {
     private static final double[] SPECIAL = {
         0.0,
         -0.0,
@@ -18,7 +18,7 @@ final class Bits {
     private Bits() {}
 
     /** One in four is a NaN of either sign, a zero, an infinity or an extreme. */
-    static long random(ElementType type, Random random) {
+    public static long random(ElementType type, Random random) {
         int unused = Long.SIZE - 8 * type.bytes();
         long bits = random.nextLong() << unused >> unused;
         if (random.nextInt(4) > 0) {
@@ -32,7 +32,7 @@ final class Bits {
         return random.nextInt(3) == 0 ? bits | of(type, Double.NaN) : of(type, SPECIAL[random.nextInt(SPECIAL.length)]);
     }
 
-    static long of(ElementType type, double value) {
+    public static long of(ElementType type, double value) {
         return type.isInteger()
                 ? (long) value
                 : type == ElementType.FLOAT32
@@ -40,11 +40,11 @@ final class Bits {
                         : Double.doubleToRawLongBits(value);
     }
 
-    static double real(ElementType type, long bits) {
+    public static double real(ElementType type, long bits) {
         return type == ElementType.FLOAT32 ? Float.intBitsToFloat((int) bits) : Double.longBitsToDouble(bits);
     }
 
-    static int compare(ElementType type, long a, long b) {
+    public static int compare(ElementType type, long a, long b) {
         if (!type.isInteger()) {
             return Double.compare(real(type, a) + 0.0, real(type, b) + 0.0);
         }

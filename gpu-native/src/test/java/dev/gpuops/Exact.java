@@ -6,38 +6,38 @@ import java.nio.ByteBuffer;
 import java.nio.ByteOrder;
 
 /** A complex number of unbounded whole parts: the arithmetic of the naive loop that products are compared with. */
-record Exact(BigInteger re, BigInteger im) {
-    static final Exact ZERO = of(0, 0);
+public record Exact(BigInteger re, BigInteger im) {
+    public static final Exact ZERO = of(0, 0);
 
-    static Exact of(long re, long im) {
+    public static Exact of(long re, long im) {
         return new Exact(BigInteger.valueOf(re), BigInteger.valueOf(im));
     }
 
-    static Exact of(Scalar scalar) {
+    public static Exact of(Scalar scalar) {
         return scalar.isWhole() ? of(scalar.whole(), 0) : of((long) scalar.re(), (long) scalar.im());
     }
 
-    Exact plus(Exact other) {
+    public Exact plus(Exact other) {
         return new Exact(re.add(other.re), im.add(other.im));
     }
 
-    Exact times(Exact other) {
+    public Exact times(Exact other) {
         return new Exact(
                 re.multiply(other.re).subtract(im.multiply(other.im)),
                 re.multiply(other.im).add(im.multiply(other.re)));
     }
 
-    Exact conjugate() {
+    public Exact conjugate() {
         return new Exact(re, im.negate());
     }
 
-    static BigInteger least(ElementType type) {
+    public static BigInteger least(ElementType type) {
         return type.isUnsigned()
                 ? BigInteger.ZERO
                 : BigInteger.TWO.pow(8 * type.bytes() - 1).negate();
     }
 
-    static BigInteger greatest(ElementType type) {
+    public static BigInteger greatest(ElementType type) {
         return least(type).add(BigInteger.TWO.pow(8 * type.bytes())).subtract(BigInteger.ONE);
     }
 

@@ -8,25 +8,25 @@ import java.util.List;
 import org.junit.jupiter.api.AfterEach;
 
 /** Gives each test a stream, closes its buffers, and checks that nothing is left. */
-abstract class StreamTestBase {
-    final DeviceStream stream = TestDevice.DEVICE.openStream();
+public abstract class StreamTestBase {
+    public final DeviceStream stream = TestDevice.DEVICE.openStream();
     private final List<DeviceBuffer> buffers = new ArrayList<>();
 
-    DeviceBuffer upload(ElementType type, Object array) {
+    public DeviceBuffer upload(ElementType type, Object array) {
         return keep(stream.upload(type, array));
     }
 
-    DeviceBuffer allocate(ElementType type, long length) {
+    public DeviceBuffer allocate(ElementType type, long length) {
         return keep(stream.allocate(type, length));
     }
 
-    DeviceBuffer filled(int length, double value) {
+    public DeviceBuffer filled(int length, double value) {
         double[] values = new double[length];
         Arrays.fill(values, value);
         return upload(ElementType.FLOAT64, values);
     }
 
-    DeviceBuffer keep(DeviceBuffer buffer) {
+    public DeviceBuffer keep(DeviceBuffer buffer) {
         buffers.add(buffer);
         return buffer;
     }

@@ -10,8 +10,8 @@ import java.util.stream.IntStream;
 import org.apache.arrow.memory.ArrowBuf;
 
 /** A batch of matrices on the device, laid out in one of the ways that {@link Slices} offers, with a host copy. */
-final class TestBatch implements AutoCloseable {
-    enum Form {
+public final class TestBatch implements AutoCloseable {
+    public enum Form {
         PACKED,
         PADDED,
         SHUFFLED,
@@ -23,9 +23,9 @@ final class TestBatch implements AutoCloseable {
     private final List<Exact[]> contents = new ArrayList<>();
     private final List<DeviceBuffer> buffers = new ArrayList<>();
     private final long[] offsets;
-    final Slices slices;
+    public final Slices slices;
 
-    TestBatch(
+    public TestBatch(
             DeviceStream stream,
             ElementType type,
             Form form,
@@ -60,22 +60,22 @@ final class TestBatch implements AutoCloseable {
         };
     }
 
-    Exact get(int matrix, int index) {
+    public Exact get(int matrix, int index) {
         int member = offsets.length == 1 ? 0 : matrix;
         return contents.get(contents.size() == 1 ? 0 : member)[(int) offsets[member] + index];
     }
 
     /** Changes the host copy alone. */
-    void set(int matrix, int index, Exact value) {
+    public void set(int matrix, int index, Exact value) {
         contents.get(contents.size() == 1 ? 0 : matrix)[(int) offsets[matrix] + index] = value;
     }
 
     /** All of the host copy, padding included. */
-    List<Exact> onHost() {
+    public List<Exact> onHost() {
         return contents.stream().flatMap(Arrays::stream).toList();
     }
 
-    List<Exact> onDevice() {
+    public List<Exact> onDevice() {
         List<Exact> all = new ArrayList<>();
         for (DeviceBuffer buffer : buffers) {
             byte[] bytes = new byte[(int) buffer.length() * type.bytes()];

@@ -3,10 +3,10 @@ package dev.gpuops;
 import java.util.Locale;
 
 /** The device under test. The build runs every test once for each value of {@code gpuops.test.backend}. */
-final class TestDevice {
-    static final Backend BACKEND =
+public final class TestDevice {
+    public static final Backend BACKEND =
             Backend.valueOf(System.getProperty("gpuops.test.backend", "cpu").toUpperCase(Locale.ROOT));
-    static final Device DEVICE = Device.open(DeviceOptions.of(BACKEND));
+    public static final Device DEVICE = Device.open(DeviceOptions.of(BACKEND));
 
     private TestDevice() {}
 }

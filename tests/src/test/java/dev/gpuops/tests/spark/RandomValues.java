@@ -11,7 +11,7 @@ import org.apache.spark.sql.types.DataType;
 import org.apache.spark.sql.types.DecimalType;
 
 /** Seeded values of SQL types, many of them awkward. */
-final class RandomValues {
+public final class RandomValues {
     private static final double[] REALS = {
         0.0,
         -0.0,
@@ -35,7 +35,7 @@ final class RandomValues {
     private RandomValues() {}
 
     /** One in {@code rarity} is NULL or an extreme, and so for an array's elements. */
-    static Object of(DataType type, Random random, int rarity) {
+    public static Object of(DataType type, Random random, int rarity) {
         if (random.nextInt(2 * rarity) == 0) {
             return null;
         }

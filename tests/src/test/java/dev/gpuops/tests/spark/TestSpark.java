@@ -193,7 +193,7 @@ public final class TestSpark {
     }
 
     /** Whether Spark has been told that a retried task of the query may give other rows. */
-    static boolean isIndeterminate(Dataset<Row> query) {
+    public static boolean isIndeterminate(Dataset<Row> query) {
         return query.queryExecution().toRdd().outputDeterministicLevel().equals(DeterministicLevel.INDETERMINATE());
     }
 }

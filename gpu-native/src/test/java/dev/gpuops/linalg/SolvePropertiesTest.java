@@ -1,8 +1,12 @@
-package dev.gpuops;
+package dev.gpuops.linalg;
 
 import static org.assertj.core.api.Assertions.assertThat;
 import static org.assertj.core.api.Assertions.assertThatThrownBy;
 
+import dev.gpuops.DeviceBuffer;
+import dev.gpuops.ElementType;
+import dev.gpuops.Slices;
+import dev.gpuops.StreamTestBase;
 import java.util.Arrays;
 import java.util.Collections;
 import java.util.List;

@@ -1,4 +1,4 @@
-package dev.gpuops.tests.spark;
+package dev.gpuops.tests.spark.kernel;
 
 import java.util.ArrayList;
 import java.util.HashMap;

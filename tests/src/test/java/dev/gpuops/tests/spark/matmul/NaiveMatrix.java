@@ -1,7 +1,7 @@
-package dev.gpuops.tests.spark;
+package dev.gpuops.tests.spark.matmul;
 
 import dev.gpuops.ElementType;
-import dev.gpuops.tests.spark.MatmulPropertiesTest.Form;
+import dev.gpuops.tests.spark.matmul.MatmulPropertiesTest.Form;
 import java.math.BigInteger;
 import java.util.List;
 import java.util.Random;

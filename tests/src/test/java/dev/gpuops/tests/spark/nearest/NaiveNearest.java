@@ -1,7 +1,8 @@
-package dev.gpuops.tests.spark;
+package dev.gpuops.tests.spark.nearest;
 
 import dev.gpuops.Metric;
 import dev.gpuops.spark.NearestOptions;
+import dev.gpuops.tests.spark.TestSpark;
 import java.io.Serializable;
 import java.util.ArrayList;
 import java.util.Comparator;

@@ -1,8 +1,13 @@
-package dev.gpuops;
+package dev.gpuops.reduce;
 
 import static org.assertj.core.api.Assertions.assertThat;
 import static org.assertj.core.api.Assertions.assertThatThrownBy;
 
+import dev.gpuops.DeviceBuffer;
+import dev.gpuops.ElementType;
+import dev.gpuops.Lines;
+import dev.gpuops.ReduceOp;
+import dev.gpuops.StreamTestBase;
 import dev.gpuops.selftest.KnownAnswers;
 import java.math.BigInteger;
 import java.util.ArrayList;

@@ -1,8 +1,18 @@
-package dev.gpuops;
+package dev.gpuops.atomics;
 
 import static org.assertj.core.api.Assertions.assertThat;
 import static org.assertj.core.api.Assertions.assertThatThrownBy;
 
+import dev.gpuops.AtomicOp;
+import dev.gpuops.Bits;
+import dev.gpuops.DeviceBuffer;
+import dev.gpuops.DeviceStream;
+import dev.gpuops.ElementType;
+import dev.gpuops.GpuOpsException;
+import dev.gpuops.Scatter;
+import dev.gpuops.Slices;
+import dev.gpuops.TestDevice;
+import dev.gpuops.Updates;
 import dev.gpuops.selftest.KnownAnswers;
 import java.math.BigInteger;
 import java.util.List;

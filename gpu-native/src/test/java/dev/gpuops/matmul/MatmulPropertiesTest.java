@@ -1,9 +1,19 @@
-package dev.gpuops;
+package dev.gpuops.matmul;
 
 import static org.assertj.core.api.Assertions.assertThat;
 import static org.assertj.core.api.Assertions.assertThatThrownBy;
 
+import dev.gpuops.DeviceStream;
+import dev.gpuops.ElementType;
+import dev.gpuops.Exact;
+import dev.gpuops.Layout;
+import dev.gpuops.Matmul;
+import dev.gpuops.Overflow;
+import dev.gpuops.Scalar;
+import dev.gpuops.TestBatch;
 import dev.gpuops.TestBatch.Form;
+import dev.gpuops.TestDevice;
+import dev.gpuops.Transpose;
 import java.math.BigInteger;
 import java.util.Arrays;
 import java.util.Random;

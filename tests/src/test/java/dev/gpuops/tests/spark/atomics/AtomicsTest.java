@@ -1,4 +1,4 @@
-package dev.gpuops.tests.spark;
+package dev.gpuops.tests.spark.atomics;
 
 import static dev.gpuops.spark.functions.gpu_atomic;
 import static dev.gpuops.spark.functions.gpu_scatter;
@@ -12,6 +12,8 @@ import static org.assertj.core.api.Assertions.assertThatThrownBy;
 import dev.gpuops.AtomicOp;
 import dev.gpuops.spark.RddAtomics;
 import dev.gpuops.spark.RddScatter;
+import dev.gpuops.tests.spark.RandomValues;
+import dev.gpuops.tests.spark.TestSpark;
 import java.nio.file.Path;
 import java.util.Arrays;
 import java.util.List;

@@ -1,4 +1,4 @@
-package dev.gpuops.tests.spark;
+package dev.gpuops.tests.spark.matmul;
 
 import static dev.gpuops.spark.functions.gpu_matmul;
 import static dev.gpuops.spark.functions.gpu_matmul_strided;
@@ -10,6 +10,7 @@ import static org.assertj.core.api.Assertions.assertThat;
 
 import dev.gpuops.ElementType;
 import dev.gpuops.spark.column.SqlElement;
+import dev.gpuops.tests.spark.TestSpark;
 import java.util.ArrayList;
 import java.util.Arrays;
 import java.util.List;

@@ -1,8 +1,16 @@
-package dev.gpuops;
+package dev.gpuops.sort;
 
 import static org.assertj.core.api.Assertions.assertThat;
 import static org.assertj.core.api.Assertions.assertThatThrownBy;
 
+import dev.gpuops.Backend;
+import dev.gpuops.Bits;
+import dev.gpuops.DeviceBuffer;
+import dev.gpuops.DeviceStream;
+import dev.gpuops.Direction;
+import dev.gpuops.ElementType;
+import dev.gpuops.Lines;
+import dev.gpuops.TestDevice;
 import dev.gpuops.selftest.KnownAnswers;
 import java.util.ArrayList;
 import java.util.Arrays;

@@ -1,4 +1,4 @@
-package dev.gpuops.tests.spark;
+package dev.gpuops.tests.spark.kernel;
 
 import static dev.gpuops.spark.functions.gpu_kernel;
 import static dev.gpuops.spark.functions.gpu_kernel_report;
@@ -10,6 +10,8 @@ import static org.assertj.core.api.Assertions.assertThatThrownBy;
 import dev.gpuops.examples.Mandelbrot;
 import dev.gpuops.kernel.Type;
 import dev.gpuops.spark.RddKernel;
+import dev.gpuops.tests.spark.RandomValues;
+import dev.gpuops.tests.spark.TestSpark;
 import java.io.IOException;
 import java.nio.file.Files;
 import java.util.Arrays;

@@ -1,4 +1,4 @@
-package dev.gpuops.tests.spark;
+package dev.gpuops.tests.spark.tablesort;
 
 import static dev.gpuops.spark.functions.named;
 import static dev.gpuops.tests.spark.TestSpark.isIndeterminate;
@@ -10,6 +10,8 @@ import static org.assertj.core.api.Assertions.assertThatThrownBy;
 
 import dev.gpuops.Direction;
 import dev.gpuops.spark.GpuOps;
+import dev.gpuops.tests.spark.RandomValues;
+import dev.gpuops.tests.spark.TestSpark;
 import java.nio.file.Path;
 import java.time.Instant;
 import java.util.List;

@@ -1,4 +1,4 @@
-package dev.gpuops;
+package dev.gpuops.matmul;
 
 import static dev.gpuops.ElementType.FLOAT32;
 import static dev.gpuops.ElementType.FLOAT64;
@@ -9,6 +9,13 @@ import static dev.gpuops.ElementType.UINT16;
 import static org.assertj.core.api.Assertions.assertThat;
 import static org.assertj.core.api.Assertions.assertThatThrownBy;
 
+import dev.gpuops.DeviceBuffer;
+import dev.gpuops.ElementType;
+import dev.gpuops.Matmul;
+import dev.gpuops.Overflow;
+import dev.gpuops.Scalar;
+import dev.gpuops.Slices;
+import dev.gpuops.StreamTestBase;
 import java.util.Arrays;
 import java.util.stream.IntStream;
 import org.junit.jupiter.api.Test;

@@ -1,4 +1,4 @@
-package dev.gpuops.tests.spark;
+package dev.gpuops.tests.spark.nearest;
 
 import static org.assertj.core.api.Assertions.assertThat;
 import static org.assertj.core.api.Assertions.assertThatThrownBy;
@@ -6,6 +6,7 @@ import static org.assertj.core.api.Assertions.assertThatThrownBy;
 import dev.gpuops.Metric;
 import dev.gpuops.spark.GpuOps;
 import dev.gpuops.spark.NearestOptions;
+import dev.gpuops.tests.spark.TestSpark;
 import java.nio.file.Path;
 import java.util.ArrayList;
 import java.util.List;

@@ -1,12 +1,13 @@
-package dev.gpuops;
+package dev.gpuops.kernel;
 
 import static org.assertj.core.api.Assertions.assertThat;
 import static org.assertj.core.api.Assertions.assertThatThrownBy;
 
-import dev.gpuops.kernel.KernelBuilder;
-import dev.gpuops.kernel.Op;
-import dev.gpuops.kernel.Type;
-import dev.gpuops.kernel.Value;
+import dev.gpuops.DeviceBuffer;
+import dev.gpuops.DeviceStream;
+import dev.gpuops.ElementType;
+import dev.gpuops.KernelCall;
+import dev.gpuops.TestDevice;
 import java.util.ArrayList;
 import java.util.List;
 import java.util.Random;

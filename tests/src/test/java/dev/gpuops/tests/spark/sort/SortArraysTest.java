@@ -1,4 +1,4 @@
-package dev.gpuops.tests.spark;
+package dev.gpuops.tests.spark.sort;
 
 import static dev.gpuops.spark.functions.gpu_sort;
 import static dev.gpuops.spark.functions.gpu_sort_with_indices;
@@ -9,6 +9,8 @@ import static org.assertj.core.api.Assertions.assertThatThrownBy;
 
 import dev.gpuops.Direction;
 import dev.gpuops.spark.RddSort;
+import dev.gpuops.tests.spark.RandomValues;
+import dev.gpuops.tests.spark.TestSpark;
 import java.util.ArrayList;
 import java.util.Arrays;
 import java.util.Comparator;

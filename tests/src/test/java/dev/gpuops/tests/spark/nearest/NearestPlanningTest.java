@@ -1,4 +1,4 @@
-package dev.gpuops.tests.spark;
+package dev.gpuops.tests.spark.nearest;
 
 import static org.apache.spark.sql.functions.broadcast;
 import static org.apache.spark.sql.functions.col;
@@ -13,6 +13,7 @@ import dev.gpuops.spark.GpuOps;
 import dev.gpuops.spark.NearestOptions;
 import dev.gpuops.spark.RddNearest;
 import dev.gpuops.spark.execution.Devices;
+import dev.gpuops.tests.spark.TestSpark;
 import java.nio.file.Path;
 import java.util.List;
 import java.util.concurrent.CompletableFuture;

@@ -1,4 +1,4 @@
-package dev.gpuops.tests.spark;
+package dev.gpuops.tests.spark.matmul;
 
 import static org.assertj.core.api.Assertions.assertThat;
 import static org.assertj.core.api.Assertions.assertThatThrownBy;
@@ -7,6 +7,7 @@ import dev.gpuops.Layout;
 import dev.gpuops.Overflow;
 import dev.gpuops.Scalar;
 import dev.gpuops.spark.RddMatmul;
+import dev.gpuops.tests.spark.TestSpark;
 import java.util.List;
 import java.util.Map;
 import java.util.stream.IntStream;

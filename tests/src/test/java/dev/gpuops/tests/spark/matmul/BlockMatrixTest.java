@@ -1,9 +1,10 @@
-package dev.gpuops.tests.spark;
+package dev.gpuops.tests.spark.matmul;
 
 import static org.assertj.core.api.Assertions.assertThat;
 import static org.assertj.core.api.Assertions.assertThatThrownBy;
 
 import dev.gpuops.spark.GpuOps;
+import dev.gpuops.tests.spark.TestSpark;
 import java.util.ArrayList;
 import java.util.Collections;
 import java.util.List;

@@ -1,4 +1,4 @@
-package dev.gpuops.tests.spark;
+package dev.gpuops.tests.spark.tablesort;
 
 import static org.apache.spark.sql.functions.col;
 import static org.apache.spark.sql.functions.expr;
@@ -7,6 +7,7 @@ import static org.assertj.core.api.Assertions.assertThatThrownBy;
 
 import dev.gpuops.spark.GpuOps;
 import dev.gpuops.spark.GpuOpsPlugin;
+import dev.gpuops.tests.spark.TestSpark;
 import java.io.FilterOutputStream;
 import java.io.IOException;
 import java.io.InputStream;

@@ -1,4 +1,4 @@
-package dev.gpuops.tests.spark;
+package dev.gpuops.tests.spark.nearest;
 
 import static org.apache.spark.sql.functions.broadcast;
 import static org.apache.spark.sql.functions.col;
@@ -10,7 +10,8 @@ import dev.gpuops.Metric;
 import dev.gpuops.spark.GpuOps;
 import dev.gpuops.spark.NearestOptions;
 import dev.gpuops.spark.RddNearest;
-import dev.gpuops.tests.spark.NaiveNearest.Item;
+import dev.gpuops.tests.spark.TestSpark;
+import dev.gpuops.tests.spark.nearest.NaiveNearest.Item;
 import java.nio.file.Path;
 import java.util.List;
 import java.util.Locale;

@@ -1,9 +1,11 @@
-package dev.gpuops.tests.spark;
+package dev.gpuops.tests.spark.kernel;
 
 import static org.assertj.core.api.Assertions.assertThat;
 import static org.assertj.core.api.Assertions.catchThrowable;
 
 import dev.gpuops.spark.plan.Scala;
+import dev.gpuops.tests.spark.RandomValues;
+import dev.gpuops.tests.spark.TestSpark;
 import java.util.List;
 import java.util.Objects;
 import java.util.Random;
