@@ -36,7 +36,7 @@ public final class RowSorter {
         try {
             sorter = UnsafeExternalRowSorter.createWithRecordComparator(
                     schema,
-                    () -> new RowOrder(schema.size(), then == null ? (left, right) -> 0 : then),
+                    () -> new RowOrder(schema.size(), then),
                     PrefixComparators.LONG,
                     prefixes,
                     SparkEnv.get().memoryManager().pageSizeBytes(),
@@ -74,9 +74,9 @@ public final class RowSorter {
     private static final class RowOrder extends RecordComparator {
         private final UnsafeRow left;
         private final UnsafeRow right;
-        private final Comparator<InternalRow> order;
+        private final @Nullable Comparator<InternalRow> order;
 
-        RowOrder(int fields, Comparator<InternalRow> order) {
+        RowOrder(int fields, @Nullable Comparator<InternalRow> order) {
             this.left = new UnsafeRow(fields);
             this.right = new UnsafeRow(fields);
             this.order = order;
@@ -88,7 +88,7 @@ public final class RowSorter {
             // The lengths include the sorter's own header, and no order here needs them.
             left.pointTo(leftBase, leftOffset, 0);
             right.pointTo(rightBase, rightOffset, 0);
-            return order.compare(left, right);
+            return order == null ? 0 : order.compare(left, right);
         }
     }
 }

@@ -9,13 +9,13 @@ import dev.gpuops.spark.plan.Scala;
 import java.util.stream.Stream;
 import org.apache.spark.sql.catalyst.expressions.CreateNamedStruct;
 import org.apache.spark.sql.catalyst.expressions.Expression;
-import org.apache.spark.sql.catalyst.expressions.Literal;
+import org.apache.spark.sql.catalyst.expressions.Literal$;
 import org.junit.jupiter.api.Test;
 
 class JoinOptionsTest {
     private static Expression struct(Object... namesAndValues) {
         return new CreateNamedStruct(
-                Scala.seq(Stream.of(namesAndValues).map(Literal::apply).toList()));
+                Scala.seq(Stream.of(namesAndValues).map(Literal$.MODULE$::apply).toList()));
     }
 
     @Test

@@ -86,6 +86,6 @@ public final class BaseShuffle implements ShuffledRows {
                 ? new RowSorter(received, position, null)
                 : KeyOrder.sorter(received, key, Comparator.comparingLong(position));
         UnsafeProjection withoutPosition = UnsafeProjection.create(schema);
-        return sorter.sort(InputRows.asUnsafeRows(rows, received)).map(withoutPosition::apply);
+        return sorter.sort(InputRows.asUnsafeRows(rows, received)).<InternalRow>map(row -> withoutPosition.apply(row));
     }
 }

@@ -72,7 +72,7 @@ public record JoinStages(NearestSpec spec, JoinSide queries, JoinSide base, Sett
         return queryRows
                 .toJavaRDD()
                 .zipPartitions(baseRows.toJavaRDD(), (someQueries, someBase) -> {
-                    Iterator<InternalRow> sorted = KeyOrder.sorter(queries.schema(), queries.key(), (a, b) -> 0)
+                    Iterator<InternalRow> sorted = KeyOrder.sorter(queries.schema(), queries.key(), null)
                             .sort(InputRows.asUnsafeRows(CollectionConverters.asScala(someQueries), queries.schema()));
                     Iterator<InternalRow> candidates =
                             search(sorted, new Share(0, CollectionConverters.asScala(someBase)));

@@ -5,6 +5,7 @@ import java.util.Comparator;
 import org.apache.spark.sql.catalyst.InternalRow;
 import org.apache.spark.sql.types.StructType;
 import org.apache.spark.unsafe.types.UTF8String;
+import org.jspecify.annotations.Nullable;
 
 /** The order in which a task meets the equality keys, on both sides: by the hash of their bytes, and then by the bytes. */
 final class KeyOrder {
@@ -20,9 +21,10 @@ final class KeyOrder {
         return byHash != 0 ? byHash : a.binaryCompare(b);
     }
 
-    /** A sorter by the column {@code key}, and rows of one key by {@code then}. */
-    static RowSorter sorter(StructType schema, int key, Comparator<InternalRow> then) {
+    /** A sorter by the column {@code key}, and rows of one key by {@code then}, if that is given. */
+    static RowSorter sorter(StructType schema, int key, @Nullable Comparator<InternalRow> then) {
         Comparator<InternalRow> byBytes = Comparator.comparing(row -> keyOf(row, key), UTF8String::binaryCompare);
-        return new RowSorter(schema, row -> keyOf(row, key).hashCode(), byBytes.thenComparing(then));
+        return new RowSorter(
+                schema, row -> keyOf(row, key).hashCode(), then == null ? byBytes : byBytes.thenComparing(then));
     }
 }

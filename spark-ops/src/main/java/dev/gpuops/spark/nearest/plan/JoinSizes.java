@@ -2,12 +2,15 @@ package dev.gpuops.spark.nearest.plan;
 
 import dev.gpuops.spark.plan.Scala;
 import java.io.Serializable;
+import org.apache.spark.sql.catalyst.expressions.Cast;
+import org.apache.spark.sql.catalyst.expressions.Expression;
 import org.apache.spark.sql.catalyst.plans.logical.LogicalPlan;
 import org.apache.spark.sql.execution.adaptive.LogicalQueryStage;
 import org.apache.spark.sql.execution.columnar.InMemoryRelation;
 import org.apache.spark.sql.types.ArrayType;
 import org.apache.spark.sql.types.DataType;
 import org.apache.spark.sql.types.FractionalType;
+import org.apache.spark.sql.types.StringType;
 import org.apache.spark.sql.types.UserDefinedType;
 
 /**
@@ -47,7 +50,7 @@ public record JoinSizes(double queries, double base) implements Serializable {
         return estimate + rows * COMPUTED_VECTOR_BYTES;
     }
 
-    /** Whether a side's vectors are stored. A cache or a query stage that is not filled yet is as its query. */
+    /** Whether a side's vectors are stored, as numbers or as text. A cache or a query stage that is not filled yet is as its query. */
     static boolean readsVectors(LogicalPlan plan) {
         if (plan instanceof LogicalQueryStage stage && !stage.stats().isRuntime()) {
             return readsVectors(stage.logicalPlan());
@@ -55,9 +58,19 @@ public record JoinSizes(double queries, double base) implements Serializable {
         if (plan instanceof InMemoryRelation cache && !cache.cacheBuilder().isCachedColumnBuffersLoaded()) {
             return readsVectors(cache.cacheBuilder().logicalPlan());
         }
+        if (plan.expressions().exists(tree -> Scala.anywhere(tree, JoinSizes::parsesVector))) {
+            return true;
+        }
         return plan.children().isEmpty()
                 ? plan.schema().existsRecursively(JoinSizes::isVector)
                 : Scala.list(plan.children()).stream().anyMatch(JoinSizes::readsVectors);
+    }
+
+    private static boolean parsesVector(Expression expression) {
+        return expression instanceof Cast cast
+                && isVector(cast.dataType())
+                && cast.child().dataType() instanceof ArrayType texts
+                && texts.elementType() instanceof StringType;
     }
 
     private static boolean isVector(DataType type) {

@@ -76,6 +76,14 @@ class NearestPlanningTest {
     }
 
     @Test
+    void vectorsThatAreParsedFromASmallFileAreBroadcast(@TempDir Path folder) {
+        spark.range(0, 20_000, 1, 1).selectExpr("id || ',0'").write().text(folder + "/b");
+        Dataset<Row> base =
+                spark.read().text(folder + "/b").selectExpr("cast(split(value, ',') AS array<float>) AS b_v");
+        assertThat(plan(nearest(points("q", 5, 1), base, 1))).containsPattern("GpuNearestJoin .*BASE");
+    }
+
+    @Test
     void aCacheIsBroadcastOnceItsSizeIsKnown() {
         spark.conf().set("spark.sql.adaptive.enabled", false);
         Dataset<Row> base = points("b", 20_000, 2).cache();
