@@ -1,7 +1,8 @@
 """Packs the kit from what Maven has built. ``tests/kit/build`` runs it.
 
-The engine has a Java runtime and the bundle. The other part has only those packages of Spark and its libraries that
-the kit's jobs use. Jars are stored uncompressed inside each archive, since xz does far better than they do.
+The kit has two parts. ``engine`` has a Java runtime and the GpuOps bundle jar. ``spark`` has only those packages of
+Spark and its libraries that the kit's jobs use. Jars are stored uncompressed inside each archive, since xz compresses
+their contents far better than zip does.
 """
 
 import hashlib
@@ -38,7 +39,7 @@ WEB_UI = re.compile(r"org/apache/spark/.*ui/static/.*")
 
 
 def store(source: Path, target: Path, keeps: Callable[[str], bool] = lambda name: True) -> None:
-    """Copies some entries of a jar, uncompressed."""
+    """Copies a jar without compression, keeping only the entries whose names ``keeps`` accepts."""
     target.parent.mkdir(parents=True, exist_ok=True)
     with zipfile.ZipFile(source) as old, zipfile.ZipFile(target, "w") as new:
         for name in sorted(set(old.namelist())):
@@ -98,7 +99,10 @@ def lay_spark(folder: Path, engine: Path, spark_jars: list[Path]) -> None:
 
 
 def pack(folder: Path, part: Path) -> str:
-    """Writes a part of the kit, and gives a checksum of its files. xz takes minutes, so the last archive is kept."""
+    """Writes one part of the kit from ``folder``, and returns a checksum of that folder's files.
+
+    xz takes minutes, so the last archive is cached, and reused while the checksum stays the same.
+    """
     checksum = hashlib.sha256()
     for file in sorted(folder.rglob("*")):
         checksum.update(str(file.relative_to(folder)).encode() + (file.read_bytes() if file.is_file() else b""))
@@ -128,7 +132,8 @@ def main(jdk: Path, logger: Path, target: Path) -> None:
         engine_checksum = threads.submit(pack, engine, parts[0])
         lay_spark(spark, engine, spark_jars)
         spark_checksum = threads.submit(pack, spark, parts[1])
-        # With less on its class path, a library may take another way, and miss a class there.
+        # Run the jobs again on the trimmed jars: with fewer classes on the class path, a library may take a different
+        # code path, and need a class that was removed.
         try_jobs(engine, spark, sorted((spark / "jars").iterdir()))
         build = hashlib.sha256((engine_checksum.result() + spark_checksum.result()).encode()).hexdigest()[:16]
     for part in parts:

@@ -40,7 +40,7 @@ def test_pip_installs_what_runs_the_readme(environment, tmp_path, source):
 
 
 def test_maven_installs_what_packages_finds(tmp_path):
-    """The repository is a new one, with links to all in the user's that is not ours."""
+    """Installs into a new Maven repository, which reuses everything in the user's repository except dev.gpuops."""
     home = tmp_path / "home"
     repository = home / ".m2/repository"
     shutil.copytree(ROOT, tmp_path / "source", ignore=shutil.ignore_patterns("target", ".git"))

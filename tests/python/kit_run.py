@@ -20,7 +20,7 @@ PATIENT = ["--seconds", "3000"]
 
 @pytest.fixture(scope="module")
 def host(tmp_path_factory):
-    """A folder with the kit, and a bin that has only what the kit may need."""
+    """A folder with the built kit, and a ``bin`` folder for the PATH with only the tools that the kit may rely on."""
     host = tmp_path_factory.mktemp("bare host")
     subprocess.run([ROOT / "tests/kit/build", host], check=True, env=os.environ | {"PYTHON": sys.executable})
     if not (TORCH / "installed").exists():
@@ -71,7 +71,7 @@ def test_a_faulty_gpu_fails_only_the_operators_that_meet_the_fault(host):
 
 
 def test_the_sanitizer_is_given_each_tool(host):
-    """NVIDIA's sanitizer needs a real driver. This stand-in runs the command, and finds a race in it."""
+    """compute-sanitizer needs a real driver, so a stub script runs the command, and fails if the tool is racecheck."""
     script = '#!/usr/bin/env bash\n"${@:9}" || exit\n[[ $2 != racecheck ]] || exit "$4"\n'
     (host / "bin/compute-sanitizer").write_text(script)
     (host / "bin/compute-sanitizer").chmod(0o755)

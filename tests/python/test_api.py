@@ -68,7 +68,7 @@ def test_nearest(spark):
         sparks = left.nearestByJoin(right, ranking, 3, "exact", "distance")
         assert "GpuNearestJoin" in plan_of(sparks)
         found = sparks.sort("q", ranking).select("b", ranking).collect()
-        # Spark 4.2 adds in floats.
+        # Spark 4.2's vector_l2_distance sums in single precision, so its distances differ slightly from ours.
         assert_allclose(found, rows, rtol=0 if spark.version >= "4.3" else 1e-6)
 
     wide = sql.col("w").cast("array<double>")
@@ -224,7 +224,7 @@ def test_a_second_call_gives_the_running_session(session):
 
 @pytest.mark.parametrize("dtype", [np.float32, np.float64])
 def test_a_solve_leaves_no_more_residual_than_lapack(spark, dtype):
-    """Each size has a random system, an ill-conditioned one, and one whose diagonal is all but zero."""
+    """Each size has a random system, an ill-conditioned one, and one whose near-zero diagonal requires pivoting."""
     epsilon = np.finfo(dtype).eps
     for n in (1, 2, 17, 128, 512):
         random = RANDOM.normal(size=(n, n))

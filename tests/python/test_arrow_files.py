@@ -1,4 +1,4 @@
-"""The data source arrow, against pyarrow."""
+"""Tests the ``arrow`` data source against pyarrow."""
 
 import datetime
 import decimal
@@ -186,7 +186,7 @@ def test_times_of_day(session, tmp_path):
     save(tmp_path / "seconds", pa.table({"t": pa.array([3723], pa.time32("s"))}))
     assert load(session, tmp_path / "polars").collect() == [(3723_000_004_000, "a"), (None, "b")]
     assert load(session, tmp_path / "seconds").collect() == [(3723 * 10**9,)]
-    # Spark has the type from 4.1 on, behind this setting.
+    # Spark has the TIME type from 4.1 on, and only with this setting.
     session.conf.set("spark.sql.timeType.enabled", True)
     try:
         load(session, tmp_path / "polars").write.format("arrow").save(str(tmp_path / "again"))

@@ -89,9 +89,10 @@ def test_the_job_on_rdds(tmp_path):
 
 
 def test_mandelbrot(tmp_path):
-    # The optimizing compiler is what makes the SIMD code fast.
+    # The SIMD code is fast only with the C2 JIT compiler, so clear the SPARK_SUBMIT_OPTS with which conftest.py
+    # disables it.
     output = submit(tmp_path, "Mandelbrot", "set.png", SPARK_SUBMIT_OPTS="", CUDA_VISIBLE_DEVICES="").stdout
-    # From the same loop in NumPy, which takes too long to repeat here.
+    # The expected values come from the same loop in NumPy, which is too slow to run in this test.
     assert "Counts: from 39 to 502, sum 92711807" in output
     assert matplotlib.image.imread(tmp_path / "set.png").shape[:2] == (1000, 1000)
 
@@ -114,7 +115,7 @@ def test_the_sql_script(tmp_path):
 
 
 def test_the_notebook():
-    """Its cells compare their own results with NumPy's and MLlib's."""
+    """The notebook's cells check their own results against NumPy's and MLlib's."""
     notebook = nbformat.read(ROOT / "examples/tour.ipynb", as_version=4)
     nbclient.execute(notebook, cwd=ROOT / "examples", timeout=200)
     outputs = [output.get("data", {}) for cell in notebook.cells for output in cell.get("outputs", [])]

@@ -1,4 +1,7 @@
-"""Gives the fuzzer of our parsers its samples, and caps its memory. tests/endure has the long run."""
+"""Writes sample files, runs the fuzzer of our file parsers on them, and checks its peak memory.
+
+``tests/endure`` runs the fuzzer for longer.
+"""
 
 import os
 import subprocess

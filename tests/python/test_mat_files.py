@@ -1,4 +1,4 @@
-"""The data source mat, against SciPy and the files of Octave."""
+"""Tests the ``mat`` data source against SciPy and against files that Octave wrote."""
 
 import struct
 import warnings
@@ -32,7 +32,7 @@ def save(path, version, **variables):
 
 
 def save_sparse(path, matrix):
-    """In version 7.3, as MATLAB lays it out. No library of Python's writes that."""
+    """Writes a sparse matrix to a version 7.3 MAT-file in MATLAB's layout, which no Python library writes."""
     with h5py.File(save(path, "7.3", one=1.0), "a") as file:
         group = file.create_group("s")
         group.attrs.update(MATLAB_class=np.bytes_("double"), MATLAB_sparse=np.uint64(matrix.shape[0]))
@@ -95,7 +95,7 @@ def test_sparse_matrices(session, tmp_path):
 
 
 def variables_by_scipy(path):
-    """Those of numbers or of text, with the fields of each single struct."""
+    """Yields the numeric and text variables that SciPy reads from a file, including the fields of 1x1 structs."""
     with warnings.catch_warnings(action="ignore"):
         waiting = [item for item in scipy.io.loadmat(path).items() if not item[0].startswith("__")]
     for name, value in waiting:
@@ -109,7 +109,7 @@ def variables_by_scipy(path):
 
 
 def test_the_files_that_scipy_ships_read_as_in_scipy(session):
-    """Most are from MATLAB. Those that are passed over are damaged, or of version 4, or newer than SciPy reads."""
+    """MATLAB wrote most of these files. The test skips those that are damaged, of version 4, or too new for SciPy."""
     count = 0
     for path in sorted(SCIPY.glob("*.mat")):
         try:
@@ -119,7 +119,7 @@ def test_the_files_that_scipy_ships_read_as_in_scipy(session):
         for name, value in variables[:3] if "duplicate" not in path.name else []:
             found = to_numpy(load(session, path, columns=name), f"`{name}`")
             expected = np.char.rstrip(value, " ") if value.dtype.kind == "U" else value
-            # A column vector gives each row a number.
+            # A column vector is read as one scalar for each row, not as arrays of length 1.
             is_column = value.ndim == 2 and value.shape[1] == 1
             assert_array_equal(found, expected[:, 0] if is_column else expected, f"{name} in {path.name}")
             count += 1

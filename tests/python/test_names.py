@@ -1,4 +1,4 @@
-"""The package's names and signatures are those in tests/compatibility/names.txt. NamesTest has the other names."""
+"""Checks the package's names and signatures against tests/compatibility/names.txt. NamesTest checks the rest of it."""
 
 import importlib.metadata
 import inspect

@@ -1,4 +1,4 @@
-"""The data source npy, against NumPy."""
+"""Tests the ``npy`` data source against NumPy."""
 
 import datetime
 import io

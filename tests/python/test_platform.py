@@ -1,4 +1,4 @@
-"""The Spark under the package is the one that the run names, and one that is too old is refused in words."""
+"""Checks that the tests run on the Spark version in GPUOPS_TEST_SPARK, and that PySpark 3.5 gets a clear error."""
 
 import os
 import sys

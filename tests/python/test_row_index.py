@@ -1,4 +1,4 @@
-"""A row's place in its file, as ``_metadata.row_index``."""
+"""Tests ``_metadata.row_index``, the index of a row within its file."""
 
 import hdf5storage
 import numpy as np

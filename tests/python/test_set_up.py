@@ -1,4 +1,4 @@
-"""The ways in which a Python program comes to have GpuOps. Each needs a process of its own."""
+"""Tests each way in which a Python program can enable GpuOps. Each needs a process of its own."""
 
 import sys
 import textwrap

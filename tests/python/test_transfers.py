@@ -1,4 +1,4 @@
-"""from_numpy of what is not one rectangular array, and the progress of long transfers."""
+"""Tests ``from_numpy`` on inputs other than one rectangular array, and the progress display of long transfers."""
 
 import io
 import sys

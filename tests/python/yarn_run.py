@@ -1,4 +1,4 @@
-"""conf/yarn.conf on Hadoop's own YARN and HDFS, as processes on the loopback address, for tests/endure yarn."""
+"""Tests conf/yarn.conf on real YARN and HDFS daemons on the loopback address. ``tests/endure yarn`` runs this."""
 
 import contextlib
 import os
@@ -19,7 +19,7 @@ JARS = Path(pyspark.__file__).with_name("jars")
 JAVA_HOME = os.environ.get("JAVA_HOME") or str(Path(shutil.which("java")).resolve().parents[1])
 NAME_NODE = "org.apache.hadoop.hdfs.server.namenode.NameNode"
 CALCULATOR = "org.apache.hadoop.yarn.util.resource.DominantResourceCalculator"
-# The resource manager needs it, and Hadoop leaves it out of its jars.
+# YARN's ResourceManager needs Bouncy Castle, which Hadoop's jars do not include.
 BOUNCY_CASTLE = ("org.bouncycastle", "bcpkix-jdk18on", "1.82")
 DAEMONS = {
     NAME_NODE: "dfs.namenode.rpc-address",
@@ -110,7 +110,7 @@ def test_a_job_reads_and_writes_hdfs(tmp_path):
         class_path,
     ]
     ports = configure(tmp_path)
-    # The discovery script asks this for the node's GPUs.
+    # A stub nvidia-smi, which Spark's GPU discovery script calls to list the node's GPUs.
     (tmp_path / "nvidia-smi").write_text("#!/bin/sh\necho 'GPU 0: none (UUID: GPU-0)'\n")
     (tmp_path / "nvidia-smi").chmod(0o755)
     matrices = np.random.default_rng(1).normal(size=(1000, 8, 8))

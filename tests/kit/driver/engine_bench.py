@@ -1,4 +1,4 @@
-"""``engine/run bench``: each operator beside PyTorch, on the same GPU and the same numbers."""
+"""``engine/run bench``: times each operator and its PyTorch equivalent, on the same GPU and the same inputs."""
 
 import sys
 from dataclasses import dataclass
@@ -11,7 +11,7 @@ from driver.workloads import Workload, ceilings, workloads
 OPERATORS = list(dict.fromkeys(workload.operator for workload in workloads(1)))
 MILLISECONDS_EACH = 500
 
-# Sums of floats differ by their order. This is relative to the largest number of the sample.
+# Float sums depend on the order of addition. The tolerance is relative to the largest magnitude in PyTorch's sample.
 TOLERANCE = 1e-3
 
 HEADER = ["job", "type", "kernel ms", "peer ms", "ratio", "goal", "host ms", "peer host ms", "share", "of", "results"]
@@ -36,7 +36,8 @@ def bench(run: Run, home: Path) -> bool:
     peer = [sys.executable, str(Path(__file__).with_name("torch_peer.py")), device, str(MILLISECONDS_EACH)]
     theirs = measure(run, "PyTorch", peer, [*probes.values(), *chosen]) if ours else {}
 
-    # For each millisecond: bytes of memory, and operations of each type.
+    # The device's peak rates, as measured by PyTorch: bytes per millisecond for "memory", and operations per
+    # millisecond for each element type.
     rates = {
         name: (probe.operations or probe.moved_bytes) / theirs[probe.name].kernel_ms
         for name, probe in probes.items()
@@ -74,7 +75,10 @@ def row(
 
 
 def share(workload: Workload, ours: Measurement | None, rates: dict[str, float]) -> list[str]:
-    """The least time that memory or arithmetic allows, over the kernel's, and which of the two it is."""
+    """Returns the kernel's share of the roofline, and whether memory bandwidth or peak arithmetic sets that limit.
+
+    The share is the shortest time that the limit allows, divided by the kernel's measured time.
+    """
     least = [(workload.moved_bytes, "memory"), (workload.operations, workload.element)]
     bounds = [(amount / rates[name], name) for amount, name in least if amount and name in rates]
     if not ours or not bounds or workload.is_stream:

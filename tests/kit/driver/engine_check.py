@@ -1,4 +1,4 @@
-"""``engine/run check`` and ``engine/run sanitize``: the known answers and the cases of ``--full``."""
+"""``engine/run check`` and ``engine/run sanitize``: run the known-answer tests and the self-test's ``--full`` cases."""
 
 import os
 import shutil
@@ -15,7 +15,8 @@ CHECKED = ["matmul", "matmul_sum", "sort", "select", "nearest", "reduce", "solve
 CHECKED += ["transpose", "copy"]
 OPERATORS = [KNOWN_ANSWERS, *CHECKED, TIMES]
 
-# The fourth, initcheck, sees nothing in memory that a pool reuses.
+# compute-sanitizer's fourth tool, initcheck, is left out: it cannot see uninitialized reads of memory that a pool
+# reuses.
 SANITIZERS = ["memcheck", "racecheck", "synccheck"]
 SANITIZED_CASES = 24
 FAILURES_SHOWN = 3
@@ -43,7 +44,8 @@ def sanitize(run: Run, home: Path) -> bool:
     sanitizer = shutil.which("compute-sanitizer") or shutil.which("/usr/local/cuda/bin/compute-sanitizer")
     if sanitizer is None:
         sys.exit("compute-sanitizer was not found. It comes with the CUDA toolkit: put its folder on the PATH.")
-    # A failed CUDA call is for GpuOps to report: some only probe for memory.
+    # The sanitizer must not report failed CUDA calls. GpuOps reports those itself, and some are expected, because they
+    # only probe for available memory.
     options = ["--error-exitcode", "86", "--report-api-errors", "no", "--print-limit", "10"]
     steps = {
         f"{name} {tool}": [sanitizer, "--tool", tool, *options, *engine_step(home, "check", name, str(SANITIZED_CASES))]
@@ -55,7 +57,10 @@ def sanitize(run: Run, home: Path) -> bool:
 
 
 def run_side_by_side(run: Run, steps: dict[str, list[str]]) -> dict[str, tuple[str, bool]]:
-    """Gives each step's verdict, and whether it passed. Most of a step's time is the compiler's, on one core."""
+    """Runs the steps in parallel, and returns each step's summary text and whether it passed.
+
+    A step spends most of its time in the compiler, on one core.
+    """
     workers = max(2, CORES // 2)
 
     def verdict(position: int, title: str) -> tuple[str, bool]:

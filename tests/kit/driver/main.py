@@ -43,7 +43,7 @@ def main() -> int:
     for unknown in set(arguments.operators) - set(operators):
         parser.error(f"there is no operator '{unknown}'. Choose from {', '.join(operators)}.")
 
-    # So that a step's processes are ended too.
+    # Turn SIGTERM into SystemExit, so that leaving the Run below also kills the steps' processes.
     signal.signal(signal.SIGTERM, lambda number, frame: sys.exit(128 + number))
     report = arguments.report / f"{part}-{arguments.command}.txt"
     try:

@@ -10,11 +10,11 @@ from driver.unpacking import java
 
 @dataclass(frozen=True)
 class Job:
-    """A job of the class SparkJobs."""
+    """One of the jobs that the Java class SparkJobs defines."""
 
     name: str
     operator: str
-    #: The CPU's time over the GPU's that we aim at.
+    #: The target speed-up: the CPU's time divided by the GPU's.
     goal: float | None = None
 
 
@@ -33,13 +33,13 @@ JOBS = [Job("digits", "nearest"), *TIMED_JOBS]
 BACKENDS = ["cpu", "cuda"]
 CHECK_SCALE = 0.003
 
-# Eight runs with the first, of which the last five count.
+# Each job runs once and then FURTHER_RUNS more times. The reported time is the median of the last COUNTED_RUNS.
 FURTHER_RUNS = 7
 COUNTED_RUNS = 5
 
 
 def names_of(jobs: list[Job]) -> list[str]:
-    """What a user can limit a run to: an operator, or one job."""
+    """The names that a user can give on the command line to select jobs: each operator's, and each job's."""
     return list(dict.fromkeys([*(job.operator for job in jobs), *(job.name for job in jobs)]))
 
 
@@ -61,7 +61,7 @@ def bench(run: Run, home: Path) -> bool:
     rows = []
     for position, job in enumerate(chosen):
         jobs_left = len(chosen) - position
-        # No run begins after this, which leaves time for the last one and for the JVM to end.
+        # The JVM starts no new run after this many seconds, which leaves time to finish the last run and exit.
         seconds = 0.8 * run.seconds_left() / jobs_left
         command = [*spark_step(home, run.scale, FURTHER_RUNS, seconds), job.name]
         rows.append(row(run, job, run.step(job.name, command, run.share(jobs_left)).results))

@@ -17,23 +17,23 @@ from pathlib import Path
 # A step may take this many times its even share of the time that is left.
 SHARES = 3
 
-# For each name, the values of each result.
+# Maps a result's name to the values of each RESULT line that has that name.
 Results = dict[str, list[list[str]]]
 
 
 @dataclass
 class Outcome:
-    """What a step printed. A result is a line of ``RESULT``, a name and values, with tabs between them."""
+    """What a step printed. A result is a tab-separated line: ``RESULT``, a name, and then the values."""
 
     results: Results = field(default_factory=lambda: defaultdict(list))
     lines: list[str] = field(default_factory=list)
     problem: str | None = None
-    #: Whether it got as far as naming its device.
+    #: Whether the step got far enough to print its "device" or "peer" result.
     has_started: bool = False
 
 
 class Run:
-    """One command's clock, choices and report. Steps may run in several threads."""
+    """The deadline, options and report file of one command. Steps may run in several threads."""
 
     def __init__(self, report: Path, seconds: float, operators: list[str], scale: float) -> None:
         self.scale = scale
@@ -46,7 +46,7 @@ class Run:
         self._report = self._path.open("w", buffering=1)
         self._lock = threading.Lock()
         self._processes: set[subprocess.Popen[str]] = set()
-        # GpuOps looks for NVIDIA's wheels in that environment.
+        # GpuOps looks for NVIDIA's wheels under VIRTUAL_ENV, so it defaults to this Python's environment.
         self._environment = {"VIRTUAL_ENV": sys.prefix, "SPARK_LOCAL_IP": "127.0.0.1", **os.environ}
         self.note(f"{platform.platform()}, {os.cpu_count()} cores, Python {platform.python_version()}")
 
@@ -71,7 +71,7 @@ class Run:
         return not self._operators or any(name in self._operators for name in names)
 
     def hide_simulated_device(self) -> None:
-        """Keeps later steps from loading its libraries in place of NVIDIA's."""
+        """Keeps later steps from loading the simulator's CUDA libraries in place of NVIDIA's."""
         self._environment.pop("LD_LIBRARY_PATH", None)
 
     def seconds_left(self) -> float:
@@ -87,7 +87,7 @@ class Run:
                 print(line, flush=True)
 
     def step(self, title: str, command: list[str], seconds: float, *, per_result: bool = False) -> Outcome:
-        """Runs a command for at most so long, or with ``per_result`` for so long after each of its results."""
+        """Runs a command, and kills it after ``seconds``. With ``per_result``, each result restarts that timer."""
         outcome = Outcome()
         if self.seconds_left() < 1:
             outcome.problem = "no time left"
@@ -122,9 +122,9 @@ class Run:
         return outcome
 
     def each(self, title: str, command: list[str], names: list[str], seconds: float) -> Results:
-        """Gives a command the names of its work, each of which ends with a result of that name.
+        """Runs a command with ``names`` as extra arguments. It prints a result of each name when that item is done.
 
-        If one ends or hangs the process, a new process takes those after it.
+        If an item crashes or hangs the process, a new process continues with the items after it.
         """
         results: Results = defaultdict(list)
         while names:
@@ -133,7 +133,7 @@ class Run:
             names = [name for name in names if name not in results]
             if names:
                 self.note(f"{title}: {names.pop(0)} failed: {outcome.problem}")
-            # One that never started would fail again in the same way.
+            # A process that failed before it reported its device would fail in the same way if restarted.
             if not outcome.has_started:
                 break
         return results
@@ -172,7 +172,7 @@ class Run:
         return passed
 
     def measured(self, cells: list[str]) -> list[str]:
-        """These figures, unless they are times of the simulated device, which mean nothing."""
+        """Returns ``cells``, or a dash for each if the device is simulated, since its timings mean nothing."""
         return ["-" if self.is_simulated else cell for cell in cells]
 
 

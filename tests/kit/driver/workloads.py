@@ -7,7 +7,7 @@ BYTES = {"int8": 1, "float32": 4, "float64": 8}
 
 @dataclass(frozen=True)
 class Workload:
-    """A job, and the least that it must do: the bytes to move through device memory, and the arithmetic."""
+    """A benchmark, with lower bounds on its work: the bytes of device memory traffic, and the arithmetic operations."""
 
     operator: str
     title: str
@@ -16,7 +16,7 @@ class Workload:
     sizes: tuple[int, ...]
     moved_bytes: int
     operations: int = 0
-    #: The peer's time over ours that we aim at.
+    #: The target speed-up: PyTorch's time divided by ours.
     goal: float | None = None
 
     @property
@@ -25,7 +25,7 @@ class Workload:
 
     @property
     def is_stream(self) -> bool:
-        """Whether it is judged from host to host, against the bus."""
+        """Whether it is a stream of batches, which is compared by host-to-host time with PyTorch's pinned copies."""
         return self.operator == "stream"
 
     @property
@@ -44,13 +44,13 @@ def kernel(operator: str, title: str, batches: int, elements: int) -> Workload:
 
 
 def ceilings(scale: float) -> dict[str, Workload]:
-    """What the peer runs to measure the device: its memory, and its arithmetic in each type."""
+    """The workloads that PyTorch runs to measure the device's memory bandwidth, and its peak rate in each type."""
     side = max(32, int(8192 * scale ** (1 / 3)) // 32 * 32)
     return {"memory": kernel("", "", 1, max(1, int(2**28 * scale)))} | {name: products(name, 1, side) for name in BYTES}
 
 
 def workloads(scale: float) -> list[Workload]:
-    """At a scale of 1, all but the shortest selection are far larger than a GPU's cache."""
+    """At a scale of 1, every input except that of the smallest top-k selection is far larger than a GPU's cache."""
 
     def scaled(count: float, least: int = 2) -> int:
         return max(least, int(count * scale))

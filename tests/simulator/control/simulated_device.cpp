@@ -1,5 +1,5 @@
-// The native half of dev.gpuops.simulator.SimulatedDevice. It is a library of its own because a JVM gives each library
-// to one class loader, and the code under test may load libcuda from another.
+// The JNI methods of dev.gpuops.simulator.SimulatedDevice. They are in a library separate from libcuda because a JVM
+// lets only one class loader load a given native library, and the code under test may load libcuda from another loader.
 #include <jni.h>
 
 #include "core/scheduler.h"
@@ -26,7 +26,10 @@ void restartInjection() {
     machine().injectedCall.clear();
 }
 
-/** Java is called only outside the lock: it may wait for a collection that a thread inside JCuda is holding up. */
+/**
+ * Runs `action` under the machine lock. Make JNI calls only outside this lock: a JNI call may wait for a garbage
+ * collection, which a thread inside JCuda may be blocking while it waits for the lock.
+ */
 template <class Action>
 auto locked(Action action) {
     MachineLock lock;
@@ -99,7 +102,7 @@ NATIVE(jstring, readInjectedCall)(JNIEnv* java, jclass) {
 NATIVE(void, clearFatalErrors)(JNIEnv*, jclass) {
     MachineLock lock;
     for (Device& device : machine().devices) {
-        // Waiting in a ruined context drops its pending work, which must not come back to life.
+        // Waiting on a ruined context discards its pending work, which would otherwise run once the error is cleared.
         if (device.fatalError != success) waitFor(endOf(device));
         device.fatalError = success;
     }

@@ -1,4 +1,5 @@
-// The edge of the libraries: locks, counts, injects errors, and turns a Failure into a return code.
+// The wrapper around the driver's and cuBLAS's entry points. It takes the machine lock, counts the call, injects
+// errors, and turns a thrown Failure into a return code.
 #pragma once
 
 #include <functional>
@@ -9,12 +10,13 @@
 
 namespace simulator {
 
-/** Runs an entry point. An injected error takes the place of its work. */
+/** Runs an entry point's body and returns its CUresult. If an error is injected, the body is skipped. */
 int call(const char* name, const std::function<void()>& body);
 
 /**
- * Runs an entry point that waits or releases. It does its work even when an error is injected, as when a driver reports
- * an earlier failure there. Otherwise no caller could be free of leaks.
+ * Like call(), for an entry point that synchronizes or releases a resource. The body runs even when an error is
+ * injected, as when a real driver reports an earlier asynchronous failure from such a call. If the body were skipped,
+ * no caller could avoid a leak.
  */
 int finishingCall(const char* name, const std::function<void()>& body);
 

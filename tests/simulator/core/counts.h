@@ -1,4 +1,4 @@
-// What a device counts. SimulatedDevice.Count and the report of on-simulated-gpu go by these names.
+// The counters of each device. SimulatedDevice.Count and the report of on-simulated-gpu use the names in countNames.
 #pragma once
 
 #include <array>
@@ -41,7 +41,7 @@ enum class Count {
     atomicConflicts,
     sharedBytes,
     localBytes,
-    // From here on they are levels, which a reset leaves alone.
+    // The rest are levels (gauges): how much is allocated now. Resetting the counts does not clear them.
     liveDeviceBytes,
     livePinnedBytes,
     liveStreams,
@@ -104,7 +104,7 @@ struct Counts {
     int64_t& operator[](Count count) { return values[static_cast<int>(count)]; }
 };
 
-/** How one launch shared out its work. */
+/** The load-balance counts of one kernel launch. */
 struct LaunchProfile {
     std::string kernel;
     int64_t threadInstructions;

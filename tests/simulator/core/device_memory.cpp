@@ -11,7 +11,8 @@ namespace {
 
 constexpr int slotBits = 36;
 constexpr uint64_t firstSlot = uint64_t{1} << (62 - slotBits);
-// Room below tells an underrun from a stray address. The 256 is all the alignment that the driver promises.
+// An allocation starts 16 GiB into its slot, so that an underrun stays in the slot and is reported as out of bounds,
+// not as a stray address. The extra 256 bytes leave it with only the alignment that the driver guarantees.
 constexpr uint64_t startInSlot = (uint64_t{1} << 34) + 256;
 constexpr uint64_t largestAllocation = uint64_t{32} << 30;
 constexpr uint64_t mappedFrom = 1 << 20;

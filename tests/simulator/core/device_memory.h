@@ -1,4 +1,5 @@
-// Device addresses. No host pointer looks like one, each allocation lies alone in 64 GiB of them, and none is reused.
+// Device memory. Device addresses never overlap host addresses. Each allocation has a 64 GiB slot of the address space
+// to itself, and no slot is reused, so overruns and uses after free are detected.
 #pragma once
 
 #include "core/machine.h"
@@ -33,7 +34,10 @@ void freeDeviceMemory(Address start);
 
 void freeDeviceMemoryOf(const Device& device);
 
-/** The allocation of this device that holds all of a range. Otherwise fails with the given status, and says why. */
+/**
+ * Returns the device's allocation that contains the whole address range. If there is none, throws a violation with the
+ * given status and a message that names the cause.
+ */
 const Allocation& findAllocation(const Device& device, Address address, uint64_t length, int status = illegalAddress);
 
 inline uint8_t* deviceBytes(const Device& device, Address address, uint64_t length) {

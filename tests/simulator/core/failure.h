@@ -1,4 +1,4 @@
-// How every part of the device says no.
+// Error handling for the whole simulator: the status codes, and the Failure exception that carries one.
 #pragma once
 
 #include <cstdint>
@@ -6,7 +6,7 @@
 
 namespace simulator {
 
-/** The values of CUresult that the device raises by itself. */
+/** The values of CUresult that the simulator returns without error injection. */
 enum Status : int {
     success = 0,
     invalidValue = 1,
@@ -36,20 +36,20 @@ enum Status : int {
     unknownError = 999,
 };
 
-/** Thrown inside the device, and turned into a return code at the edge of the library. */
+/** Thrown inside the simulator. The wrappers in core/call.h turn it into the entry point's return code. */
 struct Failure {
     int status;
-    /** Empty for what can befall correct code, such as a full memory. */
+    /** Describes the broken rule. Empty for errors that correct code can also get, such as out of memory. */
     std::string violation;
 };
 
-/** Fails a call that was not the caller's mistake. */
+/** Fails the call with an error that is not the caller's mistake, so no violation is recorded. */
 [[noreturn]] void refuse(int status);
 
 /** Fails because the code under test broke a rule. */
 [[noreturn]] void violate(int status, const char* pattern, ...) __attribute__((format(printf, 2, 3)));
 
-/** Whether an error ruins the context for the rest of the process. */
+/** Whether an error is sticky: it ruins the context, so that later calls in that context return it too. */
 bool isFatal(int status);
 
 std::string format(const char* pattern, ...) __attribute__((format(printf, 1, 2)));

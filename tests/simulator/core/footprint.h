@@ -1,4 +1,4 @@
-// The exact bytes that a piece of work read and wrote.
+// The exact address ranges that an operation on a stream, such as a kernel or a copy, read and wrote.
 #pragma once
 
 #include <cstdint>
@@ -13,7 +13,7 @@ class Ranges {
     /** Adds the rows of a pitched rectangle, or the columns of a matrix. */
     void addStrided(uint64_t start, uint64_t length, uint64_t pitch, uint64_t count);
 
-    /** Puts the ranges in order and joins them. Returns whether some byte had been added twice. */
+    /** Sorts the ranges, and merges those that touch or overlap. Returns whether any overlapped. */
     bool normalize();
 
     /** Both sides must be normalized. */

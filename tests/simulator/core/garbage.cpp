@@ -13,7 +13,7 @@ namespace {
 
 constexpr size_t tileSize = 8 << 20;
 
-/** A file of garbage. Private mappings of it, side by side, make a buffer of any size. */
+/** Creates an in-memory file of garbage. mapGarbage maps it repeatedly, copy-on-write, to fill a buffer of any size. */
 int createTile() {
     int file = memfd_create("garbage", MFD_CLOEXEC);
     if (file < 0 || ftruncate(file, tileSize) != 0) violate(unknownError, "the simulator cannot create a memory file");

@@ -10,20 +10,23 @@
 
 namespace simulator {
 
-/** A device and its primary context, which is the only kind of context on offer. */
+/** A device and its primary context. The simulator supports no other kind of context. */
 struct Device {
     int ordinal = 0;
-    /** The error that ruined the context. */
+    /** The sticky error that ruined the context, or `success` if there is none. */
     int fatalError = success;
-    /** Those of the primary context. */
+    /** The primary context's flags. */
     unsigned flags = 0;
-    /** Since the process began. */
+    /** Totals since the process started. A reset only copies them to countsAtReset. */
     Counts counts;
     Counts countsAtReset;
 
     bool isActive() { return counts[Count::liveContexts] > 0; }
 
-    /** Counts a wait of the host. It spins, unless its event blocks or the context has CU_CTX_SCHED_BLOCKING_SYNC. */
+    /**
+     * Counts one wait by the host. It also counts as a spinning wait, unless it is on an event with
+     * CU_EVENT_BLOCKING_SYNC (`eventBlocks`) or the context has CU_CTX_SCHED_BLOCKING_SYNC.
+     */
     void countWait(bool eventBlocks = false) {
         counts[Count::waits]++;
         counts[Count::spinningWaits] += !eventBlocks && (flags & 7) != 4;
@@ -39,9 +42,9 @@ struct Machine {
     bool initialized = false;
     std::array<Device, maximumDevices> devices;
     std::vector<std::string> violations;
-    /** The first launches that ran since the counts were reset. */
+    /** One profile for each launch since the counts were reset, up to mostProfiles in ptx/grid.cpp. */
     std::vector<LaunchProfile> profiles;
-    /** The calls that the injection has counted, and the name of the one that it failed. */
+    /** For error injection: how many calls have counted towards FAIL_AT, and the name of the last one failed. */
     int64_t callsTowardsInjection = 0;
     std::string injectedCall;
 
@@ -58,20 +61,20 @@ class MachineLock {
     MachineLock& operator=(const MachineLock&) = delete;
 };
 
-/** The calling thread's contexts, the current one last. */
+/** The calling thread's stack of contexts. The last element is the current context. */
 std::vector<Device*>& contextStack();
 
 void requireInitialized();
 
 Device& deviceAt(int ordinal);
 
-/** The device of the current context, even a ruined one: clean-up has to work there too. */
+/** The device of the current context, even if a sticky error has ruined it: clean-up calls must still work. */
 Device& currentDevice();
 
 /** The device of the current context, which must not be ruined. */
 Device& healthyDevice();
 
-/** The place for a call's result, which the caller must have supplied. */
+/** Dereferences an entry point's output parameter. A null pointer is a violation. */
 template <class T>
 T& output(T* pointer) {
     if (pointer == nullptr) violate(invalidValue, "null pointer for a result");

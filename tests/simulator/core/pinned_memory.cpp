@@ -64,7 +64,8 @@ void releasePinnedMemory(Address start) {
         blocks.erase(start);
         return;
     }
-    // The pages go back but the addresses stay ours, so that a later use cannot pass for one of pageable memory.
+    // Release the pages but keep the address range reserved. Otherwise the range could be reused, and a use after free
+    // would look like a valid use of pageable memory.
     mmap(reinterpret_cast<void*>(start), block.size, PROT_NONE, MAP_PRIVATE | MAP_ANONYMOUS | MAP_FIXED | MAP_NORESERVE,
          -1, 0);
     block.pinning = Pinning::freed;

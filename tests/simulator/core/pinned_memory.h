@@ -1,4 +1,4 @@
-// Page-locked host memory: allocated by the driver, or the caller's own and registered.
+// Pinned (page-locked) host memory, either allocated by the driver or registered with cuMemHostRegister.
 #pragma once
 
 #include "core/device_memory.h"
@@ -11,7 +11,7 @@ void* allocatePinnedMemory(Device& device, uint64_t size);
 
 void registerHostMemory(Device& device, Address start, uint64_t size);
 
-/** The size of the block that starts here, which must have been pinned in the given way. */
+/** The size of the pinned block at `start`. Fails unless a block starts there and was pinned as `pinning` says. */
 uint64_t pinnedBlockSize(Address start, Pinning pinning);
 
 void releasePinnedMemory(Address start);

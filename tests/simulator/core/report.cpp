@@ -11,7 +11,7 @@
 namespace simulator {
 namespace {
 
-// Plain characters, because the handler below may run after this library's destructors.
+// A char array rather than a std::string, because markOrderlyExit may run after this library's static destructors.
 char exitMarker[4096];
 
 void markOrderlyExit() {
@@ -55,7 +55,8 @@ void updateReport() {
     static size_t longest = 0;
     if (file < 0) return;
     std::string text = describeMachine();
-    // Blank lines cover the rest of an earlier report, so that one write does it and a kill cannot come in between.
+    // Pad with newlines to overwrite all of a longer, earlier report. The update is then a single write, with no
+    // separate truncation before which the process could be killed.
     if (text.size() < longest) text.resize(longest, '\n');
     longest = text.size();
     if (pwrite(file, text.data(), text.size(), 0) < 0) std::perror("simulated device: cannot write the report");

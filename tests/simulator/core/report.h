@@ -3,7 +3,10 @@
 
 namespace simulator {
 
-/** Rewrites the report, if one was asked for. Done after every call, so that a killed process leaves one too. */
+/**
+ * Rewrites the report file, if GPUOPS_SIMULATOR_REPORTS names a folder for it. This runs after every call, so that even
+ * a killed process leaves a report.
+ */
 void updateReport();
 
 }  // namespace simulator

@@ -1,4 +1,4 @@
-// The objects behind handles. A handle is a number that is never used again, so a stale one is always noticed.
+// The objects behind handles. Handle numbers are never reused, so any use of a stale handle is detected.
 #pragma once
 
 #include <memory>

@@ -7,10 +7,13 @@ namespace {
 
 constexpr Handle legacyStreamHandle = 1;
 
-/** By number. A destroyed stream stays until its work is done and forgotten. */
+/** All streams, by Stream::number. A destroyed stream stays until its pending work and its history are empty. */
 auto& streams = *new std::map<uint64_t, std::shared_ptr<Stream>>;
 auto& defaultStreams = *new std::array<std::shared_ptr<Stream>, maximumDevices>;
-/** What any thread has waited for. Locks between host threads are invisible here, so all threads share it. */
+/**
+ * Covers all work that any host thread has waited for. The simulator cannot see synchronization between host threads,
+ * so they all share this one clock.
+ */
 auto& hostClock = *new Clock;
 uint64_t nextNumber = 1;
 
@@ -70,7 +73,10 @@ void finish(uint64_t number, uint64_t count) {
     }
 }
 
-/** Forgets operations that all pending and future work is ordered after. */
+/**
+ * Drops from each stream's history the operations that can no longer race, because all pending and future work is
+ * ordered after them.
+ */
 void forgetHistory() {
     for (auto entry = streams.begin(); entry != streams.end();) {
         Stream& stream = *entry->second;

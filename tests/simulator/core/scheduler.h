@@ -1,4 +1,5 @@
-// Streams. Work runs as late as the rules allow: only when the host waits for it, or for something that follows it.
+// Streams and the order of their work. A queued operation runs as late as CUDA allows: only when the host waits for it,
+// or for an operation that is ordered after it.
 #pragma once
 
 #include <deque>
@@ -10,15 +11,21 @@
 
 namespace simulator {
 
-/** A vector clock: for each stream's number, how many of its operations come before some point. */
+/**
+ * A vector clock, which identifies a point in the queued work. It maps each stream's number to the count of that
+ * stream's operations that are ordered before the point.
+ */
 using Clock = std::map<uint64_t, uint64_t>;
 
 struct Operation {
     std::string name;
     std::function<void(Footprint&)> work;
-    /** Holds from the start the pinned memory that a copy will use. The work adds the rest as it runs. */
+    /**
+     * The memory that the operation uses. A copy's pinned host range is recorded when the copy is queued, and `work`
+     * adds everything else when it runs.
+     */
     Footprint footprint;
-    /** This operation and all that is ordered before it. */
+    /** The point just after this operation: it covers the operation and everything ordered before it. */
     Clock clock;
 };
 
@@ -27,15 +34,15 @@ struct Stream : Resource {
     using Resource::Resource;
 
     uint64_t number = 0;
-    /** Whether it takes turns with the default stream. */
+    /** Whether it synchronizes implicitly with the legacy default stream. False with CU_STREAM_NON_BLOCKING. */
     bool blocking = true;
     bool destroyed = false;
     Clock clock;
     uint64_t finishedCount = 0;
     std::deque<Operation> pending;
-    /** Finished operations that work on another stream may yet turn out to race with. */
+    /** Finished operations, kept as long as an operation on another stream could still race with them. */
     std::deque<Operation> history;
-    /** The point that the last query found unfinished. */
+    /** The end of the stream at the last cuStreamQuery that returned "not ready". */
     Clock polled;
 };
 
@@ -44,7 +51,7 @@ std::shared_ptr<Stream> createStream(Device& device, bool blocking);
 /** The current context's stream for a handle. Null means the default stream. */
 Stream& streamFor(Handle handle);
 
-/** The point that new work on a stream comes after. */
+/** The clock of everything that the next operation queued on this stream will be ordered after. */
 Clock& endOf(Stream& stream);
 
 void enqueue(Stream& stream, std::string name, std::function<void(Footprint&)> work, Footprint pinned = {});
@@ -53,13 +60,16 @@ void merge(Clock& into, const Clock& other);
 
 bool isFinished(const Clock& point);
 
-/** Runs everything before a point, and orders whatever the host does next after it. */
+/** Runs all operations ordered before `point`. Any work that the host queues later is ordered after them. */
 void waitFor(const Clock& point);
 
-/** The end of all streams of a device. */
+/** The clock that covers all work queued so far on all of a device's streams. */
 Clock endOf(const Device& device);
 
-/** The wait that a driver hides in a call such as cuMemFree. It is counted only if there is something to wait for. */
+/**
+ * Waits for the whole device, as the driver does implicitly in calls such as cuMemFree. It counts as a wait only if
+ * work is pending.
+ */
 void waitImplicitly(Device& device);
 
 /** Whether a copy that has not run yet would conflict with this use of pinned memory. */

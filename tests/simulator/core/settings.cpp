@@ -38,7 +38,7 @@ struct Model {
     int64_t gigabytes;
 };
 
-/** The A100 is that of 40 GB, and the H100 the SXM form. */
+/** The A100 is the 40 GB model, and the H100 is the SXM model. */
 constexpr Model models[] = {
     {"T4", 75, 40, 16},    {"A10", 86, 72, 24},   {"L4", 89, 58, 24},
     {"A100", 80, 108, 40}, {"H100", 90, 132, 80}, {"B200", 100, 148, 180},
@@ -60,7 +60,8 @@ void readVariable(Settings& settings, const std::string& name) {
     const char* value = std::getenv(("GPUOPS_SIMULATOR_" + name).c_str());
     std::string problem = value == nullptr ? "" : settings.set(name, value);
     if (!problem.empty()) {
-        // An error code would pass for a machine with no GPU, and the test would go on without the device.
+        // Exit, because an error code would look like a machine with no GPU, and the test would go on without the
+        // device.
         std::fprintf(stderr, "simulated device: GPUOPS_SIMULATOR_%s\n", problem.c_str());
         std::_Exit(64);
     }

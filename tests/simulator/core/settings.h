@@ -9,15 +9,21 @@ namespace simulator {
 constexpr int maximumDevices = 8;
 
 struct Settings {
-    /** Part of the device's name. Setting it sets the memory, the compute capability and the multiprocessors too. */
+    /**
+     * The GPU model, which appears in the device's name. Setting MODEL also sets memory, computeCapability and
+     * multiprocessors.
+     */
     std::string model = "GPU";
     int64_t devices = 2;
     /** With 1, each device is a MIG instance of one GPU. */
     int64_t mig = 0;
     int64_t memory = int64_t{1} << 30;
-    /** Ten times the major number, plus the minor one. */
+    /** major * 10 + minor, so 80 is compute capability 8.0. */
     int64_t computeCapability = 80;
-    /** Few, so that a grid sized by the device is quick to interpret and its loops go round more than once. */
+    /**
+     * Small by default, so that a grid sized from the multiprocessor count is quick to interpret, and grid-stride loops
+     * run more than one iteration.
+     */
     int64_t multiprocessors = 4;
     int64_t driverVersion = 12090;
     /** With 1, cuBLAS rounds floats to TF32 unless the compute type is pedantic. NVIDIA_TF32_OVERRIDE=1 sets it too. */
@@ -29,14 +35,14 @@ struct Settings {
     int64_t failAt = 0;
     int64_t failWith = 999;
     int64_t failTimes = 1;
-    /** With 1, the failure ruins the context whatever its error is. */
+    /** With 1, any injected error is sticky: it ruins the context. */
     int64_t failRuins = 0;
     std::string failIn;
 
     /** The defaults, overridden by the variables GPUOPS_SIMULATOR_<NAME>. */
     static Settings fromEnvironment();
 
-    /** Takes the <NAME> of a variable. Returns what is wrong with the value, or nothing. */
+    /** Sets the setting <NAME>, given without GPUOPS_SIMULATOR_. Returns an error message, or "" on success. */
     std::string set(const std::string& name, const std::string& value);
 };
 

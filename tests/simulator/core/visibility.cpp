@@ -17,7 +17,10 @@ std::string uuidOf(int number) {
     return text;
 }
 
-/** An entry is a number, or the beginning of a UUID. Gives -1 if it names no device. */
+/**
+ * The physical index of the device that an entry of CUDA_VISIBLE_DEVICES names, by index or by a prefix of its UUID.
+ * Returns -1 if it names no device.
+ */
 int numberOf(const std::string& entry) {
     for (int number = 0; number < machine().settings.devices; number++) {
         if (entry == std::to_string(number) || (entry.size() > 5 && uuidOf(number).rfind(entry, 0) == 0)) return number;
@@ -31,7 +34,7 @@ std::vector<int> visibleDevices() {
     std::vector<int> numbers;
     if (const char* list = std::getenv("CUDA_VISIBLE_DEVICES")) {
         std::istringstream entries(list);
-        // The manual hides all that follows an invalid entry.
+        // As NVIDIA's manual specifies, an invalid entry hides all the devices listed after it.
         for (std::string entry; std::getline(entries, entry, ',') && numberOf(entry) >= 0;) {
             numbers.push_back(numberOf(entry));
         }

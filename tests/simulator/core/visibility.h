@@ -6,10 +6,10 @@
 
 namespace simulator {
 
-/** For each ordinal, the number that nvidia-smi gives the device. It follows CUDA_VISIBLE_DEVICES. */
+/** Maps each CUDA ordinal to the device's physical index, as in nvidia-smi, according to CUDA_VISIBLE_DEVICES. */
 std::vector<int> visibleDevices();
 
-/** All bytes of a device's UUID are this one. */
+/** The byte that fills all 16 bytes of the UUID of the device with this physical index. */
 constexpr unsigned char uuidByte(int number) {
     return 0xa0 + number;
 }

@@ -10,7 +10,7 @@ struct Term {
     Address address;
     Shape shape;
 
-    /** C may be an input itself, but only if it is laid out in the same way. */
+    /** C may alias this input only if the input is not transposed and has C's leading dimension. */
     void checkInPlace(Address c, int ldc) const {
         if (address == c && (shape.transposition != plain || shape.leading != ldc)) {
             violate(invalidValue, "in place, an input must be untransposed and have the leading dimension of C");
@@ -30,7 +30,7 @@ void submitSum(Library& library, const char* name, const Term<T>& a, const Term<
     submit(library, name, [=, &device = library.device](Footprint& footprint) {
         T alpha = a.factor.read(device, footprint);
         T beta = b.factor.read(device, footprint);
-        // An input whose factor is 0 need not be valid.
+        // If alpha or beta is 0, the matrix that it scales is not read, so its pointer need not be valid.
         const T* left = alpha == T{} ? nullptr : a.locate(device, c, footprint);
         const T* right = beta == T{} ? nullptr : b.locate(device, c, footprint);
         T* target = result.locate<T>(device, c, footprint.writes);

@@ -17,7 +17,10 @@ void checkBatch(const Gemm& gemm) {
     }
 }
 
-/** The manual's rules for 8 bits. It promises tensor cores only for the form TN, and others are reported to fail. */
+/**
+ * Checks the cuBLAS manual's rules for int8 gemm. The manual guarantees tensor cores only for the TN form (A
+ * transposed, B not), and the other forms are reported to fail.
+ */
 void checkBytes(const Gemm& gemm) {
     if (gemm.batching == Batching::pointerTable) violate(notSupported, "tables of int8 matrices are not supported");
     for (const GemmOperand& operand : {gemm.a, gemm.b}) {
@@ -48,7 +51,8 @@ struct Products {
             table = deviceElements<Address>(device, operand.address, gemm.count);
             reads.add(operand.address, gemm.count * sizeof(Address));
         }
-        // The manual's rule for tables: cuBLAS cannot see their entries when it picks a kernel with wide loads.
+        // The manual requires aligned entries in a batched gemm's pointer table, because cuBLAS cannot see the entries
+        // when it picks a kernel with vectorized loads.
         bool wideLoads = table != nullptr && roundsInputs(precision) && gemm.k % 4 == 0;
         std::vector<Element*> matrices;
         for (int64_t index = 0; index < gemm.count; index++) {

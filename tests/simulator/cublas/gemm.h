@@ -8,10 +8,10 @@ namespace simulator::cublas {
 enum class Batching { single, strided, pointerTable };
 
 struct GemmOperand {
-    /** Of the first matrix, or of the table of pointers. */
+    /** The address of the first matrix or, with Batching::pointerTable, of the table of pointers. */
     Address address;
     int leading;
-    /** In elements. */
+    /** The distance between consecutive matrices of a strided batch, in elements. */
     int64_t stride = 0;
 };
 

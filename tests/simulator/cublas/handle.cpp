@@ -53,7 +53,7 @@ int callWith(const char* name, Handle handle, const std::function<void(Library&)
 }
 
 void submit(Library& library, const char* name, std::function<void(Footprint&)> work) {
-    // The manual promises that 16 KiB is enough, and no less.
+    // The manual guarantees that a workspace of 16 KiB is enough, so treat anything smaller as too small.
     if (library.hasOwnWorkspace && library.workspaceSize < 16 * 1024) refuse(outOfMemory);
     enqueue(streamFor(library.stream), name,
             [work = std::move(work), &device = library.device, start = library.workspace,
@@ -102,7 +102,7 @@ EXPORTED cublasSetStream_v2(Handle handle, Handle stream) {
     return callWith(__func__, handle, [&](Library& library) {
         streamFor(stream);
         library.stream = stream;
-        // As the manual says, this goes back to the default workspace.
+        // As the manual says, setting the stream resets the handle to its default workspace.
         library.hasOwnWorkspace = false;
         library.workspaceSize = 0;
     });

@@ -1,4 +1,4 @@
-// A cuBLAS handle, and what all routines do with it.
+// The state of a cuBLAS handle, and the helpers that every cuBLAS routine uses.
 #pragma once
 
 #include "core/call.h"
@@ -17,7 +17,7 @@ struct Library : Resource {
     Handle stream = 0;
     int mathMode = defaultMath;
     bool scalarsOnDevice = false;
-    /** Allocated with the handle, and kept whatever workspace the caller gives. */
+    /** Allocated when the handle is created. It stays allocated even if the caller sets a workspace of its own. */
     Address defaultWorkspace = 0;
     bool hasOwnWorkspace = false;
     Address workspace = 0;

@@ -6,8 +6,9 @@
 namespace simulator::cublas {
 
 /**
- * How many of a float's 23 fraction bits take part in a product. At `gauss` all do, but a complex product takes three
- * real ones, which the manual rules out only for the pedantic compute types.
+ * How many of a float's 23 mantissa bits a product uses. `gauss` is a special value: it uses all 23, but computes each
+ * complex product with three real multiplications (the 3M method), which the manual forbids only for the pedantic
+ * compute types.
  */
 enum class Precision { gauss = 0, full = 23, tf32 = 10, bfloat16 = 7 };
 
@@ -15,7 +16,7 @@ inline bool roundsInputs(Precision precision) {
     return precision == Precision::tf32 || precision == Precision::bfloat16;
 }
 
-/** Tensor cores take these formats from compute capability 8.0 on. Before that, cuBLAS computes in full. */
+/** Tensor cores support TF32 and bfloat16 from compute capability 8.0 on. Older devices use full precision. */
 inline Precision availablePrecision(Precision wanted) {
     return machine().settings.computeCapability >= 80 ? wanted : Precision::full;
 }
@@ -90,7 +91,10 @@ class Multiplier {
     }
 
   private:
-    /** So many columns of op(A) stay in the cache while every column of the result goes by. */
+    /**
+     * The number of columns of op(A) packed into one panel, which stays in the CPU's cache while it is applied to every
+     * column of the result.
+     */
     static constexpr int64_t panelWidth = 64;
 
     template <class Input>

@@ -72,7 +72,7 @@ struct Shape {
     int64_t storedColumns() const { return transposition == plain ? columns : rows; }
     bool isEmpty() const { return rows == 0 || columns == 0; }
 
-    /** Checks the address of a matrix that is not empty, and notes its bytes as used. */
+    /** Checks the address of a non-empty matrix, adds its bytes to `used`, and returns a host pointer to it. */
     template <class T>
     T* locate(const Device& device, Address address, Ranges& used) const {
         T* elements = deviceElements<T>(device, address, (storedColumns() - 1) * leading + storedRows());

@@ -24,7 +24,8 @@ void releasePinned(Address start, Pinning pinning) {
     Footprint use;
     use.writes.add(start, pinnedBlockSize(start, pinning));
     bool inUse = conflictsWithPendingCopy(use);
-    // The copy runs first all the same, or it would touch memory that is gone.
+    // Run the pending copy before releasing the memory, or it would later access freed memory. The missing wait is
+    // still reported below.
     if (inUse) {
         for (Device& any : machine().devices) waitImplicitly(any);
     }

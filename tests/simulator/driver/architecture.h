@@ -15,7 +15,7 @@ inline int computeCapability() {
     return static_cast<int>(machine().settings.computeCapability);
 }
 
-/** The shared memory of a block whose kernel has asked for more than the default. */
+/** The most shared memory that a block can have, if its kernel opts in to more than the default 48 KiB. */
 inline int optInSharedBytesPerBlock() {
     switch (computeCapability()) {
         case 70:

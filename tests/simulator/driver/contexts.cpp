@@ -22,7 +22,10 @@ Device& deviceOf(Handle context) {
     return machine().devices[ordinal];
 }
 
-/** What the caller should have released. Modules are left out: a cache of kernels may end with its context. */
+/**
+ * Lists the resources that are still live, and so have leaked. Modules do not count as leaks, because a kernel cache
+ * may keep them loaded until the context is destroyed.
+ */
 std::string describeLeaks(Device& device) {
     std::string leaks;
     for (int kind = firstLevel; kind < static_cast<int>(Count::liveModules); kind++) {

@@ -1,4 +1,4 @@
-// Copies. When each one returns follows "API synchronization behavior" in the driver's manual.
+// Memory copies. Whether a call blocks follows "API synchronization behavior" in the driver's manual.
 #include <cstring>
 #include <string_view>
 
@@ -13,7 +13,7 @@ namespace {
 enum class Direction { up, down, within };
 enum class Mode { synchronous, asynchronous };
 
-/** One end of a copy. A flat copy is a rectangle of one row. */
+/** The source or the destination of a copy. A 1D copy is a rectangle with one row. */
 struct Rectangle {
     Address start;
     uint64_t pitch;
@@ -55,7 +55,10 @@ void waitForStream(Stream& stream) {
     stream.device.requireHealthy();
 }
 
-/** Pinned memory ends with its context, and a copy on another device may still be pending then. */
+/**
+ * Pinned memory is released with the context that pinned it, possibly while a copy that uses it is still pending on
+ * another device.
+ */
 void requireStillPinned(const Rectangle& host) {
     if (!isPinned(host.start, host.extent()))
         violate(launchFailed, "missing wait: the host memory is no longer pinned");
@@ -64,7 +67,8 @@ void requireStillPinned(const Rectangle& host) {
 void uploadPinned(Stream& stream, const Copy& copy) {
     Footprint pinned;
     copy.from.addTo(pinned.reads);
-    // The source may rightly change in the meantime if a pending download is to fill it.
+    // The checksum detects a source that changes before the copy runs. Skip that check if a pending device-to-host copy
+    // writes to the source, since the change is then legitimate.
     bool settled = !conflictsWithPendingCopy(pinned);
     size_t expected = checksum(copy.from);
     auto work = [copy, settled, expected, &device = stream.device](Footprint& footprint) {
@@ -78,7 +82,7 @@ void uploadPinned(Stream& stream, const Copy& copy) {
     enqueue(stream, copy.name, work, pinned);
 }
 
-/** The driver stages pageable bytes before it returns, but they may reach the device much later. */
+/** The driver copies pageable memory to a staging buffer before it returns. The transfer to the device may be later. */
 void uploadPageable(Stream& stream, Copy copy) {
     std::shared_ptr<uint8_t[]> staged(new uint8_t[copy.size()]);
     Rectangle packed{0, copy.to.width, copy.to.width, copy.to.height};
@@ -146,7 +150,7 @@ int copyFlat(const char* name, Address to, Address from, size_t size, Direction 
     return call(name, [&] { start({name, {to, size, size, 1}, {from, size, size, 1}}, direction, mode, stream); });
 }
 
-/** Laid out as either half of CUDA_MEMCPY2D. */
+/** Has the same layout as the source fields of CUDA_MEMCPY2D, and as its destination fields. */
 struct PitchedEnd {
     size_t x;
     size_t y;

@@ -70,7 +70,8 @@ EXPORTED cuInit(unsigned flags) {
     });
 }
 
-// NVRTC asks for the driver's private tables, and does without them. That is no call of the code under test.
+// NVRTC asks for the driver's private export tables, and works without them. The code under test does not make this
+// call, so it is neither counted nor a violation.
 EXPORTED cuGetExportTable(const void**, const void*) {
     return notSupported;
 }

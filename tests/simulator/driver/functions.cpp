@@ -21,7 +21,7 @@ enum Attribute {
     preferredCarveout = 9,
 };
 
-/** Registers are handed to whole warps, eight to a thread at a time. */
+/** Registers are allocated per warp, with each thread's count rounded up to a multiple of 8. */
 int threadsThatRegistersAllow(const MachineCode& code) {
     int perThread = std::max(8, (code.registers + 7) / 8 * 8);
     return registersPerBlock / (perThread * ptx::warpSize) * ptx::warpSize;

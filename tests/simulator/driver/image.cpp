@@ -30,7 +30,10 @@ std::string_view findSection(const char* file, std::string_view name) {
     return {};
 }
 
-/** Each record of .nv.info is a form, an attribute, and 16 bits that are its value or the size of what follows. */
+/**
+ * Reads each kernel's register count and stack frame size from the cubin's .nv.info section. Each record there has a
+ * format byte, an attribute byte, and 16 bits that hold either the value or the size of the payload that follows.
+ */
 void readKernelAttributes(const char* file, Image& image) {
     constexpr char sizedForm = 4;
     constexpr char frameSize = 0x11;

@@ -6,7 +6,7 @@
 
 namespace simulator {
 
-/** What NVIDIA's assembler decided for a kernel. */
+/** A kernel's registers and local memory per thread, as NVIDIA's assembler (ptxas) allocated them. */
 struct MachineCode {
     int registers = 0;
     int localBytes = 0;

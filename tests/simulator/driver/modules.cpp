@@ -24,7 +24,10 @@ struct Module : Resource {
     }
 };
 
-/** Ten times the newest PTX version that the driver can compile, after the release history in the PTX manual. */
+/**
+ * The newest PTX version that the driver can compile, as major * 10 + minor. It follows the release history in the PTX
+ * manual.
+ */
 int newestPtxVersion() {
     int major = static_cast<int>(machine().settings.driverVersion / 1000);
     int minor = static_cast<int>(machine().settings.driverVersion % 1000 / 10);
@@ -36,7 +39,7 @@ void requireCompatible(const Image& image, const ptx::Source& source) {
     bool runs = source.target <= device && (!source.targetIsExact || source.target == device);
     if (image.isCubin) {
         if (!runs || source.target / 10 != device / 10) refuse(noBinaryForGpu);
-        // A cubin needs a driver of its toolkit's major version, but of no particular minor one.
+        // A cubin needs a driver of at least its toolkit's major version. The minor version does not matter.
         if (source.version / 10 > newestPtxVersion() / 10) refuse(invalidImage);
     } else {
         if (source.version > newestPtxVersion()) refuse(unsupportedPtxVersion);
@@ -90,7 +93,7 @@ EXPORTED cuModuleLoadData(Handle* module, const void* image) {
     return call(__func__, [&] { load(module, image); });
 }
 
-// The options steer a compiler and its logs, and there is no compiler here.
+// The options are ignored: they control the driver's JIT compiler and its logs, and the simulator has no JIT compiler.
 EXPORTED cuModuleLoadDataEx(Handle* module, const void* image, unsigned, int*, void**) {
     return call(__func__, [&] { load(module, image); });
 }

@@ -22,7 +22,10 @@ struct Event : Resource {
     bool blocks = false;
     Clock point;
     Clock polled;
-    /** Null until recorded. Each record has its own, since an earlier one may still be pending. */
+    /**
+     * When the stream reached the event. Null until the event is recorded. Each cuEventRecord allocates a new Instant,
+     * because an earlier record may still be pending and will write to its own.
+     */
     std::shared_ptr<Instant> reached;
 };
 
@@ -32,7 +35,10 @@ void synchronize(Device& device, Clock point, bool eventBlocks = false) {
     device.requireHealthy();
 }
 
-/** The first query finds the work unfinished. Asking again is waiting, or a polling loop would never end. */
+/**
+ * Implements cuStreamQuery and cuEventQuery. The first query of unfinished work returns "not ready". A second query
+ * waits for the work: work runs only when something waits for it, so a polling loop would otherwise never end.
+ */
 void query(Device& device, Clock point, Clock& polled) {
     if (isFinished(point)) {
         waitFor(point);

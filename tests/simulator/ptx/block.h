@@ -1,4 +1,5 @@
-// Runs the warps of a block in turns, and takes them through barriers. One object serves all blocks of a launch.
+// Runs a thread block: interleaves its warps and handles its barriers. One Block object is reused for all the blocks of
+// a launch.
 #pragma once
 
 #include <random>
@@ -17,7 +18,7 @@ class Block {
     /** Returns how many warp instructions the block ran. */
     int64_t run(Extent blockIndex);
 
-    /** The instructions of the longest thread of the block that ran last. */
+    /** The most instructions that any one thread executed in the block that ran last. */
     int64_t longestThread() const;
 
     const Launch& launch;
@@ -25,7 +26,7 @@ class Block {
     Memory memory;
     RaceDetector races;
     std::mt19937_64 random;
-    /** How many threads brought a true predicate to the barrier that is being passed. */
+    /** For bar.red: how many threads arrived at the current barrier with a true predicate. */
     uint32_t barrierVotes = 0;
 
   private:
@@ -38,7 +39,7 @@ class Block {
     std::vector<Warp> warps;
     std::vector<Warp*> order;
     Extent index{};
-    /** The warp that a failure is about. */
+    /** The warp to name in the message if the block fails. */
     const Warp* culprit = nullptr;
 };
 

@@ -20,7 +20,7 @@ int64_t countBusy(const std::vector<int64_t>& loads) {
 
 void runGrid(Device& device, const Launch& launch, Footprint& footprint) {
     Block block(device, launch);
-    // A step with no factor in common with the count visits every block once, and needs no list of them.
+    // A step that is coprime with the block count visits every block exactly once, without storing a permutation.
     uint64_t count = launch.grid.volume();
     uint64_t step = block.random() % count;
     while (std::gcd(step, count) != 1) step++;

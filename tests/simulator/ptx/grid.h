@@ -16,7 +16,7 @@ struct Extent {
 
     uint64_t volume() const { return uint64_t{x} * y * z; }
 
-    /** The coordinates of the point with this number, where x varies fastest. */
+    /** Converts a linear index to (x, y, z) coordinates, where x varies fastest. */
     Extent pointAt(uint64_t number) const {
         return {uint32_t(number % x), uint32_t(number / x % y), uint32_t(number / x / y)};
     }

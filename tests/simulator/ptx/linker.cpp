@@ -52,7 +52,10 @@ class Linker {
         Row returnAddress = noRow;
     };
 
-    /** Callees come first. The lanes that are furthest behind run first, so a call ends before its caller goes on. */
+    /**
+     * Emits a function's callees before the function itself, so they get lower addresses. A warp runs the lanes with
+     * the lowest program counter first, so lanes inside a call return before the other lanes continue in the caller.
+     */
     const Linked& linkFunction(const Definition& definition) {
         auto [entry, isNew] = linked.try_emplace(&definition);
         if (!isNew && entry->second.returnAddress == noRow) {
@@ -119,7 +122,7 @@ class Linker {
         return instruction;
     }
 
-    /** Appends one of the steps that a statement is broken into. */
+    /** Appends one of the instructions that a single PTX statement, such as a call, expands to. */
     void appendStep(const char* name, std::initializer_list<Row> operands) {
         Instruction& instruction = append();
         for (Row row : operands) instruction.operands[instruction.operandCount++] = row;
@@ -222,7 +225,7 @@ class Linker {
     std::map<const Definition*, Linked> linked;
     const Definition* function = nullptr;
     const Statement* statement = nullptr;
-    /** Each branch of the function, and the index of the statement that it goes to. */
+    /** For each branch in the current function: its index in Program::code, and the index of its target statement. */
     std::vector<std::pair<size_t, size_t>> jumps;
 };
 

@@ -1,4 +1,4 @@
-// From a kernel's syntax to a Program. Everything unknown fails here, before anything runs.
+// Turns a kernel's syntax tree into a Program. An unknown instruction or name fails here, when the module is loaded.
 #pragma once
 
 #include "ptx/module_variables.h"

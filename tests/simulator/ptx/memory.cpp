@@ -20,7 +20,7 @@ Memory::Memory(Device& owner, const Launch& launch)
 
 void Memory::beginBlock() {
     fillWithGarbage(shared.data(), shared.size());
-    // The header of cooperative groups never clears its barriers there, so they must begin as 0.
+    // Cooperative groups keep barriers in the reserved shared memory and never initialize them, so it must start as 0.
     std::fill_n(shared.begin() + program.reservedSharedOffset, program.reservedSharedBytes, 0);
     fillWithGarbage(local.data(), local.size());
 }

@@ -26,7 +26,7 @@ class Memory {
     Location locate(Space space, uint64_t address, uint32_t size, uint32_t thread) {
         if (space == Space::generic || space == Space::parameter) space = leaveWindow(space, address);
         if (space == Space::shared) {
-            // Shared addresses may sit in 32-bit registers, whose upper halves mean nothing.
+            // A shared address may come from a 32-bit register, so ignore the upper 32 bits of the stored value.
             uint32_t offset = offsetIn(sharedLayout, static_cast<uint32_t>(address), size, "shared");
             return {shared.data() + offset, space, offset};
         }
@@ -75,7 +75,7 @@ class Memory {
     std::vector<uint8_t> shared;
     std::vector<uint8_t> local;
     std::vector<uint8_t> arguments;
-    /** The allocation of the last global access, which the next one most likely shares. */
+    /** Caches the allocation of the last global access, since the next access is likely to be in the same one. */
     Allocation recent;
 };
 

@@ -8,7 +8,7 @@ namespace simulator::ptx {
 
 using ModuleVariables = std::map<std::string, Allocation>;
 
-/** The caller frees what is in `variables`, also after a failure. */
+/** Allocates and initializes the variables. The caller must free what is in `variables`, even if this throws. */
 void allocateVariables(Device& device, const Source& source, ModuleVariables& variables);
 
 }  // namespace simulator::ptx

@@ -107,7 +107,7 @@ class Parser {
         }
         result.negated = tokens.accept("!");
         result.name = tokens.next();
-        // The generic address of a global variable is its global address here.
+        // In the simulator a global variable's generic address equals its global address, so generic(x) is just x.
         if (result.name == "generic" && tokens.accept("(")) {
             result.name = tokens.next();
             tokens.expect(")");
@@ -132,7 +132,7 @@ class Parser {
         uint32_t alignment = tokens.accept(".align") ? number().value : 0;
         result.size = result.elementSize = typeSize();
         result.alignment = alignment != 0 ? alignment : result.elementSize;
-        // What a pointer parameter says of its target is only a hint.
+        // Skip a pointer parameter's attributes (.ptr, state space, .align), which are only hints about its target.
         while (at('.')) {
             if (tokens.next() == ".align") number();
         }

@@ -13,7 +13,10 @@ constexpr int warpSize = 32;
 using Lanes = uint32_t;
 constexpr Lanes allLanes = 0xffffffff;
 
-/** The index of 32 values, one for each lane. Registers, special registers and constants are all rows. */
+/**
+ * The index of a row in a warp's register file. A row holds 32 values, one for each lane. Every register, special
+ * register and constant has a row.
+ */
 using Row = uint32_t;
 constexpr Row noRow = UINT32_MAX;
 
@@ -33,7 +36,10 @@ enum class Flow : uint8_t {
     collective,
 };
 
-/** How an access takes part in races. Volatile, relaxed and atomic accesses are strong. */
+/**
+ * How the race detector treats an access. Volatile, relaxed, acquire, release and atomic accesses are strong, and two
+ * strong accesses never race with each other.
+ */
 enum class Strength : uint8_t { plain, strong, compareAndSwap };
 
 struct Instruction {
@@ -41,10 +47,12 @@ struct Instruction {
     Flow flow = Flow::next;
     Row guard = noRow;
     bool guardNegated = false;
-    /** In the order written, with vectors and pairs spread out, and without the address. */
+    /**
+     * The operands in PTX order, with vectors and pairs flattened. A memory address is in `base` and `offset` instead.
+     */
     std::array<Row, 8> operands{};
     uint8_t operandCount = 0;
-    /** Whether the predicate among the sources has a "!". */
+    /** Whether the source predicate operand is negated with "!". */
     bool predicateNegated = false;
     uint32_t target = 0;
 
@@ -53,23 +61,27 @@ struct Instruction {
     Space space = Space::generic;
     Strength strength = Strength::plain;
     bool releases = false;
-    /** Whether it takes the GPU's units for doubles. */
+    /** Whether it would run on a GPU's double-precision (FP64) units. */
     bool isDouble = false;
 
     /** A rounding mode of <cfenv>, where 0 is to the nearest. */
     int rounding = 0;
     bool flushesSubnormals = false;
     bool saturates = false;
-    /** Tells apart the forms that share a handler. */
+    /** Selects the operation when several forms of an instruction share one handler. */
     int variant = 0;
 };
 
-// A generic address is a device address, or an address of one of these spaces plus its window.
+// A generic address is either a global address, or a shared, local or parameter address plus that state space's window
+// base below.
 constexpr uint64_t sharedWindow = uint64_t{0x31} << 56;
 constexpr uint64_t localWindow = uint64_t{0x32} << 56;
 constexpr uint64_t parameterWindow = uint64_t{0x33} << 56;
 
-/** The variables of a space. Their bytes are packed, but their addresses lie far apart, so that overruns show. */
+/**
+ * The variables of one state space. Their storage is contiguous, but their addresses are far apart, so that an overrun
+ * is detected rather than landing in the next variable.
+ */
 struct Layout {
     static constexpr int slotBits = 21;
 
@@ -82,7 +94,7 @@ struct Layout {
     std::vector<Placed> variables;
     uint32_t size = 0;
 
-    /** Returns the address, which is no better aligned than was asked. */
+    /** Adds a variable and returns its address, which has the requested alignment and deliberately no more. */
     uint32_t add(uint64_t bytes, uint32_t alignment);
 };
 
@@ -121,12 +133,17 @@ struct Program {
     std::map<uint64_t, Row> constants;
     std::map<Special, Row> specials;
 
-    /** Its first variable stands for the dynamic shared memory, whose place and size a launch fills in. */
+    /** The first variable is a placeholder for dynamic shared memory. Each launch fills in its offset and size. */
     Layout shared;
-    /** Without recursion, each function's variables and parameters can have one fixed place for each thread. */
+    /**
+     * Recursion is not supported, so there is no stack: each function's local variables and parameters have a fixed
+     * offset in the thread's local memory.
+     */
     Layout local;
     Layout parameters;
-    /** The part of `shared` that is reserved for NVIDIA's own headers. It is there only if the kernel asks where it is.
+    /**
+     * The size of the part of `shared` that is reserved for NVIDIA's own headers, such as cooperative groups. It is 0
+     * unless the kernel reads a %reserved_smem_offset_* register.
      */
     uint32_t reservedSharedBytes = 0;
     uint32_t reservedSharedOffset = 0;

@@ -7,7 +7,10 @@
 namespace simulator::ptx {
 namespace {
 
-/** A history takes six times the memory that it watches, so only a launch's first 32 MiB get one. */
+/**
+ * The access history takes six times as much memory as it covers, so races are detected only in the first 32 MiB of
+ * global memory that a launch touches.
+ */
 constexpr size_t watchedPages = 32 * 1024;
 
 template <class Visit>
@@ -17,7 +20,7 @@ void forEachWord(uint64_t start, uint32_t size, Visit visit) {
 }
 
 bool mayOverlap(Strength write, Strength other, bool otherReads) {
-    // The usual compare-and-swap loop begins with a plain read, and is right whatever that read finds.
+    // The usual compare-and-swap loop begins with a plain read, and is correct whatever value that read returns.
     if (write == Strength::compareAndSwap && otherReads) return true;
     return write != Strength::plain && other != Strength::plain;
 }
@@ -81,7 +84,8 @@ inline bool RaceDetector::isOrdered(const Access& earlier, uint16_t thread) cons
 template <Space space>
 inline void RaceDetector::check(Word& word, uint8_t bytes, Use use) {
     bool reads = use.kind == Use::read;
-    // Many threads may raise one flag: the outcome is the same in any order.
+    // Writing the value that is already there does not race with the earlier write. Many threads may set the same flag,
+    // for example, and the result is the same in any order.
     if ((word.write.bytes & bytes) != 0 && !isOrdered<space>(word.write, use.thread) &&
         use.kind != Use::writeOfSameValue && !mayOverlap(word.write.strength, use.strength, reads)) {
         report(space, word.write, "written", use);

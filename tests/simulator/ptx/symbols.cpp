@@ -108,7 +108,8 @@ Row Symbols::reservedShared(const std::string& name) {
         reservedAddress = program.shared.add(bytes, 16);
         program.reservedSharedBytes = program.shared.size - program.reservedSharedOffset;
     }
-    // The manual does not say where the two numbered offsets lie. Cooperative groups need 288 bytes at the second.
+    // The PTX manual does not give the values of %reserved_smem_offset_0 and %reserved_smem_offset_1. Cooperative
+    // groups need 288 bytes at the latter.
     const std::map<std::string, uint32_t> values = {{"begin", reservedAddress},
                                                     {"end", reservedAddress + bytes},
                                                     {"cap", bytes},
@@ -123,7 +124,7 @@ Row Symbols::row(const Definition& function, size_t scope, const Operand& symbol
     if (auto found = variable(function, scope, symbol.name)) return constant(found->address + symbol.value);
     if (symbol.value != 0) violate(invalidPtx, "an offset on a register");
     for (;; scope = function.scopes[scope].parent) {
-        // "_" throws a result away, which a register that nothing reads does as well.
+        // The sink operand "_" discards a result, so treat it as an ordinary register that nothing reads.
         if (symbol.name == "_" || declares(function.scopes[scope], symbol.name)) {
             auto [entry, isNew] = registers.try_emplace({&function.scopes[scope], symbol.name});
             if (isNew) entry->second = newRow();

@@ -1,4 +1,4 @@
-// Gives every register, constant and variable of a kernel its row or address, at its first use.
+// Assigns a Row to each register and constant of a kernel, and an address to each variable, on first use.
 #pragma once
 
 #include <optional>
@@ -11,7 +11,7 @@ namespace simulator::ptx {
 class Symbols {
   public:
     struct Place {
-        /** Space::parameter only for those of the kernel. The parameters of calls are local memory. */
+        /** Space::parameter only for the kernel's own parameters. Those of device functions are in local memory. */
         Space space;
         uint64_t address;
         uint64_t size;

@@ -12,17 +12,17 @@ enum class Space : uint8_t { generic, global, constant, shared, local, parameter
 
 struct Operand {
     enum Kind {
-        /** A register, variable, label or function, plus `value`. */
+        /** The name of a register, variable, label or function, with an optional offset in `value`. */
         symbol,
         /** An integer, or the bits of a float. */
         number,
         /** The bits of a double, which a single-precision instruction converts. */
         doubleNumber,
-        /** In square brackets: the one element. */
+        /** A memory address in square brackets. Its expression is the only entry of `elements`. */
         address,
         /** In braces or parentheses. */
         list,
-        /** Two results joined by a bar. */
+        /** Two destination registers, written "a|b". */
         pair,
     };
 
@@ -45,7 +45,7 @@ struct Variable {
 
 struct Statement {
     size_t scope = 0;
-    /** Has no name if the statement is unconditional. */
+    /** The guard predicate, as in "@%p1". Its name is empty if the statement is unconditional. */
     Operand guard;
     std::string opcode;
     std::vector<Operand> operands;
@@ -75,7 +75,7 @@ struct Definition {
 };
 
 struct Source {
-    /** Ten times the version of the instruction set. */
+    /** The PTX ISA version, as major * 10 + minor. */
     int version = 0;
     /** 80 for sm_80. A target such as sm_90a is exact: no later device runs it. */
     int target = 0;

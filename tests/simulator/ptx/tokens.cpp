@@ -29,7 +29,7 @@ void Tokens::skipBlanks() {
         if (isBlank(text[end])) {
             end++;
         } else if (at("//") || at(".loc ") || at(".loc\t") || at(".file")) {
-            // Line information is the only kind of directive that ends with its line.
+            // .loc and .file are the only directives that end at the newline, so skip them like line comments.
             skipPast("\n");
         } else if (at("/*")) {
             skipPast("*/");

@@ -43,8 +43,8 @@ Lanes Warp::passing(const Instruction& instruction, Lanes lanes) {
 
 int64_t Warp::run(int64_t slice) {
     int64_t done = 0;
-    // The lanes that are furthest behind go first, which brings a diverged warp together again. But they may be
-    // spinning on a lock that another lane holds, so after such a slice any lane may have the first turn.
+    // The lanes with the lowest program counter run first, which makes a diverged warp reconverge. But they may be
+    // spinning on a lock that another lane holds, so after a slice that may have spun, a random lane may run first.
     bool anyLane = mayBeSpinning;
     mayBeSpinning = false;
     for (Lanes ready = runnable(); ready != 0 && done < slice; ready = runnable()) {
@@ -137,7 +137,7 @@ void Warp::completeCollectives() {
             if (same && membersOf(lane) == members) arrived |= 1u << lane;
         });
         unseen &= ~arrived;
-        // Lanes that have ended are not waited for.
+        // A collective does not wait for lanes that have exited.
         if (arrived != (members & live)) continue;
         instruction.execute(*this, instruction, arrived);
         release(arrived);

@@ -21,7 +21,10 @@ struct Warp {
 
     uint64_t* row(Row index) { return &values[size_t{index} * warpSize]; }
 
-    /** The instruction that a waiting lane waits at. The lanes of one collective may be at different ones. */
+    /**
+     * The instruction at which a lane is waiting. Lanes that take part in the same warp collective, such as a shuffle,
+     * may be waiting at different instructions.
+     */
     const Instruction& instructionOf(int lane) const { return program.code[counters[lane]]; }
 
     uint64_t& operandOf(int lane, int index) { return row(instructionOf(lane).operands[index])[lane]; }
@@ -45,7 +48,10 @@ struct Warp {
     Lanes inCollective = 0;
     /** The carry flag of each lane. */
     Lanes carries = 0;
-    /** Whether the last slice had a strong read, as one that spins on a lock would. */
+    /**
+     * Whether the warp used up its last time slice and made a volatile, atomic or other strong access in it, as it
+     * would while spinning on a lock.
+     */
     bool mayBeSpinning = false;
     /** The instruction that is running, for messages. */
     uint32_t current = 0;

@@ -36,7 +36,7 @@ T insertField(T field, T into, Word position, Word length) {
     return (into & ~mask) | (toBits(field) << position & mask);
 }
 
-/** The highest bit that differs from the sign, or all ones. */
+/** As bfind: the index of the most significant non-sign bit, or UINT32_MAX if there is none. */
 template <class T>
 Word highestBit(T value) {
     uint64_t bits = toBits(value);
@@ -110,7 +110,7 @@ Semantics defineCounting(Opcode& opcode) {
 Semantics defineBitOperation(Opcode& opcode, Instruction& instruction) {
     const std::string& name = opcode.name;
     if (name == "and" || name == "or" || name == "xor" || name == "not") {
-        // Whoever reads a register ignores the bits above its type, so one width serves all.
+        // Every instruction ignores the bits of a register above its own type, so 64-bit logic serves all widths.
         return opcode.takeType().kind == 'p' ? defineLogic<bool>(name) : defineLogic<uint64_t>(name);
     }
     if (name == "shl" || name == "shr" || name == "cnot") {

@@ -4,7 +4,7 @@
 namespace simulator::ptx {
 namespace {
 
-// A comparison is the set of outcomes for which it holds.
+// A comparison operator is encoded as a bit mask of the outcomes for which it is true.
 enum Outcome { less = 1, equal = 2, greater = 4, unordered = 8 };
 
 constexpr std::pair<const char*, int> relations[] = {
@@ -28,7 +28,7 @@ constexpr std::pair<const char*, int> relations[] = {
     {"nan", unordered},
 };
 
-// The bits of Instruction::variant above the outcomes.
+// Flags for the form of the instruction. Instruction::variant holds them above the Outcome bits.
 enum Form { withAnd = 16, withOr = 32, withXor = 64, twoResults = 128, givesMask = 256, givesFloat = 512 };
 constexpr int combined = withAnd | withOr | withXor;
 

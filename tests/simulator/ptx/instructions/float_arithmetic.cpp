@@ -16,7 +16,7 @@ Semantics rounded(Function function) {
             1 + sizeof...(Sources)};
 }
 
-/** A NaN loses to a number, and -0 is less than +0. */
+/** PTX's min, or its max if `greatest`. If only one operand is NaN, returns the other. -0 is less than +0. */
 template <bool greatest, class T>
 T extreme(T a, T b) {
     if (std::isnan(a) || std::isnan(b)) return std::isnan(a) ? b : a;
@@ -24,13 +24,13 @@ T extreme(T a, T b) {
     return (a > b) == greatest ? a : b;
 }
 
-/** The rough double-precision instructions read and write only the upper 32 bits. */
+/** rcp.approx.ftz.f64 and rsqrt.approx.ftz.f64 use only the upper 32 bits of their operand and of their result. */
 double upperHalf(double value) {
     if (std::isnan(value)) return fromBits<double>(0x7fffffff00000000);
     return fromBits<double>(toBits(flushed(value)) >> 32 << 32);
 }
 
-/** Subnormal divisors are supported, though their reciprocals would overflow. */
+/** div.approx.f32, as a * (1 / b). A subnormal b is divided by directly, because its reciprocal could overflow. */
 float roughQuotient(float a, float b) {
     return std::fpclassify(b) == FP_SUBNORMAL ? a / b : a * flushed(1 / b);
 }

@@ -33,7 +33,7 @@ inline T floatSource(const Instruction& instruction, T value) {
     return sizeof(T) == 4 && instruction.flushesSubnormals ? flushed(value) : value;
 }
 
-/** In single precision a device drops the payload of a NaN, where the host would keep it. */
+/** Applies .sat and .ftz. A single-precision NaN becomes 0x7fffffff, as on a GPU: the host would keep its payload. */
 template <class T>
 inline T floatResult(const Instruction& instruction, T value) {
     if (instruction.saturates) value = value > 1 ? 1 : value > 0 ? value : 0;

@@ -1,4 +1,5 @@
-// Integer arithmetic, with and without the carry flag. The build makes signed overflow wrap.
+// Integer arithmetic, with and without the carry flag. The simulator is compiled with -fwrapv, so signed overflow
+// wraps.
 #include <algorithm>
 
 #include "ptx/instructions/lanewise.h"
@@ -21,8 +22,9 @@ enum CarryUse { readsCarry = 1, writesCarry = 2 };
 enum class Chain { add, subtract, multiplyLow, multiplyHigh };
 
 /**
- * A subtraction adds the complement, so its flag means "no borrow". The manual calls the flag a borrow, which comes to
- * the same within a chain of subtractions, but NVRTC's own 128-bit division reads it with addc and expects this.
+ * Subtraction is computed as a + ~b + carry, so a set carry flag means "no borrow". The PTX manual describes the flag
+ * as a borrow. Both conventions give the same results within a chain of subtractions, but NVRTC's own 128-bit division
+ * reads the flag with addc after a subtraction, and expects "no borrow".
  */
 template <class T, Chain chain>
 void withCarry(Warp& warp, const Instruction& instruction, Lanes lanes) {
@@ -99,7 +101,7 @@ Semantics defineFor(Opcode& opcode) {
         if (name == "mul24" || name == "mad24")
             return defineProduct24<T>(name == "mad24", opcode.takeOneOf({"lo", "hi"}));
     }
-    // A device does not trap on a division by 0, whose result is unspecified, or on the least value over -1.
+    // A GPU does not trap on division by 0, whose result is unspecified, or on the overflow of INT_MIN / -1.
     if (name == "div") return lanewise<T, T, T>([](T a, T b) -> T { return b == 0 ? -1 : Wide<T>{a} / b; });
     if (name == "rem") return lanewise<T, T, T>([](T a, T b) -> T { return b == 0 ? -1 : Wide<T>{a} % b; });
     return {};
@@ -113,7 +115,7 @@ Semantics dotProductOfBytes() {
     });
 }
 
-/** Two halves of `a` by the two bytes of `b` from `firstBit` on. */
+/** dp2a: adds to `sum` the dot product of the two 16-bit halves of `a` and the two bytes of `b` from `firstBit` on. */
 template <class A, class B, int firstBit>
 Semantics dotProductOfHalves() {
     return lanewise<uint32_t, uint32_t, uint32_t, uint32_t>([](uint32_t a, uint32_t b, uint32_t sum) {

@@ -22,7 +22,7 @@ inline T fromBits(uint64_t bits) {
     }
 }
 
-/** Signed values are extended, because a load or a conversion may fill a register wider than its type. */
+/** Signed values are sign-extended, because a load or a conversion may write a register wider than its type. */
 template <class T>
 inline uint64_t toBits(T value) {
     if constexpr (std::is_floating_point_v<T>) {
@@ -47,13 +47,16 @@ inline void applyToLanes(Warp& warp, const Instruction& instruction, Lanes lanes
     });
 }
 
-/** Sets the first operand of each lane to a function of the following ones. */
+/** For each lane, applies `function` to the source operands and stores the result in operand 0. */
 template <class Result, class... Sources, class Function>
 inline void apply(Warp& warp, const Instruction& instruction, Lanes lanes, Function function) {
     applyToLanes<Result, Sources...>(warp, instruction, lanes, function, std::index_sequence_for<Sources...>());
 }
 
-/** The function must capture nothing: a handler is a plain pointer, so one copy serves all instructions. */
+/**
+ * Makes a handler that applies `function` to each lane. The lambda must capture nothing: a Handler is a plain function
+ * pointer, so one static copy of the lambda serves every instruction that uses it.
+ */
 template <class Result, class... Sources, class Function>
 Semantics lanewise(Function function) {
     static_assert(std::is_empty_v<Function>);
@@ -64,7 +67,7 @@ Semantics lanewise(Function function) {
             1 + sizeof...(Sources)};
 }
 
-// These call `choose` with a zero of the C++ type that stands for a PTX type.
+// The functions below dispatch on a PTX type: each calls `choose` with a zero of the matching C++ type.
 
 template <class Choose>
 Semantics forWideInteger(Type type, Choose choose) {
@@ -79,7 +82,7 @@ Semantics forInteger(Type type, Choose choose) {
     return forWideInteger(type, choose);
 }
 
-/** Bytes exist only in memory and in conversions. */
+/** Also accepts 8-bit types, which PTX allows only in loads, stores and conversions. */
 template <class Choose>
 Semantics forIntegerOrByte(Type type, Choose choose) {
     if (type.bits == 8) return type.kind == 's' ? choose(int8_t{}) : choose(uint8_t{});

@@ -49,7 +49,7 @@ enum Update { add, minimum, maximum, exchange, compareAndSwap, increment, decrem
 template <class T>
 T updated(const Instruction& instruction, Space space, T old, T operand, T replacement) {
     if constexpr (std::is_floating_point_v<T>) {
-        // The manual says that single precision is flushed in global memory, but not in shared memory.
+        // The PTX manual says that atom.add.f32 flushes subnormals to zero in global memory, but not in shared memory.
         bool flushes = sizeof(T) == 4 && space == Space::global;
         return floatResult(instruction, flushes ? flushed(flushed(old) + flushed(operand)) : old + operand);
     } else {
@@ -68,12 +68,12 @@ T updated(const Instruction& instruction, Space space, T old, T operand, T repla
     }
 }
 
-/** Serves atom, and red, whose only operand is the value. */
+/** Implements atom and red. red returns no old value, so its only operand besides the address is the value. */
 template <class T>
 void atomic(Warp& warp, const Instruction& instruction, Lanes lanes) {
     Request request(warp, instruction, lanes, sizeof(T));
     bool returnsOld = instruction.operandCount > 1;
-    // No order of the lanes is promised, so code that needs one must not get it by luck.
+    // CUDA does not specify the order of the lanes' atomics, so randomize it to expose code that depends on one.
     int scramble = warp.block.random() % warpSize;
     const uint8_t* targets[warpSize];
     const uint8_t** nextTarget = targets;
@@ -124,7 +124,7 @@ Semantics defineMemoryAccess(Opcode& opcode, Instruction& instruction) {
     if (opcode.name == "atom" || opcode.name == "red") return defineAtomic(opcode, instruction);
     if (opcode.name != "ld" && opcode.name != "ldu" && opcode.name != "st") return {};
     takeOrdering(opcode, instruction);
-    // There are no caches for these to steer.
+    // The simulator has no caches, so these modifiers are accepted and ignored.
     opcode.take("weak");
     opcode.take("nc");
     opcode.takeOneOf({"ca", "cg", "cs", "lu", "cv", "wb", "wt"});

@@ -5,7 +5,7 @@
 namespace simulator::ptx {
 namespace {
 
-// For these two, the variant is the number of bits in each part.
+// For pack and unpack, Instruction::variant is the width of each part in bits.
 
 void pack(Warp& warp, const Instruction& instruction, Lanes lanes) {
     uint64_t mask = (uint64_t{1} << instruction.variant) - 1;
@@ -39,7 +39,7 @@ void testSpace(Warp& warp, const Instruction& instruction, Lanes lanes) {
     });
 }
 
-/** Passes a parameter of a call. The operands are the target, the source and the size. */
+/** Copies a call's argument or result within local memory. The operands are the destination, source and size. */
 void copyLocal(Warp& warp, const Instruction& instruction, Lanes lanes) {
     auto operand = [&](int index) { return warp.row(instruction.operands[index])[0]; };
     forEachLane(lanes, [&](int lane) {

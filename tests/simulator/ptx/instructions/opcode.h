@@ -1,4 +1,5 @@
-// Choosing the handler of an instruction. Each modifier must be taken by someone, so none is ever ignored by accident.
+// Decodes an opcode and chooses its handler. Decoding consumes ("takes") each modifier that it understands. A modifier
+// left over makes the instruction unknown, so none is ignored by accident.
 #pragma once
 
 #include <initializer_list>
@@ -8,7 +9,7 @@
 
 namespace simulator::ptx {
 
-// The linker's own instructions. No PTX token has a space in it, so no module can name them.
+// Pseudo-instructions that only the linker emits. No PTX opcode contains a space, so a module cannot use them.
 constexpr const char* copyLocalOpcode = "copy local";
 constexpr const char* assertionOpcode = "fail assertion";
 
@@ -24,15 +25,18 @@ class Opcode {
 
     bool take(std::string_view modifier);
 
-    /** The index of the choice that was there, or -1. */
+    /** Takes the first of `choices` that is among the modifiers, and returns its index, or -1 if none is. */
     int takeOneOf(std::initializer_list<std::string_view> choices);
 
-    /** Takes the first type that is left. */
+    /** Takes the first remaining type modifier, such as "u32". */
     Type takeType();
 
     Space takeSpace();
 
-    /** Takes a rounding modifier of the given four, in the order nearest, zero, down, up. */
+    /**
+     * Takes a rounding modifier, if there is one, and sets Instruction::rounding. `choices` names the modifiers for
+     * rounding to nearest, towards zero, down and up, in that order.
+     */
     bool takeRounding(Instruction& instruction, std::initializer_list<std::string_view> choices);
 
     bool hasFloatType() const;
@@ -46,7 +50,7 @@ class Opcode {
     std::vector<std::string> modifiers;
 };
 
-/** Empty if the opcode is not of the family that was asked. */
+/** The result of a define* function below. The handler is null if the opcode is not in that function's family. */
 struct Semantics {
     Handler handler = nullptr;
     int operandCount = 0;
@@ -63,7 +67,7 @@ Semantics defineMove(Opcode& opcode, Instruction& instruction);
 Semantics defineMemoryAccess(Opcode& opcode, Instruction& instruction);
 Semantics defineSynchronization(Opcode& opcode, Instruction& instruction);
 
-/** Completes an instruction whose operands are in place, or fails. */
+/** Sets the handler and modifiers of an instruction whose operands are already resolved. Fails if it is unknown. */
 void define(Opcode& opcode, Instruction& instruction);
 
 }  // namespace simulator::ptx

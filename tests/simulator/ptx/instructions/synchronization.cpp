@@ -36,12 +36,15 @@ void reduceAtBarrier(Warp& warp, const Instruction& instruction, Lanes lanes) {
     forEachLane(lanes, [&](int lane) { warp.operandOf(lane, 0) = results[instruction.variant]; });
 }
 
-/** A collective's operands are counted from the mask at the end, since its second result is optional. */
+/**
+ * Reads the operand `distance` places before the member mask, which is a warp collective's last operand. Counting from
+ * the end works whether or not the optional second result is present.
+ */
 uint64_t beforeMask(Warp& warp, int lane, int distance) {
     return warp.operandOf(lane, warp.instructionOf(lane).operandCount - 1 - distance);
 }
 
-/** Copies the sources first, because a result may go to the same register. */
+/** Copies one source operand of all lanes before any result is written, since a result may overwrite its register. */
 std::array<uint64_t, warpSize> gather(Warp& warp, Lanes lanes, int distance) {
     std::array<uint64_t, warpSize> values;
     values.fill(garbageWord);
@@ -131,7 +134,7 @@ Semantics defineCollective(Opcode& opcode, Instruction& instruction) {
     return instruction.variant < 0 ? Semantics{} : semantics;
 }
 
-/** Only barriers of the whole block: one with a count of threads has an operand too many. */
+/** Only whole-block barriers are supported. One with a thread count has an extra operand, so define() rejects it. */
 Semantics defineBarrier(Opcode& opcode, Instruction& instruction) {
     instruction.flow = Flow::barrier;
     opcode.take("cta");
