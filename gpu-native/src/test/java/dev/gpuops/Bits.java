@@ -2,7 +2,10 @@ package dev.gpuops;
 
 import java.util.Random;
 
-/** Elements of any real or integer type as bits, and an order on them that owes nothing to the product. */
+/**
+ * Represents elements of any real or integer type as bits in a long. The comparison uses no GpuOps code, so that it can
+ * serve as the reference for GpuOps' ordering.
+ */
 public final class Bits {
     private static final double[] SPECIAL = {
         0.0,
@@ -17,7 +20,7 @@ public final class Bits {
 
     private Bits() {}
 
-    /** One in four is a NaN of either sign, a zero, an infinity or an extreme. */
+    /** A random element. One in four is a special value: a NaN of either sign, a zero, an infinity or an extreme. */
     public static long random(ElementType type, Random random) {
         int unused = Long.SIZE - 8 * type.bytes();
         long bits = random.nextLong() << unused >> unused;

@@ -13,7 +13,7 @@ import org.apache.arrow.memory.RootAllocator;
 import org.assertj.core.api.ThrowableAssert.ThrowingCallable;
 import org.junit.jupiter.api.Test;
 
-/** Ownership of memory, and the requests that a stream refuses. */
+/** Tests who owns a stream's buffers and when they may be closed, and which invalid requests a stream refuses. */
 class DeviceStreamTest extends StreamTestBase {
     private static final Matmul TWO_BY_TWO = Matmul.of(2, 2, 2);
 

@@ -5,7 +5,10 @@ import java.math.BigInteger;
 import java.nio.ByteBuffer;
 import java.nio.ByteOrder;
 
-/** A complex number of unbounded whole parts: the arithmetic of the naive loop that products are compared with. */
+/**
+ * A complex number whose parts are BigIntegers. The reference matrix product uses it, so that it never rounds or
+ * overflows.
+ */
 public record Exact(BigInteger re, BigInteger im) {
     public static final Exact ZERO = of(0, 0);
 

@@ -13,9 +13,15 @@ import java.util.Arrays;
 import java.util.function.UnaryOperator;
 import org.junit.jupiter.api.Test;
 
-/** An application that relocates GpuOps, in a class loader that is not its threads' own, still finds the back ends. */
+/**
+ * An application that relocates GpuOps in a shaded jar must still find the back ends, even if its class loader is not
+ * the thread's context class loader.
+ */
 class ShadedJarTest {
-    /** As long as {@code dev}, so that replacing it in a class file moves nothing. */
+    /**
+     * The relocated package prefix. It has the same length as {@code dev}, so a plain text replacement in a class file
+     * leaves all lengths and offsets valid.
+     */
     private static final String PREFIX = "app";
 
     public static final class Application implements UnaryOperator<String> {
@@ -32,7 +38,10 @@ class ShadedJarTest {
         }
     }
 
-    /** Has our classes and resources under the new prefix, as a shaded jar would, but for one that it has dropped. */
+    /**
+     * Serves GpuOps' classes and resources under the new prefix, as a shaded jar would. It hides the file named by
+     * {@code dropped}, as if the shading had removed it.
+     */
     private static final class ShadedLoader extends ClassLoader {
         private final String dropped;
 

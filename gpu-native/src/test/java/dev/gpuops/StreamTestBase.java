@@ -7,7 +7,7 @@ import java.util.Arrays;
 import java.util.List;
 import org.junit.jupiter.api.AfterEach;
 
-/** Gives each test a stream, closes its buffers, and checks that nothing is left. */
+/** Gives each test a stream. Afterwards it closes the test's buffers, and checks that no device memory has leaked. */
 public abstract class StreamTestBase {
     public final DeviceStream stream = TestDevice.DEVICE.openStream();
     private final List<DeviceBuffer> buffers = new ArrayList<>();

@@ -65,12 +65,12 @@ public final class TestBatch implements AutoCloseable {
         return contents.get(contents.size() == 1 ? 0 : member)[(int) offsets[member] + index];
     }
 
-    /** Changes the host copy alone. */
+    /** Sets an element of the host copy only. Tests store the expected result there, to compare with the device's. */
     public void set(int matrix, int index, Exact value) {
         contents.get(contents.size() == 1 ? 0 : matrix)[(int) offsets[matrix] + index] = value;
     }
 
-    /** All of the host copy, padding included. */
+    /** Every element of the host copy, including the padding, so that a comparison also catches stray writes. */
     public List<Exact> onHost() {
         return contents.stream().flatMap(Arrays::stream).toList();
     }

@@ -29,7 +29,7 @@ import net.jqwik.api.GenerationMode;
 import net.jqwik.api.Property;
 import net.jqwik.api.Provide;
 
-/** Atomics and scatters against a serial loop. */
+/** Compares atomic updates and scatters with a serial loop. */
 class AtomicPropertiesTest {
     @Provide
     Arbitrary<ElementType> types() {
@@ -84,7 +84,8 @@ class AtomicPropertiesTest {
                 DeviceBuffer indices =
                         KnownAnswers.upload(stream, one ? ElementType.INT32 : ElementType.INT64, places);
                 DeviceBuffer old = stream.allocate(type, before.length)) {
-            // The operands' lists are in reverse, so that they need a table.
+            // The operand lists are in reverse order, so the back end must find them through an offset table, not a
+            // stride.
             Slices reversed = Slices.at(
                     operands,
                     LongStream.range(0, lists)

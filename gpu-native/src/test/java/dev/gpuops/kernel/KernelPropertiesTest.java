@@ -18,7 +18,10 @@ import net.jqwik.api.Property;
 import net.jqwik.api.ShrinkingMode;
 import net.jqwik.api.constraints.IntRange;
 
-/** Kernels from the builder, against plain Java. The tests on Spark cover every operation. */
+/**
+ * Compares kernels made with {@code KernelBuilder} with plain Java. The tests that run on Spark cover each individual
+ * operation.
+ */
 class KernelPropertiesTest {
     private static long[] run(KernelBuilder builder, long[] input, long... parameters) {
         try (DeviceStream stream = TestDevice.DEVICE.openStream();
@@ -32,7 +35,10 @@ class KernelPropertiesTest {
         }
     }
 
-    /** The same value, if asked after so many steps that the CPU has no room for the kernel in one method. */
+    /**
+     * Returns an equal value. If {@code isLong}, it is computed through 1,200 operations that cancel out, which make
+     * the kernel too large for the CPU back end to generate as one JVM method.
+     */
     private static Value lengthened(Value value, boolean isLong, KernelBuilder builder) {
         for (int step = 0; isLong && step < 600; step++) {
             value = value.plus(builder.index()).minus(builder.index());
@@ -40,7 +46,10 @@ class KernelPropertiesTest {
         return value;
     }
 
-    /** Each lane has counts of its own, the states swap, and loads reach outside the buffer. */
+    /**
+     * Covers trip counts that differ from lane to lane, loop states that swap places in each iteration, and
+     * out-of-bounds loads, which must give 0.
+     */
     @Property(tries = 25, seed = "1", shrinking = ShrinkingMode.OFF)
     void nestedLoopsMatchJava(
             @ForAll @IntRange(max = 700) int lanes, @ForAll long seed, @ForAll boolean even, @ForAll boolean isLong) {

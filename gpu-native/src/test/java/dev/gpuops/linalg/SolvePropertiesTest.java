@@ -18,7 +18,10 @@ import org.junit.jupiter.params.ParameterizedTest;
 import org.junit.jupiter.params.provider.CsvSource;
 import org.junit.jupiter.params.provider.EnumSource;
 
-/** Solves and transposes. The residual is computed by a naive loop; tests/python compares it with LAPACK's. */
+/**
+ * Tests linear solves and transposes. A naive loop computes the residual here; tests/python compares the residual with
+ * LAPACK's.
+ */
 class SolvePropertiesTest extends StreamTestBase {
     private final Random random = new Random(1);
 
@@ -27,7 +30,8 @@ class SolvePropertiesTest extends StreamTestBase {
     void theResidualIsThatOfAStableMethod(ElementType type, double epsilon) {
         for (int n : new int[] {1, 2, 3, 4, 5, 8, 16, 33, 70}) {
             int columns = 1 + n % 3;
-            // Random, with zeros on the diagonal, and Hilbert's.
+            // Three matrices: a random one, a random one with a zero diagonal (which forces pivoting), and the
+            // ill-conditioned Hilbert matrix if n < 6.
             double[] a = new double[3 * n * n];
             Arrays.setAll(a, i -> {
                 int row = i / n % n;
@@ -74,7 +78,10 @@ class SolvePropertiesTest extends StreamTestBase {
                 .hasMessageStartingWith("[GPUOPS_OVERLAPPING_OUTPUT] solve: x overlaps b");
     }
 
-    /** The reciprocal of a subnormal pivot is infinite, so only a division gives these answers. */
+    /**
+     * The reciprocal of a subnormal pivot overflows to infinity, so the solver gets these answers only if it divides by
+     * the pivot instead of multiplying by its reciprocal.
+     */
     @ParameterizedTest
     @CsvSource({"FLOAT32, 1e-42, 2", "FLOAT64, 1e-320, 2", "FLOAT32, 1e-42, 40", "FLOAT64, 1e-320, 40"})
     void aPivotThatIsSubnormalInfiniteOrNaNAffectsOnlyItsOwnSystem(ElementType type, double subnormal, int n) {
@@ -93,13 +100,17 @@ class SolvePropertiesTest extends StreamTestBase {
         assertThat(read(x)).isEqualTo(expected);
     }
 
-    /** So both back ends agree about which systems are singular, and about every bit of the others. */
+    /**
+     * Each back end must match textbook Gaussian elimination bit for bit. That makes the back ends agree on which
+     * systems are singular, and on every bit of the other systems' solutions.
+     */
     @ParameterizedTest
     @CsvSource({"1, 1", "3, 2", "5, 90", "5, 91", "16, 1", "17, 3", "32, 63", "33, 1", "64, 2", "65, 40"})
     void theBitsAreThoseOfATextbookElimination(int n, int columns) {
         int count = n < 20 ? 35 : 3;
         double[] a = random.doubles((long) count * n * n, -1, 1).toArray();
-        // The second system has whole numbers, whose pivots tie, and the last one has two equal rows.
+        // The second matrix holds small integers, so pivot candidates tie. The last one has two equal rows, so it is
+        // singular.
         IntStream.range(n * n, 2 * n * n).forEach(i -> a[i] = random.nextInt(7) - 3);
         System.arraycopy(a, a.length - n * n, a, a.length - n, n);
         double[] b = random.doubles((long) count * n * columns).toArray();
@@ -125,7 +136,10 @@ class SolvePropertiesTest extends StreamTestBase {
         assertThat(zeroPivots[count - 1]).isEqualTo(n > 1 ? n : 0);
     }
 
-    /** The matrix changes between the requests, and comes back, so factors that were kept must be of the right one. */
+    /**
+     * The shared matrix changes between requests and then changes back. A back end that caches a factorization must not
+     * reuse it for a different matrix.
+     */
     @ParameterizedTest
     @CsvSource({"1, 1, 3", "4, 3, 50", "33, 1, 130", "40, 2, 5"})
     void systemsThatShareTheirMatrixGetTheSameBits(int n, int columns, int count) {
@@ -162,7 +176,10 @@ class SolvePropertiesTest extends StreamTestBase {
         }
     }
 
-    /** Leaves X in the place of B, and returns the place of a zero pivot, from 1, or 0. */
+    /**
+     * Gaussian elimination with partial pivoting on the augmented matrix [A | B]. Overwrites B with the solution X.
+     * Returns the 1-based index of the first zero pivot, or 0 if there is none.
+     */
     private static int eliminate(double[][] rows) {
         int n = rows.length;
         for (int k = 0; k < n; k++) {

@@ -41,7 +41,10 @@ class MatmulCasesTest extends StreamTestBase {
         assertThat(stream.read(c, new float[256])).containsOnly(2f);
     }
 
-    /** A complex product can be made of three real ones, but then a part far smaller than the other is lost. */
+    /**
+     * A complex product can be computed with three real multiplications instead of four (the 3M method). That method
+     * loses a real or imaginary part that is far smaller than the other part, so it must not be used.
+     */
     @Test
     void aTinyImaginaryPartSurvives() {
         Matmul one = Matmul.of(1, 1, 1);
@@ -146,7 +149,7 @@ class MatmulCasesTest extends StreamTestBase {
         assertThat(stream.read(c, new double[4])).containsOnly(0.0);
     }
 
-    /** A GPU sums bytes in 32 bits, which 131,072 of these products would overflow. */
+    /** A GPU accumulates int8 products in 32 bits, which 131,072 products of -128 by -128 would overflow. */
     @Test
     void aSumOfBytesPassesThirtyTwoBits() {
         int terms = 140_000;

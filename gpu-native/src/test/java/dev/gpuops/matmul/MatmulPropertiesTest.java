@@ -27,7 +27,10 @@ import net.jqwik.api.Property;
 import net.jqwik.api.Provide;
 import net.jqwik.api.ShrinkingMode;
 
-/** Products against a naive loop. Floats hold small whole numbers, so every order of summing gives the same value. */
+/**
+ * Compares matrix products with a naive loop. Floating-point inputs are small integers, so their sums are exact in any
+ * order.
+ */
 class MatmulPropertiesTest {
     private static final int[] SIZES = {0, 1, 1, 2, 3, 4, 5, 7, 8, 9, 15, 16, 17, 33};
     private static final int[] LARGE_SIZES = {63, 64, 65, 127, 128, 129, 255, 257};
@@ -79,7 +82,7 @@ class MatmulPropertiesTest {
         check(type, withOptions(shape, type, random), 100 + random.nextInt(300), true, random);
     }
 
-    /** A GPU's block takes up to 2,048 elements of such matrices at a time. */
+    /** On a GPU, one thread block handles several tiny matrices at a time, up to 2,048 elements in all. */
     @Property(tries = 60, seed = "6", shrinking = ShrinkingMode.OFF)
     void manyTinyProducts(@ForAll("types") ElementType type, @ForAll("seeds") long seed) {
         Random random = new Random(seed);
@@ -87,7 +90,7 @@ class MatmulPropertiesTest {
         check(type, withOptions(shape, type, random), 17 + random.nextInt(150), false, random);
     }
 
-    /** A GPU cuts k into parts if the results are too few to keep it busy. */
+    /** A GPU splits the inner dimension k into parts (split-K) if there are too few output elements to keep it busy. */
     @Property(tries = 30, seed = "7", shrinking = ShrinkingMode.OFF)
     void fewProductsWithALongK(@ForAll("types") ElementType type, @ForAll("seeds") long seed) {
         Random random = new Random(seed);
@@ -96,7 +99,7 @@ class MatmulPropertiesTest {
         check(type, withOptions(shape, type, random), 1 + random.nextInt(3), false, random);
     }
 
-    /** From a side of 32 on, a GPU pads these for its tensor cores. */
+    /** A GPU pads int8 matrices for its tensor cores once their sides reach 32, so the sizes lie around that limit. */
     @Property(tries = 40, seed = "8", shrinking = ShrinkingMode.OFF)
     void productsOfBytes(@ForAll boolean sum, @ForAll("seeds") long seed) {
         Random random = new Random(seed);
@@ -106,7 +109,10 @@ class MatmulPropertiesTest {
         check(ElementType.INT8, withOptions(shape, ElementType.INT8, random), count, sum, random);
     }
 
-    /** A GPU sums small groups together, and one of more than 4,096 multiplications for each element by itself. */
+    /**
+     * On a GPU, small groups share one launch, while a group that needs more than 4,096 multiplications per output
+     * element gets a request of its own. The group sizes cover both cases.
+     */
     @Property(tries = 150, seed = "5", shrinking = ShrinkingMode.OFF)
     void sumsOfGroups(@ForAll("types") ElementType type, @ForAll("seeds") long seed) {
         Random random = new Random(seed);
@@ -146,7 +152,10 @@ class MatmulPropertiesTest {
                 random);
     }
 
-    /** Each result has the products before its end. */
+    /**
+     * Checks one request on random data. Result i is the sum of the products from index {@code ends[i - 1]} (0 for the
+     * first result) up to, but excluding, {@code ends[i]}.
+     */
     private static void check(ElementType type, Matmul request, int[] ends, boolean sum, Random random) {
         int count = ends.length == 0 ? 0 : ends[ends.length - 1];
         boolean wide = sum && type.isInteger() && random.nextBoolean();
@@ -232,7 +241,10 @@ class MatmulPropertiesTest {
         return new TestBatch(stream, type, pick(Form.values(), random), count, size, random, values(type, random));
     }
 
-    /** Integers are tiny, or of a random width, or full of the type's extremes. */
+    /**
+     * Random elements for one batch. Integers are all tiny, or all of one random bit width, or full-width with half of
+     * them at the type's minimum or maximum.
+     */
     private static Supplier<Exact> values(ElementType type, Random random) {
         if (!type.isInteger()) {
             return () -> Exact.of(random.nextInt(-8, 9), type.isComplex() ? random.nextInt(-8, 9) : 0);

@@ -25,7 +25,10 @@ import net.jqwik.api.ForAll;
 import net.jqwik.api.GenerationMode;
 import net.jqwik.api.Property;
 
-/** Searches against a loop that scores every pair, on data that a product in floats or in bytes gets wrong. */
+/**
+ * Compares nearest-neighbour searches with a brute-force loop. A search prunes candidates with a matrix product in
+ * floats or bytes, so the data is chosen to make that product's rounding errors matter.
+ */
 class NearestPropertiesTest {
     enum Data {
         GAUSSIAN,
@@ -37,9 +40,9 @@ class NearestPropertiesTest {
         SMALL_INTEGERS,
         EVERY_SCALE,
         NOT_FINITE,
-        /** Each vector of the base is nearer than all before it. */
+        /** Each base vector is nearer than all earlier ones, so the top k keeps changing. */
         APPROACHING,
-        /** Bytes round all other elements to 0 or 1. */
+        /** One dimension is so large that quantizing to bytes rounds the other elements to about 0 or 1. */
         ONE_DOMINANT_DIMENSION;
 
         double[][] vectors(int count, int width, ElementType type, long sharedSeed, Random random) {
@@ -99,7 +102,9 @@ class NearestPropertiesTest {
         }
     }
 
-    /** Past a tile on both sides, and past the k that fits a block's shared memory. */
+    /**
+     * Uses more queries and more base vectors than fit in one tile, and a k too large for a GPU block's shared memory.
+     */
     @Example
     void largeSizes() {
         Random random = new Random(1);
@@ -116,8 +121,10 @@ class NearestPropertiesTest {
     }
 
     /**
-     * Rounding to bytes takes nearly half a step from each element of the query and of the last row, which is the nearest.
-     * The first row is nearer than all but a hundredth of that allows for, and the rows between put the centre at 0.
+     * The worst case for the error bound of byte quantization. Each element of the query, and of the last base row, is
+     * rounded down by nearly half a quantization step. The last row is the true nearest neighbour, but the first row
+     * scores almost as well, so a bound that is even 1% too tight would prune the last row. The rows in between are
+     * zeros, which keeps the centre that the search subtracts at 0.
      */
     @Property(generation = GenerationMode.EXHAUSTIVE)
     void whenEveryRoundingErrsTheSameWay(@ForAll boolean inQuery, @ForAll boolean inBase) {
@@ -134,7 +141,10 @@ class NearestPropertiesTest {
         check(Metric.INNER_PRODUCT, ElementType.FLOAT32, 1, new double[][] {query}, base, 2);
     }
 
-    /** The sums of the widest bytes just fit 32 bits. One more element, and the product must be in floats. */
+    /**
+     * At a width of 133,144, a dot product of the largest bytes (127 * 127 per element) just fits in 32 bits. With one
+     * more element, the search must multiply floats instead.
+     */
     @Example
     void atTheWidthWhereSumsOfBytesOverflow() {
         for (int width : new int[] {133_144, 133_145}) {
@@ -145,7 +155,10 @@ class NearestPropertiesTest {
         }
     }
 
-    /** The CPU changes to a product in doubles in the middle of a tile, and keeps to that for the next ones. */
+    /**
+     * Float products prune too few candidates in tight clusters that are far apart. The CPU then switches to doubles in
+     * the middle of a tile, and stays with doubles for the later tiles.
+     */
     @Property(generation = GenerationMode.EXHAUSTIVE)
     void farClustersAcrossTiles(@ForAll Metric metric) {
         Random random = new Random(2);
@@ -265,7 +278,10 @@ class NearestPropertiesTest {
         return type == ElementType.FLOAT32 ? (float) score : score;
     }
 
-    /** In Spark's order: whole groups of eight, and then single terms. */
+    /**
+     * Sums in the same order as Spark's vector functions, so that rounding matches: each full group of eight terms is
+     * summed first and added to the total, and the remaining terms are added one by one.
+     */
     private static double sum(int count, IntToDoubleFunction term) {
         double total = 0;
         double group = 0;

@@ -25,7 +25,7 @@ import org.junit.jupiter.api.Test;
 import org.junit.jupiter.params.ParameterizedTest;
 import org.junit.jupiter.params.provider.EnumSource;
 
-/** Reductions against the JDK's, with integers as BigIntegers. */
+/** Compares reductions with those of the JDK's streams. Integers are reduced as BigIntegers, to detect overflow. */
 class ReducePropertiesTest extends StreamTestBase {
     private static final long[] EXTREMES = {Long.MIN_VALUE, Long.MAX_VALUE, 0, 1L << 62, -(1L << 32), 2};
     private static final double[] REALS = {Double.NaN, Double.NEGATIVE_INFINITY, Double.POSITIVE_INFINITY, 0.5, 2, -1};
@@ -103,7 +103,9 @@ class ReducePropertiesTest extends StreamTestBase {
                 .isEqualTo(expected);
     }
 
-    /** The lengths lie around those at which a GPU gives a line more threads, or a second launch. */
+    /**
+     * The line lengths straddle the thresholds at which a GPU assigns more threads to a line, or adds a second launch.
+     */
     @ParameterizedTest
     @EnumSource(names = {"INT8", "INT16", "INT32", "INT64", "FLOAT32", "FLOAT64"})
     void linesOfManyLengthsShareARequest(ElementType type) {

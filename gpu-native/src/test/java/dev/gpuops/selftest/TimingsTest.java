@@ -8,7 +8,10 @@ import org.junit.jupiter.params.ParameterizedTest;
 import org.junit.jupiter.params.provider.CsvSource;
 
 class TimingsTest {
-    /** The kernel alone is worth 40 cores here, but the copies bring that down to 8. */
+    /**
+     * Here the GPU's kernel alone is 40 times as fast as one CPU core, but only 8 times with the copies included. So
+     * the verdict is "cuda" only if fewer than 8 tasks share the GPU.
+     */
     @ParameterizedTest
     @CsvSource({"7, cuda", "8, cpu", "16, cpu"})
     void theGpuIsTheFasterIfItKeepsUpWithItsTasks(int tasks, String verdict) {

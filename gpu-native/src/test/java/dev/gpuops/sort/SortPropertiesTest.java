@@ -30,7 +30,7 @@ import net.jqwik.api.Property;
 import net.jqwik.api.Provide;
 import net.jqwik.api.ShrinkingMode;
 
-/** Sorts against the JDK's stable sort, at lengths around every size where a back end changes its algorithm. */
+/** Compares sorts with the JDK's stable sort, at lengths around every threshold where a back end changes algorithm. */
 class SortPropertiesTest {
     private static final int WHOLE = Integer.MAX_VALUE;
     private static final int[] LENGTHS = {
@@ -76,7 +76,7 @@ class SortPropertiesTest {
         check(type, direction, parts, new int[] {0, 1, 1, 2, 5, 25, 64, 300, 700}[random.nextInt(9)], random);
     }
 
-    /** A GPU cuts a long line into slices for a k of up to 32, and sorts it for a greater one. */
+    /** For k up to 32, a GPU selects the top k of a long line slice by slice. For a larger k, it sorts the line. */
     @Property(tries = 40, seed = "3", shrinking = ShrinkingMode.OFF)
     void theFirstKOfLongLines(@ForAll("types") ElementType type, @ForAll Direction direction, @ForAll long seed) {
         Random random = new Random(seed + type.ordinal());
@@ -88,7 +88,10 @@ class SortPropertiesTest {
         check(type, direction, parts, new int[] {1, 10, 31, 32, 33}[random.nextInt(5)], random);
     }
 
-    /** A GPU's tile holds up to 2,048 elements of up to 128 parts, and as many neighbouring columns as fit. */
+    /**
+     * Exercises the limits of a GPU's tile, which holds up to 2,048 elements from up to 128 parts, and as many adjacent
+     * matrix columns as fit.
+     */
     @Property(tries = 20, seed = "4", shrinking = ShrinkingMode.OFF)
     void manyPartsAndWideColumns(@ForAll("types") ElementType type, @ForAll Direction direction, @ForAll long seed) {
         Random random = new Random(seed + type.ordinal());
@@ -101,7 +104,7 @@ class SortPropertiesTest {
         check(type, direction, parts, random.nextBoolean() ? WHOLE : 40, random);
     }
 
-    /** The CPU takes a third pass from 2^19 elements on. */
+    /** The CPU's radix sort needs a third pass for lines of about 2^19 elements and more. */
     @Example
     void aVeryLongLine() {
         int length = TestDevice.BACKEND == Backend.CPU ? (1 << 19) + 1 : 33 * 2048 + 1;
@@ -192,7 +195,10 @@ class SortPropertiesTest {
         }
     }
 
-    /** Random, few distinct, all equal, sorted, reversed, or close together but for a few. */
+    /**
+     * Keys in one of these patterns: random, few distinct values, all equal, sorted, reversed, or clustered with a few
+     * outliers.
+     */
     private static long[] keys(ElementType type, int count, Random random) {
         int pattern = random.nextInt(8);
         long[] pool = LongStream.generate(() -> Bits.random(type, random))

@@ -9,14 +9,17 @@ import jcuda.driver.JCudaDriver;
 import jcuda.jcublas.JCublas2;
 import jcuda.jcublas.cublasHandle;
 
-/** What {@link CommandTest} runs: allocates 100 bytes on the last device, and then does as its argument says. */
+/**
+ * The process that {@link CommandTest} starts. It allocates 100 bytes on the last device. Its first argument says what
+ * else it does: free, leak or overrun that memory, die from SIGKILL, or load the libraries by absolute path.
+ */
 final class ChildProcess {
     private ChildProcess() {}
 
     public static void main(String[] arguments) throws Exception {
         String behaviour = arguments[0];
         if (behaviour.equals("load")) {
-            // cuBLAS comes first, so it has to find the driver by itself.
+            // Load cuBLAS before the driver, to check that it finds the driver library by itself.
             for (String name :
                     List.of("libcublas.so.12", "libcuda.so.1", "libnvrtc-builtins.so.12.9", "libnvrtc.so.12")) {
                 System.load(Path.of(arguments[1], name).toString());

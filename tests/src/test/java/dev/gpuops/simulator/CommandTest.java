@@ -10,7 +10,7 @@ import java.util.concurrent.TimeUnit;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.api.io.TempDir;
 
-/** {@code tests/on-simulated-gpu}, and the device as other processes see it. */
+/** Tests the {@code tests/on-simulated-gpu} script, and the simulated device as child processes use it. */
 class CommandTest {
     private static final Path TESTS = Path.of(System.getProperty("gpuops.root"), "tests");
     private static final String CHILD = "\"$JAVA\" -XX:TieredStopAtLevel=1 " + ChildProcess.class.getName();

@@ -46,7 +46,9 @@ class ContextTest extends DeviceFixture {
                 .withMessageContaining("from 0 to 8");
     }
 
-    /** The figures are those of the table of compute capabilities in CUDA's programming guide, and of the datasheets. */
+    /**
+     * The expected values come from the compute capability table in the CUDA programming guide, and from datasheets.
+     */
     @ParameterizedTest
     @CsvSource({
         "T4, 7, 5, 40, 64, 1024, 16",

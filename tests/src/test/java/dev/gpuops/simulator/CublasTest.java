@@ -24,7 +24,7 @@ import org.junit.jupiter.params.ParameterizedTest;
 import org.junit.jupiter.params.provider.CsvSource;
 import org.junit.jupiter.params.provider.EnumSource;
 
-/** Each routine against plain loops. Padding is compared too, so a stray write shows. */
+/** Compares each simulated cuBLAS routine with plain loops. Padding is compared too, to catch stray writes. */
 class CublasTest extends DeviceFixture {
     private static final int M = 5;
     private static final int N = 3;
@@ -120,7 +120,7 @@ class CublasTest extends DeviceFixture {
         return result;
     }
 
-    /** Finds a routine by name, since its four types differ in nothing else. */
+    /** Calls a cuBLAS routine by reflection, since its S, D, C and Z variants differ only in name. */
     private static int typed(String routine, Object... arguments) throws ReflectiveOperationException {
         Method method = Arrays.stream(JCublas2.class.getMethods())
                 .filter(each -> each.getName().equals("cublas" + routine))
@@ -192,7 +192,10 @@ class CublasTest extends DeviceFixture {
         assertThat(c.download(result)).containsExactly(c.parts(), within(1e-9));
     }
 
-    /** The input is 1 + 2^-9 + 2^-15. C starts as NaN, so this also shows that it is not read at beta 0. */
+    /**
+     * The input, 1 + 2^-9 + 2^-15, rounds differently in FP32, TF32 and BF16, so the result shows which precision was
+     * used. C starts as NaN, so the test also shows that C is not read when beta is 0.
+     */
     @ParameterizedTest
     @CsvSource({
         "80, 0, 68, 0x1.0082p0",
@@ -213,7 +216,10 @@ class CublasTest extends DeviceFixture {
         assertThat(Float.intBitsToFloat(downloadInts(c, 1)[0])).isEqualTo(Float.parseFloat(expected));
     }
 
-    /** With three real products, 1 + 2^-30 i loses its imaginary part. */
+    /**
+     * Unless the compute type is pedantic, the simulated cuBLAS multiplies complex numbers with three real products
+     * (the 3M method), which loses the imaginary part of 1 + 2^-30 i.
+     */
     @ParameterizedTest
     @CsvSource({"68, 0", "69, 0x1p-30"})
     void onlyAPedanticComplexProductIsFourRealOnes(int compute, String imaginary) {

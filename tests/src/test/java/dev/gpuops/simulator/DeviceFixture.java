@@ -48,7 +48,10 @@ abstract class DeviceFixture {
         assertThat(status).as(() -> SimulatedDevice.violations().toString()).isZero();
     }
 
-    /** Asserts that a call gave this error, and that the device recorded one violation with these words. */
+    /**
+     * Asserts that a call returned the {@code expected} status, and that the device recorded exactly one violation,
+     * whose message contains all the {@code words}.
+     */
     static void assertCaught(int status, int expected, String... words) {
         assertThat(SimulatedDevice.takeViolations()).singleElement().asString().contains(words);
         assertThat(status).isEqualTo(expected);
@@ -143,7 +146,7 @@ abstract class DeviceFixture {
         return function(Nvrtc.cubin(Nvrtc.resource(file), architecture), name);
     }
 
-    /** Takes pointers, ints, longs, and structs as their bytes. */
+    /** Packs a kernel's arguments. Each is a pointer, an int, a long, or a struct given as a byte array. */
     static Pointer arguments(Object... values) {
         return Pointer.to(Arrays.stream(values).map(DeviceFixture::argument).toArray(Pointer[]::new));
     }
@@ -154,7 +157,7 @@ abstract class DeviceFixture {
                 function, blocks, 1, 1, threads, 1, 1, sharedBytes, stream, arguments(values), null);
     }
 
-    /** Launches a kernel, and returns the status of the wait for it. */
+    /** Launches a kernel, waits for it, and returns the status of {@code cuCtxSynchronize}. */
     static int run(CUfunction function, int blocks, int threads, Object... values) {
         check(launch(function, blocks, threads, 0, null, values));
         return JCudaDriver.cuCtxSynchronize();

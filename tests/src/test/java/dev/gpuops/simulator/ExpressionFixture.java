@@ -21,7 +21,7 @@ abstract class ExpressionFixture extends DeviceFixture {
                 .toArray(long[][]::new);
     }
 
-    /** With {@link #seconds}, this lists every pair of the values. */
+    /** The first element of each ordered pair of the values. {@link #seconds} gives the matching second elements. */
     static long[] firsts(long[] values) {
         return IntStream.range(0, values.length * values.length)
                 .mapToLong(pair -> values[pair / values.length])

@@ -75,7 +75,10 @@ class FloatInstructionTest extends ExpressionFixture {
         verify(target);
     }
 
-    /** NVIDIA's math library is ordinary PTX, and comes out right only if its many instructions do. */
+    /**
+     * NVIDIA's math functions compile to long sequences of ordinary PTX, so they are accurate only if the simulator
+     * gets all of those instructions right.
+     */
     @ParameterizedTest
     @ValueSource(ints = {80, 120})
     void mathFunctionsAreWithinAFewUlps(int target) {
@@ -129,7 +132,7 @@ class FloatInstructionTest extends ExpressionFixture {
                 Double found = Double.longBitsToDouble(results[index][pair]);
                 var actual = assertThat(found).as("%s of %s and %s", each.expression, x, y);
                 if (each.ulps == 0 || !Double.isFinite(expected)) {
-                    // As objects, NaN equals NaN and the zeros differ.
+                    // Compare with Double.equals, so that NaN equals NaN and -0.0 differs from 0.0.
                     actual.isEqualTo((Object) expected);
                 } else {
                     double ulp = each.single ? Math.ulp(expected.floatValue()) : Math.ulp(expected);

@@ -17,7 +17,10 @@ import org.junit.jupiter.params.ParameterizedTest;
 import org.junit.jupiter.params.provider.CsvSource;
 import org.junit.jupiter.params.provider.ValueSource;
 
-/** Whole kernels, against plain Java. NVRTC has another front end from sm_100 on, so some run on both. */
+/**
+ * Runs whole kernels on the simulated device, and compares them with plain Java. NVRTC uses a different front end for
+ * sm_100 and later, so some tests compile for both sm_80 and sm_120.
+ */
 class KernelTest extends DeviceFixture {
     private static final String FILE = "right.cu";
     private final Random random = new Random(1);
@@ -184,7 +187,7 @@ class KernelTest extends DeviceFixture {
         }
     }
 
-    /** The device has four multiprocessors. A block with less than half of the longest one's work does not count. */
+    /** The device has four multiprocessors. One counts as busy only if it has at least half the work of the busiest. */
     @ParameterizedTest
     @CsvSource({"1, 1000, 1", "3, 1000, 3", "4, 1000, 4", "9, 1000, 4", "4, 10, 1"})
     void aLaunchTellsItsBusyMultiprocessorsAndItsLongestThread(int blocks, int otherSteps, int busy) {

@@ -18,7 +18,10 @@ import org.bytedeco.openblas.global.openblas_nolapack;
 import org.junit.jupiter.params.ParameterizedTest;
 import org.junit.jupiter.params.provider.EnumSource;
 
-/** The simulated gemm reads its arguments as a BLAS that we did not write does: both get the same ones. */
+/**
+ * Passes the same arguments to the simulated gemm and to OpenBLAS. An independent BLAS shows that the simulator
+ * interprets transposes and leading dimensions correctly.
+ */
 class OpenBlasAgreementTest extends DeviceFixture {
     private static final double[] ALPHA = {2, -1};
     private static final double[] BETA = {-3, 2};
@@ -71,7 +74,7 @@ class OpenBlasAgreementTest extends DeviceFixture {
         }
     }
 
-    /** Whole numbers, so that all sums are exact. */
+    /** A random matrix of small integers, so that all sums are exact. */
     private Stored stored(Type type, int operation, int rows, int columns, boolean padded) {
         int leading = (operation == 0 ? rows : columns) + (padded ? 1 + random.nextInt(4) : 0);
         long length = (long) leading * (operation == 0 ? columns : rows) * type.parts;

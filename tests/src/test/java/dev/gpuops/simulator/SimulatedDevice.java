@@ -11,7 +11,7 @@ import java.util.Optional;
 import java.util.stream.IntStream;
 
 /**
- * Controls the simulated device of this JVM. Its state is that of the process, so tests that use it run one at a time.
+ * Controls this JVM's simulated device. Its state is process-wide, so tests that use it must run one at a time.
  *
  * <pre>{@code
  * SimulatedDevice.reset();
@@ -24,7 +24,10 @@ public final class SimulatedDevice {
     private static final int MAXIMUM_DEVICES = 8;
     private static final boolean PRESENT = load();
 
-    /** What a device counts, as docs/simulated-device.md defines it. A reset leaves the LIVE levels alone. */
+    /**
+     * The counters that docs/simulated-device.md defines. Those named LIVE_* measure resources currently held, so a
+     * reset does not clear them.
+     */
     public enum Count {
         CALLS,
         LAUNCHES,
@@ -78,7 +81,7 @@ public final class SimulatedDevice {
         B200
     }
 
-    /** Three of the counts, for one launch. */
+    /** The counts that the device also records for each individual kernel launch. */
     public record LaunchProfile(
             String kernel, long threadInstructions, long busyMultiprocessors, long longestThreadInstructions) {}
 
@@ -89,7 +92,10 @@ public final class SimulatedDevice {
         return PRESENT;
     }
 
-    /** Clears counts, violations, fatal errors and the injection, and restores the settings. Frees nothing. */
+    /**
+     * Clears counts, violations, fatal errors and any injected failure, and restores the default settings. It frees no
+     * device resources.
+     */
     public static void reset() {
         requirePresent();
         restoreSettings();
@@ -126,7 +132,7 @@ public final class SimulatedDevice {
                 .toList();
     }
 
-    /** The LIVE levels that are not 0, over all devices. */
+    /** The LIVE_* counts that are not 0, summed over all devices. */
     public static Map<Count, Long> liveResources() {
         Map<Count, Long> live = new EnumMap<>(Count.class);
         for (Count count : Count.values()) {
@@ -154,7 +160,7 @@ public final class SimulatedDevice {
         set("DEVICES", devices);
     }
 
-    /** Takes on that GPU's compute capability, memory and multiprocessors. */
+    /** Gives the device that GPU model's compute capability, memory size and number of multiprocessors. */
     public static void poseAs(Model model) {
         set("MODEL", model);
     }
@@ -178,7 +184,7 @@ public final class SimulatedDevice {
         set("FORCE_TF32", 1);
     }
 
-    /** Picks the order of blocks, of warps, and of the lanes of an atomic. */
+    /** Seeds the random order in which blocks and warps run, and in which a warp's lanes apply an atomic. */
     public static void setSeed(long seed) {
         set("SEED", seed);
     }
@@ -188,22 +194,28 @@ public final class SimulatedDevice {
         set("INSTRUCTION_LIMIT", instructions);
     }
 
-    /** Fails the nth driver or cuBLAS call from now, counted from 1, once, with a {@code CUresult}. */
+    /**
+     * Makes the nth driver or cuBLAS call from now (counting from 1) fail once, with the {@code CUresult}
+     * {@code error}.
+     */
     public static void failCall(long nth, int error) {
         failCall("", nth, error);
     }
 
-    /** The same, counting only the calls whose names begin with a prefix such as {@code "cuMemAlloc"}. */
+    /** Fails the nth call from now among those whose names begin with {@code prefix}, such as {@code "cuMemAlloc"}. */
     public static void failCall(String prefix, long nth, int error) {
         inject(prefix, nth, error, 1, false);
     }
 
-    /** Fails so many of those calls in a row, from now on. */
+    /** Fails the next {@code times} calls whose names begin with {@code prefix}. */
     public static void failCalls(String prefix, long times, int error) {
         inject(prefix, 1, error, times, false);
     }
 
-    /** Fails the next of those calls, and ruins its context whatever the error is. */
+    /**
+     * Fails the next call whose name begins with {@code prefix}, and makes the error sticky whatever its code, so that
+     * the context stays unusable.
+     */
     public static void ruinContextAt(String prefix, int error) {
         inject(prefix, 1, error, 1, true);
     }
@@ -217,18 +229,18 @@ public final class SimulatedDevice {
         set("FAIL_AT", nth);
     }
 
-    /** Withdraws an injection that has not fired. {@link #failedCall} still tells of one that has. */
+    /** Cancels an injected failure that has not fired yet. If it has fired, {@link #failedCall} still reports it. */
     public static void cancelFailure() {
         set("FAIL_AT", 0);
     }
 
-    /** The name of the call that the last injection failed, if it has fired. */
+    /** The name of the call that received the last injected failure, or empty if that failure has not fired. */
     public static Optional<String> failedCall() {
         requirePresent();
         return Optional.of(readInjectedCall()).filter(name -> !name.isEmpty());
     }
 
-    /** Makes ruined contexts work again, which on hardware takes a new process. */
+    /** Clears sticky errors, so that their contexts work again. On real hardware that takes a new process. */
     public static void repairContexts() {
         requirePresent();
         clearFatalErrors();
@@ -246,7 +258,7 @@ public final class SimulatedDevice {
         }
     }
 
-    // System.loadLibrary would not do: setting java.library.path hides LD_LIBRARY_PATH from it.
+    // Search LD_LIBRARY_PATH directly, because System.loadLibrary ignores it when java.library.path is set.
     private static boolean load() {
         Optional<Path> library = Arrays.stream(
                         System.getenv().getOrDefault("LD_LIBRARY_PATH", "").split(":"))

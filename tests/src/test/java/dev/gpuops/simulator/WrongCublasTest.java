@@ -14,7 +14,7 @@ import org.junit.jupiter.api.Test;
 import org.junit.jupiter.params.ParameterizedTest;
 import org.junit.jupiter.params.provider.CsvSource;
 
-/** The matrices are 4x4 floats, and each buffer holds two of them. */
+/** The simulator must catch misuse of cuBLAS. The matrices are 4x4 floats, and each buffer holds two of them. */
 class WrongCublasTest extends DeviceFixture {
     private static final Pointer ONE = Pointer.to(new float[] {1});
     private final cublasHandle handle = new cublasHandle();

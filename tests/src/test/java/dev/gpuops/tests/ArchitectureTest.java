@@ -34,7 +34,7 @@ import org.apache.spark.sql.execution.UnsafeExternalRowSorter;
 import org.apache.spark.storage.DiskBlockManager;
 import org.junit.jupiter.api.Test;
 
-/** The boundaries between and inside the modules, checked on the bundle. */
+/** Checks the dependency rules between modules and between packages, on the classes in the bundle jar. */
 class ArchitectureTest {
     private static final String[] NATIVE_INTERNALS = {"dev.gpuops.memory..", "dev.gpuops.cpu..", "dev.gpuops.cuda.."};
     private static final String[] OPERATORS = {
@@ -169,8 +169,9 @@ class ArchitectureTest {
     }
 
     /**
-     * Every package is a node of its own, but for the two of gpu-native's public API. Their released signatures name each
-     * other: a {@code KernelCall} takes a {@code Kernel}, whose buffers have an {@code ElementType}.
+     * Treats {@code dev.gpuops} and {@code dev.gpuops.kernel}, gpu-native's public API, as one package, because their
+     * released signatures refer to each other: a {@code KernelCall} takes a {@code Kernel}, whose buffers have an
+     * {@code ElementType}.
      */
     @Test
     void noPackagesDependOnEachOtherInACycle() {
@@ -201,7 +202,7 @@ class ArchitectureTest {
                 .doesNotHaveDuplicates();
     }
 
-    /** The bundle has other libraries under a package of ours. */
+    /** Excludes the third-party libraries that the bundle relocates under {@code dev.gpuops.shaded}. */
     private static boolean isOurs(JavaClass type) {
         return type.getName().startsWith("dev.gpuops.") && !type.getName().startsWith("dev.gpuops.shaded.");
     }

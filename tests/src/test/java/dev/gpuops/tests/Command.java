@@ -11,7 +11,10 @@ import java.util.List;
 import java.util.concurrent.TimeUnit;
 import java.util.stream.Stream;
 
-/** A child process. It sees the simulated device only if it is told to. */
+/**
+ * Builds and runs a child process. LD_LIBRARY_PATH is cleared, so the child sees the simulated device only if a test
+ * asks for that.
+ */
 public final class Command {
     public static final String JAVA =
             Path.of(System.getProperty("java.home"), "bin", "java").toString();
@@ -24,7 +27,7 @@ public final class Command {
             "-XX:TieredStopAtLevel=1 -XX:+UseSerialGC -XX:+UnlockDiagnosticVMOptions -XX:-BytecodeVerificationRemote";
 
     public record Outcome(int status, String output, String errors) {
-        /** The output of a command that must have succeeded. */
+        /** Asserts that the command exited with status 0, and returns its standard output. */
         public String success() {
             assertThat(status).as(output + errors).isZero();
             return output;
@@ -44,7 +47,7 @@ public final class Command {
         return new Command(folder, List.of()).and(words);
     }
 
-    /** A JVM with the tests' class path. JVM options may come before the class. */
+    /** A JVM with the tests' class path. {@code words} are any JVM options, then the main class and its arguments. */
     public static Command java(Path folder, Object... words) {
         return of(folder, JAVA, "@" + TestSpark.ROOT.resolve("conf/jvm.options"))
                 .and((Object[]) QUICK_START.split(" "))
@@ -52,7 +55,7 @@ public final class Command {
                 .with("CLASSPATH", System.getProperty("java.class.path"));
     }
 
-    /** One of Spark's main classes, in a Spark home that has Spark's jars and nothing of ours. */
+    /** Runs one of Spark's main classes from a temporary Spark home, which has Spark's jars but not GpuOps. */
     public static Command spark(Path folder, String mainClass) throws IOException {
         Path home = folder.resolve("spark");
         if (!Files.exists(home)) {
@@ -77,7 +80,7 @@ public final class Command {
                 .and(arguments);
     }
 
-    /** Starts a server. The caller ends it. */
+    /** Starts a long-running process without waiting for it. The caller must stop it. */
     public Process start() throws IOException {
         return builder.redirectErrorStream(true)
                 .redirectOutput(Files.createTempFile(folder, "server", ".log").toFile())

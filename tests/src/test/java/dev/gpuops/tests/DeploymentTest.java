@@ -17,9 +17,9 @@ import org.junit.jupiter.api.Test;
 import org.junit.jupiter.params.ParameterizedTest;
 import org.junit.jupiter.params.provider.CsvSource;
 
-/** What start-up says about Spark's settings, and the files under {@code conf}. */
+/** Tests the start-up checks of Spark's settings, and the ready-made configuration files under {@code conf}. */
 class DeploymentTest {
-    /** A session that another test left would put its settings over these. */
+    /** If another test left a session active, its settings would override those of the SparkConf under test. */
     @BeforeEach
     void leaveAnySession() {
         SparkSession.clearActiveSession();

@@ -11,7 +11,7 @@ import java.util.stream.Collectors;
 import java.util.stream.Stream;
 import org.junit.jupiter.api.Test;
 
-/** The reference pages list what the code has. */
+/** Checks that the docs list every setting and every error class that the code defines. */
 class DocsTest {
     private static String page(String name) throws IOException {
         return Files.readString(TestSpark.ROOT.resolve("docs").resolve(name));

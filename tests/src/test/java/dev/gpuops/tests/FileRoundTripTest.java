@@ -16,7 +16,10 @@ import org.junit.jupiter.api.io.TempDir;
 import org.junit.jupiter.params.ParameterizedTest;
 import org.junit.jupiter.params.provider.ValueSource;
 
-/** Whatever a write accepts reads back: for random types, names and paths, through a path and through a table. */
+/**
+ * Any data that a write accepts must read back unchanged, both by path and as a table. The tests use random types,
+ * column names and paths.
+ */
 class FileRoundTripTest {
     private static final List<String> OF_BOTH = List.of(
             "id % 2 = 0",
@@ -71,7 +74,7 @@ class FileRoundTripTest {
             }
             List<String> keys = random.nextInt(3) == 0 ? List.of("part") : List.of();
             keys.forEach(key -> columns.add("int(id % 2) AS " + key));
-            // The first partition is empty.
+            // The filter empties the first partition, so one write task has no rows.
             Dataset<Row> rows = spark.range(-3, 6, 1, 3).where("id >= 0").selectExpr(columns.toArray(String[]::new));
             String path =
                     folder.resolve(FOLDERS.get(round % FOLDERS.size()) + round).toString();

@@ -16,7 +16,10 @@ import org.junit.jupiter.api.io.TempDir;
 import org.junit.jupiter.params.ParameterizedTest;
 import org.junit.jupiter.params.provider.CsvSource;
 
-/** Our OpenBLAS, and the one that MLlib takes from the system, have the same name. They must not get mixed up. */
+/**
+ * GpuOps' bundled OpenBLAS has the same library name as the system OpenBLAS that MLlib loads. Both must work in one
+ * JVM, whichever is loaded first.
+ */
 class NativeBlasTest {
     public static final class Child {
         private static final int SIDE = 300;

@@ -18,7 +18,10 @@ import org.junit.jupiter.params.ParameterizedTest;
 import org.junit.jupiter.params.provider.CsvSource;
 import org.junit.jupiter.params.provider.ValueSource;
 
-/** CSV files as people save them. In the cases, a slash ends a line. */
+/**
+ * Reads numeric CSV files in the varied dialects that people and spreadsheets save. In the test cases, a slash stands
+ * for a line break.
+ */
 class NumericCsvTest {
     private static final double[][] CLEAN = {{1.5, -2, 1234}, {0.25, 5, 6}};
     private static final NumericCsv GUESSING = new NumericCsv(null, null, null);

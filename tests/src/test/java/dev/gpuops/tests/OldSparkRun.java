@@ -9,7 +9,10 @@ import java.nio.file.Path;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.api.io.TempDir;
 
-/** The bundle on Spark 3.5 and Scala 2.12. {@code tests/endure platforms} runs this. */
+/**
+ * On Spark 3.5 with Scala 2.12, which are unsupported, every entry point must fail with a message that names the
+ * supported versions. {@code tests/endure platforms} runs this.
+ */
 class OldSparkRun {
     @Test
     void everyWayInSaysWhichVersionsWork(@TempDir Path folder) throws IOException {

@@ -19,7 +19,10 @@ import net.jqwik.api.Example;
 import net.jqwik.api.ForAll;
 import net.jqwik.api.Property;
 
-/** The builder drops the wrapping of a loop's counter, but only where it can never wrap. */
+/**
+ * The kernel builder removes the WRAP steps that narrow a loop counter to its integer type, but it may do so only if
+ * the counter can never overflow that type.
+ */
 class CounterTest {
     private static final int LANES = 4;
 

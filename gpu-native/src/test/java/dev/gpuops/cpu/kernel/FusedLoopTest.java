@@ -21,7 +21,10 @@ import net.jqwik.api.ForAll;
 import net.jqwik.api.Property;
 import net.jqwik.api.ShrinkingMode;
 
-/** Generated SIMD loops, and their scalar twins, against each operation's definition. When a loop is adopted depends on the JIT. */
+/**
+ * Compares the generated SIMD loops and the interpreter with each operation's scalar definition. The tests call the
+ * generated loops directly, because the interpreter switches to one only after the JIT has made it fast.
+ */
 class FusedLoopTest {
     private static final int LANES = 64;
     private static final List<Op> OPS = List.of(
@@ -54,7 +57,10 @@ class FusedLoopTest {
         assertThat(run(simd, true, seed)).containsExactlyElementsOf(expected);
     }
 
-    /** What the program stores, for random inputs. */
+    /**
+     * Runs the program on random inputs, and returns the lanes of each value that it stores. With {@code fused}, each
+     * basic block runs as its generated loop.
+     */
     private static List<long[]> run(LaneProgram program, boolean fused, long seed) {
         Random random = new Random(seed);
         long[][] tiles = new long[program.tiles][LANES];

@@ -23,7 +23,10 @@ import org.apache.spark.sql.types.DataTypes;
 import org.apache.spark.sql.vectorized.ColumnVector;
 import org.junit.jupiter.api.Test;
 
-/** Columns give back, byte for byte, the rows that Spark's own code writes. Closing the allocator fails on a leak. */
+/**
+ * Rows that are packed into a column and written back must equal, byte for byte, the UnsafeRows that Spark writes. Each
+ * test also checks for leaks, because closing its allocator fails if memory is still allocated.
+ */
 class ColumnTest {
     private static Column build(Codec codec, List<? extends InternalRow> rows, BufferAllocator allocator) {
         try (ColumnBuilder builder = new ColumnBuilder(codec, allocator, true)) {
@@ -80,7 +83,10 @@ class ColumnTest {
         }
     }
 
-    /** Rows of up to 64 numbers are taken together until one differs, and one writer serves batches of many shapes. */
+    /**
+     * Packing copies a matrix's rows in bulk while they have one length (up to 64) and no NULL, so the test puts an
+     * irregular row at a random position. It also reuses one RowWriter for batches of different shapes.
+     */
     @Property(tries = 100, seed = "8")
     void matricesComeBackWhereverTheirRowsStopBeingAlike(@ForAll long seed) {
         Random random = new Random(seed);

@@ -20,14 +20,14 @@ import org.apache.spark.sql.types.Decimal;
 import org.apache.spark.sql.types.StructType;
 import org.apache.spark.sql.vectorized.ColumnarBatch;
 
-/** Random values of Spark SQL, and the forms in which Spark holds them. */
+/** Generates random Spark SQL values, and converts them to Spark's UnsafeRows and columnar batches. */
 public final class TestValues {
     public static final List<String> LEAVES =
             List.of("boolean", "tinyint", "smallint", "int", "bigint", "float", "double", "date", "decimal(12,2)");
 
     private TestValues() {}
 
-    /** A leaf inside up to three arrays. */
+    /** A random scalar type, nested in zero to three levels of arrays. */
     public static DataType type(Random random) {
         DataType type = DataType.fromDDL(LEAVES.get(random.nextInt(LEAVES.size())));
         for (int level = random.nextInt(4); level > 0; level--) {
@@ -36,7 +36,10 @@ public final class TestValues {
         return type;
     }
 
-    /** Values that are all regular, or ragged, or ragged with NULLs. Some lists are longer than a word of NULL bits. */
+    /**
+     * Random one-column rows. Their arrays all have the same shape, or are ragged, or are ragged with NULLs. Some
+     * arrays have more than 64 elements, so that their null bitmap spans two words.
+     */
     public static List<InternalRow> rows(DataType type, int count, Random random) {
         int kind = random.nextInt(3);
         int size = Nesting.of(type).rank() == 1 ? random.nextInt(70) : random.nextInt(4);
@@ -67,13 +70,13 @@ public final class TestValues {
         };
     }
 
-    /** Each row as Spark's own code writes it. */
+    /** Converts the rows with Spark's UnsafeProjection. */
     public static List<UnsafeRow> unsafe(DataType type, List<InternalRow> rows) {
         UnsafeProjection projection = UnsafeProjection.create(new DataType[] {type});
         return rows.stream().map(row -> projection.apply(row).copy()).toList();
     }
 
-    /** The rows as Spark's own code makes a columnar batch of them. */
+    /** Converts the rows to a columnar batch with Spark's RowToColumnConverter. */
     public static ColumnarBatch vectors(DataType type, List<? extends InternalRow> rows) {
         StructType schema = new StructType().add("x", type);
         OnHeapColumnVector[] vectors = OnHeapColumnVector.allocateColumns(rows.size() + 1, schema);
@@ -82,7 +85,7 @@ public final class TestValues {
         return new ColumnarBatch(vectors, rows.size());
     }
 
-    /** Each row of a column, as ours writes it. */
+    /** Converts a column to rows with GpuOps' RowWriter. */
     public static List<UnsafeRow> written(Column column, int rows) {
         IntFunction<UnsafeRow> writer = new RowWriter(1).rowsOf(new Column[] {column});
         return IntStream.range(0, rows)

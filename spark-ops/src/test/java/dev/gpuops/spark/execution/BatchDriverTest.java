@@ -27,7 +27,7 @@ import org.apache.spark.unsafe.Platform;
 import org.junit.jupiter.api.Test;
 import scala.jdk.javaapi.CollectionConverters;
 
-/** Results come in order, whatever fails on the way, and nothing is left behind. */
+/** The driver must output rows in input order, and release all memory, even when batches fail and are retried. */
 class BatchDriverTest {
     private static List<UnsafeRow> numbers(int count) {
         return TestValues.unsafe(
@@ -111,7 +111,10 @@ class BatchDriverTest {
         assertThat(attempts).containsExactly(8);
     }
 
-    /** The device is full of other groups' states, however few rows a batch has. */
+    /**
+     * Simulates a device that is filled by other groups' aggregation states. Halving the batch cannot help then, so the
+     * driver must call {@code evict} before it gives up on a single row.
+     */
     @Property(tries = 20, seed = "7")
     void roomIsMadeBeforeOneRowFails(@ForAll @IntRange(min = 1, max = 20) int rows) {
         List<Integer> done = new ArrayList<>();

@@ -21,7 +21,7 @@ import org.apache.spark.sql.types.DataType;
 import org.junit.jupiter.api.Test;
 import scala.jdk.javaapi.CollectionConverters;
 
-/** However the input is cut into batches, they hold its rows, in order. */
+/** Wherever the packer cuts its input, the batches must hold all input rows in their original order. */
 class PackerTest {
     private static final DataType VECTOR = DataType.fromDDL("array<bigint>");
 

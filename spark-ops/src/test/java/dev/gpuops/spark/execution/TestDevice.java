@@ -14,7 +14,7 @@ import java.util.Locale;
 import java.util.function.Consumer;
 import org.apache.spark.sql.types.DataType;
 
-/** The back end that the build names, with no Spark around it. */
+/** Opens the back end named by {@code gpuops.test.backend}, without a Spark session. */
 final class TestDevice {
     private static final Backend BACKEND =
             Backend.valueOf(System.getProperty("gpuops.test.backend", "cpu").toUpperCase(Locale.ROOT));
@@ -33,7 +33,10 @@ final class TestDevice {
         assertThat(Devices.bytesInUse()).isZero();
     }
 
-    /** An operator that copies its one operand on the device, after {@code check} has seen the call. */
+    /**
+     * An operator that copies its only operand on the device. It first passes each invocation to {@code check}, which
+     * can throw to inject a failure.
+     */
     static CallGraph copying(DataType type, Consumer<Invocation> check) {
         return CallGraph.of(new Operator() {
             @Override

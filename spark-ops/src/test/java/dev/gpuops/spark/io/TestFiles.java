@@ -25,7 +25,7 @@ import org.apache.spark.sql.vectorized.ColumnVector;
 import org.apache.spark.sql.vectorized.ColumnarBatch;
 import scala.jdk.javaapi.CollectionConverters;
 
-/** Reads a file of one format from a byte array, and checks that no memory stays held, even after an error. */
+/** Reads a file of one format from a byte array, and checks that the reader leaks no memory, even after an error. */
 public final class TestFiles {
     private final TableFormat format;
     private final Map<String, String> options;
@@ -78,7 +78,10 @@ public final class TestFiles {
         return Arrays.copyOf(bytes, (bytes.length + 7) / 8 * 8);
     }
 
-    /** Nested lists, in which the entry at an index is {@code values[start + sum(index * strides)]}. */
+    /**
+     * The expected contents of a strided array, as nested lists. The element at index (i, j, ...) is
+     * {@code values[start + i * strides[0] + j * strides[1] + ...]}.
+     */
     public static List<?> nested(long[] values, int start, int[] shape, int[] strides, int axis) {
         return IntStream.range(0, shape[axis])
                 .map(i -> start + i * strides[axis])
@@ -87,7 +90,10 @@ public final class TestFiles {
                 .toList();
     }
 
-    /** Reads all columns, as one task for each range between the ascending byte offsets {@code cuts} would. */
+    /**
+     * Reads all columns. The file is split at the ascending byte offsets {@code cuts}, and each split is read
+     * separately, as a Spark task would read it.
+     */
     public Map<String, Contents> read(byte[] file, long... cuts) {
         Map<String, String> types = new HashMap<>();
         Map<String, List<Object>> rows = new HashMap<>();
@@ -120,7 +126,7 @@ public final class TestFiles {
             for (FileTable.Section section = table.next(split, columns);
                     section != null;
                     section = table.next(split, columns)) {
-                // Slices are of three rows, so that most begin inside an array and inside a byte of a bitmap.
+                // Read three rows at a time, so that most slices start mid-buffer and mid-byte in a validity bitmap.
                 for (long from = section.firstRow(); from < section.endRow(); from += 3) {
                     Slice slice = new Slice(from, (int) Math.min(3, section.endRow() - from), memory);
                     for (int column : columns) {
@@ -154,7 +160,10 @@ public final class TestFiles {
                 .hasMessageContaining(words);
     }
 
-    /** Cuts a file at every length. With fewer bytes than {@code recognized}, its format cannot be told. */
+    /**
+     * Truncates the file to every shorter length, and expects an error each time. Below {@code recognized} bytes the
+     * magic number is incomplete, so the error must report a wrong format instead of a truncated file.
+     */
     public void assertEveryTruncationIsRefused(byte[] file, int recognized) {
         for (int length = 0; length < file.length; length++) {
             assertRefused(

@@ -63,7 +63,7 @@ class KernelCompilerTest {
         return KernelCompiler.compile(expression, Launch.DEFAULT);
     }
 
-    /** The value for a row, or the name of Spark's error. */
+    /** Evaluates one row, and returns the value, or the error condition if Spark raises an error. */
     private static Object outcome(Expression bound, InternalRow row) {
         try {
             return PlainValues.of(bound.eval(row), bound.dataType());
@@ -98,7 +98,10 @@ class KernelCompilerTest {
                         .toList());
     }
 
-    /** Evaluates each row alone, which is always on the CPU. An error in one row then hides no other row. */
+    /**
+     * Compares with Spark one row at a time, so that an error in one row does not hide the results of the others.
+     * Row-at-a-time evaluation always runs on the CPU.
+     */
     private static void assertEachRowAgrees(Expression expression, Random random) {
         Tuple2<KernelOperator, List<Expression>> compiled = compile(expression);
         Expression call = bind(SqlFunction.call(compiled._1(), compiled._2()));

@@ -82,7 +82,10 @@ final class TestExpressions {
         return new GenericInternalRow(new Object[] {i, j, a, b, x == null ? null : new GenericArrayData(x)});
     }
 
-    /** Regular rows have no NULL and arrays of one length, so another variant of a kernel computes them. */
+    /**
+     * Random rows. Regular rows have no NULL and arrays of equal length, so a batch of them runs the kernel variant for
+     * regular batches instead of the general one.
+     */
     static List<InternalRow> rows(boolean regular, Random random) {
         Supplier<Long> whole = () -> !regular && random.nextInt(6) == 0 ? null : pick(WHOLES, random);
         Supplier<Double> real = () -> !regular && random.nextInt(6) == 0 ? null : pick(REALS, random);

@@ -9,7 +9,7 @@ import net.jqwik.api.ForAll;
 import net.jqwik.api.Property;
 
 class BlockShuffleTest {
-    /** Grids as they are chosen for any number of tasks, where a cluster of two cores would try few. */
+    /** Checks the grids chosen for up to 300 tasks. Tests on a two-core Spark would reach only a few of these grids. */
     @Property(tries = 200, seed = "1")
     void eachProductOfTwoBlocksFallsToOneTaskThatReadsBoth(@ForAll long seed, @ForAll boolean isSquared) {
         Random random = new Random(seed);

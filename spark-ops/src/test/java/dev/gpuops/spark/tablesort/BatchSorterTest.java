@@ -14,7 +14,7 @@ import org.apache.spark.sql.types.DataType;
 import org.apache.spark.sql.types.DataTypes;
 import org.junit.jupiter.api.Test;
 
-/** A batch comes out as the JDK's stable sort leaves it with Spark's comparator. */
+/** A sorted batch must have the same order as the JDK's stable sort gives with Spark's comparator. */
 class BatchSorterTest {
     private static void assertSorts(TestTable table, int from, int to) {
         List<UnsafeRow> expected = new ArrayList<>(table.rows());

@@ -12,9 +12,12 @@ import org.apache.spark.sql.types.DataTypes;
 import org.apache.spark.unsafe.memory.MemoryBlock;
 import org.junit.jupiter.api.Test;
 
-/** Merging the sorted pieces of a table gives its stable sort. */
+/** Merging a table's sorted runs must give the same order as a stable sort of the whole table. */
 class RunMergerTest {
-    /** Cuts the table at random into runs, of which some may be empty, and returns the buffers that the merge fills. */
+    /**
+     * Splits the table at random into runs, some possibly empty, then sorts and merges them. Returns the rows of each
+     * output buffer.
+     */
     private static List<List<UnsafeRow>> merge(TestTable table, int runCount, Random random) {
         int count = table.rows().size();
         int[] ends = random.ints(runCount, 0, count + 1).sorted().toArray();
@@ -42,7 +45,10 @@ class RunMergerTest {
                 .isEqualTo(table.sorted(table.rows()));
     }
 
-    /** The merger also marks a run that has ended with the largest word. */
+    /**
+     * The merger uses the key word Long.MAX_VALUE as the sentinel of an exhausted run. Real rows can have that word
+     * too, and must not be mistaken for the end of their run.
+     */
     @Test
     void rowsWithTheLargestWordAreMergedAcrossSeveralBuffers() {
         Random random = new Random(7);

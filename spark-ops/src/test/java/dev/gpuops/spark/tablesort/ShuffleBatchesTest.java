@@ -13,7 +13,7 @@ import net.jqwik.api.Property;
 import org.apache.spark.sql.catalyst.expressions.UnsafeRow;
 import org.junit.jupiter.api.Test;
 
-/** Rows come out of the shuffle's encoding as they went in. */
+/** Rows must be unchanged after they are encoded for the sort's shuffle and decoded again. */
 class ShuffleBatchesTest {
     @Property(tries = 100, seed = "9")
     void batchesOfOneEncoderDecodeToTheirRows(@ForAll long seed) {
@@ -27,7 +27,7 @@ class ShuffleBatchesTest {
         }
         ShuffleBatches decoder = new ShuffleBatches(table.format());
         RowBuffer decoded = new RowBuffer(table.format());
-        // A copy is backed by bytes, like the row that Spark's deserializer gives.
+        // copy() gives a row backed by a byte array, like the rows from Spark's shuffle deserializer.
         batches.forEach(batch -> decoder.decode(batch.copy(), decoded));
         assertThat(table.read(decoded)).isEqualTo(table.rows());
     }

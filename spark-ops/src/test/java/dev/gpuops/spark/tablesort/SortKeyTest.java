@@ -14,7 +14,9 @@ import org.apache.spark.sql.types.StringType;
 import org.apache.spark.sql.types.StructType;
 import org.junit.jupiter.api.Test;
 
-/** The order of a key's words is that of Spark's own comparator. */
+/**
+ * SortKey reads a key as a sequence of 64-bit words. Comparing those must give the same order as Spark's comparator.
+ */
 class SortKeyTest {
     private static void assertEveryPairComparesAsInSpark(TestTable table, Object description) {
         RowBuffer buffer = table.store(table.rows());

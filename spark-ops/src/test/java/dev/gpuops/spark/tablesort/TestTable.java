@@ -57,7 +57,7 @@ record TestTable(List<UnsafeRow> rows, RowFormat format, SortKey[] keys, Compara
 
     record Key(DataType type, boolean ascending, boolean nullsFirst) {}
 
-    /** One to three keys of any type, direction and order of NULLs. */
+    /** A table with one to three sort keys, each of a random type, direction and null ordering. */
     static TestTable random(int count, Random random) {
         List<Key> keys = Stream.generate(() -> new Key(
                         KEY_TYPES.get(random.nextInt(KEY_TYPES.size())), random.nextBoolean(), random.nextBoolean()))
@@ -124,14 +124,20 @@ record TestTable(List<UnsafeRow> rows, RowFormat format, SortKey[] keys, Compara
         };
     }
 
-    /** Mostly an extreme of the type or a number near zero. A long's extremes have the same first word as NULL. */
+    /**
+     * A random integer, usually an extreme of its type or near zero. The extremes matter because those of a long have
+     * the same first key word as NULL.
+     */
     private static long whole(int bits, Random random) {
         long least = -1L << (bits - 1);
         long[] choices = {least, least + 1, ~least, ~least - 1, -1, 0, 1, random.nextLong() >> (Long.SIZE - bits)};
         return choices[random.nextInt(choices.length)];
     }
 
-    /** A common prefix that ends near the boundary of a word, followed by up to two of the letters. */
+    /**
+     * A string of a shared prefix and up to two random {@code letters}. The prefix ends near the boundary between two
+     * key words, so that strings differ just before or after it.
+     */
     private static String text(String letters, Random random) {
         int[] prefixes = {0, 0, 5, 6, 7, 8, 13, 14, 69};
         StringBuilder text = new StringBuilder("a".repeat(prefixes[random.nextInt(prefixes.length)]));

@@ -13,15 +13,18 @@ import java.util.function.Supplier;
 import org.apache.spark.sql.SparkSession;
 import org.apache.spark.storage.BlockManagerId;
 
-/** A fault in the middle of a job. The result must be that of an undisturbed run, and nothing may be left behind. */
+/**
+ * A fault that is injected in the middle of a job. The result must equal that of an undisturbed run, and the executors
+ * must leak nothing.
+ */
 enum Disturbance {
     KILLED_EXECUTOR(Trap.Fault.KILL),
     RUINED_CONTEXT(Trap.Fault.RUIN),
     CANCELLED_JOB(Trap.Fault.STALL),
-    /** Only a speculative copy of the stalled task can end the job. */
+    /** One task stalls until it is killed, so the job can finish only through a speculative attempt of that task. */
     SPECULATION(Trap.Fault.STALL);
 
-    /** Small batches, so that a fault finds some in flight. */
+    /** Uses small batches, so that some are in flight when the fault occurs. */
     static final List<Object> SETTINGS = List.of("spark.gpuops.batchSize", "16k", "spark.sql.adaptive.enabled", false);
 
     private final Trap.Fault fault;
@@ -45,7 +48,8 @@ enum Disturbance {
             assertThat(job.run(spark, trap)).as("%s in %s", this, job).isEqualTo(undisturbed);
         }
         assertThat(trap.hasSprung()).isTrue();
-        // A context may be ruined after the job's last use of it.
+        // The CUDA context may be ruined after the job's last use of it, which leaves the executor running. So rerun
+        // the job until the faulty executor has been replaced. A stall must replace no executor.
         Standalone.await("executors to be replaced, if need be", () -> {
             assertThat(job.run(spark, harmless)).as("after %s in %s", this, job).isEqualTo(undisturbed);
             List<BlockManagerId> now = Vitals.executors(spark);
@@ -54,7 +58,10 @@ enum Disturbance {
         assertNothingIsHeld(spark);
     }
 
-    /** Killed tasks end a little after their job. */
+    /**
+     * Asserts that the executors hold no memory or spill files. It retries, since killed tasks outlive their job
+     * briefly.
+     */
     static void assertNothingIsHeld(SparkSession spark) {
         Supplier<List<String>> held = () -> Vitals.of(spark).values().stream()
                 .flatMap(vitals -> vitals.held().stream())

@@ -10,7 +10,7 @@ import org.junit.jupiter.api.io.TempDir;
 import org.junit.jupiter.params.ParameterizedTest;
 import org.junit.jupiter.params.provider.CsvSource;
 
-/** {@code tests/endure faults}: each fault in each operator. */
+/** Injects each kind of fault into each operator's job. {@code tests/endure faults} runs this. */
 class FaultsRun {
     @ParameterizedTest
     @Timeout(600)

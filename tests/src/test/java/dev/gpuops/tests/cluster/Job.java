@@ -25,7 +25,10 @@ import org.apache.spark.sql.expressions.UserDefinedFunction;
 import org.apache.spark.sql.types.DataTypes;
 import scala.Tuple2;
 
-/** Each operator with a {@link Trap} in the middle of its work. All numbers are whole, so results are exact. */
+/**
+ * A Spark job for each operator, with a {@link Trap} that can inject a fault in the middle of its work. All inputs are
+ * whole numbers, so results are exact.
+ */
 enum Job {
     MATMUL("gpu_matmul_strided(d, d, 2, 2, 2)"),
     MATMUL_SUM(null),
@@ -54,7 +57,8 @@ enum Job {
         if (this == BLOCK_MATRIX) {
             return blocks(spark, trap.atCall(2));
         }
-        // Spark may fail a job that it cannot repeat exactly. So no sort reads a non-deterministic trap.
+        // Spark may abort a job instead of retrying an indeterminate stage. So the trap stays deterministic when it is
+        // the input of a sort.
         UserDefinedFunction plain = udf(trap, DataTypes.LongType);
         UserDefinedFunction trapped = this == TABLE_SORT_SENDING ? plain : plain.asNondeterministic();
         if (name().endsWith("SHUFFLED_SIDES")) {
@@ -74,7 +78,7 @@ enum Job {
                                 .sort("key");
                     case SCATTER -> input.selectExpr("gpu_scatter('add', key + 1, id, 13, initial => 5)");
                     case TABLE_SORT_SENDING -> {
-                        // The first pass only samples.
+                        // The sort's first pass over its input only samples the keys, so let those tasks finish.
                         trap.afterTasks(TASKS);
                         yield GpuOps.sortWithIndex(input, col("key"));
                     }
@@ -86,20 +90,20 @@ enum Job {
                     case NEAREST_HOLDING_QUERIES -> nearest(broadcast(points(spark)), input, 30);
                     case NEAREST_MERGING -> {
                         trap.atCall(100);
-                        // Spark knows no RDD's size, so both sides are shuffled.
+                        // Spark has no size estimate for an RDD, so neither side is broadcast and both are shuffled.
                         yield nearest(asRdd(input.where("id % 4 = 0").coalesce(3)), asRdd(points(spark)), 2)
                                 .withColumn("id", trapped.apply(col("id")));
                     }
                     default -> input.selectExpr(call);
                 };
         Stream<String> rows = result.collectAsList().stream().map(Row::toString);
-        // A join's rows come in no order.
+        // A join's row order is undefined, so sort its rows for the comparison.
         return (name().startsWith("NEAREST") ? rows.sorted() : rows).toList();
     }
 
     /**
-     * Both sides come from shuffles, in another order at each attempt. The fault comes when part of the result is out, and
-     * takes the output of earlier stages with it.
+     * A nearest join whose inputs both come from shuffles, with a different row order in each task attempt. The fault
+     * occurs after some result tasks have finished, and also loses shuffle output of the earlier stages.
      */
     private List<String> ofShuffledSides(SparkSession spark, UserDefinedFunction trapped) {
         Dataset<Row> points = spark.range(0, 600, 1, TASKS)

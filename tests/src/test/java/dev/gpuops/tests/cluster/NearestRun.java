@@ -37,7 +37,10 @@ class NearestRun {
                 "-Xms1g -XX:+AlwaysPreTouch");
     }
 
-    /** Each query is a vector of the base, moved by a half along one axis. All others are much farther away. */
+    /**
+     * Runs a join whose answer is known, and checks it. Each query is a base vector shifted by 0.5 along one axis, so
+     * that vector is its nearest neighbour and all others are much farther away.
+     */
     private static void requirePlantedNeighbours(SparkSession spark, long queries, long base, int width) {
         Dataset<Row> left = spark.range(0, queries, 1, 4).selectExpr("id * 7919 % " + base + " AS planted");
         Dataset<Row> right = spark.range(0, base, 1, 4).toDF();
@@ -95,7 +98,7 @@ class NearestRun {
         }
     }
 
-    /** What runs on executors. */
+    /** Holds the UDF in a class of its own, so that executors need not load the test class. */
     private static final class Vectors {
         static Column of(String seed, int width, float shift) {
             UDF1<Long, float[]> vector = id -> {

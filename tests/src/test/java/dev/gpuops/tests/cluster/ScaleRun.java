@@ -38,7 +38,10 @@ import org.junit.jupiter.params.provider.MethodSource;
 import org.junit.jupiter.params.provider.ValueSource;
 import scala.Tuple2;
 
-/** {@code tests/endure scale}: the benchmarks' workloads at ten times their work, and skew, on executors of 2 GiB. */
+/**
+ * Runs the benchmark workloads at ten times their size, and on skewed data, on executors of 2 GiB.
+ * {@code tests/endure scale} runs this.
+ */
 class ScaleRun {
     @TempDir
     static Path folder;
@@ -46,7 +49,10 @@ class ScaleRun {
     private static Standalone cluster;
     private static SparkSession spark;
 
-    /** @param input takes how many times the work to make */
+    /**
+     * A benchmark workload. {@code input} builds its input for a scale factor of 1 or 10, and {@code mostGrowth} limits
+     * the ratio of the two run times.
+     */
     record Workload(String name, double mostGrowth, IntFunction<Dataset<Row>> input, Consumer<Dataset<Row>> job) {
         @Override
         public String toString() {
@@ -95,7 +101,7 @@ class ScaleRun {
                         "gram",
                         times -> arrays(100_000L * times, 512, "x"),
                         "gpu_matmul_strided_sum(x, x, 512, 512, 1)"),
-                // 4096 and 8829, whose cubes differ by a factor of 10.
+                // The matrices have sides of 4096 and 8829. The work is cubic, so it differs by a factor of 10.
                 new Workload(
                         "block",
                         12,
@@ -122,7 +128,7 @@ class ScaleRun {
         workload.job().accept(small);
         workload.job().accept(small);
         Cost before = measure(cluster, () -> workload.job().accept(small));
-        // The small input is in the page cache by now. The large one must be too, or its time would be the disk's.
+        // The small input is in the page cache by now. Read the large one too, or its run would measure the disk.
         drain(large);
         Cost after = measure(cluster, () -> workload.job().accept(large));
         double growth = after.seconds() / before.seconds();
@@ -178,7 +184,7 @@ class ScaleRun {
         assertThatThrownBy(() -> sparseRow(269_000_000)).hasMessageContaining("[GPUOPS_TOO_LARGE]");
     }
 
-    /** Zeros, and at last a 3. */
+    /** Reads one row of {@code doubles} elements from a sparse .npy file. All are 0 except the last, which is 3. */
     private static Dataset<Row> sparseRow(long doubles) throws IOException {
         String header =
                 "%-117s\n".formatted("{'descr': '<f8', 'fortran_order': False, 'shape': (1, " + doubles + "), }");
@@ -221,7 +227,7 @@ class ScaleRun {
         return spark.read().format(format).load(folder.resolve(name).toString());
     }
 
-    /** The memory is that of the larger executor's process. */
+    /** Runs a job, and returns its wall-clock time and the highest resident memory of any one executor process. */
     static Cost measure(Standalone cluster, Runnable job) throws IOException {
         List<ProcessHandle> executors = cluster.executors();
         long peak = 0;
@@ -236,7 +242,7 @@ class ScaleRun {
         return new Cost((end.join() - start) / 1e9, peak >> 20);
     }
 
-    /** What runs on executors. */
+    /** Holds the lambdas that run on executors, so that executors need not load the test class. */
     private static final class Doubles {
         static Column random(int stream, int length) {
             UDF1<Long, double[]> values = id ->

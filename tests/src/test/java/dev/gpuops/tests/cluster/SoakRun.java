@@ -20,12 +20,15 @@ import org.junit.jupiter.api.io.TempDir;
 import org.junit.jupiter.params.ParameterizedTest;
 import org.junit.jupiter.params.provider.ValueSource;
 
-/** {@code tests/endure soak}: 1,000 mixed queries in one application, four at a time. Every fifth fails. */
+/**
+ * Looks for leaks by running 1,000 mixed queries in one application, four at a time. Every fifth query fails on
+ * purpose. {@code tests/endure soak} runs this.
+ */
 class SoakRun {
     private static final int ROUNDS = 5;
     private static final int QUERIES_PER_ROUND = 200;
 
-    /** How far each level may rise after the first two rounds, which fill the pools and caches. */
+    /** How much the use of each resource may grow after the first two rounds, which warm up the pools and caches. */
     private static final Map<String, Integer> SLACK = Map.of(
             "heap MiB",
             24,
@@ -46,7 +49,7 @@ class SoakRun {
     @ValueSource(strings = {"cpu", "cuda"})
     void nothingGrows(String backend, @TempDir Path folder) throws Exception {
         ExecutorService users = Executors.newFixedThreadPool(4);
-        // A heap that is resident from the start lets the rest of the process be measured.
+        // Pre-touch the whole heap, so that resident memory minus the heap size measures off-heap memory.
         String jvm = Command.QUICK_START + " -Xms512m -XX:+AlwaysPreTouch";
         try (Standalone cluster = new Standalone(folder, 4);
                 SparkSession spark = cluster.connect(
@@ -105,7 +108,7 @@ class SoakRun {
                         .hasMessageMatching("(?s).*(GPUOPS_|DIVIDE_BY_ZERO).*");
             }
             case 1 -> {
-                // Each is a kernel that no query had before.
+                // The constant differs in each query, so each one compiles a new kernel.
                 Row sum = spark.sql("SELECT sum(gpu_kernel(id * " + number + " + 1)) FROM range(0, 100, 1, 2)")
                         .first();
                 assertThat(sum.getLong(0)).isEqualTo(4950L * number + 100);

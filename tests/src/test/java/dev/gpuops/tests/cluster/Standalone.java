@@ -32,9 +32,8 @@ final class Standalone implements AutoCloseable {
         this.folder = folder;
         int port = freePort();
         url = "spark://127.0.0.1:" + port;
-        // Each worker has GPU 1. The first learns that from conf/find-gpus, and that from a stand-in for nvidia-smi.
-        // The
-        // second is told its UUID, and sees it under another number.
+        // Both workers get GPU 1, in two different ways. The first runs conf/find-gpus, which calls a fake nvidia-smi.
+        // The second is given the GPU's UUID, and CUDA_VISIBLE_DEVICES gives that GPU another ordinal there.
         String uuid = "GPU-a1a1a1a1-a1a1-a1a1-a1a1-a1a1a1a1a1a1";
         echoing("nvidia-smi", "GPU 1: Simulated GPU (UUID: " + uuid + ")");
         Path byUuid = echoing("find-by-uuid", "{\"name\": \"gpu\", \"addresses\": [\"" + uuid + "\"]}");
@@ -51,7 +50,7 @@ final class Standalone implements AutoCloseable {
                     command.with("CUDA_VISIBLE_DEVICES", "1,0");
                 }
                 processes.add(command.and((worker == 0 ? common : daemonOptions(byUuid)).toArray())
-                        // A speculative task runs only on another host than the first attempt.
+                        // Use two host addresses, since Spark never speculates on the first attempt's host.
                         .and("--host", "127.0.0." + (worker + 1))
                         .and(
                                 "--cores",
@@ -85,7 +84,10 @@ final class Standalone implements AutoCloseable {
         return List.of("--webui-port", 0, "--properties-file", conf);
     }
 
-    /** An application with conf/standalone.conf, whose driver is this JVM. Settings come as key, value, key, value. */
+    /**
+     * Starts an application with conf/standalone.conf, whose driver is this JVM. {@code settings} alternates keys and
+     * values.
+     */
     SparkSession connect(String backend, Object... settings) throws IOException {
         TestSpark.stop();
         Properties ready = new Properties();

@@ -11,7 +11,10 @@ import org.junit.jupiter.api.BeforeAll;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.api.io.TempDir;
 
-/** conf/standalone.conf on a real standalone Spark. {@link FaultsRun} has every fault in every operator. */
+/**
+ * Tests conf/standalone.conf on a real standalone cluster, with two sample faults. {@link FaultsRun} injects every
+ * fault into every operator.
+ */
 class StandaloneTest {
     @TempDir
     static Path folder;

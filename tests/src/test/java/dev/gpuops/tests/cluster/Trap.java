@@ -10,7 +10,10 @@ import jcuda.driver.CUresult;
 import org.apache.spark.TaskContext;
 import org.apache.spark.sql.api.java.UDF1;
 
-/** Passes numbers through, and causes one fault in the whole cluster, in the middle of a task. It runs on executors. */
+/**
+ * An identity UDF that injects a fault in the middle of a task, once in the whole cluster. Tasks coordinate through
+ * marker files in a shared folder.
+ */
 final class Trap implements UDF1<Long, Long> {
     private static final long serialVersionUID = 1L;
 
@@ -25,7 +28,7 @@ final class Trap implements UDF1<Long, Long> {
     private final Fault fault;
     private int atCall = 1000;
     private int tasksToSpare;
-    /** Each task has its own copy of this object. */
+    /** The number of calls in this task. Each task deserializes its own copy of the UDF. */
     private int calls;
 
     Trap(Path folder, Fault fault) {
@@ -54,7 +57,7 @@ final class Trap implements UDF1<Long, Long> {
                 case KILL -> Runtime.getRuntime().halt(137);
                 case RUIN -> SimulatedDevice.failCall(1, CUresult.CUDA_ERROR_ILLEGAL_ADDRESS);
                 default -> {
-                    // It then goes on, so that it is the operator that must notice the kill.
+                    // Stall until the task is killed, then return normally: the operator must notice the kill.
                     while (!TaskContext.get().isInterrupted()) {
                         LockSupport.parkNanos(10_000_000);
                     }

@@ -22,10 +22,10 @@ import org.apache.spark.sql.SparkSession;
 import org.apache.spark.storage.BlockManagerId;
 
 /**
- * What an executor holds. This class runs there, and so knows nothing of the test libraries.
+ * An executor's resource use. This class runs on executors, so it cannot depend on the test libraries.
  *
- * @param held what must be nothing between queries
- * @param levels what must not grow from query to query
+ * @param held leaked resources and the simulated device's violations; must be empty between queries
+ * @param levels memory, thread and handle counts, which must not keep growing from query to query
  */
 public record Vitals(String executor, List<String> held, Map<String, Long> levels) implements Serializable {
     static List<BlockManagerId> executors(SparkSession spark) {
@@ -40,7 +40,7 @@ public record Vitals(String executor, List<String> held, Map<String, Long> level
                 .toList();
     }
 
-    /** Of each executor, by its number. */
+    /** Collects every executor's vitals, keyed by executor id. */
     static Map<String, Vitals> of(SparkSession spark) {
         Map<String, Vitals> all = new TreeMap<>();
         while (!executors(spark).stream().allMatch(id -> all.containsKey(id.executorId()))) {
@@ -82,7 +82,7 @@ public record Vitals(String executor, List<String> held, Map<String, Long> level
         return new Vitals(SparkEnv.get().executorId(), held, levels);
     }
 
-    /** Without mapped files, which the system takes back when it needs to. */
+    /** The process's anonymous resident memory. It excludes mapped files, whose pages the OS can reclaim. */
     static long residentBytes(ProcessHandle process) throws IOException {
         String status = Files.readString(Path.of("/proc/" + process.pid() + "/status"));
         return Long.parseLong(status.replaceFirst("(?s).*RssAnon:\\s*(\\d+).*", "$1")) << 10;

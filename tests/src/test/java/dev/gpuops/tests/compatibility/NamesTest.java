@@ -34,7 +34,10 @@ import org.apache.spark.sql.sources.DataSourceRegister;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.api.io.TempDir;
 
-/** The names that users type are those in {@code tests/compatibility/names.txt}. {@code test_names.py} has Python's. */
+/**
+ * Checks that the user-facing names (functions, settings, error classes, options and commands) match
+ * {@code tests/compatibility/names.txt}. {@code test_names.py} checks the Python names.
+ */
 class NamesTest {
     private static final Path FIXTURES = TestSpark.ROOT.resolve("tests/compatibility");
 
@@ -89,7 +92,10 @@ class NamesTest {
         assertListed("error", Stream.of(ErrorClass.values()).map(ErrorClass::id).toList());
     }
 
-    /** A source has an option if it refuses nonsense for it. Its error also lists the choices, if there are any. */
+    /**
+     * Detects a data source's options by probing: an option exists if the source rejects a nonsense value for it. The
+     * error message also lists the valid choices, if there is a fixed set.
+     */
     @Test
     void dataSourcesAndTheirOptions() throws IOException {
         SparkSession spark = TestSpark.session();
@@ -143,7 +149,10 @@ class NamesTest {
         return found;
     }
 
-    /** Spark has no list of a source's options, so these are the names that the code asks {@code Options} for. */
+    /**
+     * The option names to probe. Spark cannot list a source's options, so this scans the source code for the names that
+     * it reads from {@code Options}.
+     */
     private static Set<String> optionsInTheCode() throws IOException {
         Set<String> names = new TreeSet<>();
         try (Stream<Path> files = Files.walk(TestSpark.ROOT.resolve("spark-ops/src/main/java/dev/gpuops/spark/io"))) {
@@ -166,7 +175,7 @@ class NamesTest {
         file.put(("%-116s\0\0\0\0\0\0\0\0\0\1IM")
                 .formatted("MATLAB 5.0 MAT-file")
                 .getBytes(StandardCharsets.US_ASCII));
-        // A matrix: its class int8, its size 1x1, its name and its value.
+        // One miMATRIX element: the class int8, the dimensions 1x1, the name "x" and the value 7.
         file.asIntBuffer().put(new int[] {14, 48, 6, 8, 8, 0, 5, 8, 1, 1, 0x10001, 'x', 0x10001, 7});
         return Files.write(folder.resolve("one.mat"), file.array());
     }

@@ -26,7 +26,10 @@ final class StoredData {
 
     static final int ROWS_PER_BATCH = 12;
 
-    /** Every sum of these is exact. A group's sum of {@code huge} passes 64 bits in batch 0, and comes back in batch 1. */
+    /**
+     * The aggregates' input columns, whose sums are all exact. A group's sum of {@code huge} exceeds 64 bits in
+     * micro-batch 0 and is back in range after micro-batch 1, so the checkpoint must keep the overflow.
+     */
     private static final String[] COLUMNS = {
         "value % 3 AS g",
         "int(value % 2) + 1 AS slot",
@@ -85,10 +88,10 @@ final class StoredData {
                     ofVectors("nvl(bigint(sum(CAST(%s AS decimal(30)))), 0)", "n", "huge")),
             new Aggregate("gpu_scatter('max', slot, array(n, -n), 3)", ofVectors("max(%s)", "n", "-n")));
 
-    /** The folders of the releases. Each wrote the format of its place in this list, from 1. */
+    /** The fixture folder of each release, oldest first. The first wrote fixture format 1, the second format 2. */
     static final List<String> RELEASES = List.of("1ddc632", "a75afd2");
 
-    /** The columns of each npy table. One of a single column is an .npy file, and any other an .npz. */
+    /** The columns of each npy table. A table with one column is stored as .npy, and one with several as .npz. */
     static final Map<String, List<String>> NPY_TABLES = Map.of(
             "bigints", List.of("id * -7 AS x"),
             "timestamps", List.of("timestamp_micros(id * 1234567891 - 5) AS at"),
@@ -136,7 +139,7 @@ final class StoredData {
                 : Stream.concat(OF_FORMAT_1.stream(), OF_VECTORS.stream()).toList();
     }
 
-    /** The three slots of a scatter of vectors of two. */
+    /** The plain SQL for a scatter of two-element vectors into three slots. */
     private static String ofVectors(String ofOneElement, String first, String second) {
         return Stream.of(1, 2, 3)
                 .map(slot -> Stream.of(first, second)
@@ -161,7 +164,10 @@ final class StoredData {
                         .collect(Collectors.joining(", ", "array(", ")")));
     }
 
-    /** The SQL of one side of all the aggregates, over a table that has the column {@code value}. */
+    /**
+     * Computes all of a release's aggregates over {@code values}, which has the column {@code value}. {@code side}
+     * selects the GpuOps or the plain Spark version of each.
+     */
     static Dataset<Row> aggregate(
             String release, Dataset<Row> values, boolean grouped, Function<Aggregate, String> side) {
         List<Aggregate> aggregates = aggregatesOf(release);
@@ -176,7 +182,10 @@ final class StoredData {
         return values.sparkSession().sql("SELECT " + list + " FROM input" + (grouped ? " GROUP BY g" : ""));
     }
 
-    /** Runs the stream's next batch. The source counts from 0 and, unlike a source of files, stores no path. */
+    /**
+     * Runs the stream's next micro-batch. The rate source counts from 0 and, unlike a file source, stores no path in
+     * the checkpoint, so the checkpoint can be resumed from any folder.
+     */
     @SuppressWarnings("deprecation")
     static Dataset<Row> runNextBatch(SparkSession spark, String release, boolean grouped, Path checkpoint)
             throws StreamingQueryException, TimeoutException {
@@ -231,7 +240,7 @@ final class StoredData {
                 .master("local[2]")
                 .config("spark.sql.shuffle.partitions", 2)
                 .config("spark.sql.session.timeZone", "UTC")
-                // So that the sums that are past 64 bits after batch 0 wrap in its output, and do not fail it.
+                // Some sums exceed 64 bits after micro-batch 0. They must wrap in its output instead of failing it.
                 .config("spark.sql.ansi.enabled", false)
                 .config("spark.gpuops.backend", "cpu")
                 .getOrCreate()) {

@@ -17,11 +17,17 @@ import org.junit.jupiter.params.provider.CsvSource;
 import org.junit.jupiter.params.provider.MethodSource;
 import org.junit.jupiter.params.provider.ValueSource;
 
-/** What the released bundle stored still opens, and goes on to the result that plain Spark gives. */
+/**
+ * Checkpoints, files and tables that earlier releases wrote must still be readable, and must give the same results as
+ * plain Spark.
+ */
 class StoredDataTest {
     private static final Path FIXTURES = TestSpark.ROOT.resolve("tests/compatibility");
 
-    /** The checkpoint holds the state after batch 0, so only that state and batch 1 together give these totals. */
+    /**
+     * The checkpoint holds the state after micro-batch 0, and the test runs only micro-batch 1. So the totals are right
+     * only if the stored state was restored correctly.
+     */
     @ParameterizedTest
     @CsvSource({"1ddc632, true", "1ddc632, false", "a75afd2, true", "a75afd2, false"})
     void aStreamGoesOnFromItsCheckpoint(String release, boolean grouped, @TempDir Path checkpoint) throws Exception {

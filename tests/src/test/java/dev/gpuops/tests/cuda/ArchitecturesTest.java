@@ -29,8 +29,9 @@ import org.junit.jupiter.params.ParameterizedTest;
 import org.junit.jupiter.params.provider.MethodSource;
 
 /**
- * On each GPU, every kernel compiles, fits that GPU's registers and shared memory at our launch shapes, spills nothing, and
- * gives its known answers. {@code tests/endure toolkits} does this on all six, with four versions of NVRTC.
+ * On each simulated GPU model, every kernel must compile, fit the registers and shared memory at our launch
+ * configurations without spilling, and pass its known-answer tests. {@code tests/endure toolkits} runs this on all six
+ * models, with four versions of NVRTC.
  */
 class ArchitecturesTest extends SimulatorTestBase {
     private static final String REFUSE_SPILLS = "--ptxas-options=--warn-on-spills --ptxas-options=--warning-as-error";
@@ -44,7 +45,7 @@ class ArchitecturesTest extends SimulatorTestBase {
             "aggregate(zip_with(a, a, (v, w) -> pow(v - w + x, 2)), 0d, (s, v) -> s + v, s -> sqrt(s))",
             "CASE WHEN id % 3 = 0 THEN exp(x) * sin(y) ELSE atan2(y, x) + log1p(id * id) END");
 
-    /** CI has time for the oldest and the newest. */
+    /** To save time, CI tests only the oldest and the newest model. {@code tests/endure} tests them all. */
     static List<Model> models() {
         return System.getProperty("endure") == null ? List.of(Model.T4, Model.B200) : List.of(Model.values());
     }
@@ -65,7 +66,10 @@ class ArchitecturesTest extends SimulatorTestBase {
         }
     }
 
-    /** Shows that the flags above can fail a kernel: a hundred doubles cannot stay in the registers of 1,024 threads. */
+    /**
+     * Shows that {@code REFUSE_SPILLS} really rejects a kernel that spills. With 1,024 threads in a block, 100 doubles
+     * per thread cannot fit in registers.
+     */
     @Test
     void aKernelThatSpillsIsNoticed() {
         KernelBuilder builder = new KernelBuilder();
@@ -116,7 +120,10 @@ class ArchitecturesTest extends SimulatorTestBase {
                 .hasMessageContaining("pip install --upgrade nvidia-cublas" + (IS_CUDA_12 ? "-cu12 " : " "));
     }
 
-    /** Each GPU needs all kernels compiled anew, so CI has the known answers only of a search and a sum here. */
+    /**
+     * Checks that the device works. Each architecture needs all kernels recompiled, which is slow, so CI runs only the
+     * known-answer tests of a search and a sum. {@code tests/endure} runs them all.
+     */
     private static void assertWorks(String description) {
         if (System.getProperty("endure") != null) {
             assertKnownAnswers(description);

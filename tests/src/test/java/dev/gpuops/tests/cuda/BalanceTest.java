@@ -21,15 +21,21 @@ import org.junit.jupiter.params.provider.Arguments;
 import org.junit.jupiter.params.provider.CsvSource;
 import org.junit.jupiter.params.provider.MethodSource;
 
-/** Each kernel shares its work over a simulated H100 at both extremes: one very long line, and very many tiny ones. */
+/**
+ * Each kernel must spread its work over all multiprocessors of a simulated H100, for both extremes of input shape: one
+ * very long line (array), and very many tiny ones.
+ */
 class BalanceTest extends SimulatorTestBase {
     private static final int MULTIPROCESSORS = 132;
     private static final int MANY = 1 << 20;
 
-    /** For the longest threads of a request's launches together. A thread that walked a long line would pass it by far. */
+    /**
+     * The limit on a request's critical path: the instructions of each launch's longest thread, summed over its
+     * launches. A single thread that looped over a long line would far exceed it.
+     */
     private static final long MOST_INSTRUCTIONS_IN_A_ROW = 15_000;
 
-    /** A request of so many elements, and the most instructions that it may take for each. */
+    /** A test case: a request over {@code elements} elements, with a budget of {@code instructionsEach} per element. */
     private static Arguments job(String name, long elements, int instructionsEach, Consumer<CountedRequests> request) {
         return Arguments.of(Named.of(name, request), elements * instructionsEach);
     }
@@ -75,7 +81,10 @@ class BalanceTest extends SimulatorTestBase {
                 job("solves", MANY, 300, r -> r.solve(count, 2)));
     }
 
-    /** Launches that only finish a result may be narrow, since they are a small part of the work. */
+    /**
+     * The threshold is 95% because a launch that only finishes a result may use few multiprocessors. Such launches are
+     * a small part of the work.
+     */
     @ParameterizedTest
     @MethodSource({"oneLongLine", "manyTinyLines"})
     void everyMultiprocessorIsBusyAndNoThreadIsLong(Consumer<CountedRequests> request, long mostInstructions) {
@@ -87,14 +96,14 @@ class BalanceTest extends SimulatorTestBase {
         assertThat(count(Count.THREAD_INSTRUCTIONS)).isLessThan(mostInstructions);
     }
 
-    /** One block finds each panel's pivots, and the last panels are small. */
+    /** The threshold is lower here, because a single block finds each panel's pivots, and the last panels are small. */
     @Test
     void mostOfOneLargeSolveIsOnAllMultiprocessors() {
         runOnAnH100(requests -> requests.solve(1, 512));
         assertThat(shareOfWorkOnAllMultiprocessors()).isGreaterThan(0.75);
     }
 
-    /** Only the last step of a search, which scores a few pairs, has a block for each query. */
+    /** Only the last step of a search is limited to one block per query, and that step scores few pairs. */
     @ParameterizedTest
     @CsvSource({"10, 70000, 10", "4096, 256, 1"})
     void aSearchIsOnAllMultiprocessors(int queries, int base, int k) {

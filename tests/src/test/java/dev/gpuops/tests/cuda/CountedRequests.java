@@ -27,19 +27,25 @@ import java.util.List;
 import java.util.SplittableRandom;
 import org.apache.arrow.memory.ArrowBuf;
 
-/** Runs requests on random data. After each, the simulated device's counts of work are those of that request alone. */
+/**
+ * Runs device requests on random data. After each request, the simulated device's work counters cover that request
+ * only.
+ */
 final class CountedRequests implements AutoCloseable {
     final Device device = Device.open(SimulatorTestBase.CUDA);
     final DeviceStream stream = device.openStream();
     private final List<DeviceBuffer> buffers = new ArrayList<>();
     private final SplittableRandom random = new SplittableRandom(1);
 
-    /** The share of the bytes in the touched sectors that the last request used. */
+    /** The last request's coalescing efficiency: the bytes used, as a fraction of the 32-byte sectors touched. */
     static double sectorUse() {
         return count(Count.SECTOR_BYTES_USED) / (32.0 * count(Count.SECTORS_TOUCHED));
     }
 
-    /** The simulated device runs work only when it is awaited, which the known-answer tests have been by now. */
+    /**
+     * Resets the counters, and waits for the queued request. The simulated device runs work only when it is awaited, so
+     * the request is counted, but not the known-answer tests, which have already been awaited.
+     */
     void finish() {
         SimulatedDevice.resetCounts();
         stream.fence().await();
@@ -57,7 +63,7 @@ final class CountedRequests implements AutoCloseable {
         finish();
     }
 
-    /** One line of longs below 65,536. Each further digit that varied would only repeat a launch. */
+    /** Sorts one line of longs below 65,536. Only two radix digits vary; more would only repeat the same launch. */
     void sortShorts(int length) {
         DeviceBuffer keys =
                 upload(ElementType.INT64, random.longs(length, 0, 65_536).toArray());

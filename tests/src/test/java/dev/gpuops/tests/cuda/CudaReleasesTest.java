@@ -25,7 +25,7 @@ import org.junit.jupiter.params.provider.Arguments;
 import org.junit.jupiter.params.provider.CsvSource;
 import org.junit.jupiter.params.provider.MethodSource;
 
-/** Which of CUDA 12 and 13 a new JVM takes. NVRTC is NVIDIA's own in both. */
+/** Tests whether a new JVM loads the libraries of CUDA 12 or of CUDA 13. Both use NVIDIA's real NVRTC. */
 class CudaReleasesTest {
     private static final String ON_12 = "cuBLAS 12.6.4, NVRTC 12.9";
     private static final String ON_13 = "cuBLAS 13.1.0, NVRTC 13.1";
@@ -46,7 +46,7 @@ class CudaReleasesTest {
         }
     }
 
-    /** Reports on a kernel, and then opens the GPU. */
+    /** Prints a kernel's compilation report, which loads NVRTC, and then opens the GPU. */
     public static final class ReportThenOpen {
         private ReportThenOpen() {}
 
@@ -59,7 +59,9 @@ class CudaReleasesTest {
         }
     }
 
-    /** Opens a GPU, and then a V100. */
+    /**
+     * Opens the GPU, and then opens it again posing as a V100 (compute capability 7.0), which CUDA 13 does not support.
+     */
     public static final class TwoGpus {
         private TwoGpus() {}
 

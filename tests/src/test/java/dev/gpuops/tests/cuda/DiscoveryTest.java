@@ -18,12 +18,15 @@ import org.junit.jupiter.api.io.TempDir;
 import org.junit.jupiter.params.ParameterizedTest;
 import org.junit.jupiter.params.provider.CsvSource;
 
-/** conf/find-gpus names the GPUs that CUDA sees, and an executor finds each of them again. */
+/**
+ * The discovery script conf/find-gpus must list the GPUs that CUDA sees, and an executor must be able to open each GPU
+ * from the address listed.
+ */
 class DiscoveryTest {
     @TempDir
     Path folder;
 
-    /** Prints the device that has a UUID. */
+    /** Opens the GPU with the given UUID, and prints its description or the error. */
     public static final class Finder {
         private Finder() {}
 
@@ -37,12 +40,12 @@ class DiscoveryTest {
         }
     }
 
-    /** Writes out GPU-1 or MIG-1 as the simulated device's UUID for that number. */
+    /** Expands shorthands such as GPU-1 or MIG-1 to the simulated device's full UUID for that number. */
     private static String withUuids(String text) {
         return text.replaceAll("(GPU|MIG)-(\\d)\\b", "$1-xxxx-xx-xx-xx-xxxxxx".replace("x", "a$2"));
     }
 
-    /** GPU 1 is divided if there are instances. */
+    /** The columns are the number of MIG instances on GPU 1, CUDA_VISIBLE_DEVICES, and the expected addresses. */
     @ParameterizedTest
     @CsvSource(delimiter = '|', textBlock = """
                     0 |              | 0 1 2

@@ -23,9 +23,15 @@ import org.apache.spark.sql.Dataset;
 import org.apache.spark.sql.Row;
 import org.junit.jupiter.api.Test;
 
-/** The table of docs/when-a-gpu-pays.md follows from the simulated device's counts, as that page describes. */
+/**
+ * Recomputes the table in docs/when-a-gpu-pays.md from the simulated device's counts, by the method that the page
+ * describes.
+ */
 class EstimateTest extends SimulatorTestBase {
-    /** Published peaks, for each nanosecond. A multiply-add is two operations and one instruction. */
+    /**
+     * A GPU's published peak rates, in bytes or operations per nanosecond. A multiply-add counts as two operations, but
+     * one instruction.
+     */
     private record Peaks(double busBytes, double memoryBytes, double floats, double doubles, double cublasDoubles) {
         double nanos(ToDoubleFunction<Count> each, boolean multipliesDoubles) {
             double sectors = each.applyAsDouble(Count.SECTORS_TOUCHED) + each.applyAsDouble(Count.GLOBAL_ATOMICS);
@@ -51,7 +57,9 @@ class EstimateTest extends SimulatorTestBase {
     private static final int BASE = 4096;
     private static final int WIDTH = 128;
 
-    /** @param units for each row, by which the figures are divided */
+    /**
+     * A workload in the table. Its figures are per unit of work, and {@code units} is the number of units in one row.
+     */
     private record Sample(String name, int rows, int length, int units, UnaryOperator<Dataset<Row>> job) {
         Sample(String name, int rows, int length, String call) {
             this(name, rows, length, length, input -> input.selectExpr(call));
@@ -80,7 +88,7 @@ class EstimateTest extends SimulatorTestBase {
     void theEstimatesFollowFromTheCounts() throws IOException {
         List<String> lines = SAMPLES.stream()
                 .flatMap(sample -> Stream.of("float", "double")
-                        // That formula takes only doubles.
+                        // The Mandelbrot expression takes only doubles.
                         .filter(type -> type.equals("double") || !sample.name().equals("mandelbrot"))
                         .map(type -> line(sample, type)))
                 .toList();
@@ -92,11 +100,11 @@ class EstimateTest extends SimulatorTestBase {
         counts(sample, type, sample.rows());
         Map<Count, Long> few = counts(sample, type, sample.rows());
         Map<Count, Long> twice = counts(sample, type, 2 * sample.rows());
-        // The difference leaves out what a task pays once.
+        // Subtracting the two runs cancels each task's fixed costs.
         ToDoubleFunction<Count> each =
                 count -> (double) (twice.get(count) - few.get(count)) / sample.rows() / sample.units();
         double bus = each.applyAsDouble(Count.PINNED_BYTES_UP) + each.applyAsDouble(Count.PINNED_BYTES_DOWN);
-        // The nearest join multiplies floats whatever its vectors are.
+        // The nearest join's matrix product is in floats, even if the vectors are doubles.
         boolean multipliesDoubles = type.equals("double") && !sample.name().equals("nearest");
         return GPUS.stream()
                 .map(gpu -> rounded(bus / gpu.busBytes()) + " + " + rounded(gpu.nanos(each, multipliesDoubles)))

@@ -25,7 +25,9 @@ import org.junit.jupiter.params.ParameterizedTest;
 import org.junit.jupiter.params.provider.CsvSource;
 import org.junit.jupiter.params.provider.ValueSource;
 
-/** With a failure at each CUDA call in turn, a job gives the right result or a clear error, and leaks nothing. */
+/**
+ * Injects a failure into each CUDA call in turn. A job must give the right result or a clear error, and leak nothing.
+ */
 class FaultsTest extends SimulatorTestBase {
     private static final int OUT_OF_MEMORY = 2;
     private static final int ILLEGAL_ADDRESS = 700;
@@ -34,7 +36,7 @@ class FaultsTest extends SimulatorTestBase {
     private static final String CLEAR =
             "(?s)\\[GPUOPS_(BACKEND_UNAVAILABLE|DEVICE_FAILURE|DEVICE_LOST|OUT_OF_MEMORY)] .*(cu\\w+.* failed with|no room).*";
 
-    /** From opening the device, through the known-answer test, to closing it. */
+    /** Fails each call in turn, from opening the device, through its known-answer test and a product, to closing it. */
     @ParameterizedTest
     @ValueSource(ints = {OUT_OF_MEMORY, ILLEGAL_ADDRESS, UNKNOWN})
     void atEachCallOfADevicesLife(int error) {
@@ -53,7 +55,10 @@ class FaultsTest extends SimulatorTestBase {
         assertThat(errors).isGreaterThan(100);
     }
 
-    /** Queries with several batches, or several operators. A task may fail once, so most of these jobs must recover. */
+    /**
+     * Fails each call in turn, in queries with several batches or operators. Spark allows each task one retry here, so
+     * the query must recover and give the right result.
+     */
     @ParameterizedTest
     @ValueSource(
             strings = {
@@ -88,7 +93,10 @@ class FaultsTest extends SimulatorTestBase {
         assertThat(spark.sql(sql).collectAsList()).hasSize(9);
     }
 
-    /** The manual does not say whether these ruin a context: an uncorrectable ECC error, and an unknown one. */
+    /**
+     * CUDA's documentation does not say whether these errors, such as an uncorrectable ECC error (214) or an unknown
+     * error (999), are sticky. So GpuOps must detect a ruined context whatever the error code is.
+     */
     @ParameterizedTest
     @CsvSource({"cuEventSynchronize, 214", "cuMemcpyHtoD, 999", "cublasGemm, 999", "cuEventElapsedTime, 1"})
     void anyErrorThatRuinsTheContextLosesTheDevice(String call, int error) {
@@ -109,7 +117,10 @@ class FaultsTest extends SimulatorTestBase {
         }
     }
 
-    /** A sum that was told of a lack of memory would be repeated, and count some of its rows twice. */
+    /**
+     * A cuBLAS call that runs out of memory is retried once. If it fails again, a product reports OUT_OF_MEMORY, but a
+     * sum must report DEVICE_FAILURE: OUT_OF_MEMORY makes the caller retry the batch, which would add some rows twice.
+     */
     @Test
     void whenCublasHasNoRoomItGetsASecondTryAndThenOnlyAProductIsOutOfMemory() {
         try (Device device = Device.open(CUDA);
@@ -160,9 +171,10 @@ class FaultsTest extends SimulatorTestBase {
                 "gpu_kernel(x[0] + 1)",
                 "gpu_solve(array(array(2)), array(x[0]))")) {
             String sql = "SELECT " + call + " FROM (SELECT sequence(id + 9, id) AS x FROM range(0, 1, 1, 1))";
-            // With other values, or the memory that is reused would hold the right result already.
+            // Warm up with different values. Otherwise the reused device memory would already hold the right result,
+            // and hide the skipped launch.
             verifying.sql(sql.replace("range(0, 1", "range(5, 6")).collect();
-            // The task's second attempt succeeds, so only a listener hears of the failure.
+            // The task's retry succeeds, so the failure is visible only to a SparkListener.
             assertThat(firstFailure(verifying, sql)).contains("[GPUOPS_WRONG_RESULT]", "verification of");
         }
         List<Object> results = new ArrayList<>();

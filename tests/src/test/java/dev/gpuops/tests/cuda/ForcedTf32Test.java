@@ -15,7 +15,10 @@ import java.nio.file.Path;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.api.io.TempDir;
 
-/** A cuBLAS that rounds floats to TF32 unasked must not lose digits or neighbours silently. */
+/**
+ * cuBLAS can be forced to round floats to TF32, for example by NVIDIA_TF32_OVERRIDE. That must never silently reduce a
+ * product's precision or change a search's neighbours.
+ */
 class ForcedTf32Test extends SimulatorTestBase {
     public static final class Child {
         private Child() {}
@@ -54,7 +57,10 @@ class ForcedTf32Test extends SimulatorTestBase {
         return requests.stream.read(square, new float[1])[0];
     }
 
-    /** Row 1 has the greatest inner product. TF32 rounds its elements down, and one of row 0 up. */
+    /**
+     * Returns the nearest row of a search that TF32 gets wrong. Row 1 has the greatest inner product, but TF32 rounds
+     * its elements down and an element of row 0 up, so that row 0 would win.
+     */
     private static long nearestRow(CountedRequests requests) {
         float[] base = new float[2 * 12];
         System.arraycopy(new float[] {4098.5f, 4096, 4097.5f, 4097.5f}, 0, base, 0, 4);

@@ -18,7 +18,7 @@ import java.util.List;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.api.io.TempDir;
 
-/** {@code spark-submit gpuops-spark-bundle.jar --full}. */
+/** Tests the full self-check, {@code spark-submit gpuops-spark-bundle.jar --full}, on the simulated device. */
 class FullCheckTest extends SimulatorTestBase {
     private static final List<String> OPERATORS = List.of(
             "matmul",
@@ -59,7 +59,10 @@ class FullCheckTest extends SimulatorTestBase {
         assertThat(outcome.errors()).containsPattern("kernels_loaded +(\\d+) .*\n +kernels_used +\\1 ");
     }
 
-    /** The known answers do not show this fault: only a line that fills a tile gets a wrong index. */
+    /**
+     * Plants a bug in the sort kernel that only the full check can find. It gives a wrong index only in a line that
+     * fills a whole tile, so the known-answer tests still pass.
+     */
     @Test
     void itNamesTheOperatorOfAWrongKernel() throws IOException {
         Path classes = editKernel(
@@ -91,7 +94,7 @@ class FullCheckTest extends SimulatorTestBase {
                 Device cpu = Device.open(DeviceOptions.of(Backend.CPU))) {
             OperatorCheck check = OperatorCheck.all(false).get(0).sample(4);
             assertThat(check.run(gpu, cpu)).isEqualTo(new OperatorCheck.Outcome(8, List.of()));
-            // A device keeps the two CUDA streams of each task for the next.
+            // Each task uses two CUDA streams, which the device keeps for reuse. So this shows four tasks at once.
             assertThat(SimulatedDevice.count(Count.LIVE_STREAMS)).isGreaterThanOrEqualTo(2 * 4);
         }
     }
@@ -104,7 +107,7 @@ class FullCheckTest extends SimulatorTestBase {
                 .anyMatch(variant -> variant.contains("width=1536"));
     }
 
-    /** The CPU stands on both sides, since the simulated device's times are never shown. */
+    /** Compares the CPU with itself, because the check never reports timings for the simulated device. */
     @Test
     void everyOperatorIsTimed() {
         try (Device cpu = Device.open(DeviceOptions.of(Backend.CPU))) {

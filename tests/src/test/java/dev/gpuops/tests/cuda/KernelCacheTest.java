@@ -13,7 +13,7 @@ import java.util.stream.Stream;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.api.io.TempDir;
 
-/** {@code GPUOPS_KERNEL_CACHE}. */
+/** Tests the on-disk cache of compiled kernels, in the folder that {@code GPUOPS_KERNEL_CACHE} names. */
 class KernelCacheTest extends SimulatorTestBase {
     public static final class Sum {
         private Sum() {}

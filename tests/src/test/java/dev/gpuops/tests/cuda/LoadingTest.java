@@ -28,12 +28,18 @@ import org.junit.jupiter.params.ParameterizedTest;
 import org.junit.jupiter.params.provider.CsvSource;
 import org.junit.jupiter.params.provider.ValueSource;
 
-/** What a new JVM does on machines that lack something. Each gets one message, with the cause and the fix. */
+/**
+ * Tests how a new JVM finds and loads the CUDA libraries. If a library or a suitable driver is missing, it must give
+ * one message that states the cause and the fix.
+ */
 class LoadingTest {
     @TempDir
     Path folder;
 
-    /** Multiplies on a device, with the arguments as its library path. Without a GPU it then insists on one. */
+    /**
+     * Computes a product on the AUTO back end, with the arguments as the library path. If that fell back to the CPU, it
+     * prints why, and then requests CUDA explicitly, which must fail.
+     */
     public static final class Child {
         private Child() {}
 

@@ -16,15 +16,17 @@ import org.junit.jupiter.api.Test;
 import org.junit.jupiter.api.io.TempDir;
 
 /**
- * On a GPU, a tile of a long sort often finds only the counts of the tiles before it, and adds them up until it meets a sum.
- * The simulated device runs blocks one after another, so there it always meets a sum at once, unless sums are withheld.
+ * Tests the decoupled look-back of the GPU's radix sort. A tile adds up the digit counts of earlier tiles until it
+ * reaches one that has published its inclusive prefix sum. On a real GPU that often takes several steps. The simulated
+ * device runs blocks one after another, so it would always take one step. The test therefore edits the kernel so that
+ * only a line's first tile publishes a prefix sum.
  */
 class LookBackTest {
     public static final class Child {
         private Child() {}
 
         public static void main(String[] arguments) {
-            // The first line is one digit throughout, which gives the greatest count that a tile can have.
+            // All keys of the first line are equal, which gives a tile the largest possible count for one digit.
             int length = 5 * 4096 + 1;
             int[] keys = IntStream.concat(IntStream.range(0, length).map(i -> 7), new Random(1).ints(length))
                     .toArray();

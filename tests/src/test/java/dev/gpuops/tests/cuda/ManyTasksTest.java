@@ -18,7 +18,10 @@ import org.junit.jupiter.api.Timeout;
 import org.junit.jupiter.params.ParameterizedTest;
 import org.junit.jupiter.params.provider.ValueSource;
 
-/** Sixteen tasks on one GPU, with default settings. The H100 has the largest workspace of cuBLAS. */
+/**
+ * Runs sixteen concurrent tasks on one GPU, with default settings. The device poses as an H100, which needs the largest
+ * cuBLAS workspace.
+ */
 @Timeout(240)
 class ManyTasksTest extends SimulatorTestBase {
     private static final int TASKS = 16;
@@ -39,7 +42,10 @@ class ManyTasksTest extends SimulatorTestBase {
         return TestSpark.configure(GpuOps.enable(shared.newSession()), settings);
     }
 
-    /** Each gives the sum over all rows of an element of a times b. In the last, a task has two plan nodes. */
+    /**
+     * Each expression sums one element of the product of a and b over all rows. The last one puts two GpuOps plan nodes
+     * in each task.
+     */
     @ParameterizedTest
     @ValueSource(
             strings = {
@@ -60,7 +66,7 @@ class ManyTasksTest extends SimulatorTestBase {
         assertThat(count(Count.LIVE_HANDLES)).isOne();
     }
 
-    /** The pool keeps what it has taken, so the level at the end is the peak. */
+    /** The memory pool keeps what it has allocated, so the live bytes at the end equal the peak. */
     @Test
     void cublasStaysInsideTheBudget() {
         assertRight(session("spark.gpuops.cuda.deviceMemory", "128m")

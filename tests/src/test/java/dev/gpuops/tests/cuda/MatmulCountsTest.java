@@ -83,7 +83,7 @@ class MatmulCountsTest extends SimulatorTestBase {
         assertThat(count(Count.PINNED_BYTES_DOWN)).isEqualTo(2 * 5 * MATRIX_BYTES);
     }
 
-    /** A group's rows are adjacent, or scattered. */
+    /** The first key keeps each group's rows adjacent, and the others interleave the groups. */
     @ParameterizedTest
     @CsvSource({"double, floor(sqrt(id * 200))", "double, id % 300", "bigint, id % 300"})
     void manySmallGroupsShareALaunch(String type, String key) {

@@ -29,7 +29,10 @@ import org.junit.jupiter.params.ParameterizedTest;
 import org.junit.jupiter.params.provider.CsvSource;
 import org.junit.jupiter.params.provider.ValueSource;
 
-/** What a nearest join moves and scores on a GPU, by the simulated device's counts, and how it fares on a small one. */
+/**
+ * Checks how many bytes a nearest join moves and how many pairs it scores on a GPU, by the simulated device's counts.
+ * Also runs the join on a GPU with little memory.
+ */
 class NearestCountsTest extends SimulatorTestBase {
     private static final int QUERIES = 64;
     private static final int BASE = 2048;
@@ -58,7 +61,7 @@ class NearestCountsTest extends SimulatorTestBase {
         SparkSession spark = TestSpark.session();
         Dataset<Row> queries = vectors(spark, QUERIES, 4, noise("0"));
         Dataset<Row> base = vectors(spark, BASE, 1, noise("0"));
-        // The first run has the known-answer tests.
+        // Warm up, so that the known-answer tests are not counted.
         join(queries.limit(1), base.limit(1));
         SimulatedDevice.resetCounts();
         assertThat(join(holdsBase ? queries : broadcast(queries), holdsBase ? broadcast(base) : base))
@@ -70,8 +73,10 @@ class NearestCountsTest extends SimulatorTestBase {
     }
 
     /**
-     * The kernels read each product once, go back to a few of its 16 groups with their terms, and never write one. So few
-     * pairs are scored: scoring all would read 32 times as much as the products.
+     * Measures the kernels' memory traffic relative to the size of the query-by-base product matrix. They should read
+     * that matrix once, reread only a few of each query's 16 column groups along with their bound terms, and never
+     * write to it. The limit also shows that few pairs get an exact score: scoring all of them would read 32 times the
+     * matrix's size.
      */
     @ParameterizedTest
     @ValueSource(strings = {"xxhash64(id, i) / 9e18", "10000 + xxhash64(id, i) / 9e18", "i"})
@@ -87,7 +92,7 @@ class NearestCountsTest extends SimulatorTestBase {
             assertThat(count(Count.CUBLAS_CALLS)).isOne();
             moved[times - 1] = new long[] {count(Count.SECTOR_BYTES_USED), count(Count.GLOBAL_BYTES_STORED)};
         }
-        // The difference leaves out what is done once for the base.
+        // Subtracting the two runs cancels the work that is done once for the base.
         double products = (double) QUERIES * BASE * Float.BYTES;
         assertThat((moved[1][0] - moved[0][0]) / products).isBetween(1.0, 3.5);
         assertThat((moved[1][1] - moved[0][1]) / products).isLessThan(0.1);
@@ -107,7 +112,10 @@ class NearestCountsTest extends SimulatorTestBase {
                 .containsExactlyInAnyOrderElementsOf(expected);
     }
 
-    /** Bytes cannot tell the vectors of a far cluster apart. Nor may the second try enter a neighbour twice. */
+    /**
+     * Quantized to bytes, the vectors within each of two distant clusters look alike, so the search must multiply again
+     * in floats. That second pass must not add a neighbour to a list twice.
+     */
     @ParameterizedTest
     @CsvSource({"0, 1", "100, 2"})
     void aLargeSearchMultipliesBytesAndThenFloatsIfThoseRuleOutTooFew(int clustersAt, int products) {
@@ -125,7 +133,10 @@ class NearestCountsTest extends SimulatorTestBase {
                 .isEqualTo(elements * (products == 1 ? Byte.BYTES : Byte.BYTES + Float.BYTES));
     }
 
-    /** The queries are the first vectors. The counts are those of a second search, after the known answers. */
+    /**
+     * Searches {@code vectors}, using the first of them as the queries. A tiny search runs first, so that the
+     * known-answer tests are not counted.
+     */
     private static long[] search(DeviceOptions options, Nearest request, float[] vectors) {
         int slots = request.queries() * request.k();
         try (Device device = Device.open(options);
@@ -154,7 +165,7 @@ class NearestCountsTest extends SimulatorTestBase {
                     () -> stream.nearest(new Nearest(Metric.L2, 1, 1, 3, 3, 0), vectors, vectors, scores, rows);
             search.run();
             assertThat(stream.read(rows, new long[3])).containsExactly(0, 1, 2);
-            // The seventh launch is the one that fills the lists.
+            // Silently skip the seventh launch, which is the one that fills the neighbour lists.
             SimulatedDevice.failCall("cuLaunchKernel", 7, 0);
             assertThatThrownBy(search::run).hasMessageStartingWith("[GPUOPS_WRONG_RESULT] verification of nearest");
         }

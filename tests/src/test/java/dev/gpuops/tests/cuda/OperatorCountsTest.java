@@ -98,7 +98,11 @@ class OperatorCountsTest extends SimulatorTestBase {
         assertThat(count(Count.SHARED_BYTES)).as("four copies").isEqualTo(4 * 10L * bytesPerSlot);
     }
 
-    /** Each update adds or exchanges a value of its own, so the old values show the order, which must have no gap or fork. */
+    /**
+     * Concurrent updates to one slot must be equivalent to some serial order. The test rebuilds that order from the old
+     * value that each update returned. The values must form one chain from 0 to the slot's final value, with no gap or
+     * fork.
+     */
     @ParameterizedTest
     @CsvSource({"ADD, 1", "ADD, 2", "EXCH, 3", "INC, 4", "MAX, 5"})
     void updatesToOneSlotHaveASerialOrder(AtomicOp op, long seed) {
@@ -201,7 +205,7 @@ class OperatorCountsTest extends SimulatorTestBase {
                 .isBetween(2 * bytes, 2 * bytes + bytes / 50);
     }
 
-    /** One thread alone would use a quarter of each sector that it touches. */
+    /** With one thread per row, each load would use only a quarter of its 32-byte sector. */
     @Test
     void aLongRowIsReducedByAWholeBlock() {
         counted(spark, "SELECT gpu_reduce('add', x) FROM " + ARRAYS.formatted(2048));
@@ -229,7 +233,10 @@ class OperatorCountsTest extends SimulatorTestBase {
         assertThat(work[1]).isPositive().isLessThanOrEqualTo(work[0]);
     }
 
-    /** With another shift in the sum, the two lambdas share nothing. */
+    /**
+     * The baseline subtracts the minimum instead of the maximum inside the sum, so its two lambdas share no
+     * subexpression. The real softmax must take clearly fewer instructions than that.
+     */
     @Test
     void aSoftmaxTakesEachExpAndTheMaximumOnce() {
         long[] work = Stream.of("max", "min")
@@ -243,7 +250,10 @@ class OperatorCountsTest extends SimulatorTestBase {
         assertThat(work[0]).isPositive().isLessThan(work[1] * 3 / 4);
     }
 
-    /** Factoring takes the cube of the side, and solving with the factors its square. */
+    /**
+     * Factoring an n by n matrix is O(n^3), and solving with the factors O(n^2). So a constant matrix, factored once,
+     * must take far less work than a matrix that differs in each row.
+     */
     @Test
     void aConstantMatrixIsFactoredOnceForABatch() {
         String rightSides = "(SELECT id, array_repeat(double(id), 48) AS b FROM range(0, 40, 1, 1))";
@@ -263,7 +273,7 @@ class OperatorCountsTest extends SimulatorTestBase {
         String matrices = "(SELECT array(array(2d, double(id)), array(0d, 1d)) AS a FROM range(0, 1000, 1, 1))";
         counted(spark, "SELECT gpu_reduce('add', gpu_solve(gpu_matmul(gpu_transpose(a), a), a)) FROM " + matrices);
         assertThat(count(Count.PINNED_BYTES_UP)).isBetween(32_000L, 64_000L);
-        // An int tells whether a system is singular, and a double is the result.
+        // Only two values per row are downloaded: an int that flags a singular system, and the result, a double.
         assertThat(count(Count.PINNED_BYTES_DOWN)).isEqualTo(1000L * (Integer.BYTES + Double.BYTES));
     }
 }

@@ -18,11 +18,11 @@ import org.apache.spark.sql.SparkSession;
 import org.junit.jupiter.api.AfterEach;
 import org.junit.jupiter.api.BeforeEach;
 
-/** Gives each test a fresh simulated device, and checks that it broke no rule and left nothing there. */
+/** Gives each test a fresh simulated device, and checks afterwards that it recorded no violation and no leak. */
 abstract class SimulatorTestBase {
     static final DeviceOptions CUDA = DeviceOptions.of(Backend.CUDA);
 
-    /** The memory of a device that has 300 KiB beside what cuBLAS takes. */
+    /** A device memory size that leaves only 300 KiB after the 4 MiB that cuBLAS takes. */
     static final long SMALL_DEVICE = (4 << 20) + (300 << 10);
 
     @BeforeEach
@@ -42,12 +42,15 @@ abstract class SimulatorTestBase {
     static void assertNothingIsLive(String when) {
         assertThat(SimulatedDevice.takeViolations()).as(when).isEmpty();
         Map<SimulatedDevice.Count, Long> live = SimulatedDevice.liveResources();
-        // The simulator's own tests share this JVM, and keep a context and modules.
+        // Ignore contexts and modules: the simulator's own tests share this JVM, and leave some alive.
         live.keySet().removeAll(List.of(SimulatedDevice.Count.LIVE_CONTEXTS, SimulatedDevice.Count.LIVE_MODULES));
         assertThat(live).as(when).isEmpty();
     }
 
-    /** Gives a folder that replaces some text of a kernel, if it comes first on a class path. */
+    /**
+     * Writes a copy of a kernel's source file, with {@code text} replaced. Returns a folder that overrides the original
+     * kernel when it is first on the class path.
+     */
     static Path editKernel(Path folder, String file, String text, String replacement) throws IOException {
         String resource = "dev/gpuops/cuda/" + file;
         String source = Files.readString(
@@ -59,7 +62,7 @@ abstract class SimulatorTestBase {
         return classes;
     }
 
-    /** Runs a query twice, so that the counts are of the second run, without the known-answer tests. */
+    /** Runs a query twice, and resets the counters in between, so that they exclude the known-answer tests. */
     static Dataset<Row> counted(SparkSession spark, String sql) {
         spark.sql(sql).collect();
         SimulatedDevice.resetCounts();

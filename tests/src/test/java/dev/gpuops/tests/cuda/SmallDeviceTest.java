@@ -87,7 +87,7 @@ class SmallDeviceTest extends SimulatorTestBase {
                 .isEqualTo(count(Count.PAGEABLE_BYTES_UP) + count(Count.PAGEABLE_BYTES_DOWN));
     }
 
-    /** Each thread is new to the device, and together they hold several times its memory. */
+    /** Six threads that have never used the device share it, and together need several times its memory budget. */
     @ParameterizedTest
     @ValueSource(ints = {1, 3})
     void threadsTakeTurns(int permits) throws Exception {

@@ -16,7 +16,10 @@ import org.junit.jupiter.params.ParameterizedTest;
 import org.junit.jupiter.params.provider.Arguments;
 import org.junit.jupiter.params.provider.MethodSource;
 
-/** NVIDIA's own libraries, the oldest and the newest of CUDA 12 and 13, from the wheels that {@code tests/endure} has fetched. */
+/**
+ * Tests against NVIDIA's real libraries, in the oldest and newest releases of CUDA 12 and 13. They come from the Python
+ * wheels that {@code tests/endure} has downloaded.
+ */
 class ToolkitsRun {
     private static final Path TOOLKITS = TestSpark.ROOT.resolve("tests/target/toolkits");
 
@@ -27,7 +30,7 @@ class ToolkitsRun {
         return List.of(System.getenv("GPUOPS_TOOLKITS").split(" "));
     }
 
-    /** Each GPU with one of the toolkits. The oldest NVRTC does not know the B200. */
+    /** Pairs each GPU model with a toolkit. The oldest NVRTC cannot target the B200, so that pair goes through PTX. */
     static Stream<Arguments> gpus() {
         return Stream.of(
                         Arguments.of("12.0", Model.T4, "NVRTC 12.0"),
@@ -79,7 +82,10 @@ class ToolkitsRun {
                         .find());
     }
 
-    /** The real cuBLAS cannot start on the simulated driver. That it says so shows that it loaded, and was called. */
+    /**
+     * The real cuBLAS cannot initialize on the simulated driver. Its NOT_INITIALIZED status still proves that the
+     * library was loaded and called.
+     */
     @ParameterizedTest
     @MethodSource("toolkits")
     void cublasLoadsUnderJcublas(String toolkit) {

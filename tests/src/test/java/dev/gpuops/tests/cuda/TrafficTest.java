@@ -23,7 +23,7 @@ import org.junit.jupiter.params.ParameterizedTest;
 import org.junit.jupiter.params.provider.CsvSource;
 import org.junit.jupiter.params.provider.EnumSource;
 
-/** The bytes that kernels move, and the work that they do for them, by the simulated device's counts. */
+/** Checks the kernels' memory traffic and instruction counts, as the simulated device measures them. */
 class TrafficTest extends SimulatorTestBase {
     private CountedRequests requests;
 
@@ -80,7 +80,10 @@ class TrafficTest extends SimulatorTestBase {
         assertThat(count(Count.THREAD_INSTRUCTIONS)).isLessThan(2 * alone);
     }
 
-    /** The count reads each key once. Each digit that varies then reads and writes the key, and its index if that is wanted. */
+    /**
+     * The histogram pass reads each key once. Then each radix digit that varies takes one pass, which reads and writes
+     * the key, and also its index if indices are requested.
+     */
     @ParameterizedTest
     @CsvSource({"-1, 8, false", "-1, 8, true", "280375465148160, 2, true"})
     void aLongSortMovesEachElementOnceForEachDigitThatVaries(long varyingBits, int passes, boolean indexed) {
@@ -135,7 +138,10 @@ class TrafficTest extends SimulatorTestBase {
         assertThat(SimulatedDevice.launches()).extracting(LaunchProfile::kernel).containsOnly("packBytes", "storeSums");
     }
 
-    /** With one copy of the slots, more than half of each warp's lanes would wait for another. */
+    /**
+     * The kernel keeps several copies of the slots in shared memory. With one copy of 16 slots, at least half of a
+     * warp's 32 lanes would conflict with another lane's atomic.
+     */
     @ParameterizedTest
     @EnumSource(names = {"INT32", "FLOAT32"})
     void theLanesOfAScatterIntoFewSlotsDoNotMeet(ElementType type) {

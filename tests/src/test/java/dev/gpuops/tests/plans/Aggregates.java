@@ -10,7 +10,10 @@ import static dev.gpuops.tests.plans.Kind.ROWS;
 import static dev.gpuops.tests.plans.Kind.VECTOR_AGGREGATE;
 import static dev.gpuops.tests.plans.Kind.WINDOW_ASSIGNMENT;
 
-/** The aggregates of generated queries, and the places where they stand: groups, windows and scalar subqueries. */
+/**
+ * Adds aggregates to the query grammar, with the contexts in which they appear: GROUP BY, windows and scalar
+ * subqueries.
+ */
 final class Aggregates {
     private final Grammar grammar;
 
@@ -114,9 +117,9 @@ final class Aggregates {
     }
 
     /**
-     * Adds an aggregate by itself, with a filter, and over a window, where its result goes into {@code column}. A clause
-     * follows the call, or stands at its {@code %s}. The twin collects a {@code term} for each row, and gives the list to
-     * {@code finish}.
+     * Adds three forms of an aggregate: plain, with a FILTER clause, and over a window, whose result replaces
+     * {@code column}. The FILTER or OVER clause goes at the {@code %s} in {@code call}, or else at its end. The plain
+     * Spark twin collects {@code term} for each row with collect_list, and substitutes that list into {@code finish}.
      */
     private void function(Kind kind, String column, String name, String call, String finish, String term) {
         String open = call.contains("%s") ? call : call + "%s";
@@ -137,7 +140,7 @@ final class Aggregates {
                 assign(column, twin.formatted(" OVER (" + lastSlot + ")")));
     }
 
-    /** Lets aggregates of a kind give {@code column} its value. */
+    /** Adds the subqueries and groupings in which an aggregate of this kind supplies the value of {@code column}. */
     private void place(Kind kind, String column) {
         String slot = "{" + kind + "}";
         grammar.add(Kind.AGGREGATE, "", 1, slot);
@@ -151,7 +154,10 @@ final class Aggregates {
         grammar.add(ROWS, "correlated subquery", 1, "SELECT " + assign(column, correlated) + " FROM ({ROWS}) o");
     }
 
-    /** These are no {@link Expressions}, since Spark refuses a subquery inside a higher-order function. */
+    /**
+     * Adds scalar subqueries as operands of calls. They are not in {@link Expressions}, because an expression may end
+     * up inside a higher-order function, where Spark refuses a subquery.
+     */
     private void subqueriesAsOperands() {
         String name = "scalar subquery";
         String matrix = "(SELECT {MATRIX_AGGREGATE} FROM ({ROWS}))";

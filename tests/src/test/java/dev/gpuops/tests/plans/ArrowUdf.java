@@ -23,11 +23,13 @@ import scala.collection.immutable.Seq;
  * back unchanged. The workers run in the virtual environment of the Python tests.
  */
 final class ArrowUdf {
-    /** It takes the types of these columns. */
+    /** The columns whose types {@code arrow_udf} accepts. */
     static final List<Column> COLUMNS =
             Stream.of("n", "v", "m", "a", "s", "p").map(Column::named).toList();
 
-    /** Spark's {@code PythonEvalType}, which 4.0 lacks. */
+    /**
+     * The value of Spark's {@code PythonEvalType} for a scalar Arrow UDF. It is copied here because Spark 4.0 lacks it.
+     */
     private static final int SCALAR_ARROW_UDF = 250;
 
     private static final String PICKLE = """

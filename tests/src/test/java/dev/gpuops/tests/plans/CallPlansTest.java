@@ -22,7 +22,7 @@ import org.junit.jupiter.params.ParameterizedTest;
 import org.junit.jupiter.params.provider.ValueSource;
 import scala.Tuple2;
 
-/** Calls and aggregates among Spark's operators, on two executors. */
+/** Tests {@code gpu_*} calls and aggregates in plans with Spark's own operators, on two executors. */
 class CallPlansTest {
     private static final int ROWS = 20_011;
     private static final String CALL = "gpu_matmul(v, array(1d, 2d))";
@@ -37,7 +37,10 @@ class CallPlansTest {
                 .createOrReplaceTempView("k");
     }
 
-    /** Runs a query with a call for each {@code $}, and expects the rows that Spark's arithmetic gives in its place. */
+    /**
+     * Runs the query with a {@code gpu_matmul} call in place of each {@code $}. The rows must equal those of the same
+     * query with the equivalent plain Spark arithmetic.
+     */
     private Dataset<Row> checked(String sql) {
         Dataset<Row> query = spark.sql(sql.replace("$", CALL));
         List<Row> expected = spark.sql(sql.replace("$", "(v[0] + 2 * v[1])")).collectAsList();

@@ -22,8 +22,8 @@ import org.jspecify.annotations.Nullable;
 /**
  * A column of the tables that generated queries read.
  *
- * @param kind the expressions that it can stand for and be replaced by, if any
- * @param values draws a value
+ * @param kind the kind of expression that can read this column or be assigned to it, or null if there is none
+ * @param values generates a random value for the column
  */
 record Column(String name, @Nullable Kind kind, DataType type, Function<Source, Object> values) {
     private static final List<String> WORDS =
@@ -70,7 +70,9 @@ record Column(String name, @Nullable Kind kind, DataType type, Function<Source, 
         return Pattern.compile("(?<![\\w'])" + name + "(?![\\w'])").matcher(sql).find();
     }
 
-    /** Random values for one table. In a dense one, nothing is NULL and all of a column's values have one shape. */
+    /**
+     * Generates random values for one table. In a dense table, nothing is NULL and each column's arrays have one shape.
+     */
     record Source(Random random, boolean isDense) {
         @Nullable
         Object orNull(Object value) {

@@ -26,9 +26,15 @@ import org.apache.spark.sql.execution.columnar.InMemoryTableScanExec;
 import org.apache.spark.sql.types.StructField;
 import scala.jdk.javaapi.CollectionConverters;
 
-/** Runs queries and their twins, one at a time, in two sessions of its own. */
+/**
+ * Runs a generated query in a session with GpuOps, and its twin (the equivalent plain Spark query) in a session
+ * without, and compares the results. An instance owns its two sessions, and runs one query at a time.
+ */
 final class Comparison {
-    /** For both sessions. A number in ORDER BY is a constant, and the rest spares work that no result depends on. */
+    /**
+     * Settings for both sessions. Ordinals are off, so a generated number in ORDER BY or GROUP BY is a constant. The
+     * other settings mostly skip work that does not affect results.
+     */
     private static final Map<String, Object> COMMON = Map.of(
             "spark.sql.orderByOrdinal", false,
             "spark.sql.groupByOrdinal", false,
@@ -37,7 +43,7 @@ final class Comparison {
             "spark.sql.artifact.isolation.enabled", false,
             "spark.sql.ui.explainMode", "simple");
 
-    /** What a query has unless its own settings differ. */
+    /** Default settings of the GpuOps session. A query's own settings override them. */
     private static final Map<String, Object> DEFAULTS = Map.of(
             "spark.sql.shuffle.partitions",
             3,
@@ -48,7 +54,7 @@ final class Comparison {
             Generator.EXCLUDED_RULES,
             "");
 
-    /** A twin is interpreted, and as a rule is one task. */
+    /** Settings of the twin's session. Code generation is off, and a twin normally runs as a single task. */
     private static final Map<String, Object> TWIN = Map.of(
             "spark.sql.codegen.wholeStage",
             false,
@@ -90,7 +96,10 @@ final class Comparison {
         assertThat(plain.catalog().functionExists("gpu_sort")).isFalse();
     }
 
-    /** The plugin gives GpuOps to every session, through a setting that is hidden while this one is made. */
+    /**
+     * Creates a session without GpuOps. The plugin adds GpuOps to every new session through spark.sql.extensions, so
+     * that setting is removed while the session is created.
+     */
     private static SparkSession withoutGpuOps(SparkContext context) {
         SparkConf conf = context.conf();
         String key = "spark.sql.extensions";
@@ -141,10 +150,10 @@ final class Comparison {
         return new Outcome(what + " with " + cause.getClass().getSimpleName(), trace, 0, Set.of());
     }
 
-    /** The types of the result, and then its rows, sorted unless their order is defined. */
+    /** The result as text: one line of column types, and then the rows, sorted unless the query defines their order. */
     private static List<String> lines(Dataset<Row> result, Query query) {
         StructField[] fields = result.schema().fields();
-        // A relation has its columns in no fixed order.
+        // A query that is a bare relation has no fixed column order, so its columns are compared by name.
         boolean isRelation = query.tree().construct().isAlias();
         List<Integer> columns = IntStream.range(0, fields.length)
                 .boxed()
@@ -161,7 +170,7 @@ final class Comparison {
                 .toList();
     }
 
-    /** Does what {@code collect} does, but for compiling a decoder and describing the plan to listeners. */
+    /** Like {@code Dataset.collect}, but skips compiling a row deserializer and describing the plan to listeners. */
     private static Row[] collect(Dataset<Row> result) {
         QueryExecution execution = result.queryExecution();
         return SQLExecution.withSQLConfPropagated(
@@ -190,7 +199,10 @@ final class Comparison {
                         actual.stream().skip(first).limit(4).toList());
     }
 
-    /** Finds our nodes whose metrics show that they ran, in subqueries and behind caches too. */
+    /**
+     * Adds the names of the GpuOps nodes whose metrics show that they ran, including those in subqueries and cached
+     * plans.
+     */
     private static void addWorkingNodes(SparkPlan plan, Set<String> names) {
         for (SparkPlan node : TestSpark.nodes(plan).toList()) {
             if (node.nodeName().startsWith("Gpu") && node.metrics().values().exists(metric -> metric.value() > 0)) {

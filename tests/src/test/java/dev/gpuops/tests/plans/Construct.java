@@ -7,15 +7,18 @@ import org.apache.spark.sql.Row;
 import org.jspecify.annotations.Nullable;
 
 /**
- * One way to write a {@link Kind}, as two templates of SQL: one that may use GpuOps, and its twin in plain Spark.
+ * A production of the query grammar: one way to write a {@link Kind}. It has two SQL templates: one that may use
+ * GpuOps, and its twin, the equivalent in plain Spark.
  *
  * <ul>
- *   <li><code>{MATRIX}</code> is a slot for a part of that kind. The twin may leave its slots to the first template.
+ *   <li><code>{MATRIX}</code> is a slot, filled by a subtree of that kind. The first template defines the slots, so the
+ *       twin may refer to them by number only.
  *   <li>{@code $2} repeats what fills the second slot.
- *   <li>{@code [[max(@) AS @]]} is a list with an item for each of the query's columns but {@code id}.
+ *   <li>{@code [[max(@) AS @]]} expands to a list with one item for each of the query's columns except {@code id},
+ *       with the column's name in place of each at sign.
  * </ul>
  *
- * @param name what a run counts it as, or empty if it is not counted
+ * @param name its label in the coverage counts, or empty if it is not counted
  * @param weight how often it is chosen, relative to the others of its kind
  * @param step set if the first template describes a call on a Dataset, and is not SQL
  */
@@ -29,7 +32,9 @@ record Construct(
         @Nullable Step step) {
     static final Pattern SLOT = Pattern.compile("\\{([A-Z_]+)}");
 
-    /** A call on the Dataset in the first slot. It gets the text of the other slots. */
+    /**
+     * A Dataset API call. {@code input} is the relation in the first slot, and {@code arguments} the other slots' SQL.
+     */
     interface Step {
         Dataset<Row> apply(Dataset<Row> input, List<String> arguments, Script script);
     }
@@ -45,7 +50,7 @@ record Construct(
                 .toList();
     }
 
-    /** Whether it only lets one kind stand for another. */
+    /** Whether the template is just one slot, so that the construct only lets one kind be used as another. */
     boolean isAlias() {
         return SLOT.matcher(template).matches();
     }

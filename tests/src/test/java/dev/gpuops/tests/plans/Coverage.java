@@ -8,7 +8,7 @@ import java.util.TreeMap;
 import java.util.stream.Collectors;
 import java.util.stream.Stream;
 
-/** Counts the compared queries that had each construct, and those in which each of our plan nodes did work. */
+/** Counts how many of the compared queries contained each construct, and how many ran each GpuOps plan node. */
 final class Coverage {
     private static final String ALL = "queries";
     private static final String WITH_ROWS = "queries that gave rows";
@@ -36,7 +36,10 @@ final class Coverage {
                 .forEach(name -> counts.merge(name, 1, Integer::sum));
     }
 
-    /** Fails if the queries tested little. Some calls rightly need no node: Spark prunes or folds them. */
+    /**
+     * Fails if too few queries returned rows or ran a GpuOps node. Not every query runs one, because Spark prunes or
+     * constant-folds some calls.
+     */
     synchronized void assertOurNodesWorked() {
         assertThat(count(WITH_ROWS)).as(WITH_ROWS).isGreaterThan(count(ALL) * 3 / 4);
         assertThat(count(WITH_NODES)).as(WITH_NODES).isGreaterThan(count(ALL) / 2);

@@ -17,9 +17,9 @@ import static dev.gpuops.tests.plans.Kind.VECTOR;
 import java.util.List;
 
 /**
- * The expressions of generated queries: each {@code gpu_*} function of a row, and some of Spark's to join them. No
- * expression can fail. Any of them can be the operand of a kernel, so Spark's are among those that compile. The twins
- * call built-in functions and {@link NaiveFunctions}.
+ * Adds expressions to the query grammar: every non-aggregate {@code gpu_*} function, and some Spark expressions that
+ * combine them. No expression can raise an error. Any of them may end up inside {@code gpu_kernel}, so only Spark
+ * expressions that a kernel can compile are used. The twins call built-in functions and {@link NaiveFunctions}.
  */
 final class Expressions {
     private final Grammar grammar;
@@ -245,7 +245,10 @@ final class Expressions {
         grammar.add(kind, name, weight, "gpu_kernel(" + body + ")", "(" + body + ")");
     }
 
-    /** These calls fail on most values of the column {@code a}, so no row may reach them past its guard. */
+    /**
+     * Adds calls that would fail on some rows, such as most values of the column {@code a} or a zero divisor. Each is
+     * behind a guard, so it raises an error only if GpuOps evaluates it for a row that Spark would skip.
+     */
     private void guardedCalls() {
         String guard = "size(a) = 3 AND forall(a, e -> e IS NOT NULL)";
         String call = "gpu_matmul({MATRIX}, a)";

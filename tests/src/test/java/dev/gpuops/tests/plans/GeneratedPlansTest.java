@@ -8,7 +8,10 @@ import java.util.stream.LongStream;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.api.io.TempDir;
 
-/** The quick run of generated queries. Executors are slow to start, so the back ends share out the serializers. */
+/**
+ * The short run of generated queries. Executors are slow to start, so each back end covers only some of the
+ * serializers.
+ */
 class GeneratedPlansTest {
     private static final long OFFSETS_SEED = 1000;
 
@@ -32,7 +35,10 @@ class GeneratedPlansTest {
         search.run(cluster, LongStream.concat(offsets, Search.seeds(0, cluster)), count);
     }
 
-    /** Wrong rows under an offset show only when blocks arrive out of order, so a fifth of the queries have one. */
+    /**
+     * Whether the query has an OFFSET below its outermost SELECT. A bug there shows only when shuffle blocks arrive out
+     * of order, so a fifth of the queries are chosen to have one.
+     */
     private static boolean hasInnerOffset(Query query) {
         return !query.tree().construct().isAlias()
                 && query.tree().parts().anyMatch(part -> part.construct().name().contains("OFFSET"));

@@ -12,9 +12,10 @@ final class Generator {
     static final String EXCLUDED_RULES = "spark.sql.optimizer.excludedRules";
 
     /**
-     * Rules that break some queries with or without GpuOps, and are switched off for those. Spark 4.3.0 throws on a correlated
-     * subquery above a union, and on a ROLLUP with an aggregate's FILTER above a union of offsets. With a correlated subquery
-     * above an OFFSET (on Spark 4.0.5, above a LIMIT) it drops the sort, and keeps the wrong rows.
+     * Spark optimizer rules that break some queries even without GpuOps, and are excluded for those queries. Spark
+     * 4.3.0 throws on a correlated subquery above a union, and on a ROLLUP with a FILTER aggregate above a union of
+     * OFFSET queries. With a correlated subquery above an OFFSET (on Spark 4.0.5, above a LIMIT), it drops the sort and
+     * returns the wrong rows.
      */
     static final String FAULTY_RULES = "org.apache.spark.sql.catalyst.optimizer.PushProjectionThroughUnion,"
             + "org.apache.spark.sql.catalyst.optimizer.PushProjectionThroughLimit,"
@@ -22,7 +23,9 @@ final class Generator {
 
     private static final int MOST_PARTS = 48;
 
-    /** A setting that a query has in {@code percent} of cases, with one of these values, which spaces separate. */
+    /**
+     * A setting that is applied to {@code percent} percent of queries, with one of the space-separated {@code values}.
+     */
     private record Setting(String key, int percent, String values) {}
 
     private static final List<Setting> SETTINGS = List.of(
@@ -53,9 +56,8 @@ final class Generator {
             settings.put(EXCLUDED_RULES, FAULTY_RULES);
         }
         if (has(tree, "cache") && has(tree, "OFFSET")) {
-            // On two executors, Spark 4.3.0's own ORDER BY with an OFFSET often keeps the wrong rows when it is cached.
-            // With
-            // a key that our sort does not take, that fault can still show as a difference.
+            // On two executors, Spark 4.3.0's own ORDER BY with an OFFSET often returns the wrong rows when cached, so
+            // use GpuOps' sort. For a key type that it does not support, Spark's bug can still show as a difference.
             settings.put("spark.gpuops.sql.sort", "true");
         }
         return new Query(seed, tree, generator.passengers(), settings);
@@ -81,7 +83,10 @@ final class Generator {
         return template.contains("gpu_") || template.contains("GpuOps.");
     }
 
-    /** A tree with at most so many levels of plan operators, or of calls if it is an expression. */
+    /**
+     * Generates a random tree of this kind. {@code operators} limits the nesting depth of plan operators, and
+     * {@code calls} that of expressions.
+     */
     private Tree grow(Kind kind, int operators, int calls) {
         boolean mustEnd = kind.role == Role.RELATION ? operators <= 0 : kind.role == Role.EXPRESSION && calls <= 0;
         Construct construct = choose(mustEnd ? endings(kind) : Grammar.ALL.of(kind));
@@ -102,7 +107,10 @@ final class Generator {
         return new Tree(construct, children);
     }
 
-    /** The constructs that nest no further: tables and columns, or all of a kind that has none of those. */
+    /**
+     * The constructs that end the recursion, such as tables and columns. If the kind has none, returns all its
+     * constructs.
+     */
     private static List<Construct> endings(Kind kind) {
         List<Construct> all = Grammar.ALL.of(kind);
         List<Construct> endings = all.stream()

@@ -8,7 +8,7 @@ import java.util.function.Predicate;
 import java.util.stream.LongStream;
 import org.junit.jupiter.api.Test;
 
-/** The generator and the shrinker by themselves, with no cluster. */
+/** Unit tests of the query generator and the shrinker, which need no cluster. */
 class GeneratorTest {
     private static final List<Query> QUERIES =
             LongStream.range(0, 2000).mapToObj(Generator::query).toList();

@@ -7,15 +7,18 @@ import java.util.Map;
 import java.util.Objects;
 
 /**
- * All that generated queries are made of. A new function is a line in {@link Expressions} or {@link Aggregates}, and a
- * new plan operator is one in {@link Operators} or {@link Sorts}. {@link Construct} explains the templates.
+ * The grammar of the generated queries. To cover a new function, add a line to {@link Expressions} or
+ * {@link Aggregates}. For a new plan operator, add one to {@link Operators} or {@link Sorts}. {@link Construct}
+ * explains the templates.
  */
 final class Grammar {
     static final Grammar ALL = new Grammar();
 
     private final Map<Kind, List<Construct>> constructs = new EnumMap<>(Kind.class);
 
-    /** The first construct of a kind must be its simplest, which is what shrinking tries in place of the others. */
+    /**
+     * The first construct added for each kind must be its simplest, because the shrinker substitutes it for the others.
+     */
     private Grammar() {
         Tables.addTo(this);
         Expressions.addTo(this);
@@ -33,12 +36,12 @@ final class Grammar {
         add(new Construct(kind, name, weight, template, twin, null));
     }
 
-    /** Adds what is written the same way in the twin. */
+    /** Adds a construct whose SQL is the same in the twin. */
     void add(Kind kind, String name, int weight, String template) {
         add(kind, name, weight, template, template);
     }
 
-    /** Adds alternatives that are equally likely and are not counted. */
+    /** Adds equally likely alternatives, which are left out of the coverage counts. */
     void choices(Kind kind, String... templates) {
         for (String template : templates) {
             add(kind, "", 1, template);

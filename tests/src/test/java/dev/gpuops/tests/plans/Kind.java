@@ -1,6 +1,6 @@
 package dev.gpuops.tests.plans;
 
-/** What a part of a generated query stands for: a symbol of the grammar. Parts of one kind can replace each other. */
+/** A nonterminal of the query grammar. Subtrees of the same kind can replace each other. */
 enum Kind {
     /** A whole query. Its rows are compared in order if it selects from {@link #ORDERED}. */
     QUERY(Role.CHOICE),
@@ -9,14 +9,16 @@ enum Kind {
     ROWS(Role.RELATION),
     /** Rows in a defined order. The twin holds that order in the column {@code pos}. */
     ORDERED(Role.RELATION),
-    /** Rows straight from a sort, which is where Spark defines the rows that a limit or an offset keeps. */
+    /** The direct output of a sort. Only there does Spark define which rows a LIMIT or an OFFSET keeps. */
     SORTED(Role.RELATION),
     /** Rows straight from an {@link #ORDERED_TABLE}, whose partitions are known. */
     SCAN(Role.RELATION),
 
     BOOLEAN(Role.EXPRESSION),
     INT(Role.EXPRESSION),
-    /** A whole number, as are the elements of the next three, so that the order of a sum does not matter. */
+    /**
+     * A double that holds an integer, as do the elements of VECTOR, MATRIX and FLOATS, so sums are exact in any order.
+     */
     DOUBLE(Role.EXPRESSION),
     /** Three doubles. */
     VECTOR(Role.EXPRESSION),
@@ -28,7 +30,7 @@ enum Kind {
     INTS(Role.EXPRESSION),
     /** Any number of ints and NULLs. */
     LIST(Role.EXPRESSION),
-    /** Any number of lists. */
+    /** An array of any number of LIST values. */
     RAGGED(Role.EXPRESSION),
     STRING(Role.EXPRESSION),
     STRINGS(Role.EXPRESSION),
@@ -46,7 +48,7 @@ enum Kind {
     AGGREGATE(Role.CHOICE),
     /** A select list that gives one column a new value. */
     ASSIGNMENT(Role.CHOICE),
-    /** The same, with a window function. */
+    /** A select list that assigns a window function's result to one column. */
     WINDOW_ASSIGNMENT(Role.CHOICE),
     WINDOW(Role.CHOICE),
     SORT_KEY(Role.CHOICE),
@@ -63,7 +65,7 @@ enum Kind {
     /** A table whose partitions, and the rows within them, come in the order of {@code id}. */
     ORDERED_TABLE(Role.CHOICE);
 
-    /** Relations and expressions nest, each to a depth of its own. A choice adds no depth. */
+    /** Relations and expressions nest, each with its own depth limit. A choice does not count toward either limit. */
     enum Role {
         RELATION,
         EXPRESSION,

@@ -14,9 +14,12 @@ import org.apache.spark.sql.types.DataType;
 import org.jspecify.annotations.Nullable;
 import scala.jdk.javaapi.CollectionConverters;
 
-/** The plain loops that twins call as UDFs. They take numbers of any type, and give doubles, or NULL for a NULL matrix. */
+/**
+ * Reference implementations in plain loops, which the twin queries call as UDFs. They take numbers of any type, and
+ * return doubles, or NULL for a NULL matrix.
+ */
 final class NaiveFunctions {
-    /** The message of a twin whose numbers grew past those that a float holds exactly. Its query is not compared. */
+    /** The error message when a twin's numbers grow too large to be exact in a float. Such a query is skipped. */
     static final String TOO_LARGE = "a sum is too large to be exact";
 
     private NaiveFunctions() {}
@@ -84,14 +87,17 @@ final class NaiveFunctions {
         return transposed;
     }
 
-    /** Four numbers as two rows. */
+    /** Reshapes four numbers into a 2x2 matrix, row by row. */
     private static double @Nullable [][] square(@Nullable Object four) {
         return four == null
                 ? null
                 : read(List.of(list(four).subList(0, 2), list(four).subList(2, 4)));
     }
 
-    /** Applies pairs of a slot, from 0, and a value. */
+    /**
+     * Applies {@code updates}, a list of (0-based slot, value) pairs, to {@code size} slots. Pairs with a NULL are
+     * skipped.
+     */
     private static Double[] scatter(String operation, Object updates, int size, @Nullable Integer initial) {
         Double[] slots = new Double[size];
         if (initial != null || operation.equals("add") || operation.equals("xor")) {

@@ -14,8 +14,9 @@ import org.apache.spark.sql.Dataset;
 import org.apache.spark.sql.Row;
 
 /**
- * The nearest join in generated queries. Its base has a defined order, which decides ties. The twin ranks all pairs with a
- * window. Each result's {@code id} is a hash of both ids, the score and the rank.
+ * Adds the nearest join to the query grammar. The base is an ordered relation, so ties have a defined winner. The twin
+ * ranks all pairs with a window function. Each output row's {@code id} is a hash of both input ids, the score and the
+ * rank, so comparing ids checks all four.
  */
 final class NearestJoins {
     private static final String RESULT = "xxhash64(id, r_id, rank, score) AS id";
@@ -36,7 +37,10 @@ final class NearestJoins {
         grammar.add(new Construct(Kind.ROWS, "self-join by references", 2, call, twin, NearestJoins::selfJoin));
     }
 
-    /** A reference must give its side's id, or be refused as ambiguous, and then the aliases stand in. */
+    /**
+     * A self-join whose columns are selected with {@code Dataset.col}. Each reference must resolve to its own side's
+     * id, or be refused as ambiguous, in which case the query uses the aliases instead.
+     */
     private static Dataset<Row> selfJoin(Dataset<Row> all, List<String> words, Script script) {
         List<String> columns = columnsOf(all);
         Dataset<Row> even = all.where("id % 2 = 0").alias("q");

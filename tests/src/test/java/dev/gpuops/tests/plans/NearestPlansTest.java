@@ -19,7 +19,7 @@ import org.apache.spark.sql.Row;
 import org.apache.spark.sql.SparkSession;
 import org.junit.jupiter.api.Test;
 
-/** Each way to arrange a nearest join's tasks, on two executors, with a Kryo that takes only registered classes. */
+/** Runs each strategy of the nearest join on two executors, with Kryo and {@code spark.kryo.registrationRequired}. */
 class NearestPlansTest {
     @Test
     void everyWayAgreesWithALoop() {
@@ -60,7 +60,7 @@ class NearestPlansTest {
         }
     }
 
-    /** From text, since this Kryo knows no {@code Row}. */
+    /** Builds the table from JSON strings, because {@code Row} is not registered with Kryo. */
     private static Dataset<Row> table(SparkSession spark, String side, List<Item> items) {
         List<String> rows = items.stream()
                 .map(item -> "{\"%s_id\": %d, \"tenant\": %s, \"%1$s_v\": %s}"

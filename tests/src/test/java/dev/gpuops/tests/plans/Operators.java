@@ -7,7 +7,9 @@ import static dev.gpuops.tests.plans.Kind.ROWS;
 
 import java.util.List;
 
-/** Spark's plan operators in generated queries. Each keeps the columns of its input, and keeps {@code id} unique. */
+/**
+ * Adds Spark's plan operators to the query grammar. Each preserves its input's columns, and keeps {@code id} unique.
+ */
 final class Operators {
     private final Grammar grammar;
 
@@ -25,7 +27,7 @@ final class Operators {
         operators.storage();
     }
 
-    /** The outermost SELECT. Those that keep few columns make Spark prune the plan beneath them. */
+    /** Adds the forms of the outermost SELECT. Those that select few columns exercise Spark's column pruning. */
     private void results() {
         grammar.add(QUERY, "", 8, "{ROWS}", "SELECT * EXCEPT (pos) FROM ($1)");
         String name = "result in order";
@@ -104,7 +106,7 @@ final class Operators {
         grammar.add(ROWS, "union", 2, union.formatted("$1"));
     }
 
-    /** Scalar subqueries are with the {@link Aggregates}. */
+    /** Adds IN and EXISTS subqueries. Scalar subqueries are in {@link Aggregates}. */
     private void subqueries() {
         String outer = "SELECT * FROM ({ROWS}) o WHERE ";
         grammar.add(ROWS, "IN", 2, outer + "{INT} IN (SELECT {INT} FROM ({ROWS}))");

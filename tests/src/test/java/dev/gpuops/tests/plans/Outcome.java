@@ -3,9 +3,9 @@ package dev.gpuops.tests.plans;
 import java.util.Set;
 
 /**
- * How a query compared with its twin.
+ * The result of comparing a query with its twin, the equivalent query in plain Spark.
  *
- * @param symptom a few words that stay the same while a difference is shrunk, or empty if there is none
+ * @param symptom a short label for the kind of difference, which shrinking must preserve; empty if the results agree
  * @param nodes the names of our plan nodes that did work
  */
 record Outcome(String symptom, String details, int rows, Set<String> nodes) {

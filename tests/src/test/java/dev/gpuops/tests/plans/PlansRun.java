@@ -6,7 +6,7 @@ import org.junit.jupiter.api.io.TempDir;
 
 /** The long run of generated queries on one back end, which {@code tests/endure plans} starts. */
 class PlansRun {
-    /** From this many queries on, even the rarest construct is expected a few times. */
+    /** With at least this many queries, even the rarest construct is expected to occur a few times. */
     private static final int MANY = 2000;
 
     @Test

@@ -11,7 +11,7 @@ import java.util.stream.Collectors;
 /**
  * A generated query, with the settings under which it runs.
  *
- * @param passengers columns that its relations carry although no expression uses them
+ * @param passengers extra columns that pass through the plan although no expression needs them
  */
 record Query(long seed, Tree tree, List<Column> passengers, Map<String, String> settings) {
     private static final Pattern REPEAT = Pattern.compile("\\$(\\d)");
@@ -21,7 +21,7 @@ record Query(long seed, Tree tree, List<Column> passengers, Map<String, String> 
         return tree.construct().slots().contains(Kind.ORDERED);
     }
 
-    /** The columns of each relation, beside {@code id}. */
+    /** The columns that every relation in this query has, in addition to {@code id}. */
     List<String> columns() {
         String templates = tree.parts().map(part -> part.construct().template()).collect(Collectors.joining(" "));
         return Column.ALL.stream()

@@ -14,8 +14,8 @@ import org.apache.spark.sql.Row;
 import org.apache.spark.sql.SparkSession;
 
 /**
- * Builds a generated query in a session that has GpuOps. What SQL cannot say is done to a Dataset, which the SQL then
- * reads as a view. Closing the script frees what it cached and wrote.
+ * Builds a generated query in a session that has GpuOps. Steps that SQL cannot express use the Dataset API, and the SQL
+ * reads their results as temporary views. Closing the script unpersists its caches and deletes its files.
  */
 final class Script implements AutoCloseable {
     private static final AtomicLong SERIAL = new AtomicLong();
@@ -40,9 +40,8 @@ final class Script implements AutoCloseable {
     }
 
     Dataset<Row> build(Query query) {
-        // Replacing a view uncaches whatever reads one of that name in any session, and Spark takes a cached OFFSET for
-        // empty
-        // if its cache is dropped while an adaptive query reads it. So each session has names of its own.
+        // View names are unique to the session. Replacing a view uncaches every plan that reads a view of that name, in
+        // any session. If that drops a cached OFFSET while an adaptive query reads it, Spark treats it as empty.
         return spark.sql(sql(
                 query,
                 "_" + System.identityHashCode(spark),
@@ -65,7 +64,10 @@ final class Script implements AutoCloseable {
         });
     }
 
-    /** Sessions share the cache. A filter that passes all rows keeps other queries from finding this entry. */
+    /**
+     * Caches the input. All sessions share Spark's cache, so an always-true filter with a unique literal makes the plan
+     * distinct, and keeps other queries from matching this entry.
+     */
     Dataset<Row> cache(Dataset<Row> input) {
         Dataset<Row> cached =
                 input.where(lit(SERIAL.incrementAndGet()).isNotNull()).cache();

@@ -32,9 +32,12 @@ import org.apache.spark.sql.Dataset;
 import org.apache.spark.sql.Row;
 import org.apache.spark.sql.SparkSession;
 
-/** Searches for faults: compares generated queries with their twins, several at a time, and shrinks what differs. */
+/**
+ * Searches for bugs: compares generated queries with their plain Spark twins, on several threads, and shrinks the
+ * queries whose results differ.
+ */
 final class Search {
-    /** A query's seed also decides which of these it runs on. */
+    /** Every combination of serializer and set-up. A query's seed also selects the cluster that it runs on. */
     static final List<TwoExecutors> CLUSTERS = Stream.of(Serializer.values())
             .flatMap(serializer -> Stream.of(SetUp.values()).map(setUp -> new TwoExecutors(serializer, setUp)))
             .toList();
@@ -70,7 +73,10 @@ final class Search {
                 first + Math.floorMod(index - first, CLUSTERS.size()), seed -> seed + CLUSTERS.size());
     }
 
-    /** Compares {@code count} queries on one cluster. One whose numbers are too large gives its place to the next. */
+    /**
+     * Compares {@code count} queries on one cluster. A query whose numbers are too large to compare exactly is skipped,
+     * and does not count.
+     */
     void run(TwoExecutors cluster, LongStream candidates, int count) {
         SparkSession spark = cluster.session();
         assertThat(spark.sql("SELECT gpu_backend() FROM range(1)").first().getString(0))
@@ -122,7 +128,7 @@ final class Search {
         return seeds.nextLong();
     }
 
-    /** Shrinks one difference in each thread, those of a new symptom first, and lists the others. */
+    /** Shrinks one differing query per thread, preferring distinct symptoms, and reports the rest without shrinking. */
     private void report(Collection<Difference> differences, List<Comparison> comparisons, TwoExecutors cluster) {
         Set<String> symptoms = new HashSet<>();
         Map<Boolean, List<Difference>> byNovelty = differences.stream()
@@ -148,7 +154,10 @@ final class Search {
                 .join();
     }
 
-    /** Wrong rows may depend on which executor takes a task, so each smaller query has two chances to show them. */
+    /**
+     * Shrinks a differing query. Wrong rows may depend on which executor runs a task, so for that symptom each
+     * candidate is run up to twice.
+     */
     private static Difference shrink(Difference found, Comparison comparison) {
         AtomicReference<Outcome> last = new AtomicReference<>(found.outcome);
         Query smallest = Shrinker.shrink(

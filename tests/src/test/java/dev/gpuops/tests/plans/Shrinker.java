@@ -11,11 +11,11 @@ import java.util.function.Predicate;
 import java.util.stream.IntStream;
 import java.util.stream.Stream;
 
-/** Makes a query smaller, for as long as it keeps its fault. */
+/** Reduces a failing query step by step, for as long as the smaller query still fails. */
 final class Shrinker {
     private Shrinker() {}
 
-    /** The smallest faulty query that was found in the time. */
+    /** Returns the smallest failing query that it finds within {@code time}. */
     static Query shrink(Query query, Predicate<Query> isFaulty, Duration time) {
         long deadline = System.nanoTime() + time.toNanos();
         Set<Query> tried = new HashSet<>();
@@ -33,7 +33,9 @@ final class Shrinker {
         }
     }
 
-    /** Queries that are one change simpler, the boldest change first. */
+    /**
+     * The queries that are one simplification away: smaller trees (smallest first), then one column or setting fewer.
+     */
     private static List<Query> candidates(Query query) {
         long seed = query.seed();
         Stream<Query> trees = simpler(query.tree())
@@ -52,7 +54,10 @@ final class Shrinker {
         return Stream.of(trees, passengers, settings).flatMap(some -> some).toList();
     }
 
-    /** The trees in which one part is replaced: by the simplest of its kind, or by a part from inside it. */
+    /**
+     * All trees that result from replacing one subtree with the simplest tree of its kind, or with one of its
+     * descendants.
+     */
     private static Stream<Tree> simpler(Tree tree) {
         Tree simplest = Grammar.ALL.simplest(tree.kind());
         Stream<Tree> replaced = Stream.concat(
@@ -67,7 +72,7 @@ final class Shrinker {
         return Stream.concat(replaced, changedInside);
     }
 
-    /** The ways in which a part can stand for a kind. */
+    /** The ways to use {@code part} where {@code kind} is expected: as it is, or wrapped in alias constructs. */
     private static Stream<Tree> as(Kind kind, Tree part) {
         if (part.kind() == kind) {
             return Stream.of(part);

@@ -41,15 +41,15 @@ import org.junit.jupiter.params.ParameterizedTest;
 import org.junit.jupiter.params.provider.ValueSource;
 
 /**
- * The sorts of tables among Spark's other operators, on two executors. All of them run under Kryo with registration
- * required and without the plugin, which asks the most of them.
+ * Tests table sorts in plans with Spark's own operators, on two executors. All tests run in the most demanding set-up:
+ * Kryo with registration required, and no plugin.
  */
 class SortPlansTest {
     private static final int ROWS = 20_011;
     private static final String ADAPTIVE = "spark.sql.adaptive.enabled";
     private static final String SQL_SORT = "spark.gpuops.sql.sort";
 
-    /** The property lets the tests of other faults be run on a build that fails under Kryo. */
+    /** The system property selects another serializer, so that a Kryo failure need not mask the other tests. */
     private final TwoExecutors cluster = new TwoExecutors(
             Serializer.valueOf(System.getProperty("gpuops.test.serializer", "STRICT_KRYO")), SetUp.ENABLE);
 
@@ -62,7 +62,7 @@ class SortPlansTest {
         return table;
     }
 
-    /** The same numbers, sorted stably by their remainder. */
+    /** The numbers of {@code mixed}, stably sorted by their remainder modulo {@code divisor}. */
     private static List<Long> byRemainder(int divisor) {
         return LongStream.range(0, ROWS)
                 .mapToObj(id -> id * 7919 % ROWS)
@@ -167,7 +167,10 @@ class SortPlansTest {
                         .numPartitions());
     }
 
-    /** The join's own shuffle makes the repartition needless, until the join becomes a broadcast. */
+    /**
+     * The repartition looks redundant, because the join already shuffles by the same key. But it is needed once
+     * adaptive execution turns the join into a broadcast join, so it must not be optimized away.
+     */
     @Test
     void aRepartitionBelowALocalSortHolds() {
         SparkSession spark = cluster.session(

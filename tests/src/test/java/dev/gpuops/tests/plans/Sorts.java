@@ -12,8 +12,8 @@ import java.util.List;
 import org.apache.spark.sql.Column;
 
 /**
- * The sorts of tables in generated queries, and the limits and offsets above them. A twin never relies on the order in
- * which rows travel: its sort numbers the rows in {@code pos}, and its limit is a filter on those numbers.
+ * Adds table sorts to the query grammar, with the limits and offsets above them. A twin never relies on physical row
+ * order: its sort numbers the rows in the column {@code pos}, and its limit is a filter on that column.
  */
 final class Sorts {
     private static final String KEY = "{SORT_KEY} {DIRECTION}";
@@ -40,7 +40,10 @@ final class Sorts {
         grammar.choices(Kind.DIRECTION, "ASC", "DESC", "ASC NULLS LAST", "DESC NULLS FIRST");
     }
 
-    /** Rows of no defined order are sorted by {@code id} last. Those of a defined order must keep it among ties. */
+    /**
+     * Adds global sorts. Unordered input gets {@code id} as the last key, to break ties. Ordered input gets no
+     * tie-breaker, so it tests that the sort is stable.
+     */
     private void global() {
         grammar.add(SORTED, "ORDER BY", 4, "SELECT * FROM ({ROWS}) ORDER BY " + KEY + ", id", sorted("$2 $3, id"));
         grammar.add(SORTED, "ORDER BY", 1, "SELECT * FROM ({ROWS}) ORDER BY id DESC", sorted("id DESC"));
@@ -127,7 +130,7 @@ final class Sorts {
         return "SELECT *, row_number() OVER (ORDER BY pos) AS place FROM ($1)";
     }
 
-    /** The key whose expression and direction begin at {@code first}. */
+    /** The sort key whose expression is {@code words[first]} and whose direction is {@code words[first + 1]}. */
     private static Column key(List<String> words, int first) {
         Column value = expr(words.get(first));
         return switch (words.get(first + 1)) {

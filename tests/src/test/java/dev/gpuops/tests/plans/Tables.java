@@ -20,13 +20,13 @@ import org.apache.spark.sql.types.DataTypes;
 import org.apache.spark.sql.types.StructType;
 
 /**
- * The two small tables that generated queries read, each in every form of storage. Every JVM makes the same rows for
- * itself. A row's {@code id} is 100 times its partition, plus its place there.
+ * The two small tables that generated queries read, each as an RDD, a cached table, a local relation, Parquet and
+ * Arrow. Every JVM generates the same rows from fixed seeds. A row's {@code id} is {@code 100 * partition + rowIndex}.
  */
 enum Tables {
     /** Has NULLs at every depth, empty and ragged arrays, and an empty partition. */
     MIXED("mixed", 17, 0, 13),
-    /** Has none of those, and a schema that says so. */
+    /** Has no NULLs, no empty or ragged arrays and no empty partition. Its columns are declared non-nullable. */
     DENSE("dense", 14, 14);
 
     private static final List<String> FORMATS = List.of("parquet", "arrow");
@@ -79,7 +79,7 @@ enum Tables {
         return all;
     }
 
-    /** The tables of twins. Spark knows that each is one partition, and so plans no shuffle. */
+    /** The tables that twin queries read. Each is coalesced to one partition, so that Spark plans no shuffle. */
     static Map<String, Dataset<Row>> plain(SparkSession spark) {
         Map<String, Dataset<Row>> all = new HashMap<>();
         for (Tables table : values()) {
@@ -133,7 +133,7 @@ enum Tables {
                 .toList();
     }
 
-    /** The rows in Spark's own format, by table and partition. An executor makes them once. */
+    /** The rows as UnsafeRows, indexed by table and partition. Each executor builds them once, on first use. */
     private static final class Encoded {
         static final List<List<List<InternalRow>>> PARTITIONS = List.of(values()).stream()
                 .map(table -> IntStream.range(0, table.sizes.length)

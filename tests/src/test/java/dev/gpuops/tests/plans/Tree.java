@@ -5,13 +5,13 @@ import java.util.List;
 import java.util.function.BiFunction;
 import java.util.stream.Stream;
 
-/** A part of a generated query: a construct, and the parts that fill its slots. */
+/** A node of a generated query's syntax tree: a construct, and the subtrees that fill its slots. */
 record Tree(Construct construct, List<Tree> children) {
     Kind kind() {
         return construct.kind();
     }
 
-    /** This part and all those inside it. */
+    /** This node and all its descendants. */
     Stream<Tree> parts() {
         return Stream.concat(Stream.of(this), children.stream().flatMap(Tree::parts));
     }

@@ -52,7 +52,10 @@ record TwoExecutors(Serializer serializer, SetUp setUp) {
             + " -Dgpuops.root=" + TestSpark.ROOT
             + " -Dlog4j2.configurationFile=" + TestSpark.ROOT.resolve("examples/quiet-logs.properties");
 
-    /** A session with GpuOps on, 12 shuffle partitions that are not coalesced, and settings as key, value, key, value. */
+    /**
+     * A session with GpuOps enabled, and 12 shuffle partitions that are not coalesced. {@code settings} alternates keys
+     * and values.
+     */
     SparkSession session(Object... settings) {
         SparkSession session = TestSpark.application(this, this::start).newSession();
         return TestSpark.configure(setUp == SetUp.PLUGIN ? session : GpuOps.enable(session), settings);
@@ -118,8 +121,9 @@ record TwoExecutors(Serializer serializer, SetUp setUp) {
         }
 
         /**
-         * A worker takes its Spark home from a property only in Spark's testing mode. That mode ends before an application
-         * starts, or the executors would inherit it. This is why the master is not given as {@code local-cluster}.
+         * Starts the cluster, and returns its master URL. Workers read their Spark home from a system property only in
+         * Spark's testing mode, which must be off again before an application starts, or the executors would inherit
+         * it. So the cluster is started here, and not through a {@code local-cluster} master URL.
          */
         private static String start() {
             SparkConf conf = new SparkConf();

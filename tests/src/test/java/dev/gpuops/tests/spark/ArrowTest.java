@@ -22,7 +22,7 @@ import org.apache.spark.sql.vectorized.ArrowColumnVector;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.api.io.TempDir;
 
-/** Arrow on the way in, and on the way out. */
+/** Tests Arrow vectors as the columnar input and the columnar output of GpuOps' plan nodes. */
 class ArrowTest {
     private final SparkSession spark = TestSpark.session("spark.sql.adaptive.enabled", false);
 
@@ -44,7 +44,7 @@ class ArrowTest {
                         .mapToDouble(square -> square == null ? 0 : square)
                         .sum());
 
-        // The CPU computes in the source's memory. A GPU needs it copied, into pinned memory.
+        // The CPU uses the source's buffers in place, while a GPU needs them copied into pinned memory.
         long oneRow = ArrowTestSource.WIDTH * Double.BYTES;
         assertThat(TestSpark.metric(each, "peakOffHeap") < oneRow).isEqualTo(TestSpark.BACKEND.equals("cpu"));
         assertThat(source.select(gpu_matmul(col("x"), col("x"))).limit(1).collectAsList())

@@ -33,8 +33,9 @@ import org.apache.spark.sql.vectorized.ColumnVector;
 import org.apache.spark.sql.vectorized.ColumnarBatch;
 
 /**
- * A data source of Arrow batches, whose one column {@code x} is {@link #row}. Each list vector is a slice, so its offsets
- * do not start at 0. Moving on overwrites a batch and frees it, and fails if anyone still holds it.
+ * A data source of Arrow batches with one column, {@code x}, whose values come from {@link #row}. Each list vector is a
+ * slice, so its offsets do not start at 0. Advancing the reader overwrites and frees the previous batch, and fails if a
+ * consumer still holds its buffers.
  */
 public final class ArrowTestSource
         implements TableProvider, SupportsRead, Scan, Batch, PartitionReaderFactory, InputPartition {
@@ -44,7 +45,7 @@ public final class ArrowTestSource
     private static final int SKIPPED = 3;
     private static final StructType SCHEMA = new StructType().add("x", "array<double>");
 
-    /** Null for some rows. */
+    /** The value of {@code x} in row {@code index}. It is null in every ninth row. */
     static double[] row(int index) {
         return index % 9 == 4
                 ? null
@@ -102,7 +103,10 @@ public final class ArrowTestSource
         };
     }
 
-    /** Shares the elements and the tail of the offsets, as a slice from C or Python does. */
+    /**
+     * A zero-copy slice without the first rows, as Arrow's C++ and Python libraries make one. It shares the element
+     * buffer and the tail of the offset buffer.
+     */
     private static ListVector slice(ListVector whole, BufferAllocator allocator) {
         ListVector slice = (ListVector) whole.getField().createVector(allocator);
         try (ArrowBuf validity = allocator.buffer(Long.BYTES)) {

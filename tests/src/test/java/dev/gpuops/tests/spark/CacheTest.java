@@ -13,11 +13,14 @@ import org.junit.jupiter.api.AfterEach;
 import org.junit.jupiter.params.ParameterizedTest;
 import org.junit.jupiter.params.provider.CsvSource;
 
-/** Calls read Spark's cache in its own format, and must see there what Spark sees. */
+/** GpuOps reads cached tables directly in Spark's cache format, and must get the same values as Spark's own reader. */
 class CacheTest {
     private static final int ROWS = 300;
 
-    /** NULLs at each level, ragged and empty arrays of three widths, and numbers that the cache compresses. */
+    /**
+     * A table with NULLs at each nesting level, ragged and empty arrays of three element sizes, and numeric columns
+     * that the cache compresses.
+     */
     private static final String TABLE = """
             SELECT id, string(id) AS unread, if(id % 11 = 0, NULL, int(id % 90)) AS g, id % 3 = 0 AS flag,
               if(id % 7 = 0, NULL, transform(array_repeat(id, int(id % 5)), (v, i) -> tinyint((v * 7 + i * 13) % 9))) AS bytes,
@@ -26,7 +29,10 @@ class CacheTest {
               if(id % 13 = 0, NULL, array(double(id), 2d)) AS pair
             FROM range(0, 300, 1, 2)""";
 
-    /** Each query, and its twin without GpuOps. The last three are ones for which Spark must hand over rows. */
+    /**
+     * Pairs of a query and its plain Spark equivalent. The last three cannot read the cache directly, so they get their
+     * input as rows.
+     */
     private static final List<List<String>> QUERIES = List.of(
             List.of("id, gpu_sort(bytes), gpu_sort(floats) FROM t", "id, sort_array(bytes), sort_array(floats) FROM t"),
             List.of(
@@ -46,7 +52,9 @@ class CacheTest {
         TestSpark.assertNothingIsHeld();
     }
 
-    /** With batches of 2 KiB, most groups have no room on the device at first, and their rows are set aside. */
+    /**
+     * With 2 KiB batches, most groups' states do not fit on the device at first, so their rows are buffered for later.
+     */
     @ParameterizedTest
     @CsvSource({"10000, 0, true", "37, 2k, false"})
     void callsSeeWhatSparkSees(int rowsPerCachedBatch, String batchSize, boolean isAdaptive) {
@@ -76,7 +84,10 @@ class CacheTest {
         }
     }
 
-    /** One step then lies between the node's RDD and the cache's. Spark's own reader has more. */
+    /**
+     * Whether the node reads the cached batches directly. If so, exactly one RDD lies between the node's RDD and the
+     * cache's RDD. Spark's own reader adds more.
+     */
     private static boolean readsInBulk(SparkPlan node, InMemoryTableScanExec scan) {
         RDD<?> output = node.supportsRowBased() ? node.execute() : node.executeColumnar();
         return output.dependencies().head().rdd().dependencies().head().rdd().equals(scan.baseCacheRDD());

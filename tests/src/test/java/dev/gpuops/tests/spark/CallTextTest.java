@@ -16,7 +16,7 @@ import org.junit.jupiter.api.io.TempDir;
 import org.junit.jupiter.params.ParameterizedTest;
 import org.junit.jupiter.params.provider.ValueSource;
 
-/** The names of calls' columns, and their text in a plan. */
+/** Tests the column names that {@code gpu_*} calls get, and how the calls are printed in a plan. */
 class CallTextTest {
     private static Dataset<Row> table(SparkSession spark) {
         spark.range(3).selectExpr("id", "array(id, 5 - id) AS a").createOrReplaceTempView("t");
@@ -56,7 +56,7 @@ class CallTextTest {
                 .containsExactly("(gpu_reduce('min', a) + 1)", "(gpu_reduce('max', a) + 1)");
     }
 
-    /** Released programs may select these names. */
+    /** Programs written against earlier releases may select columns by these names, so the names must not change. */
     @Test
     void aNameThatIsUniqueStaysAndSoDoesAnAlias() {
         assertThat(table(TestSpark.session())

@@ -12,7 +12,10 @@ import java.util.Set;
 import java.util.stream.Stream;
 import org.junit.jupiter.api.Test;
 
-/** Spark's internals move between versions. This finds a member that is gone even on a path that no test takes. */
+/**
+ * Spark's internal APIs change between versions. This checks that every Spark and Arrow member that the bundle refers
+ * to exists, including on code paths that no other test runs.
+ */
 class LinkageTest {
     @Test
     void everyMemberOfSparkAndArrowThatTheBundleUsesExists() {

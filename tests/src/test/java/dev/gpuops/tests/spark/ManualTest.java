@@ -18,7 +18,7 @@ import org.apache.spark.sql.SparkSession;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.api.io.TempDir;
 
-/** Runs the SQL and the Java of the README and the docs. tests/python runs their Python. */
+/** Runs the SQL and Java examples in the README and the docs. tests/python runs the Python examples. */
 class ManualTest {
     private static final String CLASS = """
             package dev.gpuops.tests.spark;
@@ -34,7 +34,10 @@ class ManualTest {
             import scala.Tuple3;
             class AllSnippets extends Snippet { void run() { %s } }""";
 
-    /** For each query that states no result, by a word in it: the same rows from plain Spark. */
+    /**
+     * Expected results for the example queries that show none. The key is text that identifies the example, and the
+     * value is a plain Spark query that gives the same rows.
+     */
     private static final Map<String, String> TWINS = Map.of(
             "NEAREST 10", "SELECT 1, id FROM range(10)",
             "'TN'", "SELECT 1, array(array(35, 53), array(38, 58))",
@@ -44,7 +47,10 @@ class ManualTest {
             "gpu_scatter", "SELECT transform(sequence(1, 65536), i -> IF(i = sensor, reading, NULL)) FROM events",
             "gpu_kernel", "SELECT transform(x, (v, i) -> v * v / (i + 2)) FROM t");
 
-    /** The calls of "Coming from elsewhere", in order, worked out by hand. */
+    /**
+     * The expected results of the calls under "Coming from elsewhere" in docs/functions.md, in order. They were worked
+     * out by hand.
+     */
     private static final String RESULTS_OF_CALLS = """
             [[19,29],[44,68]]
             [[41,64],[100,148]]
@@ -88,7 +94,7 @@ class ManualTest {
         return Pattern.compile(pattern).matcher(text).results();
     }
 
-    /** One row, which tasks compute. */
+    /** A one-row table. It is built on range(), so that calls run in tasks and are not folded on the driver. */
     private static Dataset<Row> matrices(SparkSession spark) {
         return spark.range(1, 2)
                 .selectExpr("id", "array(array(id, 2), array(4, 4)) AS a", "array(array(3, 5), array(8, 12)) AS b");
@@ -105,7 +111,7 @@ class ManualTest {
         return TestSpark.plain(value).toString().replace(" ", "");
     }
 
-    /** A comment on a line of its own is the result. */
+    /** In an SQL example, a comment on the line after a query states that query's expected result. */
     @Test
     void theQueriesRunAndGiveWhatTheySay() throws IOException {
         SparkSession spark = TestSpark.sessionWithExtensions();

@@ -18,7 +18,10 @@ import org.junit.jupiter.api.Test;
 import org.junit.jupiter.params.ParameterizedTest;
 import org.junit.jupiter.params.provider.ValueSource;
 
-/** A task's off-heap memory stays within a few batches, and is gone when the task is, however it ends. */
+/**
+ * A task may hold only a few batches of off-heap memory, and must release it all whether it succeeds, fails or is
+ * cancelled.
+ */
 class MemoryTest {
     private static final long BATCH = 64 << 10;
     private static final String VECTORS =
@@ -34,7 +37,10 @@ class MemoryTest {
         TestSpark.assertNothingIsHeld();
     }
 
-    /** The partition holds 100 batches of operands, and gives 300 of results, or 60 of groups. */
+    /**
+     * The data far exceeds the limit of 8 batches: the operands fill about 100 batches, the per-row results about 300,
+     * and the groups' states about 60.
+     */
     @ParameterizedTest
     @ValueSource(
             strings = {

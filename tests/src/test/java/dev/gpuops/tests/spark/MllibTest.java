@@ -32,7 +32,7 @@ import org.junit.jupiter.api.io.TempDir;
 import org.junit.jupiter.params.ParameterizedTest;
 import org.junit.jupiter.params.provider.ValueSource;
 
-/** MLlib's types, against MLlib's own products. */
+/** Tests MLlib's matrices and vectors as operands and results, and compares with MLlib's own products. */
 class MllibTest {
     private static final DenseMatrix A = new DenseMatrix(2, 3, new double[] {1, 0, 0, 4, 5, 6});
     private static final DenseMatrix B = new DenseMatrix(3, 2, new double[] {7, 0, 9, 1, 2, 0});

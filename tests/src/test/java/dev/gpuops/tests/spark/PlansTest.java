@@ -35,7 +35,7 @@ import org.junit.jupiter.api.io.TempDir;
 import org.junit.jupiter.params.ParameterizedTest;
 import org.junit.jupiter.params.provider.ValueSource;
 
-/** What the shape of a plan, and its metrics, must show. */
+/** Checks the physical plans and SQL metrics of queries with {@code gpu_*} calls. */
 class PlansTest {
     private static final String X =
             "(SELECT id, array(array(double(id), 1d), array(2d, 3d)) AS x FROM range(0, 1000, 1, 1))";

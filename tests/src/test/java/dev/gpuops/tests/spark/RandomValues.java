@@ -10,7 +10,7 @@ import org.apache.spark.sql.types.ArrayType;
 import org.apache.spark.sql.types.DataType;
 import org.apache.spark.sql.types.DecimalType;
 
-/** Seeded values of SQL types, many of them awkward. */
+/** Generates random values of SQL types, including many edge cases. */
 public final class RandomValues {
     private static final double[] REALS = {
         0.0,
@@ -34,7 +34,10 @@ public final class RandomValues {
 
     private RandomValues() {}
 
-    /** One in {@code rarity} is NULL or an extreme, and so for an array's elements. */
+    /**
+     * A random value. About one in {@code rarity} is an extreme, and half as many are NULL. The same applies to the
+     * elements of an array.
+     */
     public static Object of(DataType type, Random random, int rarity) {
         if (random.nextInt(2 * rarity) == 0) {
             return null;

@@ -17,7 +17,10 @@ import org.junit.jupiter.api.Test;
 import org.junit.jupiter.params.ParameterizedTest;
 import org.junit.jupiter.params.provider.ValueSource;
 
-/** A reference such as {@code t.col("id")} gives that side's column, or Spark's error for an ambiguous self-join. */
+/**
+ * In a self-join, a reference such as {@code t.col("id")} must either resolve to the correct side or raise Spark's
+ * ambiguous self-join error.
+ */
 class SelfJoinTest {
     private static Dataset<Row> points(SparkSession spark) {
         return spark.range(0, 6, 1, 2).selectExpr("id", "array(float(id * id)) AS v");

@@ -18,7 +18,7 @@ import org.apache.spark.sql.SparkSession;
 import org.junit.jupiter.api.Test;
 import scala.Tuple2;
 
-/** The two ways to switch GpuOps on, and what a session then knows. */
+/** Tests the two ways to enable GpuOps, {@code GpuOps.enable} and the plugin, and the functions that they register. */
 class SetUpTest {
     private static final String QUERY = "SELECT gpu_matmul(array(id, 2), array(3, 4)) FROM range(1, 2)";
 

@@ -14,7 +14,9 @@ import org.apache.spark.sql.Row;
 import org.apache.spark.sql.SparkSession;
 import scala.Tuple2;
 
-/** What the Java of the manual takes for granted. {@link ManualTest} compiles each snippet into a subclass. */
+/**
+ * Declares the variables that the docs' Java examples assume. {@link ManualTest} compiles the examples into a subclass.
+ */
 abstract class Snippet {
     final SparkSession spark = TestSpark.session();
     final JavaSparkContext context = TestSpark.context(spark);
@@ -39,7 +41,7 @@ abstract class Snippet {
     final JavaPairRDD<Integer, Integer> pixelsAndOnes =
             pair(2, 1).union(pair(0, 1)).union(pair(2, 1));
 
-    /** The snippet's variables, as text. */
+    /** The value of each variable that the examples declare, as text, by name. */
     final Map<String, String> seen = new HashMap<>();
 
     abstract void run();

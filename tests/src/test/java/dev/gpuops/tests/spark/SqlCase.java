@@ -25,7 +25,8 @@ import org.apache.spark.sql.SparkSession;
  *
  * <ul>
  *   <li>{@code -- same as}, or {@code -- same order as}, and a query in plain Spark SQL;
- *   <li>{@code -- fails: CLASS text}, or {@code -- fails at analysis: CLASS text}. A class of Spark's is in brackets.
+ *   <li>{@code -- fails: CLASS text}, or {@code -- fails at analysis: CLASS text}, with the error class and a part
+ *       of the message. An error class of Spark's own is written in square brackets.
  * </ul>
  *
  * <p>Before the query, {@code -- set: KEY VALUE} changes a setting, and {@code -- row by row} allows a call that is not
@@ -61,7 +62,10 @@ record SqlCase(String name, String query, String check, String expected, List<St
         return check.equals("fails at analysis");
     }
 
-    /** Runs the query, and checks it against the oracle's rows or the error. Returns the query if it succeeded. */
+    /**
+     * Runs the query, and checks its rows or its error. {@code oracles} caches the rows of the plain Spark queries by
+     * case name. Returns the query's Dataset, or empty if the case expects an error.
+     */
     Optional<Dataset<Row>> run(SparkSession spark, Map<String, List<?>> oracles) {
         List<String[]> settings = directives.stream()
                 .filter(line -> line.startsWith("-- set: "))

@@ -19,7 +19,10 @@ import org.junit.jupiter.api.Test;
 import org.junit.jupiter.api.TestFactory;
 import org.junit.jupiter.api.io.TempDir;
 
-/** Runs the files under {@code sql/}. Those named {@code *-plans.sql} read tables; {@code *-values.sql} hold literals. */
+/**
+ * Runs the SQL test files under {@code sql/}. The queries in {@code *-plans.sql} read tables, and those in
+ * {@code *-values.sql} use literals.
+ */
 class SqlFilesTest {
     /** To run only some files, set this to a pattern such as {@code sort.*}. */
     private static final String FILES = System.getProperty("gpuops.test.sql", ".*");
@@ -45,14 +48,15 @@ class SqlFilesTest {
     Stream<DynamicTest> plans(@TempDir Path folder) throws IOException {
         List<SqlCase> cases = cases("-plans.sql");
         Map<String, List<?>> oracles = new HashMap<>();
-        // One run has four of the six. On a GPU, and on the oldest Spark, two do: one with each size of batch.
+        // Of the six combinations of input and adaptive execution, the CPU runs four. A GPU and the oldest Spark run
+        // only two, one with each batch size.
         boolean all = TestSpark.BACKEND.equals("cpu") && !Boolean.getBoolean("gpuops.test.isOldest");
         return Stream.of("rows", "cached", "parquet")
                 .flatMap(input -> Stream.of(true, false)
                         .filter(adaptive -> input.equals(adaptive ? "parquet" : "rows")
                                 || (all && input.equals(adaptive ? "cached" : "parquet")))
                         .flatMap(adaptive -> {
-                            // Small batches put a batch's end at many places in a partition.
+                            // Small batches put many batch boundaries inside each partition.
                             SparkSession spark = TestSpark.session(
                                     "spark.sql.adaptive.enabled",
                                     adaptive,
@@ -73,7 +77,7 @@ class SqlFilesTest {
                 .map(sql -> DynamicTest.dynamicTest(sql.name(), () -> runBatched(sql, spark, new HashMap<>())));
     }
 
-    /** Spark folds these constants, so each call evaluates its one row by itself, on the CPU whatever the back end. */
+    /** Spark constant-folds these calls, so they take the row-at-a-time path, which always runs on the CPU. */
     @TestFactory
     Stream<DynamicTest> valuesRowByRow() throws IOException {
         SparkSession spark = TestSpark.session();

@@ -18,7 +18,7 @@ import scala.collection.Seq;
 import scala.jdk.javaapi.CollectionConverters;
 
 /**
- * What the SQL files read.
+ * The table and the reference UDFs that the SQL test files use.
  *
  * <ul>
  *   <li>{@code t(id, g, a, b, w)}: a is 2x2, b is 2x3, and both are sometimes NULL; w is 1, 2 or 3 wide.

@@ -34,7 +34,7 @@ public final class TestSpark {
 
     private TestSpark() {}
 
-    /** A task may fail once. */
+    /** A builder for a local Spark with two threads, which allows each task one retry. */
     public static SparkSession.Builder builder() {
         return SparkSession.builder()
                 .master("local[2,2]")
@@ -48,13 +48,15 @@ public final class TestSpark {
                 .config("spark.gpuops.backend", BACKEND);
     }
 
-    /** A session with GpuOps on, and settings of its own, given as key, value, key, value. */
+    /** A new session with GpuOps enabled. {@code settings} alternates keys and values. */
     public static SparkSession session(Object... settings) {
         return configure(
                 GpuOps.enable(application("local", builder()::getOrCreate).newSession()), settings);
     }
 
-    /** A session with all that the plugin adds, in the application of {@link #session}. */
+    /**
+     * A new session with the SQL extensions that the plugin installs. It shares the SparkContext of {@link #session}.
+     */
     public static SparkSession sessionWithExtensions() {
         SparkContext context = session().sparkContext();
         context.conf().set("spark.sql.extensions", GpuOpsExtensions.class.getName());
@@ -65,7 +67,10 @@ public final class TestSpark {
         }
     }
 
-    /** The application that {@code key} names. A JVM can run only one, so any other is stopped first. */
+    /**
+     * Returns the Spark application identified by {@code key}, starting it if needed. A JVM can run only one
+     * SparkContext, so any other is stopped first.
+     */
     public static SparkSession application(Object key, Supplier<SparkSession> start) {
         if (shared == null || !key.equals(sharedKey)) {
             stop();
@@ -75,7 +80,7 @@ public final class TestSpark {
         return shared;
     }
 
-    /** Gives a session settings, as key, value, key, value, and makes it this thread's active one. */
+    /** Applies {@code settings}, which alternates keys and values, and makes the session this thread's active one. */
     public static SparkSession configure(SparkSession session, Object... settings) {
         for (int i = 0; i < settings.length; i += 2) {
             session.conf().set((String) settings[i], settings[i + 1].toString());
@@ -84,7 +89,7 @@ public final class TestSpark {
         return session;
     }
 
-    /** For a test that starts an application of its own. */
+    /** Stops the shared application, so that a test can start its own. */
     public static void stop() {
         if (shared != null) {
             shared.stop();
@@ -96,7 +101,10 @@ public final class TestSpark {
         return JavaSparkContext.fromSparkContext(spark.sparkContext());
     }
 
-    /** Rows that tasks read. Spark would evaluate a query on a plain list in the driver, row by row. */
+    /**
+     * A table backed by an RDD, so that queries on it run in tasks. Spark would evaluate a query on a local list in the
+     * driver, one row at a time.
+     */
     public static Dataset<Row> table(SparkSession spark, StructType schema, List<Row> rows, int partitions) {
         return spark.createDataFrame(context(spark).parallelize(rows, partitions), schema);
     }
@@ -135,7 +143,7 @@ public final class TestSpark {
                 .sum();
     }
 
-    /** Rows and Scala's sequences as Java's lists, all the way down. */
+    /** Recursively converts rows, object arrays and Scala sequences to Java lists, so that they can be compared. */
     public static Object plain(Object value) {
         if (value instanceof Row row) {
             return plain(row.toSeq());
@@ -151,7 +159,9 @@ public final class TestSpark {
                 : value;
     }
 
-    /** The same, with -0.0 as 0.0: the sign of a zero that sums give depends on their order. */
+    /**
+     * Like {@code plain}, but also turns -0.0 into 0.0, because the sign of a zero sum depends on how it was computed.
+     */
     public static Object unsignedZeros(Object value) {
         Object plain = plain(value);
         if (plain instanceof List<?> list) {
@@ -162,7 +172,10 @@ public final class TestSpark {
                 : plain instanceof Float number ? (Object) (number + 0f) : plain;
     }
 
-    /** A failed job ends before the tasks that it killed do. */
+    /**
+     * Asserts that no device memory is in use, and that the simulated device saw no violation. It waits up to 30
+     * seconds, because a failed job returns before its killed tasks have ended.
+     */
     public static void assertNothingIsHeld() {
         long deadline = System.nanoTime() + 30_000_000_000L;
         while (Devices.bytesInUse() > 0 && System.nanoTime() < deadline) {
@@ -174,7 +187,10 @@ public final class TestSpark {
         }
     }
 
-    /** Runs a job. On the simulated device, its counts must show that the device did work. */
+    /**
+     * Runs a job, and checks for leaks. On the simulated device, it also checks that the job launched a kernel or
+     * called cuBLAS.
+     */
     public static <T> T onDevice(Supplier<T> job) {
         long before = deviceWork();
         T result = job.get();
@@ -192,7 +208,9 @@ public final class TestSpark {
                 : 0;
     }
 
-    /** Whether Spark has been told that a retried task of the query may give other rows. */
+    /**
+     * Whether the query's RDD is marked INDETERMINATE, which tells Spark that a retried task may give different rows.
+     */
     public static boolean isIndeterminate(Dataset<Row> query) {
         return query.queryExecution().toRdd().outputDeterministicLevel().equals(DeterministicLevel.INDETERMINATE());
     }

@@ -66,7 +66,7 @@ class ArrowFormatTest {
                     characters);
         }
 
-        /** A column with no NULL may leave its bitmap out. */
+        /** The validity bitmap. It is empty if there is no NULL, which the format allows. */
         private static byte[] validity(List<?> values) {
             byte[] bits = new byte[(values.size() + 7) / 8];
             for (int i = 0; i < values.size(); i++) {
@@ -79,7 +79,7 @@ class ArrowFormatTest {
             return concat(Stream.of(buffers).map(TestFiles::padded).toArray(byte[][]::new));
         }
 
-        /** FlatBuffers builds each vector from its end. */
+        /** The batch's message header. The loops run backward because FlatBuffers builds each vector from its end. */
         byte[] metadata() {
             FlatBufferBuilder out = new FlatBufferBuilder();
             RecordBatch.startNodesVector(out, nulls.length);
@@ -191,7 +191,8 @@ class ArrowFormatTest {
 
     @Test
     void aTruncatedFileOrStreamIsRefusedAtEveryLength() {
-        // The body holds the bytes of an end marker, also at its end, so some truncated streams seem to be complete.
+        // The body contains the bytes of an end-of-stream marker, in the middle and at its end. So some truncated
+        // streams end with those bytes and look complete.
         Batch batch = new Batch(2, new long[2], new byte[0], ints(-1, 0), new byte[0], ints(0, 0, 8), ints(-1, 0));
         FILES.assertEveryTruncationIsRefused(file(batch), "ARROW1".length());
         FILES.assertEveryTruncationIsRefused(stream(false, batch), CONTINUATION.length);

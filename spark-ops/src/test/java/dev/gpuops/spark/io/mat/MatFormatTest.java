@@ -59,7 +59,7 @@ class MatFormatTest {
                     concat(variables));
         }
 
-        /** Data of one to four bytes takes the small format, in which type and size share a word. */
+        /** A data element. One to four bytes of data use the small element format, whose type and size share a word. */
         byte[] element(int type, byte[] data) {
             byte[] tag = data.length > 0 && data.length <= 4
                     ? integers(order, 4, data.length << 16 | type)
@@ -185,7 +185,7 @@ class MatFormatTest {
         for (Writer out : WRITERS) {
             byte[] variable = out.matrix("x", MX_DOUBLE, 2, 2, out.reals(1, 2, 3, 4));
             for (byte[] file : List.of(out.file(variable), out.file(out.compressed(variable)))) {
-                // The header alone is a valid file, which has no variables.
+                // Skip the length 128: the header alone is a valid file with no variables.
                 for (int length = "MATLAB".length(); length < file.length; length += length == 127 ? 2 : 1) {
                     FILES.assertRefused(
                             Arrays.copyOf(file, length), ErrorClass.INVALID_FILE, "is truncated or corrupt");

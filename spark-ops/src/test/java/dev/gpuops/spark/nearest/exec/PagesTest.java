@@ -14,7 +14,9 @@ import org.apache.spark.sql.catalyst.expressions.codegen.UnsafeRowWriter;
 import org.apache.spark.unsafe.types.UTF8String;
 import org.junit.jupiter.api.Test;
 
-/** The way from a neighbour's number back to its row. */
+/**
+ * Tests how the join maps a neighbour's vector index back to its row: PageIndex finds the page, and RowPage the row.
+ */
 class PagesTest {
     @Test
     void theIndexFindsEachVectorAmongPagesThatMayBeEmpty() {

@@ -41,7 +41,7 @@ import scala.Tuple2;
 import scala.Tuple3;
 import scala.Tuple4;
 
-/** Scatters against GROUP BY and against a serial loop, and the RDD forms. */
+/** Compares scatters with GROUP BY and with a serial loop, and tests the RDD API for atomics and scatters. */
 class AtomicsTest {
     private static final int SIZE = 40;
     private static final Map<String, String> AGGREGATES = Map.of(
@@ -72,7 +72,7 @@ class AtomicsTest {
                 .mapToObj(i -> RowFactory.create(
                         i % 50 == 0 ? null : 1 + random.nextInt(SIZE), i % 3, RandomValues.of(type, random, 8)))
                 .toList();
-        // Whole numbers add up alike in any order.
+        // Round floating-point values to integers, so that their sums do not depend on the order of addition.
         Dataset<Row> table = TestSpark.table(
                         spark, new StructType().add("i", "int").add("g", "int").add("v", type), rows, partitions)
                 .withColumn(

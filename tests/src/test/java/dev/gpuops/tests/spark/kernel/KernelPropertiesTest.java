@@ -34,11 +34,11 @@ import org.junit.jupiter.params.ParameterizedTest;
 import org.junit.jupiter.params.provider.ValueSource;
 
 /**
- * {@code gpu_kernel(e)} against Spark's evaluation of {@code e}, for random expressions. For a longer run, set the system
- * property {@code gpuops.test.expressions}.
+ * Compares {@code gpu_kernel(e)} with Spark's evaluation of {@code e}, for random expressions. For a longer run, set
+ * the system property {@code gpuops.test.expressions}.
  */
 class KernelPropertiesTest {
-    /** NVRTC takes most of the time on a GPU. */
+    /** A GPU runs fewer expressions, because compiling each one with NVRTC is slow. */
     private static final int EXPRESSIONS =
             Integer.getInteger("gpuops.test.expressions", TestSpark.BACKEND.equals("cpu") ? 50 : 14);
 
@@ -91,7 +91,7 @@ class KernelPropertiesTest {
                                 "seed %d: %s from %s on %s",
                                 seed, expected.get(failing).error(), sql, TestSpark.plain(rows.get(failing)))
                         .isNotNull();
-                // Where a row has several errors, lanes may meet another one first.
+                // If a row has several errors, the kernel's parallel lanes may hit a different one first than Spark.
                 assertThat(classOf(error))
                         .as("seed %d: %s", seed, sql)
                         .matches(
@@ -109,7 +109,10 @@ class KernelPropertiesTest {
                 && !error.startsWith("java.");
     }
 
-    /** With {@code alike}, all rows have the same shapes and no NULL, which takes a kernel of its own. */
+    /**
+     * Random rows. With {@code alike}, all rows have the same array shapes and no NULL, which selects the kernel
+     * variant for regular batches.
+     */
     private static List<Row> rows(StructType schema, Random random, boolean alike) {
         return Stream.generate(() -> RowFactory.create(Stream.of(schema.fields())
                         .map(field ->
@@ -131,9 +134,12 @@ class KernelPropertiesTest {
                 .orElseThrow();
     }
 
-    /** By Spark's interpreter, on each row by itself, since a query would stop at the first error. */
+    /**
+     * Computes the expected outcomes with Spark's interpreter. Each row is evaluated separately, because a query would
+     * stop at the first error.
+     */
     private static List<Outcome> evaluate(Dataset<Row> table, String sql, List<Row> rows) {
-        // As in the optimizer, a nullif inside another takes a further pass.
+        // Apply the optimizer's rewrites repeatedly, because each level of nested nullif needs another pass.
         Project plan = (Project) Stream.iterate(
                         table.selectExpr(sql).queryExecution().analyzed(),
                         last -> RewriteWithExpression.apply(ReplaceExpressions.apply(last)))
@@ -176,7 +182,10 @@ class KernelPropertiesTest {
         return error.getCause() == null ? error.getClass().getName() : classOf(error.getCause());
     }
 
-    /** Spark rounds a double's text, in which many that are not exact ties are ties. */
+    /**
+     * Spark rounds a double's decimal string, not its binary value. So a value such as 2.675 is a tie, although the
+     * double is slightly below it.
+     */
     @Test
     void roundingToAnyScaleIsSparks() {
         Random random = new Random(1);
@@ -221,7 +230,7 @@ class KernelPropertiesTest {
                 .allSatisfy(row -> assertThat(TestSpark.plain(row.get(0))).isEqualTo(TestSpark.plain(row.get(1))));
     }
 
-    /** The oldest Spark saturates here. */
+    /** The oldest supported Spark saturates here instead of raising an error. */
     @ParameterizedTest
     @ValueSource(strings = {"ceil(double('inf') + id)", "floor(id - 1e19d)"})
     void roundingPastALongIsSparksError(String sql) {

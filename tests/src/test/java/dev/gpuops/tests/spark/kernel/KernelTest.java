@@ -37,7 +37,7 @@ import org.junit.jupiter.api.Test;
 class KernelTest {
     private final SparkSession spark = TestSpark.session();
 
-    /** Each row of the table in docs/kernels.md, whose bounds are in units of the last place. */
+    /** Checks each function in the accuracy table of docs/kernels.md against its documented error bound, in ulps. */
     @Test
     void inexactFunctionsKeepToTheirDocumentedError() throws IOException {
         List<MatchResult> rows = Pattern.compile("(?m)^\\| (`.*`) \\| (\\d+) \\| (\\d+) \\|$")
@@ -65,10 +65,10 @@ class KernelTest {
                 Double found = row.getStruct(0).getAs(column);
                 Double expected = row.getStruct(1).getAs(column++);
                 if (bound.getKey().matches("a(sin|cos)h.*") && spark.version().matches("4\\.[01]\\..*")) {
-                    // Spark's own formulas lose digits there, so the bound is not against them.
+                    // Spark 4.0 and 4.1 lose precision in asinh and acosh, so they are no reference for the bound.
                     continue;
                 }
-                // Infinity is one place past the greatest double.
+                // The distance in ulps. By this measure, infinity is one ulp past the largest double.
                 long apart = found == null || expected == null
                         ? Long.MAX_VALUE
                         : Math.abs(Double.doubleToLongBits(found) - Double.doubleToLongBits(expected));

@@ -9,7 +9,10 @@ import java.util.regex.Pattern;
 import java.util.stream.IntStream;
 import java.util.stream.Stream;
 
-/** Seeded SQL expressions of a given type, over a table that has the columns {@link #COLUMNS}. All are exact in a kernel. */
+/**
+ * Generates random SQL expressions of a given type over the columns {@link #COLUMNS}. It uses only functions that a
+ * kernel computes exactly as Spark does.
+ */
 final class RandomExpressions {
     static final List<String> INTEGERS = List.of("tinyint", "smallint", "int", "bigint");
     static final List<String> SCALARS = List.of("tinyint", "smallint", "int", "bigint", "float", "double", "boolean");
@@ -18,7 +21,7 @@ final class RandomExpressions {
                     Stream.of("array<int>", "array<double>", "array<bigint>", "array<boolean>", "array<array<double>>"))
             .toList();
 
-    /** Two of each type. */
+    /** Two columns of each type. */
     static final List<Variable> COLUMNS = IntStream.range(0, 2 * TYPES.size())
             .mapToObj(i -> new Variable("c" + i, TYPES.get(i / 2)))
             .toList();
@@ -26,8 +29,9 @@ final class RandomExpressions {
     record Variable(String name, String type) {}
 
     /**
-     * In a pattern, {T} and @ are the type wanted, {V} is an array of that and {E} its element, {S} is any one scalar
-     * type, {A} any array, and the other letters are fixed types.
+     * Expression templates, by result type. {T} is a subexpression of the result type, and @ is that type's name. {V}
+     * is an array of that type, and {E} an element of it. {S} is a random scalar type, the same throughout a template,
+     * and {A} a random array type. The other letters are fixed types, which the method {@code of} lists.
      */
     private static final Map<String, List<String>> PATTERNS = Map.of(
             "any", List.of("if({B}, {T}, {T})", "CASE WHEN {B} THEN {T} WHEN {B} THEN {T} END", "coalesce({T}, {T})"),
@@ -123,7 +127,10 @@ final class RandomExpressions {
     private final Random random;
     private int lambdas;
 
-    /** The loops around the part that is being made. An aggregate of arrays cannot use their variables. */
+    /**
+     * The number of aggregate, exists and forall lambdas around the expression being generated. An array-valued
+     * aggregate cannot use their variables, so none is generated inside them.
+     */
     private int loops;
 
     RandomExpressions(Random random) {

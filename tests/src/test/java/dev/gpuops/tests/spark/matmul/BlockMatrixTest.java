@@ -33,7 +33,9 @@ class BlockMatrixTest {
         return new Tuple2<>(new Tuple2<>(row, column), values);
     }
 
-    /** Edge blocks are smaller, and others are sparse, transposed or missing. */
+    /**
+     * A random block matrix. Blocks at the edges may be smaller, and any block may be sparse, transposed or missing.
+     */
     private BlockMatrix random(int rows, int columns, int blockRows, int blockColumns, Random random) {
         List<Tuple2<Tuple2<Object, Object>, Matrix>> blocks = new ArrayList<>();
         for (int top = 0; top < rows; top += blockRows) {
@@ -75,7 +77,10 @@ class BlockMatrixTest {
                 .isEqualTo(a.multiply(a).toLocalMatrix());
     }
 
-    /** Sparse blocks keep the shuffle small. The simulated device is too slow for the 40 GFLOP of 100 rows. */
+    /**
+     * The blocks are sparse to keep the shuffle small. The simulated device gets only 10 rows, because it is too slow
+     * for the 40 GFLOP that 100 rows take.
+     */
     @Test
     void aLongInnerDimensionIsSpreadOverTasks() throws Exception {
         int rows = TestSpark.BACKEND.equals("cpu") ? 100 : 10;

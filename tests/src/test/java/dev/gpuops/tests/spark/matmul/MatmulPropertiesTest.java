@@ -31,7 +31,10 @@ import org.apache.spark.sql.types.DataType;
 import org.apache.spark.sql.types.DataTypes;
 import org.apache.spark.sql.types.StructType;
 
-/** Every type and form, with seeded options, shapes and NULLs, against a naive loop over unbounded integers. */
+/**
+ * Compares products with a naive BigInteger loop, for every element type and matrix layout, with random options, shapes
+ * and NULLs.
+ */
 class MatmulPropertiesTest {
     enum Form {
         NESTED,
@@ -47,7 +50,10 @@ class MatmulPropertiesTest {
         return Arbitraries.of(ElementType.class).filter(type -> type != ElementType.INT256);
     }
 
-    /** Each query holds all nine transposes, and the sum of each. The types take the forms in turn. */
+    /**
+     * Checks all nine combinations of transposes, both as per-row products and as aggregate sums. Each element type
+     * gets one of the three layouts, in rotation.
+     */
     @Property(generation = GenerationMode.EXHAUSTIVE)
     void productsAndSumsMatchANaiveLoop(@ForAll("types") ElementType type) {
         Form form = Form.values()[type.ordinal() % Form.values().length];

@@ -10,7 +10,10 @@ import java.util.function.UnaryOperator;
 import java.util.stream.IntStream;
 import org.apache.spark.sql.RowFactory;
 
-/** A matrix of complex numbers with unbounded whole parts. Float types get small values, which they sum exactly. */
+/**
+ * The reference matrix, whose elements are complex numbers with BigInteger parts. Floating-point types get small
+ * values, so that their sums are exact.
+ */
 record NaiveMatrix(ElementType type, BigInteger[][] re, BigInteger[][] im) {
     static NaiveMatrix random(ElementType type, int rows, int columns, Random random) {
         int bits = type.isInteger() && random.nextBoolean() ? 8 * type.bytes() : 3;
@@ -78,7 +81,10 @@ record NaiveMatrix(ElementType type, BigInteger[][] re, BigInteger[][] im) {
                 .reduce(BigInteger.ZERO, BigInteger::add);
     }
 
-    /** Storing wraps by itself. */
+    /**
+     * Clamps integers to the type's range if {@code saturate}. Wrapping needs no step here, since {@code stored}
+     * truncates.
+     */
     NaiveMatrix narrowed(boolean saturate) {
         BigInteger range = BigInteger.TWO.pow(8 * type.bytes());
         BigInteger least =
@@ -89,7 +95,7 @@ record NaiveMatrix(ElementType type, BigInteger[][] re, BigInteger[][] im) {
                 : this;
     }
 
-    /** As a value of a Spark row. */
+    /** The matrix as a field value of a Spark Row, in the given layout. */
     Object[] stored(Form form) {
         if (form == Form.FLAT_BY_COLUMNS) {
             return transposed().stored(Form.FLAT_BY_ROWS);

@@ -19,14 +19,14 @@ import org.apache.spark.sql.types.StructType;
 import scala.Tuple2;
 import scala.Tuple3;
 
-/** The nearest join as a loop over all pairs, on vectors of small whole numbers, whose sums are exact in any order. */
+/** A brute-force reference for the nearest join. Its vectors hold small integers, so sums are exact in any order. */
 public final class NaiveNearest {
     /** A row of either side. Its tenant, its vector and the vector's elements may be null. */
     public record Item(long id, Integer tenant, List<Double> vector) implements Serializable {}
 
     private NaiveNearest() {}
 
-    /** With ties, zero vectors and NULLs, and ids that do not follow the rows' order. */
+    /** Random rows, which include ties, zero vectors and NULLs. Their ids are not in row order. */
     public static List<Item> items(int count, int width, Random random) {
         List<Item> items = new ArrayList<>();
         for (int row = 0; row < count; row++) {
@@ -46,7 +46,7 @@ public final class NaiveNearest {
         return items;
     }
 
-    /** The columns are {@code tenant}, and the side's name followed by {@code _id} and {@code _v}. */
+    /** The items as a table. For the side {@code q}, its columns are {@code q_id}, {@code tenant} and {@code q_v}. */
     public static Dataset<Row> table(
             SparkSession spark, String side, List<Item> items, boolean floats, int partitions) {
         StructType schema = StructType.fromDDL("id bigint, tenant int, v array<double>");
@@ -61,7 +61,7 @@ public final class NaiveNearest {
                         "cast(v AS array<" + (floats ? "float" : "double") + ">) AS " + side + "_v");
     }
 
-    /** A line for each row of the join, as {@link #lines} gives them. */
+    /** The expected join result, with a line of text for each row, in the format of {@link #lines}. */
     public static List<String> join(
             List<Item> queries, List<Item> base, int k, NearestOptions options, boolean floats) {
         List<String> lines = new ArrayList<>();
@@ -85,7 +85,7 @@ public final class NaiveNearest {
         return lines.stream().sorted().toList();
     }
 
-    /** For a join of the tables {@code q} and {@code b}. */
+    /** Formats the result of a join of the tables {@code q} and {@code b} as sorted lines of text. */
     public static List<String> lines(Dataset<Row> joined) {
         return joined.selectExpr("q_id", "b_id", "double(score)", "rank").collectAsList().stream()
                 .map(row -> line(row.get(0), row.get(1), row.get(2), row.get(3)))
@@ -93,7 +93,7 @@ public final class NaiveNearest {
                 .toList();
     }
 
-    /** For a join of {@link #pairs}. */
+    /** Formats the result of an RDD join of {@link #pairs} as sorted lines of text. */
     public static List<String> lines(JavaPairRDD<String, Tuple3<String, Double, Integer>> joined) {
         return joined
                 .map(pair -> pair._2() == null
@@ -109,7 +109,10 @@ public final class NaiveNearest {
                 .toList();
     }
 
-    /** Labelled with the id, and then any tenant. A vector that holds a NULL becomes null. */
+    /**
+     * The items as (label, vector) pairs. The label is the id, followed by a space and the tenant if there is one. A
+     * vector that contains a NULL becomes null.
+     */
     public static <T> JavaPairRDD<String, T> pairs(
             SparkSession spark, List<Item> items, Function<double[], T> convert) {
         List<Tuple2<String, T>> pairs = items.stream()

@@ -42,7 +42,10 @@ import org.junit.jupiter.params.ParameterizedTest;
 import org.junit.jupiter.params.provider.ValueSource;
 import scala.Tuple2;
 
-/** The nearest join as a part of a larger plan: filters, estimates, the choice of a broadcast, memory and cancelling. */
+/**
+ * Tests the nearest join as part of a larger plan: filter pushdown, size estimates, the choice of broadcast side,
+ * memory use and cancellation.
+ */
 class NearestPlanningTest {
     private SparkSession spark = TestSpark.session();
 
@@ -51,7 +54,7 @@ class NearestPlanningTest {
         TestSpark.assertNothingIsHeld();
     }
 
-    /** Points on a line, each at its id. */
+    /** Points on a line: the row with id i has the vector (i, 0). */
     private Dataset<Row> points(String side, int count, int partitions) {
         return spark.range(0, count, 1, partitions)
                 .selectExpr("id AS " + side + "_id", "array(float(id), 0f) AS " + side + "_v");
@@ -98,7 +101,8 @@ class NearestPlanningTest {
 
     @Test
     void aBroadcastOfSparseVectorsIsNeverAllDense() {
-        // Dense, the base is several times the 4 MiB that a GPU takes for cuBLAS.
+        // As dense vectors, the base would be several times the 4 MiB that cuBLAS takes on a GPU, so that fixed cost
+        // cannot break the limit below.
         int width = 8192;
         spark.conf().set("spark.gpuops.batchSize", "128k");
         CollectionAccumulator<Long> offHeap = spark.sparkContext().collectionAccumulator();
@@ -120,7 +124,9 @@ class NearestPlanningTest {
         assertThat(offHeap.value()).isNotEmpty().allMatch(bytes -> bytes < 300L * width * Double.BYTES / 2);
     }
 
-    /** Dense, it would be twice the heap. With no query, nothing is searched. */
+    /**
+     * As a dense array, this vector would be twice the heap size. There are no queries, so no search needs it dense.
+     */
     @Test
     void sparseVectorsOfAnRddAreShuffledSparse() {
         JavaPairRDD<Integer, Vector> wide =
@@ -179,7 +185,10 @@ class NearestPlanningTest {
                 .contains("BroadcastHashJoin");
     }
 
-    /** Each task reads all queries. The base repeats one vector, so that its order decides. */
+    /**
+     * Each task reads all the broadcast queries, so the input row count shows the number of tasks. All base vectors are
+     * equal, so only the base's row order decides the ranks.
+     */
     @Test
     void smallPartitionsOfTheBaseShareATaskAndKeepTheirOrder() {
         Dataset<Row> base = spark.range(0, 600, 1, 300).selectExpr("id AS b_id", "array(1f, 1f) AS b_v");
@@ -189,7 +198,7 @@ class NearestPlanningTest {
                 .isEqualTo(600 + 2L * spark.sparkContext().defaultParallelism());
     }
 
-    /** The names of the nodes that ran, from the top. */
+    /** The names of the GpuOps nodes and the shuffle nodes in the final plan, from the root down. */
     private static List<String> nodes(Dataset<Row> query) {
         return Pattern.compile("Gpu\\w+|Exchange hashpartitioning\\(\\w+|AQEShuffleRead coalesced|ReusedExchange")
                 .matcher(plan(query).split("== Initial Plan ==", -1)[0])
@@ -248,7 +257,10 @@ class NearestPlanningTest {
         assertThat(nodes(twice)).containsOnlyOnce("GpuNearestJoin", "ReusedExchange");
     }
 
-    /** Spark takes the groups to be as many as the rows, until it has computed them. */
+    /**
+     * Spark first estimates that the aggregate has as many rows as its input. Adaptive execution then finds only three
+     * groups, and the join must switch to a broadcast.
+     */
     @ParameterizedTest
     @ValueSource(strings = {"QUERIES", "BASE"})
     void aSideThatTurnsOutSmallIsBroadcast(String side) {
@@ -266,7 +278,10 @@ class NearestPlanningTest {
         assertThat(plan(joined)).containsPattern("GpuNearestJoin .*" + side);
     }
 
-    /** The base's exchange has begun by the time that the queries' is done, and Spark plans the join again. */
+    /**
+     * The base is slow, so its shuffle stage is still running when the queries' stage finishes and adaptive execution
+     * replans the join.
+     */
     @Test
     void aBaseOfComputedVectorsIsNotBroadcastWhileItsStageRuns() {
         spark.conf().set("spark.sql.autoBroadcastJoinThreshold", "20k");
@@ -285,7 +300,10 @@ class NearestPlanningTest {
         assertThat(plan(joined)).doesNotContain("BroadcastExchange");
     }
 
-    /** Spark fails a job whose result is partly out if it must repeat such a stage. */
+    /**
+     * No stage may be indeterminate, because Spark aborts a job if it must rerun such a stage after some result tasks
+     * have finished.
+     */
     @ParameterizedTest
     @ValueSource(strings = {"pairs", "keys"})
     void aBaseInNoFixedOrderLeavesNoStageIndeterminate(String way) {
@@ -314,7 +332,10 @@ class NearestPlanningTest {
                 .isEqualTo(2);
     }
 
-    /** One request of the device has all these pairs, which would take minutes. */
+    /**
+     * The batch size puts all pairs into one device request that would take minutes, so the task must notice the
+     * cancellation inside that request.
+     */
     @Test
     @Timeout(60)
     void aCancelledTaskStopsInTheMiddleOfASearch() throws Exception {

@@ -26,7 +26,7 @@ import org.junit.jupiter.params.ParameterizedTest;
 import org.junit.jupiter.params.provider.CsvSource;
 import org.junit.jupiter.params.provider.ValueSource;
 
-/** Spark's own {@code JOIN ... NEAREST}, which it has from 4.2 on, with our plan against its own. */
+/** Compares GpuOps' plan for the SQL syntax {@code JOIN ... NEAREST} (Spark 4.2 and later) with Spark's own plan. */
 class NearestSyntaxTest {
     private static final String SWITCH = "spark.gpuops.sql.nearest";
     private static final String L2 = "DISTANCE vector_l2_distance(q.v, b.v)";
@@ -61,7 +61,10 @@ class NearestSyntaxTest {
         return query.queryExecution().optimizedPlan().toString().contains("GpuNearestJoin");
     }
 
-    /** Spark's plan breaks ties as they fall, so the scores are compared with it, and the rows with a sort of all pairs. */
+    /**
+     * Spark's plan breaks ties arbitrarily, so only the scores are compared with it. The rows are compared with a
+     * ranking of all pairs.
+     */
     @ParameterizedTest
     @CsvSource({
         "DISTANCE, vector_l2_distance",
@@ -99,7 +102,10 @@ class NearestSyntaxTest {
         }
     }
 
-    /** The kinds are plain noise, noise far from the origin, near copies, and any scale with NaN, infinity, zeros and NULLs. */
+    /**
+     * Creates a view of random vectors. {@code kind} is 0 for Gaussian noise, 1 for noise far from the origin, 2 for
+     * near duplicates, and 3 for mixed magnitudes with NaN, infinity, zero vectors and NULLs.
+     */
     private void table(String name, int count, int width, int kind, Random random) {
         Float[] odd = {Float.NaN, Float.POSITIVE_INFINITY, Float.MAX_VALUE, null};
         List<Row> rows = new ArrayList<>();
@@ -122,7 +128,7 @@ class NearestSyntaxTest {
                 .createOrReplaceTempView(name);
     }
 
-    /** Java prints floats with different bits differently. */
+    /** The query's rows as sorted strings. Distinct floats print differently, so comparing the strings is exact. */
     private List<String> lines(String sql) {
         return spark.sql(sql).collectAsList().stream()
                 .map(Row::toString)

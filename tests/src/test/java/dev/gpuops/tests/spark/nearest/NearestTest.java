@@ -41,7 +41,10 @@ import org.junit.jupiter.api.io.TempDir;
 import org.junit.jupiter.params.ParameterizedTest;
 import org.junit.jupiter.params.provider.ValueSource;
 
-/** {@link GpuOps#nearest} and {@link RddNearest}, which every Spark has, against a plain loop. */
+/**
+ * Compares {@link GpuOps#nearest} and {@link RddNearest} with a brute-force loop. Unlike the SQL syntax, they work on
+ * every supported Spark version.
+ */
 class NearestTest {
     private static final NearestOptions L2 = NearestOptions.of(Metric.L2);
 
@@ -56,13 +59,16 @@ class NearestTest {
         return GpuOps.nearest(queries, base, col("q_v"), col("b_v"), k, options);
     }
 
-    /** Vectors of floats, numbered from 0. */
+    /** A table of the given SQL arrays as float vectors, with ids from 0. */
     private Dataset<Row> vectors(String side, String... vectors) {
         return spark.sql("SELECT posexplode(cast(array(%s) AS array<array<float>>)) AS (%s_id, %s_v)"
                 .formatted(String.join(", ", vectors), side, side));
     }
 
-    /** Each way to arrange the tasks meets each metric, with batches of a few rows and of all. */
+    /**
+     * Runs each join strategy (broadcast base, broadcast queries, no broadcast, and by key) with each metric. Some runs
+     * have batches of a few rows, and others one batch for all rows.
+     */
     @ParameterizedTest
     @ValueSource(strings = {"base", "queries", "neither", "keys"})
     void agreesWithALoop(String way) {
@@ -93,7 +99,10 @@ class NearestTest {
         }
     }
 
-    /** With checksums of its shuffles, which Spark 4.0 lacks, Spark sees for itself whether a retry gave other rows. */
+    /**
+     * With shuffle checksums, Spark detects by itself that a retry gave different rows, so the RDD need not be marked
+     * indeterminate. Spark 4.0 has no such checksums.
+     */
     @ParameterizedTest
     @ValueSource(booleans = {false, true})
     void sparkIsToldWhenARetryMayGiveOtherRows(boolean checksums, @TempDir Path folder) {
@@ -161,7 +170,7 @@ class NearestTest {
                 .isFalse();
     }
 
-    /** Asks for all of the task's memory, and returns how many bytes went to disk for that. */
+    /** Forces the task's other memory consumers to spill, by requesting all memory. Returns the bytes spilled. */
     private static long spillAll() {
         TaskContext task = TaskContext.get();
         MemoryConsumer other = new MemoryConsumer(task.taskMemoryManager(), MemoryMode.ON_HEAP) {

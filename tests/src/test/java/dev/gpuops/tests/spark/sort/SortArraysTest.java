@@ -34,7 +34,7 @@ import org.junit.jupiter.params.ParameterizedTest;
 import org.junit.jupiter.params.provider.ValueSource;
 import scala.Tuple2;
 
-/** Sorts of arrays against Spark's ORDER BY, with the position as its last key. */
+/** Compares array sorts with Spark's ORDER BY. The element's position is the last key there, to check stability. */
 class SortArraysTest {
     private static final int[] LENGTHS = {1, 2, 24, 25, 64, 65, 300, 512, 513, 2048, 2049};
 
@@ -96,7 +96,7 @@ class SortArraysTest {
                         DoubleStream.of(values).filter(Double::isFinite).sorted(),
                         DoubleStream.of(values).filter(Double::isNaN))
                 .toArray();
-        // Java's serialization would make all NaNs alike, so only bits travel.
+        // Java serialization would canonicalize the NaNs, so the values travel to and from the task as long bits.
         JavaRDD<double[]> input = TestSpark.context(spark)
                 .parallelize(List.of(bits(values)), 1)
                 .map(bits -> LongStream.of(bits)

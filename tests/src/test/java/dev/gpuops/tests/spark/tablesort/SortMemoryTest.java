@@ -34,7 +34,10 @@ import org.junit.jupiter.api.io.TempDir;
 import org.junit.jupiter.params.ParameterizedTest;
 import org.junit.jupiter.params.provider.CsvSource;
 
-/** Sorts in an application with the plugin, 2 MiB for all its tasks, and a disk that can be made full. */
+/**
+ * Tests table sorts under memory pressure. The application has the plugin, 2 MiB of off-heap memory for all its tasks,
+ * and a simulated disk that a test can fill up.
+ */
 class SortMemoryTest {
     private static final long MEMORY = 2 << 20;
     private static final AtomicLong WRITTEN = new AtomicLong();
@@ -44,7 +47,10 @@ class SortMemoryTest {
     @TempDir
     static Path disk;
 
-    /** Spark writes every spill through its codec. This one compresses nothing, and counts. */
+    /**
+     * Simulates a small disk as a compression codec, since Spark writes every spill through its codec. It compresses
+     * nothing, counts the bytes written, and fails once they exceed {@code diskBytes}.
+     */
     public static final class SmallDisk implements CompressionCodec {
         public SmallDisk(SparkConf conf) {}
 
@@ -104,13 +110,13 @@ class SortMemoryTest {
         return session;
     }
 
-    /** About 24 MB. */
+    /** A table of about 24 MB, which is over ten times the memory. */
     private static Dataset<Row> table(SparkSession session, int partitions) {
         return session.range(0, 40_000, 1, partitions)
                 .selectExpr("id", "int(id * 7919 % 101) AS k", "repeat(string(id % 10), 560) AS rest");
     }
 
-    /** Runs are far smaller than the memory, or larger than it. */
+    /** The batch size makes each sorted run either far smaller than the available memory, or larger than it. */
     @ParameterizedTest
     @CsvSource({"100k, true", "3m, false"})
     void aTableTenTimesTheMemoryComesOutRightAndStable(String batchSize, boolean global) {
@@ -161,7 +167,10 @@ class SortMemoryTest {
                 .isEqualTo(100);
     }
 
-    /** The second sort of a join takes the memory of the first, which is being read by then. */
+    /**
+     * In a sort-merge join, the second side's sort takes memory from the first, which must spill while it is being
+     * read.
+     */
     @ParameterizedTest
     @CsvSource(
             delimiter = '|',

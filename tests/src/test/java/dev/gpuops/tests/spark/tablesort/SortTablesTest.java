@@ -37,7 +37,10 @@ import org.junit.jupiter.params.ParameterizedTest;
 import org.junit.jupiter.params.provider.ValueSource;
 import scala.Tuple2;
 
-/** Sorts of tables and pair RDDs against Spark's ORDER BY, with the position as its last key. */
+/**
+ * Compares sorts of tables and pair RDDs with Spark's ORDER BY. The row's input position is the last key there, to
+ * check stability.
+ */
 class SortTablesTest {
     private static final List<UnaryOperator<Column>> ORDERS =
             List.of(Column::asc, Column::desc, Column::asc_nulls_last, Column::desc_nulls_first);
@@ -49,7 +52,10 @@ class SortTablesTest {
                 .isEqualTo(TestSpark.plain(sparks.collectAsList()));
     }
 
-    /** Batches of 16 KiB give each task several runs, and adaptive execution off gives several ranges. */
+    /**
+     * Batches of 16 KiB give each task several sorted runs to merge. Adaptive execution is off, so that the range
+     * partitions are not coalesced into one.
+     */
     @ParameterizedTest
     @ValueSource(
             strings = {
