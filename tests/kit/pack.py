@@ -58,22 +58,24 @@ def lay_engine(folder: Path, jdk: Path, logger: Path, spark_jars: list[Path]) ->
 
 
 def try_jobs(engine: Path, spark: Path, spark_jars: list[Path], *options: str) -> None:
-    """Runs every job at a small size on the CPU."""
+    """Runs every job at a small size on the CPU, and the joins again without a broadcast, as at their full size."""
     class_path = ":".join([f"{engine}/gpuops/*", *map(str, spark_jars)])
     java = [f"{engine}/jre/bin/java", f"@{engine}/jvm.options", "-XX:TieredStopAtLevel=1", *options]
-    java += [f"-Dlog4j2.configurationFile={spark}/log4j2.properties", "-cp", class_path, "dev.gpuops.kit.SparkStep"]
-    step = ["cpu", "0.0005", "1", "600", f"{spark}/digits/digits.csv", *(job.name for job in JOBS)]
-    trial = subprocess.run([*java, *step], capture_output=True, text=True, cwd=spark.parent)
-    if trial.returncode != 0:
-        sys.exit(f"The kit's jobs failed on the CPU:\n{trial.stdout}{trial.stderr}")
+    java += [f"-Dlog4j2.configurationFile={spark}/log4j2.properties", "-cp", class_path]
+    for threshold, jobs in (("10m", JOBS), ("-1", [job for job in JOBS if job.operator == "nearest"])):
+        step = ["cpu", "0.0005", "1", "600", f"{spark}/digits/digits.csv", *(job.name for job in jobs)]
+        command = [*java, f"-Dspark.sql.autoBroadcastJoinThreshold={threshold}", "dev.gpuops.kit.SparkStep", *step]
+        trial = subprocess.run(command, capture_output=True, text=True, cwd=spark.parent)
+        if trial.returncode != 0:
+            sys.exit(f"The kit's jobs failed on the CPU:\n{trial.stdout}{trial.stderr}")
 
 
 def used_packages(engine: Path, spark: Path, spark_jars: list[Path]) -> dict[str, set[str]]:
     """The packages that the jobs load from each jar."""
-    log = spark.parent / "classes.log"
-    try_jobs(engine, spark, spark_jars, f"-Xlog:class+load:file={log}:none:filecount=0")
+    try_jobs(engine, spark, spark_jars, f"-Xlog:class+load:file={spark.parent}/classes-%p.log:none:filecount=0")
+    loaded = "".join(log.read_text() for log in spark.parent.glob("classes-*.log"))
     packages = defaultdict(set)
-    for name, jar in re.findall(r"^(\S+) source: .*/([^/]+\.jar)$", log.read_text(), re.MULTILINE):
+    for name, jar in re.findall(r"^(\S+) source: .*/([^/]+\.jar)$", loaded, re.MULTILINE):
         packages[jar].add(name.rpartition(".")[0].replace(".", "/"))
     return packages
 

@@ -44,7 +44,8 @@ import org.jspecify.annotations.Nullable;
 final class CudaQueue implements Queue {
     /**
      * Two batches in flight hold up to four batches' worth of memory, on the host and the device. A stream that holds
-     * far more has a caller that awaits no fences, so it waits by itself.
+     * far more has a caller that awaits no fences, so it waits by itself. A caller whose buffers are larger than our
+     * batches is measured by its own, or the GPU would sit idle between each upload and the kernel that reads it.
      */
     private static final int MOST_HELD_BATCHES = 6;
 
@@ -57,6 +58,7 @@ final class CudaQueue implements Queue {
     private final Buffers buffers;
     private final Faults faults;
     private final Launcher launcher;
+    private long largestBuffer;
 
     CudaQueue(CudaEngine engine, StreamHandles handles) {
         this.engine = engine;
@@ -262,10 +264,12 @@ final class CudaQueue implements Queue {
     }
 
     private DeviceMemory newBuffer(long bytes) {
-        if (timeline.heldBytes() > MOST_HELD_BATCHES * engine.largestBatch) {
+        if (timeline.heldBytes() > MOST_HELD_BATCHES * Math.max(engine.largestBatch, largestBuffer)) {
             timeline.settle();
         }
-        return buffers.allocate(bytes);
+        DeviceMemory buffer = buffers.allocate(bytes);
+        largestBuffer = Math.max(largestBuffer, bytes);
+        return buffer;
     }
 
     private void await(Timeline.Segment segment) {

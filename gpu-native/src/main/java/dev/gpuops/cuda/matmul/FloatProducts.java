@@ -23,8 +23,14 @@ final class FloatProducts implements ProductKernels {
 
     private static final long THREE_POINTERS = 3L * Long.BYTES;
 
-    /** The side of the smallest tile of C that we expect cuBLAS to give a block. */
-    private static final int TILE = 32;
+    /** A product with a shorter side than this gains nothing from syrk. */
+    private static final int LEAST_SYRK_SIDE = 32;
+
+    /**
+     * The side of the tile of C that we expect syrk to give a block. On an H100 it is slower than gemm for a triangle of
+     * 512, which smaller tiles would spread over all multiprocessors.
+     */
+    private static final int TILE = 128;
 
     private final Launcher launcher;
     private final Gemm gemm;
@@ -130,7 +136,7 @@ final class FloatProducts implements ProductKernels {
         long across = Launcher.divideUp(request.n(), TILE);
         return gemm.isSymmetric()
                 && Cublas.hasSyrkFor(gemm.type(), request.precision())
-                && Math.min(request.n(), k) >= TILE
+                && Math.min(request.n(), k) >= LEAST_SYRK_SIDE
                 && (k <= request.n() || across * (across + 1) / 2 >= launcher.multiprocessors());
     }
 

@@ -30,7 +30,7 @@ public final class RowShuffle implements ShuffledRows {
 
     /** Makes the function that gives each row of one map task its partition. */
     @FunctionalInterface
-    public interface Addresses extends Serializable {
+    public interface Destinations extends Serializable {
         ToIntFunction<InternalRow> forTask(int partition);
     }
 
@@ -38,19 +38,20 @@ public final class RowShuffle implements ShuffledRows {
     private final ShuffleDependency<Object, InternalRow, InternalRow> dependency;
 
     /** @param input an RDD of rows or of columnar batches */
-    public RowShuffle(RDD<?> input, StructType schema, Addresses addresses, int partitions, ShuffleMetrics metrics) {
+    public RowShuffle(
+            RDD<?> input, StructType schema, Destinations destinations, int partitions, ShuffleMetrics metrics) {
         RDD<Product2<Object, InternalRow>> addressed = new PartitionsRdd<>(
                 input,
                 Product2.class,
                 PartitionsRdd.Repeats.AS_ITS_INPUT,
                 (partition, rows) ->
-                        address(InputRows.asUnsafeRows(rows, schema), addresses.forTask(partition), metrics));
+                        address(InputRows.asUnsafeRows(rows, schema), destinations.forTask(partition), metrics));
         this.metrics = metrics;
         this.dependency = ShuffledRows.send(addressed, schema.size(), partitions, metrics);
     }
 
     /** The partitions that Spark's {@link HashPartitioning} by one column gives. */
-    public static Addresses byHash(StructType schema, int column, int partitions) {
+    public static Destinations byHash(StructType schema, int column, int partitions) {
         return partition -> {
             Expression key = new BoundReference(column, schema.apply(column).dataType(), true);
             UnsafeProjection id = Projections.unsafe(

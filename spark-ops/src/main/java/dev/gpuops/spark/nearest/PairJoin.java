@@ -129,8 +129,8 @@ public record PairJoin(NearestSpec spec, Class<?> type, BroadcastSide broadcast)
     }
 
     private static RDD<InternalRow> byHash(RDD<?> rows, StructType schema, int column, int partitions) {
-        RowShuffle.Addresses addresses = RowShuffle.byHash(schema, column, partitions);
-        return new RowShuffle(rows, schema, addresses, partitions, ShuffleMetrics.create(rows.context()))
+        RowShuffle.Destinations destinations = RowShuffle.byHash(schema, column, partitions);
+        return new RowShuffle(rows, schema, destinations, partitions, ShuffleMetrics.create(rows.context()))
                 .read(partitions);
     }
 

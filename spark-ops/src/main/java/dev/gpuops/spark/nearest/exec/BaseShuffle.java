@@ -30,7 +30,7 @@ public final class BaseShuffle implements ShuffledRows {
             RDD<?> input,
             StructType schema,
             int key,
-            RowShuffle.Addresses addresses,
+            RowShuffle.Destinations destinations,
             int partitions,
             ShuffleMetrics metrics) {
         this.schema = schema;
@@ -38,7 +38,7 @@ public final class BaseShuffle implements ShuffledRows {
         this.numbered = new RowShuffle(
                 RowPositions.ofBase(input, schema),
                 RowPositions.schemaWithPosition(schema),
-                addresses,
+                destinations,
                 partitions,
                 metrics);
     }
@@ -54,12 +54,12 @@ public final class BaseShuffle implements ShuffledRows {
 
     /** Partitions by the hash of a column, as Spark does, and gives rows in {@link KeyOrder}. It drops NULL keys. */
     public static BaseShuffle byKey(RDD<?> input, StructType schema, int key, int partitions, ShuffleMetrics metrics) {
-        RowShuffle.Addresses byHash = RowShuffle.byHash(schema, key, partitions);
-        RowShuffle.Addresses addresses = partition -> {
+        RowShuffle.Destinations byHash = RowShuffle.byHash(schema, key, partitions);
+        RowShuffle.Destinations destinations = partition -> {
             ToIntFunction<InternalRow> partitionOf = byHash.forTask(partition);
             return row -> row.isNullAt(key) ? RowShuffle.NOWHERE : partitionOf.applyAsInt(row);
         };
-        return new BaseShuffle(input, schema, key, addresses, partitions, metrics);
+        return new BaseShuffle(input, schema, key, destinations, partitions, metrics);
     }
 
     @Override
