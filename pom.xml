@@ -30,6 +30,8 @@
     <arrow.version>18.1.0</arrow.version>
     <javacpp.version>1.5.13</javacpp.version>
     <openblas.version>0.3.31-${javacpp.version}</openblas.version>
+    <dnnl.version>3.11-${javacpp.version}</dnnl.version>
+    <jna.version>5.18.1</jna.version>
     <jcuda.version>12.6.0</jcuda.version>
 
     <compiler.strictness>-Werror</compiler.strictness>

@@ -64,6 +64,24 @@
       <classifier>linux-x86_64</classifier>
     </dependency>
     <dependency>
+      <!-- Only for its libraries, which we call through JNA. -->
+      <groupId>org.bytedeco</groupId>
+      <artifactId>dnnl</artifactId>
+      <version>${dnnl.version}</version>
+      <classifier>linux-x86_64</classifier>
+      <exclusions>
+        <exclusion>
+          <groupId>*</groupId>
+          <artifactId>*</artifactId>
+        </exclusion>
+      </exclusions>
+    </dependency>
+    <dependency>
+      <groupId>net.java.dev.jna</groupId>
+      <artifactId>jna</artifactId>
+      <version>${jna.version}</version>
+    </dependency>
+    <dependency>
       <groupId>org.jcuda</groupId>
       <artifactId>jcuda</artifactId>
       <version>${jcuda.version}</version>
@@ -158,6 +176,21 @@
                 <LD_LIBRARY_PATH>${test.cuda.libraries}</LD_LIBRARY_PATH>
                 <!-- For the tests of offsets past 2^31. -->
                 <GPUOPS_SIMULATOR_MEMORY>8589934592</GPUOPS_SIMULATOR_MEMORY>
+              </environmentVariables>
+            </configuration>
+          </execution>
+          <execution>
+            <!-- The product of bytes on a processor without VNNI, where oneDNN adds in 16 bits. -->
+            <id>without-vnni</id>
+            <goals>
+              <goal>test</goal>
+            </goals>
+            <configuration>
+              <test>Near*PropertiesTest</test>
+              <reportNameSuffix>without-vnni</reportNameSuffix>
+              <skipTests>${test.skipRepeats}</skipTests>
+              <environmentVariables>
+                <ONEDNN_MAX_CPU_ISA>AVX2</ONEDNN_MAX_CPU_ISA>
               </environmentVariables>
             </configuration>
           </execution>

@@ -121,9 +121,20 @@
                     <!-- The bindings of LAPACK, which we never call. -->
                     <exclude>**/libjniopenblas.so</exclude>
                     <exclude>**/libjniopenblas_full.so</exclude>
+                    <!-- Of oneDNN we need only the libraries, and of JNA only the one for their platform. -->
+                    <exclude>**/libjnidnnl.so</exclude>
+                    <exclude>org/bytedeco/dnnl/*/include/**</exclude>
+                    <exclude>org/bytedeco/dnnl/*/lib/**</exclude>
+                    <exclude>%regex[com/sun/jna/(?!linux-x86-64/)[^/]*-[^/]*/.*]</exclude>
                     <!-- The parts of JCuda that we never load. -->
                     <exclude>lib/libJNvPTXCompiler-*</exclude>
                     <exclude>lib/libJCublas-*</exclude>
+                  </excludes>
+                </filter>
+                <filter>
+                  <artifact>net.java.dev.jna:jna</artifact>
+                  <excludes>
+                    <exclude>META-INF/**</exclude>
                   </excludes>
                 </filter>
                 <filter>

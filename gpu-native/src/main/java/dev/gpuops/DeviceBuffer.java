@@ -1,6 +1,7 @@
 package dev.gpuops;
 
 import dev.gpuops.memory.DeviceMemory;
+import org.jspecify.annotations.Nullable;
 
 /**
  * Elements in the device's memory. A buffer belongs to the {@link DeviceStream} that made it, and must be closed once,
@@ -11,6 +12,7 @@ public final class DeviceBuffer implements AutoCloseable {
     private final ElementType type;
     private final long length;
     private final DeviceMemory memory;
+    private Spi.@Nullable PreparedBase prepared;
     private boolean closed;
 
     DeviceBuffer(DeviceStream stream, ElementType type, long length, DeviceMemory memory) {
@@ -27,6 +29,18 @@ public final class DeviceBuffer implements AutoCloseable {
     /** The number of elements. */
     public long length() {
         return length;
+    }
+
+    /**
+     * Internal: promises that this buffer will not change any more, and that it is the base of many searches. A GPU then
+     * prepares it for the product only once.
+     */
+    public void keepPrepared() {
+        prepared = prepared == null ? new Spi.PreparedBase() : prepared;
+    }
+
+    Spi.@Nullable PreparedBase prepared() {
+        return prepared;
     }
 
     long bytes() {
@@ -50,7 +64,11 @@ public final class DeviceBuffer implements AutoCloseable {
         DeviceMemory released = memoryFor(stream);
         closed = true;
         stream.forget(this);
-        released.close();
+        try (released) {
+            if (prepared != null) {
+                prepared.replace(null, null);
+            }
+        }
     }
 
     @Override

@@ -12,6 +12,7 @@ import dev.gpuops.memory.Raw;
 import java.util.HashSet;
 import java.util.List;
 import java.util.Set;
+import java.util.concurrent.atomic.AtomicReference;
 import java.util.function.Consumer;
 import org.apache.arrow.memory.ArrowBuf;
 import org.apache.arrow.memory.BufferAllocator;
@@ -281,7 +282,7 @@ public final class DeviceStream implements AutoCloseable {
         nearest(request, queries, base, scores, rows, false);
     }
 
-    /** Internal: with {@code prefersBytes}, a GPU multiplies in 8 bits even where the search is too small for that to pay. */
+    /** Internal: with {@code prefersBytes}, it multiplies in 8 bits even where the search is too small for that to pay. */
     public void nearest(
             Nearest request,
             DeviceBuffer queries,
@@ -295,6 +296,32 @@ public final class DeviceStream implements AutoCloseable {
                 queue.nearest(job, checkCancelled);
             }
         });
+    }
+
+    /**
+     * Internal: finds the pairs that may be within their queries' limits, and waits for them. If they are more than the
+     * request has room for, it fails with {@link ErrorClass#OUT_OF_MEMORY}, and the caller asks for fewer queries.
+     */
+    public NearPairs nearPairs(PairRequest request, DeviceBuffer queries, DeviceBuffer base) {
+        AtomicReference<@Nullable NearPairs> found = new AtomicReference<>();
+        submit(RequestType.of(RequestKind.NEAREST, queries.type()), () -> {
+            Spi.PairJob job = request.job(this, queries, base);
+            found.set(
+                    job.mostPairs() == 0
+                            ? new NearPairs.PairCollector(job.vectors()).build()
+                            : queue.nearPairs(job, checkCancelled));
+        });
+        fence().await();
+        NearPairs pairs = found.get();
+        if (pairs == null) {
+            throw ErrorClass.OUT_OF_MEMORY.error("nearest: too many pairs are near for one request.");
+        }
+        return pairs;
+    }
+
+    /** Internal: what this stream's searches have done, up to the last fence that was awaited. */
+    public SearchCounts searchCounts() {
+        return queue().searchCounts();
     }
 
     /**

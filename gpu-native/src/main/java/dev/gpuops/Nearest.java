@@ -57,6 +57,7 @@ public record Nearest(Metric metric, int k, int width, int queries, int base, lo
                 operands.input("base", Slices.of(block), (long) base * width).get(0),
                 operands.output("scores", Slices.of(scores), results, "").get(0),
                 operands.output("rows", Slices.of(rows), results, "").get(0),
-                prefersBytes);
+                prefersBytes,
+                block.prepared());
     }
 }

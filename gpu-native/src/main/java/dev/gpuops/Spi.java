@@ -151,6 +151,13 @@ public final class Spi {
          */
         void nearest(NearestJob job, Runnable checkCancelled);
 
+        /** Waits for the device. Returns null if there are more pairs than it has room for, and never so for one query. */
+        @Nullable
+        NearPairs nearPairs(PairJob job, Runnable checkCancelled);
+
+        /** What the searches have done, up to the last fence that was awaited. */
+        SearchCounts searchCounts();
+
         /** With a {@code scatter}, the job's target is its state. Like a sum, this must succeed with no memory to spare. */
         void atomic(AtomicJob job, @Nullable Scatter scatter);
 
@@ -331,9 +338,17 @@ public final class Spi {
      * A checked search with at least one query, and the addresses of its buffers.
      *
      * @param prefersBytes whether a back end that has a product in bytes should try it however small the search is
+     * @param prepared where the back end may keep what it derives from the base, if the base is searched again and again
      */
     public record NearestJob(
-            Nearest request, ElementType type, long queries, long base, long scores, long rows, boolean prefersBytes) {
+            Nearest request,
+            ElementType type,
+            long queries,
+            long base,
+            long scores,
+            long rows,
+            boolean prefersBytes,
+            @Nullable PreparedBase prepared) {
         public long vectorBytes() {
             return (long) request.width() * type.bytes();
         }
@@ -344,6 +359,39 @@ public final class Spi {
 
         public long baseVector(int index) {
             return base + index * vectorBytes();
+        }
+    }
+
+    /**
+     * A checked {@link PairRequest} with at least one pair.
+     *
+     * @param vectors the two sides. Its count of queries is that of {@code queries}, and it has no k, scores or rows.
+     */
+    @SuppressWarnings("ArrayRecordComponent")
+    public record PairJob(NearestJob vectors, int[] queries, double[] limits, int mostPairs) {}
+
+    /** Device memory that a back end has derived from a buffer of base vectors. It is released with that buffer. */
+    public static final class PreparedBase {
+        private @Nullable Object description;
+        private @Nullable DeviceMemory memory;
+
+        /** The back end's own account of what the memory holds. Null before its first use. */
+        public @Nullable Object description() {
+            return description;
+        }
+
+        public @Nullable DeviceMemory memory() {
+            return memory;
+        }
+
+        /** Releases the memory that was kept so far, and takes over {@code next}. */
+        public void replace(@Nullable Object what, @Nullable DeviceMemory next) {
+            DeviceMemory old = memory;
+            description = what;
+            memory = next;
+            if (old != null) {
+                old.close();
+            }
         }
     }
 

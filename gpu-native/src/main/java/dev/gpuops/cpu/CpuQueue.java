@@ -1,7 +1,9 @@
 package dev.gpuops.cpu;
 
 import dev.gpuops.Fence;
+import dev.gpuops.NearPairs;
 import dev.gpuops.Scatter;
+import dev.gpuops.SearchCounts;
 import dev.gpuops.Spi;
 import dev.gpuops.Spi.AtomicJob;
 import dev.gpuops.Spi.Gemm;
@@ -19,7 +21,9 @@ import dev.gpuops.cpu.matmul.OpenBlas;
 import dev.gpuops.cpu.matmul.SmallProduct;
 import dev.gpuops.cpu.matmul.StackedSum;
 import dev.gpuops.cpu.matmul.TiledProduct;
+import dev.gpuops.cpu.nearest.NearPairSearch;
 import dev.gpuops.cpu.nearest.NearestSearch;
+import dev.gpuops.cpu.nearest.SearchResources;
 import dev.gpuops.cpu.reduce.LineReduction;
 import dev.gpuops.cpu.sort.LineSelection;
 import dev.gpuops.cpu.sort.LineSort;
@@ -51,6 +55,7 @@ final class CpuQueue implements Queue {
     /** A constant matrix comes again with each batch. */
     private @Nullable Factorization factorization;
 
+    private SearchCounts searchCounts = SearchCounts.NONE;
     private long bytesUploaded;
     private long bytesDownloaded;
     private long computeNanos;
@@ -152,7 +157,24 @@ final class CpuQueue implements Queue {
 
     @Override
     public void nearest(Spi.NearestJob job, Runnable checkCancelled) {
-        timed(() -> NearestSearch.run(job, allocator, tiled, checkCancelled));
+        timed(() -> NearestSearch.run(job, searchResources(checkCancelled)));
+    }
+
+    @Override
+    public @Nullable NearPairs nearPairs(Spi.PairJob job, Runnable checkCancelled) {
+        long start = System.nanoTime();
+        NearPairs pairs = NearPairSearch.run(job, searchResources(checkCancelled));
+        computeNanos += System.nanoTime() - start;
+        return pairs;
+    }
+
+    private SearchResources searchResources(Runnable checkCancelled) {
+        return new SearchResources(allocator, tiled, checkCancelled, more -> searchCounts = searchCounts.plus(more));
+    }
+
+    @Override
+    public SearchCounts searchCounts() {
+        return searchCounts;
     }
 
     @Override

@@ -1,7 +1,10 @@
 package dev.gpuops.cuda;
 
 import dev.gpuops.Fence;
+import dev.gpuops.NearPairs;
 import dev.gpuops.Scatter;
+import dev.gpuops.SearchCounts;
+import dev.gpuops.Spi;
 import dev.gpuops.Spi.AtomicJob;
 import dev.gpuops.Spi.Gemm;
 import dev.gpuops.Spi.KernelJob;
@@ -18,6 +21,7 @@ import dev.gpuops.cuda.linalg.Solves;
 import dev.gpuops.cuda.matmul.GroupSums;
 import dev.gpuops.cuda.matmul.ProductCheck;
 import dev.gpuops.cuda.matmul.ProductKernels;
+import dev.gpuops.cuda.nearest.NearPairKernels;
 import dev.gpuops.cuda.nearest.NearestKernels;
 import dev.gpuops.cuda.reduce.Reductions;
 import dev.gpuops.cuda.runtime.Buffers;
@@ -33,7 +37,9 @@ import dev.gpuops.cuda.runtime.Verifier;
 import dev.gpuops.cuda.sort.Sorts;
 import dev.gpuops.memory.Addresses;
 import dev.gpuops.memory.DeviceMemory;
+import java.util.Objects;
 import java.util.concurrent.ThreadLocalRandom;
+import java.util.concurrent.atomic.AtomicReference;
 import java.util.function.Consumer;
 import java.util.function.Supplier;
 import org.apache.arrow.memory.ArrowBuf;
@@ -58,6 +64,7 @@ final class CudaQueue implements Queue {
     private final Buffers buffers;
     private final Faults faults;
     private final Launcher launcher;
+    private final AtomicReference<SearchCounts> searchCounts = new AtomicReference<>(SearchCounts.NONE);
     private long largestBuffer;
 
     CudaQueue(CudaEngine engine, StreamHandles handles) {
@@ -185,7 +192,25 @@ final class CudaQueue implements Queue {
 
     @Override
     public void nearest(NearestJob job, Runnable checkCancelled) {
-        compute(() -> NearestKernels.run(launcher, job, checkCancelled), checks -> checks.nearest(job));
+        compute(() -> NearestKernels.run(launcher, job, checkCancelled, this::count), checks -> checks.nearest(job));
+    }
+
+    @Override
+    public @Nullable NearPairs nearPairs(Spi.PairJob job, Runnable checkCancelled) {
+        AtomicReference<@Nullable NearPairs> found = new AtomicReference<>();
+        compute(
+                () -> found.set(NearPairKernels.run(launcher, job, checkCancelled, this::count)),
+                checks -> checks.nearPairs(job, found::get));
+        return found.get();
+    }
+
+    private void count(SearchCounts more) {
+        searchCounts.accumulateAndGet(more, SearchCounts::plus);
+    }
+
+    @Override
+    public SearchCounts searchCounts() {
+        return Objects.requireNonNull(searchCounts.get());
     }
 
     @Override

@@ -4,9 +4,12 @@ import dev.gpuops.AtomicOp;
 import dev.gpuops.ElementType;
 import dev.gpuops.GpuOpsException;
 import dev.gpuops.Launch;
+import dev.gpuops.Metric;
+import dev.gpuops.NearPairs;
 import dev.gpuops.Nearest;
 import dev.gpuops.ReduceOp;
 import dev.gpuops.Scatter;
+import dev.gpuops.Spi;
 import dev.gpuops.Spi.AtomicJob;
 import dev.gpuops.Spi.KernelJob;
 import dev.gpuops.Spi.NearestJob;
@@ -20,11 +23,15 @@ import dev.gpuops.cuda.runtime.Verifier;
 import dev.gpuops.kernel.Kernel;
 import dev.gpuops.memory.Addresses;
 import dev.gpuops.memory.Raw;
+import dev.gpuops.score.ExactScore;
 import java.util.ArrayList;
+import java.util.BitSet;
 import java.util.EnumSet;
 import java.util.List;
 import java.util.Set;
 import java.util.function.BiConsumer;
+import java.util.function.Supplier;
+import java.util.stream.IntStream;
 import org.jspecify.annotations.Nullable;
 
 /** Repeats requests on the CPU, where their results are defined to the bit. */
@@ -134,11 +141,48 @@ final class ResultChecks {
                 fetch(job.base(), request.base() * job.vectorBytes()),
                 fetch(job.scores(), scoreBytes),
                 fetch(job.rows(), slots * Long.BYTES),
-                false);
+                false,
+                null);
         onGpu.run();
         verifier.cpu().nearest(onHost, () -> {});
         requireSame("nearest", job.type(), fetch(job.scores(), scoreBytes), onHost.scores(), slots);
         requireSame("nearest", ElementType.INT64, fetch(job.rows(), slots * Long.BYTES), onHost.rows(), slots);
+    }
+
+    /** The two devices' bounds differ, so it checks only that the GPU has every pair that is within its limit. */
+    void nearPairs(Spi.PairJob job, Supplier<@Nullable NearPairs> result) {
+        NearestJob vectors = job.vectors();
+        Nearest request = vectors.request();
+        long queries =
+                fetch(vectors.queries(), (IntStream.of(job.queries()).max().orElseThrow() + 1) * vectors.vectorBytes());
+        long base = fetch(vectors.base(), request.base() * vectors.vectorBytes());
+        onGpu.run();
+        NearPairs found = result.get();
+        NearestJob onHost = new NearestJob(request, vectors.type(), queries, base, 0, 0, false, null);
+        NearPairs expected = found == null
+                ? null
+                : verifier.cpu()
+                        .nearPairs(new Spi.PairJob(onHost, job.queries(), job.limits(), job.mostPairs()), () -> {});
+        if (found == null || expected == null) {
+            return;
+        }
+        Metric metric = request.metric();
+        ExactScore exact = new ExactScore(metric, vectors.type(), request.width(), queries, base, request.base());
+        for (int place = 0; place < request.queries(); place++) {
+            BitSet rows = new BitSet();
+            IntStream.range(found.start(place), found.start(place + 1))
+                    .map(found::row)
+                    .forEach(rows::set);
+            for (int pair = expected.start(place); pair < expected.start(place + 1); pair++) {
+                int row = expected.row(pair);
+                double score = exact.of(job.queries()[place], row);
+                if (!rows.get(row)
+                        && ExactScore.exists(metric, score)
+                        && metric.rank(score) <= metric.rank(job.limits()[place])) {
+                    throw Verifier.difference("nearest", "the count of row " + row + " for query " + place, 0, 1);
+                }
+            }
+        }
     }
 
     /** Compares the targets, unless the order of updates to one slot could show in them. */

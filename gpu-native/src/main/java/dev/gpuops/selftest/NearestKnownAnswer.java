@@ -4,7 +4,9 @@ import dev.gpuops.DeviceBuffer;
 import dev.gpuops.DeviceStream;
 import dev.gpuops.ElementType;
 import dev.gpuops.Metric;
+import dev.gpuops.NearPairs;
 import dev.gpuops.Nearest;
+import dev.gpuops.PairRequest;
 import java.util.Arrays;
 import java.util.Comparator;
 import java.util.Random;
@@ -14,7 +16,7 @@ import java.util.stream.LongStream;
 /**
  * Checks a nearest-neighbour search over two blocks of vectors that lie far from the origin and have tied scores. The
  * elements are whole numbers, so their sums are exact in any order. A GPU multiplies the first block as floats, and the
- * second as 8-bit integers.
+ * second as 8-bit integers. Then it checks, in both precisions, that a search for near pairs finds the same vectors.
  */
 record NearestKnownAnswer(ElementType type) implements KnownAnswers.Test {
     private static final int K = 3;
@@ -64,6 +66,25 @@ record NearestKnownAnswer(ElementType type) implements KnownAnswers.Test {
                         LongStream.of(expected)
                                 .map(row -> bits(score(metric, query, base, (int) row)))
                                 .toArray());
+                requireNearPairs(
+                        stream, metric, queries, base, expected, score(metric, query, base, (int) expected[K - 1]));
+            }
+        }
+    }
+
+    private void requireNearPairs(
+            DeviceStream stream, Metric metric, DeviceBuffer query, double[] base, long[] nearest, double limit) {
+        try (DeviceBuffer vectors = upload(stream, base, 0, base.length)) {
+            for (boolean inBytes : new boolean[] {false, true}) {
+                PairRequest request =
+                        new PairRequest(metric, WIDTH, 2 * BLOCK, new int[] {0}, new double[] {limit}, 0, inBytes);
+                NearPairs pairs = stream.nearPairs(request, query, vectors);
+                long[] found = LongStream.of(nearest)
+                        .map(row -> IntStream.range(0, pairs.count()).anyMatch(pair -> pairs.row(pair) == row)
+                                ? row
+                                : Nearest.NO_ROW)
+                        .toArray();
+                KnownAnswers.require(this, found, nearest);
             }
         }
     }

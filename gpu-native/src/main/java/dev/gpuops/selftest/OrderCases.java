@@ -5,10 +5,15 @@ import dev.gpuops.Direction;
 import dev.gpuops.ElementType;
 import dev.gpuops.Lines;
 import dev.gpuops.Metric;
+import dev.gpuops.NearPairs;
 import dev.gpuops.Nearest;
+import dev.gpuops.PairRequest;
+import dev.gpuops.score.ExactScore;
 import java.util.ArrayList;
+import java.util.Comparator;
 import java.util.EnumSet;
 import java.util.List;
+import java.util.stream.IntStream;
 
 /** Self-test cases for sorts, top-k selections and nearest-neighbour searches. */
 final class OrderCases {
@@ -56,6 +61,10 @@ final class OrderCases {
                 for (int width : new int[] {128, 384, 768, 1536}) {
                     cases.add(nearest(type, new Nearest(metric, 10, width, 2 + large / 50_000, 30 + large / 3000, 0)));
                 }
+                for (int step = -1; step <= 1; step++) {
+                    cases.add(nearPairs(type, metric, 32 + step, 128 + step, 9 + step, step > 0));
+                }
+                cases.add(nearPairs(type, metric, 2 + large / 3000, 30 + large / 300, 64, true));
                 cases.add(nearest(type, new Nearest(metric, 1025, 5, 1, 500, 0)));
                 // Only a search this large uses 8-bit products. On the simulated device, the known-answer tests cover
                 // that path instead.
@@ -108,6 +117,39 @@ final class OrderCases {
             trial.stream().nearest(second, queries, trial.wholeNumbers(type, numbers, 3), scores, rows);
             trial.result("the rows", rows);
             trial.result("the scores", scores);
+        });
+    }
+
+    /**
+     * A search for the near pairs of every other query, each of which is also a vector of the base. The devices' bounds may
+     * differ, so the result counts only the pairs that are truly within the limits.
+     */
+    private static CheckCase nearPairs(
+            ElementType type, Metric metric, int queries, int base, int width, boolean inBytes) {
+        String variant = type + ", " + metric + ", near pairs of " + queries + " x " + base + " x " + width;
+        return new CheckCase("nearest", variant + (inBytes ? " in bytes" : ""), trial -> {
+            int count = Math.max(base, 2 * queries);
+            DeviceBuffer vectors = trial.uniform(type, (long) count * width);
+            long address = trial.addressOfLastInput();
+            ExactScore exact = new ExactScore(metric, type, width, address, address, base);
+            int[] chosen = IntStream.range(0, queries).map(place -> 2 * place).toArray();
+            // Each limit is the nearest of a few scores, so that one pair lies exactly on it.
+            double[] limits = IntStream.of(chosen)
+                    .mapToDouble(query -> IntStream.range(0, 16)
+                            .mapToObj(row -> exact.of(query, row))
+                            .min(Comparator.comparingLong(metric::rank))
+                            .orElseThrow())
+                    .toArray();
+            PairRequest request = new PairRequest(metric, width, base, chosen, limits, queries * base, inBytes);
+            NearPairs pairs = trial.stream().nearPairs(request, vectors, vectors);
+            trial.result("the sum of each query's rows", trial.input(ElementType.INT64, queries, place -> {
+                int at = (int) place;
+                return IntStream.range(pairs.start(at), pairs.start(at + 1))
+                        .map(pairs::row)
+                        .filter(row -> metric.rank(exact.of(chosen[at], row)) <= metric.rank(limits[at]))
+                        .mapToLong(row -> row + 1L)
+                        .sum();
+            }));
         });
     }
 }

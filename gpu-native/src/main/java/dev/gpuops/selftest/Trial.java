@@ -109,6 +109,11 @@ public final class Trial implements AutoCloseable {
         return own(stream.upload(type, inputs.get(nextInput++), 0, length));
     }
 
+    /** Where the last input is on the host. */
+    long addressOfLastInput() {
+        return inputs.get(nextInput - 1).memoryAddress();
+    }
+
     DeviceBuffer allocate(ElementType type, long length) {
         return own(stream.allocate(type, length));
     }

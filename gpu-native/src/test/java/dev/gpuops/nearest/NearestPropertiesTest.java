@@ -1,5 +1,7 @@
 package dev.gpuops.nearest;
 
+import static dev.gpuops.nearest.NaiveScores.score;
+import static dev.gpuops.nearest.NaiveScores.upload;
 import static org.assertj.core.api.Assertions.assertThat;
 import static org.assertj.core.api.Assertions.assertThatThrownBy;
 
@@ -10,6 +12,7 @@ import dev.gpuops.DeviceStream;
 import dev.gpuops.ElementType;
 import dev.gpuops.Metric;
 import dev.gpuops.Nearest;
+import dev.gpuops.SearchCounts;
 import dev.gpuops.TestDevice;
 import dev.gpuops.selftest.KnownAnswers;
 import java.util.Arrays;
@@ -17,7 +20,6 @@ import java.util.Comparator;
 import java.util.List;
 import java.util.Random;
 import java.util.concurrent.CancellationException;
-import java.util.function.IntToDoubleFunction;
 import java.util.stream.IntStream;
 import java.util.stream.Stream;
 import net.jqwik.api.Example;
@@ -30,68 +32,17 @@ import net.jqwik.api.Property;
  * floats or bytes, so the data is chosen to make that product's rounding errors matter.
  */
 class NearestPropertiesTest {
-    enum Data {
-        GAUSSIAN,
-        FAR_FROM_THE_ORIGIN,
-        TWO_FAR_CLUSTERS,
-        FEW_DISTINCT,
-        /** Scores tie, or differ in their last bits. */
-        NEARLY_EQUAL,
-        SMALL_INTEGERS,
-        EVERY_SCALE,
-        NOT_FINITE,
-        /** Each base vector is nearer than all earlier ones, so the top k keeps changing. */
-        APPROACHING,
-        /** One dimension is so large that quantizing to bytes rounds the other elements to about 0 or 1. */
-        ONE_DOMINANT_DIMENSION;
-
-        double[][] vectors(int count, int width, ElementType type, long sharedSeed, Random random) {
-            Random shared = new Random(sharedSeed);
-            double[][] pool = new double[3][width];
-            Stream.of(pool).forEach(vector -> Arrays.setAll(vector, i -> shared.nextGaussian()));
-            int range = type == ElementType.FLOAT32 ? 150 : 1080;
-            int commonScale = shared.nextBoolean() ? shared.nextInt(2 * range) - range : shared.nextInt(160) - 80;
-            double[] odd = {Double.NaN, Double.POSITIVE_INFINITY, Double.NEGATIVE_INFINITY, Float.MAX_VALUE};
-            double[][] vectors = new double[count][width];
-            for (int row = 0; row < count; row++) {
-                double[] pick = pool[random.nextInt(pool.length)];
-                int scale = random.nextInt(8) == 0 ? random.nextInt(2 * range) - range : commonScale;
-                int kind = random.nextInt(12);
-                for (int i = 0; i < width; i++) {
-                    double noise = random.nextGaussian();
-                    double element =
-                            switch (this) {
-                                case GAUSSIAN -> noise;
-                                case FAR_FROM_THE_ORIGIN -> 10_000 + noise;
-                                case TWO_FAR_CLUSTERS -> (kind < 6 ? 10_000 : -10_000) + noise;
-                                case FEW_DISTINCT -> pick[i];
-                                case NEARLY_EQUAL ->
-                                    pick[i] * (1 + noise * (type == ElementType.FLOAT32 ? 1e-7 : 1e-16));
-                                case SMALL_INTEGERS -> random.nextInt(3) - 1;
-                                case EVERY_SCALE -> Math.scalb(noise, scale);
-                                case NOT_FINITE ->
-                                    kind == 0 ? 0 : kind == 1 && i == 0 ? odd[random.nextInt(odd.length)] : noise;
-                                case APPROACHING -> pool[0][i] * (count - row);
-                                case ONE_DOMINANT_DIMENSION -> i == 0 ? 200 * Math.signum(noise) : noise;
-                            };
-                    vectors[row][i] = type == ElementType.FLOAT32 ? (float) element : element;
-                }
-            }
-            return vectors;
-        }
-    }
-
     private static final boolean IS_CPU = TestDevice.BACKEND == Backend.CPU;
 
     @Property(generation = GenerationMode.EXHAUSTIVE)
-    void everyMetricOnEveryKindOfData(@ForAll Metric metric, @ForAll Data data, @ForAll boolean floats) {
+    void everyMetricOnEveryKindOfData(@ForAll Metric metric, @ForAll VectorData data, @ForAll boolean floats) {
         ElementType type = floats ? ElementType.FLOAT32 : ElementType.FLOAT64;
         Random random = new Random(100L * data.ordinal() + 10L * metric.ordinal() + type.bytes());
         for (int round = 0; round < Integer.getInteger("gpuops.test.rounds", IS_CPU ? 8 : 1); round++) {
             int width =
                     new int[] {0, 1, 2, 7, 8, 9, 17, 33, 70}[random.nextInt(round == 0 ? 8 : 9) + (round == 0 ? 1 : 0)];
             long shared = random.nextLong();
-            Data ofQueries = random.nextInt(4) == 0 ? Data.GAUSSIAN : data;
+            VectorData ofQueries = random.nextInt(4) == 0 ? VectorData.GAUSSIAN : data;
             check(
                     metric,
                     type,
@@ -109,13 +60,13 @@ class NearestPropertiesTest {
     void largeSizes() {
         Random random = new Random(1);
         ElementType type = ElementType.FLOAT32;
-        double[][] base = Data.GAUSSIAN.vectors(4100, 3, type, 0, random);
-        check(Metric.L2, type, 3000, Data.GAUSSIAN.vectors(2, 3, type, 0, random), base, 2);
+        double[][] base = VectorData.GAUSSIAN.vectors(4100, 3, type, 0, random);
+        check(Metric.L2, type, 3000, VectorData.GAUSSIAN.vectors(2, 3, type, 0, random), base, 2);
         check(
                 Metric.COSINE,
                 type,
                 2,
-                Data.GAUSSIAN.vectors(IS_CPU ? 1100 : 40, 3, type, 0, random),
+                VectorData.GAUSSIAN.vectors(IS_CPU ? 1100 : 40, 3, type, 0, random),
                 Arrays.copyOf(base, 1100),
                 1);
     }
@@ -143,11 +94,11 @@ class NearestPropertiesTest {
 
     /**
      * At a width of 133,144, a dot product of the largest bytes (127 * 127 per element) just fits in 32 bits. With one
-     * more element, the search must multiply floats instead.
+     * more element, the search must multiply floats instead. The CPU's bytes are unsigned, and its limit is 65,536.
      */
     @Example
     void atTheWidthWhereSumsOfBytesOverflow() {
-        for (int width : new int[] {133_144, 133_145}) {
+        for (int width : IS_CPU ? new int[] {65_536, 65_537, 133_145} : new int[] {133_144, 133_145}) {
             double[][] base = new double[6][width];
             Arrays.fill(base[0], 0.5);
             Arrays.fill(base[5], 1);
@@ -163,8 +114,47 @@ class NearestPropertiesTest {
     void farClustersAcrossTiles(@ForAll Metric metric) {
         Random random = new Random(2);
         ElementType type = ElementType.FLOAT32;
-        double[][] queries = Data.TWO_FAR_CLUSTERS.vectors(IS_CPU ? 40 : 1, 12, type, 0, random);
-        check(metric, type, 3, queries, Data.TWO_FAR_CLUSTERS.vectors(IS_CPU ? 4500 : 1100, 12, type, 0, random), 1);
+        double[][] queries = VectorData.TWO_FAR_CLUSTERS.vectors(IS_CPU ? 40 : 1, 12, type, 0, random);
+        check(
+                metric,
+                type,
+                3,
+                queries,
+                VectorData.TWO_FAR_CLUSTERS.vectors(IS_CPU ? 4500 : 1100, 12, type, 0, random),
+                1);
+    }
+
+    /**
+     * Every element is at an extreme, where a product of bytes in 16 bits would saturate. The nearest vector comes last, and
+     * the zeros before it keep the centre at 0.
+     */
+    @Property(generation = GenerationMode.EXHAUSTIVE)
+    void whenAllBytesAreAtTheExtremes(@ForAll boolean queryIsPositive, @ForAll boolean baseIsPositive) {
+        double[][] queries = new double[IS_CPU ? 70 : 2][96];
+        double[][] base = new double[40][96];
+        Stream.of(queries).forEach(query -> Arrays.fill(query, queryIsPositive ? 1 : -1));
+        Arrays.fill(base[0], 0, 90, baseIsPositive ? 1 : -1);
+        Arrays.fill(base[39], baseIsPositive ? 1 : -1);
+        check(Metric.INNER_PRODUCT, ElementType.FLOAT32, 1, queries, base, 2);
+    }
+
+    /** Without this, the tests above could pass in floats alone. Bytes need the Vector API on the CPU. */
+    @Example
+    void bytesAreMultipliedAndFewPairsAreScored() {
+        boolean hasBytes =
+                !IS_CPU || ModuleLayer.boot().findModule("jdk.incubator.vector").isPresent();
+        Random random = new Random(3);
+        for (VectorData data : IS_CPU
+                ? List.of(VectorData.GAUSSIAN, VectorData.THREE_LARGE_DIMENSIONS)
+                : List.of(VectorData.GAUSSIAN)) {
+            ElementType type = ElementType.FLOAT32;
+            double[][] queries = data.vectors(8, 128, type, 0, random);
+            SearchCounts counts =
+                    check(Metric.L2, type, 10, queries, data.vectors(2000, 128, type, 0, random), 1, true);
+            assertThat(counts.inBytes()).isEqualTo(hasBytes ? 8 * 2000 : 0);
+            assertThat(counts.inBytes() + counts.inFloats()).isEqualTo(8 * 2000);
+            assertThat(counts.scored()).isBetween(8L * 10, 8L * 10 * 4);
+        }
     }
 
     @Example
@@ -213,13 +203,12 @@ class NearestPropertiesTest {
 
     private static void check(Metric metric, ElementType type, int k, double[][] queries, double[][] base, int blocks) {
         check(metric, type, k, queries, base, blocks, false);
-        if (!IS_CPU) {
-            check(metric, type, k, queries, base, blocks, true);
-        }
+        check(metric, type, k, queries, base, blocks, true);
     }
 
-    private static void check(
+    private static SearchCounts check(
             Metric metric, ElementType type, int k, double[][] queries, double[][] base, int blocks, boolean inBytes) {
+        SearchCounts counts;
         int width = queries[0].length;
         long[] foundRows;
         long[] foundScores;
@@ -242,6 +231,7 @@ class NearestPropertiesTest {
             }
             foundRows = KnownAnswers.read(stream, rows);
             foundScores = KnownAnswers.read(stream, scores);
+            counts = stream.searchCounts();
         }
         for (int query = 0; query < queries.length; query++) {
             double[] vector = queries[query];
@@ -265,43 +255,6 @@ class NearestPropertiesTest {
                             query, k, width, base.length, blocks, inBytes)
                     .isEqualTo(expected);
         }
-    }
-
-    private static Double score(Metric metric, ElementType type, double[] a, double[] b) {
-        double norms = Math.sqrt(sum(a.length, i -> a[i] * a[i]) * sum(a.length, i -> b[i] * b[i]));
-        if (metric == Metric.COSINE && norms == 0) {
-            return null;
-        }
-        double score = metric == Metric.L2
-                ? Math.sqrt(sum(a.length, i -> (a[i] - b[i]) * (a[i] - b[i])))
-                : sum(a.length, i -> a[i] * b[i]) / (metric == Metric.COSINE ? norms : 1);
-        return type == ElementType.FLOAT32 ? (float) score : score;
-    }
-
-    /**
-     * Sums in the same order as Spark's vector functions, so that rounding matches: each full group of eight terms is
-     * summed first and added to the total, and the remaining terms are added one by one.
-     */
-    private static double sum(int count, IntToDoubleFunction term) {
-        double total = 0;
-        double group = 0;
-        for (int i = 0; i < count; i++) {
-            group += term.applyAsDouble(i);
-            if (i % 8 == 7 || i >= count / 8 * 8) {
-                total += group;
-                group = 0;
-            }
-        }
-        return total;
-    }
-
-    private static DeviceBuffer upload(DeviceStream stream, ElementType type, double[][] vectors) {
-        return KnownAnswers.upload(
-                stream,
-                type,
-                Stream.of(vectors)
-                        .flatMapToDouble(Arrays::stream)
-                        .mapToLong(x -> Bits.of(type, x))
-                        .toArray());
+        return counts;
     }
 }

@@ -4,6 +4,7 @@ import dev.gpuops.Direction;
 import dev.gpuops.Metric;
 import dev.gpuops.spark.errors.SupportedSpark;
 import dev.gpuops.spark.matmul.BlockProduct;
+import dev.gpuops.spark.nearest.DuplicatesJoin;
 import dev.gpuops.spark.nearest.JoinOptions;
 import dev.gpuops.spark.nearest.MarkedJoin;
 import dev.gpuops.spark.plan.Installer;
@@ -105,8 +106,8 @@ public final class GpuOps {
 
     /**
      * Joins each query with its k nearest rows of the base by Euclidean distance, exactly. The result has every column of both
-     * sides, then {@code score} and {@code rank}, from 1. Ties keep the base's order. Vectors are arrays of floats or doubles,
-     * or MLlib vectors.
+     * sides, then {@code score} and {@code rank}, from 1. Ties keep the base's order. Vectors are arrays of floats, doubles
+     * or integers, or MLlib vectors.
      *
      * <pre>{@code
      * GpuOps.nearest(questions, documents, col("question_vector"), col("document_vector"), 10);
@@ -118,17 +119,51 @@ public final class GpuOps {
     }
 
     /**
-     * Joins each query with its k nearest rows of the base. The options choose the metric, equality keys, a left join,
-     * and the names of the score and rank columns.
+     * Joins each query with its k nearest rows of the base. The options choose the metric, equality keys, a condition,
+     * a threshold, a left join, and the names of the score and rank columns.
      */
     public static Dataset<Row> nearest(
             Dataset<?> queries, Dataset<?> base, Column queryVector, Column baseVector, int k, NearestOptions options) {
+        return join(queries, base, List.of(queryVector, baseVector), k, options);
+    }
+
+    /**
+     * Joins each query with all rows of the base that are within the options' threshold. The pairs stream out, unless the
+     * rank is read, which takes a sort of them.
+     *
+     * <pre>{@code
+     * GpuOps.nearest(a, b, col("v"), col("v"), NearestOptions.of(Metric.COSINE).withThreshold(0.9));
+     * }</pre>
+     */
+    public static Dataset<Row> nearest(
+            Dataset<?> queries, Dataset<?> base, Column queryVector, Column baseVector, NearestOptions options) {
+        return join(queries, base, List.of(queryVector, baseVector), null, options);
+    }
+
+    /** {@link #duplicates(Dataset, Column, Column, double, Metric)} by the cosine. */
+    public static Dataset<Row> duplicates(Dataset<?> rows, Column vector, Column id, double threshold) {
+        return duplicates(rows, vector, id, threshold, Metric.COSINE);
+    }
+
+    /**
+     * Gives each row once, with {@code duplicate_of} and {@code score}: the id of its nearest row among those that have a
+     * lesser id and are within the threshold, and the score of that pair. Both are NULL for a row to keep. Of equally near
+     * rows it takes the least id.
+     */
+    public static Dataset<Row> duplicates(Dataset<?> rows, Column vector, Column id, double threshold, Metric metric) {
+        enable(rows.sparkSession());
+        return DuplicatesJoin.join(rows, vector, id, threshold, metric);
+    }
+
+    private static Dataset<Row> join(
+            Dataset<?> queries, Dataset<?> base, List<Column> vectors, @Nullable Integer k, NearestOptions options) {
         enable(queries.sparkSession());
         return MarkedJoin.join(
                 queries,
                 base,
-                List.of(queryVector, baseVector),
-                JoinOptions.toColumn(options.metric(), k),
+                vectors,
+                JoinOptions.toColumn(options.metric(), k, options.threshold()),
+                options.where(),
                 options.by(),
                 options.isLeftJoin(),
                 List.of(options.score(), options.rank()));

@@ -6,6 +6,7 @@ import dev.gpuops.spark.io.CheckWrites;
 import dev.gpuops.spark.kernel.KernelFunctions;
 import dev.gpuops.spark.matmul.MatmulFunctions;
 import dev.gpuops.spark.nearest.NearestRule;
+import dev.gpuops.spark.nearest.ThresholdRule;
 import dev.gpuops.spark.nearest.plan.NearestStrategy;
 import dev.gpuops.spark.nearest.plan.PushQueryFilters;
 import dev.gpuops.spark.plan.GpuBackend;
@@ -21,6 +22,8 @@ import dev.gpuops.spark.transpose.Transposition;
 import java.util.List;
 import java.util.stream.Stream;
 import org.apache.spark.sql.SparkSessionExtensions;
+import org.apache.spark.sql.catalyst.plans.logical.LogicalPlan;
+import org.apache.spark.sql.catalyst.rules.Rule;
 import scala.Function1;
 import scala.runtime.BoxedUnit;
 
@@ -38,15 +41,21 @@ public final class GpuOpsExtensions implements Function1<SparkSessionExtensions,
     }
 
     static Installer.Planning planning() {
+        return planning(List.of());
+    }
+
+    private static Installer.Planning planning(List<Rule<LogicalPlan>> firstRules) {
         return new Installer.Planning(
-                List.of(new PushQueryFilters(), new StableSorts()),
+                Stream.<Rule<LogicalPlan>>concat(
+                                firstRules.stream(), Stream.of(new PushQueryFilters(), new StableSorts()))
+                        .toList(),
                 List.of(SortPlanning.STRATEGY, new NearestStrategy(), CheckWrites.STRATEGY));
     }
 
     @Override
     public BoxedUnit apply(SparkSessionExtensions extensions) {
         SupportedSpark.require();
-        Installer.install(extensions, functions(), planning());
+        Installer.install(extensions, functions(), planning(List.of(new ThresholdRule())));
         extensions.injectPostHocResolutionRule(session -> new MarkedSorts());
         extensions.injectPostHocResolutionRule(session -> new NearestRule());
         // Among Spark's own rules it is in time for their pushdown into data sources, and for subqueries with IN.

@@ -3,6 +3,8 @@ package dev.gpuops.spark;
 import dev.gpuops.Metric;
 import java.util.List;
 import java.util.Objects;
+import org.apache.spark.sql.Column;
+import org.jspecify.annotations.Nullable;
 
 /**
  * The options of {@link GpuOps#nearest}.
@@ -15,13 +17,27 @@ import java.util.Objects;
  * @param isLeftJoin whether a query with no neighbour is kept, with NULLs
  * @param score the name of the result's score column
  * @param rank the name of the result's rank column
+ * @param where a column over both sides. Only the pairs for which it is true compete for the k places. Null for all pairs.
+ * @param threshold the greatest distance, or the least similarity, of a pair. Null for any.
  */
-public record NearestOptions(Metric metric, List<String> by, boolean isLeftJoin, String score, String rank) {
+public record NearestOptions(
+        Metric metric,
+        List<String> by,
+        boolean isLeftJoin,
+        String score,
+        String rank,
+        @Nullable Column where,
+        @Nullable Double threshold) {
     public NearestOptions {
         Objects.requireNonNull(metric, "metric");
         Objects.requireNonNull(score, "score");
         Objects.requireNonNull(rank, "rank");
         by = List.copyOf(by);
+    }
+
+    /** Options without a condition or a threshold. */
+    public NearestOptions(Metric metric, List<String> by, boolean isLeftJoin, String score, String rank) {
+        this(metric, by, isLeftJoin, score, rank, null, null);
     }
 
     /** An inner join without keys, which adds the columns {@code score} and {@code rank}. */
@@ -30,14 +46,23 @@ public record NearestOptions(Metric metric, List<String> by, boolean isLeftJoin,
     }
 
     public NearestOptions withBy(String... by) {
-        return new NearestOptions(metric, List.of(by), isLeftJoin, score, rank);
+        return new NearestOptions(metric, List.of(by), isLeftJoin, score, rank, where, threshold);
     }
 
     public NearestOptions withLeftJoin() {
-        return new NearestOptions(metric, by, true, score, rank);
+        return new NearestOptions(metric, by, true, score, rank, where, threshold);
     }
 
     public NearestOptions withNames(String score, String rank) {
-        return new NearestOptions(metric, by, isLeftJoin, score, rank);
+        return new NearestOptions(metric, by, isLeftJoin, score, rank, where, threshold);
+    }
+
+    public NearestOptions withWhere(Column where) {
+        return new NearestOptions(
+                metric, by, isLeftJoin, score, rank, Objects.requireNonNull(where, "where"), threshold);
+    }
+
+    public NearestOptions withThreshold(double threshold) {
+        return new NearestOptions(metric, by, isLeftJoin, score, rank, where, threshold);
     }
 }

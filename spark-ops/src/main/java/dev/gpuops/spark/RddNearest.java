@@ -6,7 +6,7 @@ import dev.gpuops.spark.errors.SupportedSpark;
 import dev.gpuops.spark.nearest.PairJoin;
 import dev.gpuops.spark.nearest.exec.BroadcastSide;
 import dev.gpuops.spark.nearest.exec.NearestSpec;
-import dev.gpuops.spark.nearest.search.TopK;
+import dev.gpuops.spark.nearest.search.Wanted;
 import java.util.Objects;
 import org.apache.spark.api.java.JavaPairRDD;
 import org.apache.spark.api.java.function.Function;
@@ -22,7 +22,7 @@ import scala.Tuple3;
  *         RddNearest.of(float[].class, 10).metric(Metric.COSINE).join(queries, documents);
  * }</pre>
  *
- * @param <T> {@code float[]}, {@code double[]} or a class of MLlib's vectors. A null vector matches nothing.
+ * @param <T> an array of floats, doubles or any integer type, such as {@code float[]}, or a class of MLlib's vectors. A null vector matches nothing.
  */
 public final class RddNearest<T> {
     private final PairJoin join;
@@ -34,8 +34,22 @@ public final class RddNearest<T> {
     /** By {@link Metric#L2}. Spark knows no RDD's size, so neither side is broadcast. */
     public static <T> RddNearest<T> of(Class<T> type, int k) {
         SupportedSpark.require();
-        TopK wanted = Errors.within(NearestSpec.NAME, () -> new TopK(Metric.L2, k));
+        Wanted wanted = Errors.within(NearestSpec.NAME, () -> Wanted.nearest(Metric.L2, k));
         return new RddNearest<>(new NearestSpec(wanted, false), type, BroadcastSide.NEITHER);
+    }
+
+    /** Gives every pair that is at most this far apart or, after {@link #metric}, at least this similar. */
+    public static <T> RddNearest<T> within(Class<T> type, double threshold) {
+        SupportedSpark.require();
+        Wanted wanted = Errors.within(NearestSpec.NAME, () -> Wanted.of(Metric.L2, null, threshold));
+        return new RddNearest<>(new NearestSpec(wanted, false), type, BroadcastSide.NEITHER);
+    }
+
+    /** Keeps only the pairs that are at most this far apart, or at least this similar. */
+    public RddNearest<T> threshold(double threshold) {
+        Wanted wanted =
+                Errors.within(NearestSpec.NAME, () -> join.spec().wanted().withThreshold(threshold));
+        return new RddNearest<>(new NearestSpec(wanted, join.spec().isLeft()), join.type(), join.broadcast());
     }
 
     public RddNearest<T> metric(Metric metric) {

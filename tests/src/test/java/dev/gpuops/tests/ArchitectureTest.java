@@ -20,7 +20,7 @@ import com.tngtech.archunit.library.dependencies.SliceIdentifier;
 import dev.gpuops.Device;
 import dev.gpuops.Spi;
 import dev.gpuops.spark.execution.Devices;
-import dev.gpuops.spark.nearest.search.TopK;
+import dev.gpuops.spark.nearest.search.Wanted;
 import dev.gpuops.spark.settings.Settings;
 import dev.gpuops.tests.spark.TestSpark;
 import java.io.IOException;
@@ -164,7 +164,7 @@ class ArchitectureTest {
                 .that()
                 .resideOutsideOfPackage("dev.gpuops.spark.nearest.search")
                 .should()
-                .callMethod(TopK.class, "k")
+                .callMethod(Wanted.class, "k")
                 .check(CLASSES);
     }
 

@@ -25,7 +25,7 @@ import java.util.Arrays;
  */
 final class ScoreBounds {
     /** Added to each norm, to cover the error from underflow. */
-    private static final float TINY = 0x1p-50f;
+    static final float TINY = 0x1p-50f;
 
     /**
      * A vector whose squared norm is greater than this, or NaN, has no bound: it is scored against every vector of the
@@ -48,13 +48,16 @@ final class ScoreBounds {
     private static final int GREATEST_WIDTH = 1 << 18;
 
     private static final int SAMPLES = 9;
+    private static final int SAMPLES_OF_SPREADS = 32;
 
     private final NearestJob job;
     private final Metric metric;
     private final int width;
     private final int bytes;
     private final FloatLoops loops;
-    private final int factorBytes;
+
+    /** Whether the factors are taken from {@link #wide}. Floats and bytes are both taken from {@link #row}. */
+    private final boolean inDoubles;
 
     /** The relative error bound, which the class comment calls e. */
     private final double productError;
@@ -77,9 +80,9 @@ final class ScoreBounds {
         this.width = job.request().width();
         this.bytes = job.type().bytes();
         this.loops = FloatLoops.forWork((long) job.request().base() * width);
-        this.factorBytes = factorType.bytes();
+        this.inDoubles = factorType == ElementType.FLOAT64;
         this.doubleError = (width + 8.0) * 0x1p-49;
-        this.productError = factorBytes == Float.BYTES ? (width + 8.0) * 0x1.2p-23 : doubleError;
+        this.productError = inDoubles ? doubleError : (width + 8.0) * 0x1.2p-23;
         this.centre = new double[width];
         this.floatCentre = new float[width + FloatLoops.PADDING];
         this.row = new float[width + FloatLoops.PADDING];
@@ -113,8 +116,25 @@ final class ScoreBounds {
         return Math.max(Math.min(a, b), Math.min(Math.max(a, b), c));
     }
 
-    /** Writes a query's factor, and returns its offset. */
-    double writeQuery(int query, long target) {
+    double productError() {
+        return productError;
+    }
+
+    /** Each dimension's sum of squares in the factors of a sample of the base. It affects only speed. */
+    double[] spreads() {
+        double[] spreads = new double[width];
+        for (int sample = 0; sample < SAMPLES_OF_SPREADS; sample++) {
+            double scale = load(job.baseVector((int) ((long) job.request().base() * sample / SAMPLES_OF_SPREADS)));
+            for (int i = 0; i < width; i++) {
+                double element = wide[i] * scale - centre[i];
+                spreads[i] += Double.isFinite(element) ? element * element : 0;
+            }
+        }
+        return spreads;
+    }
+
+    /** Writes a query's factor to a place, and returns its offset. */
+    double writeQuery(int query, Factors target, int place) {
         double scale = load(job.queryVector(query));
         double offset = 0;
         if (metric == Metric.INNER_PRODUCT) {
@@ -131,10 +151,11 @@ final class ScoreBounds {
         offset = metric == Metric.INNER_PRODUCT ? offset : square / 2;
         if (scale != 0 && square <= GREATEST_SQUARE && Math.abs(offset) < FAR && width <= GREATEST_WIDTH) {
             narrow();
-            write(1, -productError * (Math.sqrt(square) + TINY), target);
+            target.putQuery(place, row, wide, -productError * (Math.sqrt(square) + TINY));
             return offset;
         }
-        writeUnbounded(1, target);
+        clear();
+        target.putQuery(place, row, wide, 0);
         // A zero query has no cosine with an ordinary vector. Only a base vector with no bound can give it a score,
         // which is NaN, so the offset FAR lets only those vectors pass.
         return scale == 0 ? FAR : Double.NaN;
@@ -143,9 +164,9 @@ final class ScoreBounds {
     /**
      * Writes the factor of a base vector. Call it for the vectors in index order, which duplicate detection relies on.
      */
-    void writeBase(int index, long target) {
+    void writeBase(int index, Factors target, int column) {
         double scale = 1;
-        if (bytes == Float.BYTES && factorBytes == Float.BYTES && metric != Metric.COSINE) {
+        if (bytes == Float.BYTES && !inDoubles && metric != Metric.COSINE) {
             Raw.copyToArray(job.baseVector(index), row, 0, job.vectorBytes());
             loops.subtract(row, floatCentre, width);
         } else {
@@ -155,16 +176,14 @@ final class ScoreBounds {
             }
             narrow();
         }
-        double square = factorBytes == Float.BYTES ? loops.dot(row, row, width) : squareOfWide();
-        if (scale == 0 || duplicates.hasKCopiesBefore(index, row, (float) square)) {
-            writeUnbounded(FAR, target);
-        } else if (square <= GREATEST_SQUARE) {
-            write(
-                    metric == Metric.INNER_PRODUCT ? 0 : (1 - productError) * square / 2,
-                    Math.sqrt(square) + TINY,
-                    target);
+        double square = inDoubles ? squareOfWide() : loops.dot(row, row, width);
+        boolean isRuledOut = scale == 0 || duplicates.hasKCopiesBefore(index, row, (float) square);
+        if (!isRuledOut && square <= GREATEST_SQUARE) {
+            double term = metric == Metric.INNER_PRODUCT ? 0 : (1 - productError) * square / 2;
+            target.putBase(column, row, wide, term, Math.sqrt(square) + TINY);
         } else {
-            writeUnbounded(-FAR, target);
+            clear();
+            target.putBase(column, row, wide, isRuledOut ? FAR : -FAR, 0);
         }
     }
 
@@ -197,23 +216,26 @@ final class ScoreBounds {
         return Double.isNaN(limit) ? Float.POSITIVE_INFINITY : toFloat(Math.max(LEAST_LIMIT, limit), offset);
     }
 
-    /** Reads one query's products as floats that can be compared with its limits. */
-    void read(long source, double offset, float[] products, int count) {
-        if (factorBytes == Float.BYTES) {
-            Raw.copyToArray(source, products, 0, (long) count * Float.BYTES);
-            return;
+    /** Turns a pair's product back into a lower bound on its cost, with the margin that {@link #limit} has. */
+    double leastCost(float product, double offset) {
+        if (!(offset < FAR) || product <= toFloat(LEAST_LIMIT, offset)) {
+            return Double.NEGATIVE_INFINITY;
         }
-        for (int i = 0; i < count; i++) {
-            products[i] = toFloat(Raw.getReal(Double.BYTES, source + (long) i * Double.BYTES), offset);
-        }
+        double cost = inDoubles ? Math.nextDown(product) : product + offset;
+        return cost - 2 * doubleError * (Math.abs(cost) + Math.abs(offset) + (metric == Metric.COSINE ? 1 : 0));
     }
 
     /**
-     * Rounds a product or a limit to a float, without reversing the order of any two. With factors in doubles the
-     * offset is added first, so that the two cancel before the rounding.
+     * What is added to a query's products and limits before they are rounded to floats. With factors in doubles it is the
+     * offset, so that the two cancel before the rounding.
      */
-    private float toFloat(double product, double offset) {
-        return (float) (factorBytes == Double.BYTES && offset < FAR ? product + offset : product);
+    double shift(double offset) {
+        return inDoubles && offset < FAR ? offset : 0;
+    }
+
+    /** Rounds a limit to a float, without reversing its order with any product. */
+    private float toFloat(double limit, double offset) {
+        return (float) (limit + shift(offset));
     }
 
     /**
@@ -250,16 +272,9 @@ final class ScoreBounds {
         }
     }
 
-    private void write(double term, double norm, long target) {
-        long end = target + (long) width * factorBytes;
-        Raw.copyFromArray(factorBytes == Float.BYTES ? row : wide, 0, target, end - target);
-        Raw.putReal(factorBytes, end, term);
-        Raw.putReal(factorBytes, end + factorBytes, norm);
-    }
-
-    private void writeUnbounded(double term, long target) {
+    /** A vector without a bound has zeros for its elements. */
+    private void clear() {
         Arrays.fill(row, 0);
         Arrays.fill(wide, 0);
-        write(term, 0, target);
     }
 }

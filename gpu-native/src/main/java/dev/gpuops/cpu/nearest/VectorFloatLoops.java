@@ -7,7 +7,7 @@ import jdk.incubator.vector.VectorSpecies;
 /** {@link FloatLoops} with the Vector API. */
 final class VectorFloatLoops extends FloatLoops {
     /** Capped at 512 bits, so that two vectors still fit in the arrays' padding. */
-    private static final VectorSpecies<Float> SPECIES =
+    static final VectorSpecies<Float> SPECIES =
             FloatVector.SPECIES_PREFERRED.length() > 16 ? FloatVector.SPECIES_512 : FloatVector.SPECIES_PREFERRED;
 
     private static final int LANES = SPECIES.length();

@@ -5,6 +5,7 @@ import static dev.gpuops.cuda.runtime.Launcher.roundUp;
 
 import dev.gpuops.Nearest;
 import dev.gpuops.cuda.runtime.KernelArguments;
+import dev.gpuops.cuda.runtime.Launcher;
 import dev.gpuops.cuda.runtime.Workspace;
 
 /**
@@ -29,11 +30,29 @@ record NearestTile(int width, int queries, int base) {
 
     private static final long QUERY_TERM_BYTES = 16;
 
+    /** A larger tile is no faster. It may take this share of the pool, or the size of a batch if that is more. */
+    private static final long LARGEST_TILE_BYTES = 512L << 20;
+
+    private static final int TILES_IN_POOL = 32;
+
     /**
-     * A tile's device memory: the addresses that the host needs, and in {@code all} the addresses of all buffers, in
-     * the order of the kernels' {@code Search} struct.
+     * The memory of what is derived from the base alone. As in {@link TileMemory}, {@code all} has the addresses of all its
+     * buffers, in the order of the kernels' {@code Search} struct.
      */
-    record TileMemory(long queryFactors, long baseFactors, long products, long gaveUp, KernelArguments all, long end) {}
+    record BaseMemory(long factors, KernelArguments all, long end) {}
+
+    /** A tile's device memory, with the addresses that the host needs. */
+    record TileMemory(BaseMemory base, long queryFactors, long products, long gaveUp, KernelArguments all, long end) {
+        /** It follows {@code gaveUp}, so that one call clears both. */
+        long pairCount() {
+            return gaveUp + Long.BYTES;
+        }
+    }
+
+    static long mostBytes(Launcher launcher) {
+        long share = Math.min(LARGEST_TILE_BYTES, launcher.buffers().poolBytes() / TILES_IN_POOL);
+        return Math.max(share, launcher.mostScratchBytes() / 2);
+    }
 
     /** Chooses a tile by halving the request's queries or base until it fits {@code mostBytes} or is a single pair. */
     static NearestTile of(Nearest request, long mostBytes) {
@@ -74,19 +93,26 @@ record NearestTile(int width, int queries, int base) {
      * from bytes to floats at any time.
      */
     TileMemory layOut(long address) {
+        BaseMemory ofBase = layOutBase(address, Float.BYTES);
+        Workspace space = new Workspace(ofBase.end(), Long.MAX_VALUE);
+        long queryFactors = space.take((long) queries * factorWidth(Float.BYTES) * Float.BYTES);
+        long products = space.take((long) queries * columns(base) * Float.BYTES);
+        long gaveUp = space.take(2L * Long.BYTES);
+        KernelArguments all = KernelArguments.of(queryFactors)
+                .and(space.take(queries * QUERY_TERM_BYTES), space.take((long) queries * Double.BYTES))
+                .and(products, space.take(queries * groups(base) * Float.BYTES), gaveUp, gaveUp + Long.BYTES);
+        return new TileMemory(ofBase, queryFactors, products, gaveUp, all, space.take(0));
+    }
+
+    /** Lays out what is derived from the base, for factors whose elements have so many bytes. */
+    BaseMemory layOutBase(long address, int elementBytes) {
         Workspace space = new Workspace(address, Long.MAX_VALUE);
-        long factorBytes = (long) factorWidth(Float.BYTES) * Float.BYTES;
         long rowBytes = (long) columns(base) * Float.BYTES;
         long centre = space.take((long) width * Double.BYTES);
-        long queryFactors = space.take(queries * factorBytes);
-        long baseFactors = space.take(columns(base) * factorBytes);
-        long products = space.take(queries * rowBytes);
-        long gaveUp = space.take(Long.BYTES);
-        KernelArguments all = KernelArguments.of(centre, queryFactors)
-                .and(space.take(queries * QUERY_TERM_BYTES), space.take((long) queries * Double.BYTES))
-                .and(baseFactors, space.take(rowBytes), space.take(rowBytes), space.take(rowBytes))
-                .and(space.take(rowBytes), space.take(rowBytes))
-                .and(products, space.take(queries * groups(base) * Float.BYTES), gaveUp);
-        return new TileMemory(queryFactors, baseFactors, products, gaveUp, all, space.take(0));
+        long factors = space.take((long) columns(base) * factorWidth(elementBytes) * elementBytes);
+        KernelArguments all = KernelArguments.of(centre, factors)
+                .and(space.take(rowBytes), space.take(rowBytes), space.take(rowBytes))
+                .and(space.take(rowBytes), space.take(rowBytes));
+        return new BaseMemory(factors, all, space.take(0));
     }
 }

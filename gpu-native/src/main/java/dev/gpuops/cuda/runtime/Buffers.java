@@ -108,6 +108,11 @@ public final class Buffers {
         return pool.arena().limit();
     }
 
+    /** Whether this stream would still hold at most half of the pool with so many more bytes, which it can do without. */
+    public boolean canSpare(long bytes) {
+        return openBytes + bytes <= poolBytes() / 2;
+    }
+
     /** Allocates a buffer that no queued work uses, so any CUDA stream may write to it immediately. */
     public DeviceMemory allocate(long bytes) {
         if (bytes == 0) {

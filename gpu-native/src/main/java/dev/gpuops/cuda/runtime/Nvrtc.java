@@ -34,6 +34,7 @@ public final class Nvrtc {
         "sort/sort.cuh",
         "kernel/elementwise.cuh",
         "nearest/nearest.cuh",
+        "nearest/nearest_bounds.cuh",
         "nearest/nearest_score.cuh"
     };
     private static final int MOST_IMAGES = 512;

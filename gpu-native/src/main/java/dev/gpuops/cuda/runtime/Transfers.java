@@ -3,6 +3,7 @@ package dev.gpuops.cuda.runtime;
 import dev.gpuops.cuda.runtime.Timeline.Activity;
 import dev.gpuops.memory.Raw;
 import java.util.Objects;
+import java.util.function.LongConsumer;
 import jcuda.driver.CUstream;
 import jcuda.driver.JCudaDriver;
 
@@ -71,13 +72,39 @@ public final class Transfers {
      * Waits for the kernels queued so far, and reads one device word, so that a request can decide what to queue next.
      */
     public long readNow(long source) {
+        return readNow(source, 1)[0];
+    }
+
+    /** The same for several words, or none. */
+    public long[] readNow(long source, int count) {
+        long[] words = new long[count];
+        long bytes = (long) count * Long.BYTES;
+        if (count == 0) {
+            return words;
+        }
+        HostPool.PooledBlock staged = host.allocate(bytes);
+        try {
+            receive(source, staged.address(), bytes);
+            handles.synchronize();
+            Raw.copyToArray(staged.address(), words, 0, bytes);
+            timeline.addBytes(0, bytes);
+            return words;
+        } finally {
+            timeline.afterWork(bytes, staged::release);
+        }
+    }
+
+    /** Queues the read of one device word. The reader gets it when the work is known to be done, on any thread. */
+    public void readLater(long source, LongConsumer reader) {
         HostPool.PooledBlock staged = host.allocate(Long.BYTES);
         try {
+            Raw.putLong(staged.address(), 0);
             receive(source, staged.address(), Long.BYTES);
-            handles.synchronize();
-            return Raw.getBits(Long.BYTES, staged.address());
         } finally {
-            timeline.afterWork(Long.BYTES, staged::release);
+            timeline.afterWork(Long.BYTES, () -> {
+                reader.accept(Raw.getLong(staged.address()));
+                staged.release();
+            });
         }
     }
 

@@ -2,13 +2,15 @@
 //
 // nearest_factors.cu turns vectors into factors: the rows, of floats or of bytes, that cuBLAS multiplies. A pair's
 // product, with a few terms stored for each vector, gives the pair's bound. That is a lower bound on the pair's cost
-// minus the query's offset. nearest_lists.cu computes exact scores for the pairs that their bounds do not rule out.
+// minus the query's offset. nearest_lists.cu computes exact scores for the pairs that their bounds do not rule out,
+// and nearest_pairs.cu lists those pairs for the host.
 // docs/nearest-proof.md proves the bound, and ScoreBounds.java explains the costs, the offsets and the constants.
 #pragma once
 #include "order.cuh"
 
 constexpr int threads = 128;
 constexpr double far = 0x1p120;
+constexpr double leastLimit = -0x1p110;
 constexpr Index noRow = -1;
 
 enum class Metric : Index { l2, cosine, innerProduct };
@@ -20,6 +22,8 @@ struct alignas(16) QueryTerms {
     float scale;
     float perNorm;
     float perLoss;
+    // In a search for near pairs, the greatest bound that is not ruled out.
+    float limit;
 };
 
 // One tile of a search: some of the queries, and some of the base.
@@ -27,18 +31,19 @@ struct Search {
     Metric metric;
     Index k;
     Index width;
+
+    // What is derived from the base alone, and so may be kept from one request to the next.
     double* centre;
-
-    void* queryFactors;
-    QueryTerms* queryTerms;
-    double* offsets;
-
     void* baseFactors;
     float* baseScales;
     float* baseTerms;
     float* baseNorms;
     float* baseLosses;
     unsigned* hashes;
+
+    void* queryFactors;
+    QueryTerms* queryTerms;
+    double* offsets;
 
     // The products, with a row for each query. They are the bits of floats, or integers if the factors are bytes.
     int* products;
@@ -47,6 +52,8 @@ struct Search {
     // Set when byte factors leave some query more than `mostScored` pairs of the tile to score. The host then repeats
     // this part of the base with float factors.
     volatile Word* gaveUp;
+    // The number of pairs that the request has scored, or in a search for near pairs, that it has found.
+    Word* pairCount;
 
     Index inBytes;
     // The length of a factor: `width`, padded with zeros for alignment.
@@ -63,6 +70,9 @@ struct Search {
     Index queryCount;
     Real* scores;
     Index* rows;
+    // In a search for near pairs: each query's index among `queries`, and the farthest score that it wants. Else null.
+    const Index* chosen;
+    const double* farthest;
 
     __device__ double doubleError() const { return (width + 8) * 0x1p-49; }
 };
@@ -73,6 +83,20 @@ __device__ double notANumber() {
 
 __device__ double infinity() {
     return __longlong_as_double(0x7ff0000000000000);
+}
+
+// The greatest bound at which a pair may still be nearer than `score`, or with `orTie` as near.
+__device__ float limitOf(const Search& search, double score, double offset, bool orTie) {
+    bool isDistance = search.metric == Metric::l2;
+    if (!orTie && (isDistance ? score == 0 : score != score)) return -infinity();
+    double edge = score;
+    if (sizeof(Real) == 4) {
+        edge = (score + nextafterf(float(score), float(orTie == isDistance ? infinity() : -infinity()))) / 2;
+    }
+    double one = search.metric == Metric::cosine ? 1 : 0;
+    double cost = isDistance ? edge * edge / 2 : one - edge;
+    double limit = cost - offset + search.doubleError() * (fabs(cost) + fabs(offset) + one);
+    return __double2float_ru(limit == limit ? fmax(leastLimit, limit) : infinity());
 }
 
 // Calls action(item, lane) for each of `count` items, with a whole warp per item.

@@ -85,7 +85,7 @@ __device__ Rounding writeFactor(const Search& search, void* factors, Index index
 
 extern "C" __global__ void __launch_bounds__(threads, leastBlocks) writeQueries(const Search search) {
     forEachWarp(search.queryCount, [&](Index query, int lane) {
-        const Real* vector = search.queries + query * search.width;
+        const Real* vector = search.queries + (search.chosen ? search.chosen[query] : query) * search.width;
         bool isProduct = search.metric == Metric::innerProduct;
         double scale = scaleOf(search, vector, lane);
         auto element = [&](Index i) { return isProduct ? vector[i] : vector[i] * scale - search.centre[i]; };
@@ -106,9 +106,11 @@ extern "C" __global__ void __launch_bounds__(threads, leastBlocks) writeQueries(
         if (lane != 0) return;
         double error = floatError(search);
         double norm = isBounded ? sqrt(square) + tiny : 0;
+        offset = isBounded ? offset : scale == 0 ? far : notANumber();
         search.queryTerms[query] = {rounding.scale, float(error * norm + (1 + error) * rounding.loss),
-                                    float((1 + error) * (norm + rounding.loss))};
-        search.offsets[query] = isBounded ? offset : scale == 0 ? far : notANumber();
+                                    float((1 + error) * (norm + rounding.loss)),
+                                    search.farthest ? limitOf(search, search.farthest[query], offset, true) : 0};
+        search.offsets[query] = offset;
     });
 }
 

@@ -3,48 +3,11 @@
 // findLeastBounds reads the whole tile, and keeps the least bound of each group of columns. keepNearest then rereads
 // only the few groups that may hold a neighbour, the most promising first.
 #include "block_sort.cuh"
+#include "nearest_bounds.cuh"
 #include "nearest_score.cuh"
 
-// A lane takes four columns, and a warp a group.
-constexpr int groupColumns = 4 * lanes;
-// In findLeastBounds, a warp loads its group's terms once and reuses them for this many queries.
-constexpr int queriesOfWarp = 32;
 // The capacity of a block's candidate buffer, per thread. The launch provides 16 bytes of shared memory per candidate.
 constexpr int slotsOfThread = 8;
-constexpr double leastLimit = -0x1p110;
-
-template <class T>
-struct alignas(16) Four {
-    T at[4];
-
-    __device__ static Four from(const T* first) { return *reinterpret_cast<const Four*>(first); }
-};
-
-// The terms of four neighbouring vectors of the base.
-struct Columns {
-    Four<float> scales;
-    Four<float> terms;
-    Four<float> norms;
-    Four<float> losses;
-
-    __device__ Columns(const Search& search, int first)
-        : scales(Four<float>::from(search.baseScales + first)),
-          terms(Four<float>::from(search.baseTerms + first)),
-          norms(Four<float>::from(search.baseNorms + first)),
-          losses(Four<float>::from(search.baseLosses + first)) {}
-
-    // findLeastBounds and keepNearest must compute the same bits, so every rounding is explicit and the compiler has
-    // nothing to fuse.
-    __device__ float bound(const Search& search, const QueryTerms& query, int i, int product) const {
-        float value = search.inBytes ? float(product) : __int_as_float(product);
-        float bound = fmaf(-__fmul_rn(query.scale, scales.at[i]), value, terms.at[i]);
-        return fmaf(-query.perLoss, losses.at[i], fmaf(-query.perNorm, norms.at[i], bound));
-    }
-};
-
-__device__ int groupsOf(const Search& search) {
-    return int((search.columns + groupColumns - 1) / groupColumns);
-}
 
 extern "C" __global__ void __launch_bounds__(threads, leastBlocks) clearLists(const Search search) {
     forEachItem(search.queryCount * search.k, [&](Index slot) {
@@ -54,36 +17,15 @@ extern "C" __global__ void __launch_bounds__(threads, leastBlocks) clearLists(co
 }
 
 extern "C" __global__ void __launch_bounds__(threads, leastBlocks) findLeastBounds(const Search search) {
-    constexpr int loads = 8;
-    int groups = groupsOf(search);
-    forEachWarp((search.queryCount + queriesOfWarp - 1) / queriesOfWarp * groups, [&](Index warp, int lane) {
-        int group = int(warp % groups);
-        Index firstQuery = warp / groups * queriesOfWarp;
-        int count = int(min(Index(queriesOfWarp), search.queryCount - firstQuery));
-        // Past the end of the tile, a lane repeats the last columns or the last query.
-        int column = min(group * groupColumns + 4 * lane, int(search.columns) - 4);
-        Columns columns(search, column);
+    forEachWarp(WarpTile::countIn(search), [&](Index warp, int lane) {
+        WarpTile own(search, warp, lane);
         float ofOwnQuery = 0;
-#pragma unroll 1
-        for (int done = 0; done < count; done += loads) {
-            Four<int> products[loads];
-#pragma unroll
-            for (int i = 0; i < loads; i++) {
-                Index query = firstQuery + min(done + i, count - 1);
-                products[i] = Four<int>::from(search.products + query * search.columns + column);
-            }
-#pragma unroll
-            for (int i = 0; i < loads; i++) {
-                if (done + i >= count) break;
-                QueryTerms query = search.queryTerms[firstQuery + done + i];
-                float least = infinity();
-#pragma unroll
-                for (int j = 0; j < 4; j++) least = fminf(least, columns.bound(search, query, j, products[i].at[j]));
-                least = reduceInWarp(least, [](float a, float b) { return fminf(a, b); });
-                if (lane == done + i) ofOwnQuery = least;
-            }
-        }
-        if (lane < count) search.leastBounds[(firstQuery + lane) * groups + group] = ofOwnQuery;
+        own.forEachQuery(search, [&](int query, const QueryTerms&, const Four<float>& bounds) {
+            float least = fminf(fminf(bounds.at[0], bounds.at[1]), fminf(bounds.at[2], bounds.at[3]));
+            least = reduceInWarp(least, [](float a, float b) { return fminf(a, b); });
+            if (lane == query) ofOwnQuery = least;
+        });
+        if (lane < own.queries) search.leastBounds[(own.firstQuery + lane) * groupsOf(search) + own.group] = ofOwnQuery;
     });
 }
 
@@ -156,20 +98,8 @@ struct List {
             float limit = offset == far ? leastLimit : offset == offset ? far / 2 : infinity();
             return {0, limit, limit};
         }
-        return {lastRow - search.firstRow, limit(lastScore, offset, true), limit(lastScore, offset, false)};
-    }
-
-    __device__ float limit(double score, double offset, bool orTie) const {
-        bool isDistance = search.metric == Metric::l2;
-        if (!orTie && (isDistance ? score == 0 : score != score)) return -infinity();
-        double edge = score;
-        if (sizeof(Real) == 4) {
-            edge = (score + nextafterf(float(score), float(orTie == isDistance ? infinity() : -infinity()))) / 2;
-        }
-        double one = search.metric == Metric::cosine ? 1 : 0;
-        double cost = isDistance ? edge * edge / 2 : one - edge;
-        double limit = cost - offset + search.doubleError() * (fabs(cost) + fabs(offset) + one);
-        return __double2float_ru(limit == limit ? fmax(leastLimit, limit) : infinity());
+        return {lastRow - search.firstRow, limitOf(search, lastScore, offset, true),
+                limitOf(search, lastScore, offset, false)};
     }
 
     // Scores some candidates, and merges them into the list.
@@ -333,5 +263,6 @@ extern "C" __global__ void __launch_bounds__(threads, leastBlocks) keepNearest(c
             low = high;
         }
         if (visit.scored > search.mostScored && threadIdx.x == 0) *search.gaveUp = 1;
+        if (visit.scored > 0 && threadIdx.x == 0) atomicAdd(search.pairCount, Word(visit.scored));
     }
 }

@@ -22,6 +22,8 @@ public final class PartitionsRdd<T> extends RDD<T> {
     public enum Repeats {
         /** The output is the same whenever the input has the same rows, in any order. */
         AS_ITS_INPUT,
+        /** The same, but the output itself comes in no fixed order. */
+        IN_ANY_ORDER,
         /** The output is the same only if the input rows come in the same order, which a shuffle does not ensure. */
         IF_INPUT_KEEPS_ORDER,
         NEVER
@@ -61,6 +63,9 @@ public final class PartitionsRdd<T> extends RDD<T> {
         Enumeration.Value level = super.getOutputDeterministicLevel();
         boolean differs = repeats == Repeats.NEVER
                 || (repeats == Repeats.IF_INPUT_KEEPS_ORDER && !level.equals(DeterministicLevel.DETERMINATE()));
+        if (repeats == Repeats.IN_ANY_ORDER && level.equals(DeterministicLevel.DETERMINATE())) {
+            return DeterministicLevel.UNORDERED();
+        }
         return differs ? DeterministicLevel.INDETERMINATE() : level;
     }
 }

@@ -25,6 +25,7 @@ public final class TaskDevice implements AutoCloseable {
     private long rows;
     private long batches;
     private long packNanos;
+    private long scoredPairs;
     private boolean isClosed;
 
     /**
@@ -103,6 +104,10 @@ public final class TaskDevice implements AutoCloseable {
         packNanos += nanos;
     }
 
+    public void countScoredPair() {
+        scoredPairs++;
+    }
+
     /** Reports work that this task did on a stream other than its own. */
     public void report(TaskWork work) {
         report.accept(work);
@@ -121,7 +126,7 @@ public final class TaskDevice implements AutoCloseable {
         isClosed = true;
         try (DeviceStream stream = stream()) {
             releaseAll();
-            report.accept(TaskWork.of(rows, batches, packNanos, stream));
+            report.accept(TaskWork.of(rows, batches, packNanos, stream).plusScored(scoredPairs));
         }
     }
 

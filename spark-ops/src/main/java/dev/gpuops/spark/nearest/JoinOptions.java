@@ -2,15 +2,19 @@ package dev.gpuops.spark.nearest;
 
 import dev.gpuops.ErrorClass;
 import dev.gpuops.Metric;
-import dev.gpuops.spark.nearest.search.TopK;
+import dev.gpuops.spark.nearest.search.Wanted;
 import java.math.BigInteger;
+import java.util.HashMap;
 import java.util.List;
+import java.util.Map;
 import java.util.stream.Stream;
 import org.apache.spark.sql.Column;
 import org.apache.spark.sql.catalyst.InternalRow;
 import org.apache.spark.sql.catalyst.expressions.Expression;
 import org.apache.spark.sql.functions;
+import org.apache.spark.sql.types.StructField;
 import org.apache.spark.sql.types.StructType;
+import org.jspecify.annotations.Nullable;
 
 /**
  * The options of a {@link MarkedJoin}, as they travel in its plan: a struct of constants, with a field for each option. A
@@ -19,33 +23,41 @@ import org.apache.spark.sql.types.StructType;
 public final class JoinOptions {
     private static final String K = "k";
     private static final String METRIC = "metric";
+    private static final String THRESHOLD = "threshold";
+
+    /** Says that a condition lies above the join. A server that would take that for a plain filter refuses it. */
+    private static final String WHERE = "where";
 
     private JoinOptions() {}
 
-    public static Column toColumn(Metric metric, int k) {
+    public static Column toColumn(Metric metric, @Nullable Integer k, @Nullable Double threshold) {
         return functions.struct(
-                functions.lit(k).as(K), functions.lit(metric.name()).as(METRIC));
+                functions.lit(k).as(K),
+                functions.lit(metric.name()).as(METRIC),
+                functions.lit(threshold).as(THRESHOLD));
     }
 
-    static TopK read(Expression struct) {
+    static Wanted read(Expression struct) {
         StructType type = (StructType) struct.dataType();
-        for (String name : type.fieldNames()) {
-            if (!List.of(K, METRIC).contains(name)) {
+        InternalRow row = (InternalRow) struct.eval(InternalRow.empty());
+        Map<String, @Nullable Object> values = new HashMap<>();
+        for (StructField field : type.fields()) {
+            if (!List.of(K, METRIC, THRESHOLD, WHERE).contains(field.name())) {
                 throw ErrorClass.INVALID_ARGUMENT.error(
-                        "the option %s needs a newer GpuOps than this Spark Connect server has.", name);
+                        "the option %s needs a newer GpuOps than this Spark Connect server has.", field.name());
             }
+            values.put(field.name(), row.get(values.size(), field.dataType()));
         }
-        InternalRow values = (InternalRow) struct.eval(InternalRow.empty());
-        int k = type.fieldIndex(K);
-        return TopK.of(
-                metric(values.getString(type.fieldIndex(METRIC))),
-                BigInteger.valueOf(((Number) values.get(k, type.apply(k).dataType())).longValue()));
+        return Wanted.of(
+                metric(String.valueOf(values.get(METRIC))),
+                values.get(K) instanceof Number k ? BigInteger.valueOf(k.longValue()) : null,
+                values.get(THRESHOLD) instanceof Number threshold ? threshold.doubleValue() : null);
     }
 
     /** Older clients of Spark Connect send text such as "10 l2". */
-    static TopK parse(String text) {
+    static Wanted parse(String text) {
         String[] words = text.split(" ", 2);
-        return TopK.of(metric(words[1]), new BigInteger(words[0]));
+        return Wanted.of(metric(words[1]), new BigInteger(words[0]), null);
     }
 
     private static Metric metric(String name) {

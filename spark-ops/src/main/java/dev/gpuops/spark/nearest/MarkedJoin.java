@@ -6,7 +6,7 @@ import dev.gpuops.spark.nearest.exec.JoinSide;
 import dev.gpuops.spark.nearest.exec.NearestSpec;
 import dev.gpuops.spark.nearest.plan.GpuNearestJoin;
 import dev.gpuops.spark.nearest.plan.JoinInput;
-import dev.gpuops.spark.nearest.search.TopK;
+import dev.gpuops.spark.nearest.search.Wanted;
 import dev.gpuops.spark.plan.Scala;
 import java.util.ArrayList;
 import java.util.List;
@@ -17,18 +17,24 @@ import org.apache.spark.sql.catalyst.expressions.Alias;
 import org.apache.spark.sql.catalyst.expressions.Attribute;
 import org.apache.spark.sql.catalyst.expressions.AttributeSet;
 import org.apache.spark.sql.catalyst.expressions.Cast;
+import org.apache.spark.sql.catalyst.expressions.CreateNamedStruct;
 import org.apache.spark.sql.catalyst.expressions.Expression;
+import org.apache.spark.sql.catalyst.expressions.IsNotNull;
 import org.apache.spark.sql.catalyst.expressions.Literal;
 import org.apache.spark.sql.catalyst.expressions.NamedExpression;
 import org.apache.spark.sql.catalyst.plans.LeftAnti$;
 import org.apache.spark.sql.catalyst.plans.LeftOuter$;
+import org.apache.spark.sql.catalyst.plans.logical.Filter;
 import org.apache.spark.sql.catalyst.plans.logical.Join;
 import org.apache.spark.sql.catalyst.plans.logical.JoinHint;
 import org.apache.spark.sql.catalyst.plans.logical.LocalRelation$;
 import org.apache.spark.sql.catalyst.plans.logical.LogicalPlan;
+import org.apache.spark.sql.catalyst.plans.logical.PlanHelper;
 import org.apache.spark.sql.catalyst.plans.logical.Project;
 import org.apache.spark.sql.functions;
+import org.apache.spark.sql.types.DataTypes;
 import org.apache.spark.sql.types.StructType;
+import org.jspecify.annotations.Nullable;
 import scala.Option;
 
 /**
@@ -37,6 +43,8 @@ import scala.Option;
  *
  * <p>The last column of the queries is their vector. The last five of the base are the {@link JoinOptions}, its vector,
  * placeholders for the score and the rank, and a marker. A projection above the join drops all but the placeholders.
+ * A condition on pairs is a filter between the two, as {@code isnotnull(struct(condition))}, which Spark takes whatever the
+ * condition's type.
  */
 public final class MarkedJoin {
     private static final String QUERY_VECTOR = "__gpuops_query_vector";
@@ -57,6 +65,7 @@ public final class MarkedJoin {
             Dataset<?> base,
             List<Column> vectors,
             Column options,
+            @Nullable Column where,
             List<String> by,
             boolean isLeft,
             List<String> names) {
@@ -71,7 +80,10 @@ public final class MarkedJoin {
                 functions.lit(null).cast(floats ? "float" : "double").as(names.get(0)),
                 functions.lit(null).cast("int").as(names.get(1)),
                 functions.lit("").as(MARKER));
-        return resolve(left.join(right, Scala.seq(by), isLeft ? "left" : "inner")
+        Dataset<Row> pairs = left.join(right, Scala.seq(by), isLeft ? "left" : "inner");
+        return resolve((where == null
+                        ? pairs
+                        : pairs.where(functions.struct(where.as("where")).isNotNull()))
                 .drop(QUERY_VECTOR, BASE_VECTOR, OPTIONS, MARKER));
     }
 
@@ -89,7 +101,7 @@ public final class MarkedJoin {
      */
     static LogicalPlan resolve(LogicalPlan node) {
         return node instanceof Project project && hasMarker(project.child()) && !hasMarker(project)
-                ? replaceJoin(project)
+                ? replaceJoin(project, List.of())
                 : node;
     }
 
@@ -97,9 +109,14 @@ public final class MarkedJoin {
         return plan.output().exists(column -> column.name().equals(MARKER));
     }
 
-    private static LogicalPlan replaceJoin(LogicalPlan node) {
+    private static LogicalPlan replaceJoin(LogicalPlan node, List<Expression> conditions) {
         if (node instanceof Project) {
-            return node.mapChildren(MarkedJoin::replaceJoin);
+            return node.mapChildren(child -> replaceJoin(child, conditions));
+        }
+        if (node instanceof Filter filter
+                && filter.condition() instanceof IsNotNull wrapper
+                && wrapper.child() instanceof CreateNamedStruct struct) {
+            return replaceJoin(filter.child(), partsOf(struct.valExprs().head(), filter));
         }
         if (!(node instanceof Join join
                 && join.left() instanceof Project left
@@ -123,10 +140,19 @@ public final class MarkedJoin {
                 baseKeys.add(equality.children().last());
             }
         }
+        AttributeSet standIns = AttributeSet.apply(Scala.<Expression>seq(
+                List.of(fromEnd(right, 1).toAttribute(), fromEnd(right, 2).toAttribute())));
+        if (AttributeSet.apply(Scala.<Expression>seq(conditions))
+                .intersect(standIns)
+                .nonEmpty()) {
+            throw JoinInput.refuse(ErrorClass.INVALID_ARGUMENT.error(
+                    "where reads the score or the rank, which exist only after it. Use a threshold, or k."));
+        }
         GpuNearestJoin ours = JoinInput.join(
                 new NearestSpec(wanted(right, text), join.joinType().equals(LeftOuter$.MODULE$)),
                 new JoinInput(left, vectorOf(left, 0), queryKeys),
-                new JoinInput(right, vectorOf(right, 3), baseKeys));
+                new JoinInput(right, vectorOf(right, 3), baseKeys),
+                conditions);
         List<NamedExpression> columns = new ArrayList<>(Scala.list(join.output()));
         for (int result = 0; result < 2; result++) {
             NamedExpression standIn = fromEnd(right, 2 - result);
@@ -143,14 +169,29 @@ public final class MarkedJoin {
             columns.set(columns.size() - 3 + result, Scala.alias(value, standIn.name(), standIn.exprId()));
         }
         // Drops the placeholders. The score and the rank have taken over their expression ids.
-        LogicalPlan base = withoutStandIns(
-                ours.base,
-                AttributeSet.apply(Scala.<Expression>seq(List.of(
-                        fromEnd(right, 1).toAttribute(), fromEnd(right, 2).toAttribute()))));
+        LogicalPlan base = withoutStandIns(ours.base, standIns);
         LogicalPlan result =
                 new Project(Scala.seq(columns), ours.withNewChildren(Scala.seqOf(underAJoin(ours.queries), base)));
         result.copyTagsFrom(join);
         return result;
+    }
+
+    private static List<Expression> partsOf(Expression where, Filter filter) {
+        Expression condition = where instanceof Alias alias ? alias.child() : where;
+        if (!List.of(DataTypes.BooleanType, DataTypes.NullType).contains(condition.dataType())) {
+            throw JoinInput.refuse(ErrorClass.UNSUPPORTED_TYPE.error(
+                    "where is %s, but must be boolean.", condition.dataType().simpleString()));
+        }
+        if (!condition.deterministic()
+                || PlanHelper.specialExpressionsInUnsupportedOperator(filter).nonEmpty()) {
+            throw JoinInput.refuse(ErrorClass.INVALID_ARGUMENT.error(
+                    "where must be deterministic and depend on the pair alone, but is %s. Compute that part as a column of"
+                            + " one side before the join.",
+                    condition.sql()));
+        }
+        return condition.dataType().equals(DataTypes.NullType)
+                ? List.of(Literal.FalseLiteral())
+                : Scala.list(filter.splitConjunctivePredicates(condition));
     }
 
     /**
@@ -168,6 +209,9 @@ public final class MarkedJoin {
     }
 
     private static LogicalPlan withoutStandIns(LogicalPlan plan, AttributeSet standIns) {
+        if (plan instanceof Filter filter) {
+            return Scala.withChild(filter, withoutStandIns(filter.child(), standIns));
+        }
         if (!(plan instanceof Project project)
                 || project.outputSet().intersect(standIns).isEmpty()) {
             return plan;
@@ -195,7 +239,7 @@ public final class MarkedJoin {
     }
 
     /** An older client has no column of options, and puts them into the marker's text. */
-    private static TopK wanted(Project base, Literal marker) {
+    private static Wanted wanted(Project base, Literal marker) {
         try {
             return base.projectList().size() > 4
                             && fromEnd(base, 4) instanceof Alias options

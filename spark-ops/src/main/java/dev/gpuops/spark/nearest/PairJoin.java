@@ -16,9 +16,12 @@ import dev.gpuops.spark.nearest.exec.RowPositions;
 import dev.gpuops.spark.plan.Scala;
 import dev.gpuops.spark.settings.Settings;
 import java.io.Serializable;
+import java.lang.reflect.Array;
 import java.nio.ByteBuffer;
 import java.util.ArrayList;
+import java.util.Arrays;
 import java.util.List;
+import java.util.Set;
 import org.apache.spark.SparkEnv;
 import org.apache.spark.api.java.JavaPairRDD;
 import org.apache.spark.api.java.JavaRDD;
@@ -55,15 +58,17 @@ public record PairJoin(NearestSpec spec, Class<?> type, BroadcastSide broadcast)
     private static final int LABEL = 0;
     private static final int VECTOR = 1;
     private static final int KEY = 2;
+    private static final Set<Class<?>> ARRAYS =
+            Set.of(float[].class, double[].class, byte[].class, short[].class, int[].class, long[].class);
 
     public PairJoin {
-        if (type != float[].class
-                && type != double[].class
+        if (!ARRAYS.contains(type)
                 && !(MllibCodec.isMllib(type) && type.getSimpleName().endsWith("Vector"))) {
             throw Errors.in(
                     NearestSpec.NAME,
                     ErrorClass.UNSUPPORTED_TYPE.error(
-                            "vectors are %s, but must be float[], double[] or MLlib's vectors.", type.getSimpleName()));
+                            "vectors are %s, but must be arrays of numbers, such as float[], or MLlib's vectors.",
+                            type.getSimpleName()));
         }
     }
 
@@ -76,7 +81,7 @@ public record PairJoin(NearestSpec spec, Class<?> type, BroadcastSide broadcast)
         JoinSide side = new JoinSide(
                 schema(), VECTOR, queryKey == null ? JoinSide.ABSENT : KEY, List.of(LABEL), JoinSide.ABSENT);
         Settings settings = Settings.of(queries.context().conf());
-        JoinStages stages = new JoinStages(spec, side, side, settings, work -> {});
+        JoinStages stages = new JoinStages(spec, side, side, null, settings, work -> {});
         RDD<Object> queryRows = rows(queries, queryKey).rdd();
         RDD<Object> baseRows = rows(base, baseKey).rdd();
         RDD<InternalRow> joined = side.hasKey()
@@ -86,7 +91,9 @@ public record PairJoin(NearestSpec spec, Class<?> type, BroadcastSide broadcast)
                     case QUERIES -> merge(stages, stages.searchForBroadcast(broadcast(queryRows), baseRows));
                     case NEITHER ->
                         joinPairsOfShares(
-                                new JoinStages(spec, side.numbered(), side, settings, work -> {}), queryRows, baseRows);
+                                new JoinStages(spec, side.numbered(), side, null, settings, work -> {}),
+                                queryRows,
+                                baseRows);
                 };
         return joined.toJavaRDD().mapPartitionsToPair(rows -> {
             SerializerInstance serializer = SparkEnv.get().serializer().newInstance();
@@ -181,6 +188,11 @@ public record PairJoin(NearestSpec spec, Class<?> type, BroadcastSide broadcast)
             return UnsafeArrayData.fromPrimitiveArray(elements);
         }
         if (vector instanceof double[] elements) {
+            return UnsafeArrayData.fromPrimitiveArray(elements);
+        }
+        if (vector.getClass().isArray()) {
+            double[] elements = new double[Array.getLength(vector)];
+            Arrays.setAll(elements, i -> Array.getDouble(vector, i));
             return UnsafeArrayData.fromPrimitiveArray(elements);
         }
         return ((VectorUDT) SQLDataTypes.VectorType())

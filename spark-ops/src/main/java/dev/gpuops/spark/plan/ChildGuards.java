@@ -142,8 +142,7 @@ record ChildGuards(AttributeSet neverNull) {
         return Scala.anywhere(
                 tree,
                 node -> node instanceof GpuCall call
-                        && (call.computation().canFail()
-                                || call.children().exists(operand -> Scala.anywhere(operand, SplitFilters::canFail))));
+                        && (call.computation().canFail() || call.children().exists(Failures::isPossibleIn)));
     }
 
     private static Expression is(Expression condition, boolean value) {

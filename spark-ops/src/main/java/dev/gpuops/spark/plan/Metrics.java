@@ -29,6 +29,16 @@ public final class Metrics implements Serializable {
         byKey.put("waitTime", SQLMetrics.createNanoTimingMetric(context, "time waiting for the device", -1));
     }
 
+    /** The metrics of a node that searches for neighbours. */
+    public static Metrics ofSearch(SparkContext context) {
+        Metrics metrics = new Metrics(context);
+        metrics.byKey.put("pairsInBytes", SQLMetrics.createMetric(context, "pairs multiplied in bytes"));
+        metrics.byKey.put("pairsInFloats", SQLMetrics.createMetric(context, "pairs multiplied in floats"));
+        metrics.byKey.put("pairsInDoubles", SQLMetrics.createMetric(context, "pairs multiplied in doubles"));
+        metrics.byKey.put("pairsScored", SQLMetrics.createMetric(context, "pairs scored exactly"));
+        return metrics;
+    }
+
     public scala.collection.immutable.Map<String, SQLMetric> asScala() {
         return scala.collection.immutable.Map.from(CollectionConverters.asScala(byKey));
     }
@@ -44,6 +54,12 @@ public final class Metrics implements Serializable {
         add("copyTime", work.stream().copyNanos());
         add("computeTime", work.stream().computeNanos());
         add("waitTime", work.stream().waitNanos());
+        if (byKey.containsKey("pairsScored")) {
+            add("pairsInBytes", work.searches().inBytes());
+            add("pairsInFloats", work.searches().inFloats());
+            add("pairsInDoubles", work.searches().inDoubles());
+            add("pairsScored", work.searches().scored());
+        }
     }
 
     private void add(String key, long value) {

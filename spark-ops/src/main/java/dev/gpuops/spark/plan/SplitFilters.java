@@ -4,21 +4,7 @@ import java.util.ArrayList;
 import java.util.List;
 import org.apache.spark.sql.catalyst.catalog.HiveTableRelation;
 import org.apache.spark.sql.catalyst.expressions.And;
-import org.apache.spark.sql.catalyst.expressions.Attribute;
-import org.apache.spark.sql.catalyst.expressions.BinaryComparison;
-import org.apache.spark.sql.catalyst.expressions.Cast;
-import org.apache.spark.sql.catalyst.expressions.DynamicPruning;
 import org.apache.spark.sql.catalyst.expressions.Expression;
-import org.apache.spark.sql.catalyst.expressions.GetStructField;
-import org.apache.spark.sql.catalyst.expressions.In;
-import org.apache.spark.sql.catalyst.expressions.InSet;
-import org.apache.spark.sql.catalyst.expressions.IsNotNull;
-import org.apache.spark.sql.catalyst.expressions.IsNull;
-import org.apache.spark.sql.catalyst.expressions.Literal;
-import org.apache.spark.sql.catalyst.expressions.Not;
-import org.apache.spark.sql.catalyst.expressions.Or;
-import org.apache.spark.sql.catalyst.expressions.ScalarSubquery;
-import org.apache.spark.sql.catalyst.expressions.StringPredicate;
 import org.apache.spark.sql.catalyst.plans.logical.Filter;
 import org.apache.spark.sql.catalyst.plans.logical.LogicalPlan;
 import org.apache.spark.sql.execution.datasources.HadoopFsRelation;
@@ -26,23 +12,6 @@ import org.apache.spark.sql.execution.datasources.LogicalRelation;
 
 /** The part of {@link LiftCalls} that splits a filter, so that each call sees only the rows that reach it. */
 final class SplitFilters {
-    /** Expressions that raise no error of their own. They include all that a data source can take as a filter. */
-    private static final List<Class<?>> NEVER_FAIL = List.of(
-            Attribute.class,
-            Literal.class,
-            GetStructField.class,
-            BinaryComparison.class,
-            StringPredicate.class,
-            In.class,
-            InSet.class,
-            IsNull.class,
-            IsNotNull.class,
-            And.class,
-            Or.class,
-            Not.class,
-            ScalarSubquery.class,
-            DynamicPruning.class);
-
     private SplitFilters() {}
 
     /**
@@ -81,12 +50,6 @@ final class SplitFilters {
                                 ? hive.tableMeta().partitionSchema().fieldNames()
                                 : new String[0]);
         return condition.references().forall(column -> partitionColumns.contains(column.name()))
-                || !Scala.anywhere(condition, SplitFilters::canFail);
-    }
-
-    static boolean canFail(Expression node) {
-        return node instanceof Cast cast
-                ? !Cast.canUpCast(cast.child().dataType(), cast.dataType())
-                : NEVER_FAIL.stream().noneMatch(type -> type.isInstance(node));
+                || !Failures.isPossibleIn(condition);
     }
 }

@@ -56,7 +56,7 @@ public record Settings(DeviceOptions device, long batchBytes, Precision precisio
             "sql.nearest",
             "true",
             "true or false",
-            "With the plugin, runs Spark's `JOIN ... NEAREST` as a [`GpuNearestJoin`](nearest.md).",
+            "With the plugin, runs Spark's `JOIN ... NEAREST`, and joins that bound a vector function, as a [`GpuNearestJoin`](nearest.md).",
             Setting::parseFlag,
             flag -> true);
     private static final Setting<List<String>> COMPILER_FLAGS = Setting.of(

@@ -4,7 +4,7 @@ import static org.assertj.core.api.Assertions.assertThat;
 import static org.assertj.core.api.Assertions.assertThatThrownBy;
 
 import dev.gpuops.Metric;
-import dev.gpuops.spark.nearest.search.TopK;
+import dev.gpuops.spark.nearest.search.Wanted;
 import dev.gpuops.spark.plan.Scala;
 import java.util.stream.Stream;
 import org.apache.spark.sql.catalyst.expressions.CreateNamedStruct;
@@ -20,7 +20,7 @@ class JoinOptionsTest {
 
     @Test
     void fieldsAreFoundByNameAndKMayBeABigint() {
-        assertThat(JoinOptions.read(struct("metric", "Cosine", "k", 7L))).isEqualTo(new TopK(Metric.COSINE, 7));
+        assertThat(JoinOptions.read(struct("metric", "Cosine", "k", 7L))).isEqualTo(Wanted.nearest(Metric.COSINE, 7));
         assertThatThrownBy(() -> JoinOptions.read(struct("k", (1L << 32) + 7, "metric", "l2")))
                 .hasMessageContaining("k is 4294967303, but must be from 1");
     }
@@ -33,7 +33,7 @@ class JoinOptionsTest {
 
     @Test
     void theTextOfAnOlderClientIsStillRead() {
-        assertThat(JoinOptions.parse("10 inner_product")).isEqualTo(new TopK(Metric.INNER_PRODUCT, 10));
+        assertThat(JoinOptions.parse("10 inner_product")).isEqualTo(Wanted.nearest(Metric.INNER_PRODUCT, 10));
         assertThatThrownBy(() -> JoinOptions.parse("10 city block")).hasMessageContaining("metric is 'city block'");
     }
 }

@@ -47,8 +47,25 @@ public final class Candidates {
      * a row's position they stay the same when a retried task reads its share in another order, which matters because
      * Spark compares the checksums of a task's attempts.
      */
-    UnsafeRow neighbour(long query, Metric metric, double score, int share, int place, UnsafeRow columns) {
-        return write(query, metric.rank(score), (long) share << Integer.SIZE | place, score, columns);
+    static long tieOf(int share, int place) {
+        return (long) share << Integer.SIZE | place;
+    }
+
+    /** @param tie orders the query's neighbours that have equal scores */
+    UnsafeRow neighbour(long query, Metric metric, double score, long tie, UnsafeRow columns) {
+        return write(query, metric.rank(score), tie, score, columns);
+    }
+
+    /** Sorts one share's records, whose ties are in any form, and gives them {@linkplain #tieOf those} of their places. */
+    static Iterator<InternalRow> withPlaces(int share, Iterator<InternalRow> records) {
+        long[] query = {Long.MIN_VALUE};
+        int[] place = {0};
+        return sorted(records).map(record -> {
+            place[0] = record.getLong(QUERY) == query[0] ? place[0] + 1 : 0;
+            query[0] = record.getLong(QUERY);
+            record.setLong(TIE, tieOf(share, place[0]));
+            return record;
+        });
     }
 
     private UnsafeRow write(long query, long rank, long tie, double score, UnsafeRow columns) {
@@ -63,10 +80,13 @@ public final class Candidates {
 
     /** The join's rows, from all records of some queries in any order. */
     public static Iterator<InternalRow> merge(NearestSpec spec, OutputTypes types, Iterator<InternalRow> records) {
+        return new Cursor<>(new Merger(spec, types, sorted(records))::next);
+    }
+
+    private static Iterator<InternalRow> sorted(Iterator<InternalRow> records) {
         Comparator<InternalRow> order = Comparator.<InternalRow>comparingLong(record -> record.getLong(RANK))
                 .thenComparingLong(record -> record.getLong(TIE));
-        RowSorter sorter = new RowSorter(SCHEMA, record -> record.getLong(QUERY), order);
-        return new Cursor<>(new Merger(spec, types, sorter.sort(records))::next);
+        return new RowSorter(SCHEMA, record -> record.getLong(QUERY), order).sort(records);
     }
 
     private static final class Merger {

@@ -3,14 +3,14 @@ package dev.gpuops.spark.nearest.exec;
 import dev.gpuops.spark.execution.Devices;
 import dev.gpuops.spark.execution.TaskDevice;
 import dev.gpuops.spark.nearest.search.Matches;
-import dev.gpuops.spark.nearest.search.TopK;
+import dev.gpuops.spark.nearest.search.SearchTerms;
 import org.apache.spark.sql.catalyst.InternalRow;
 import org.apache.spark.sql.catalyst.expressions.UnsafeRow;
 import org.jspecify.annotations.Nullable;
 
 /** A task that streams its queries past a broadcast base. It gives the join's rows, with no shuffle. */
 final class HeldBaseTask {
-    private final TopK wanted;
+    private final SearchTerms terms;
     private final boolean isLeft;
     private final TaskDevice device;
     private final ResidentBase base;
@@ -24,7 +24,7 @@ final class HeldBaseTask {
     private int match;
 
     HeldBaseTask(JoinStages join, SideReader queries, ResidentBase base, TaskDevice device) {
-        this.wanted = join.spec().wanted().among(base.vectors());
+        this.terms = join.terms(device).among(base.vectors());
         this.isLeft = join.spec().isLeft();
         this.device = device;
         this.base = base;
@@ -54,10 +54,10 @@ final class HeldBaseTask {
     }
 
     private boolean searchMore() {
-        QueryCursor.Searcher searcher = (batch, first) -> base.search(wanted, batch, first, device);
+        QueryCursor.Searcher searcher = (batch, first) -> base.search(terms, batch, first);
         Matches more;
         do {
-            more = Devices.within(NearestSpec.NAME, () -> queries.next(device.batchBytes(), wanted, searcher));
+            more = Devices.within(NearestSpec.NAME, () -> queries.next(device.batchBytes(), terms.wanted(), searcher));
         } while (more != null && more.firstQuery() == more.endQuery());
         found = more == null ? Matches.none(0, 0) : more;
         query = found.firstQuery();

@@ -5,7 +5,7 @@ import dev.gpuops.spark.execution.TaskDevice;
 import dev.gpuops.spark.nearest.search.BatchSearch;
 import dev.gpuops.spark.nearest.search.Matches;
 import dev.gpuops.spark.nearest.search.RowPage;
-import dev.gpuops.spark.nearest.search.TopK;
+import dev.gpuops.spark.nearest.search.SearchTerms;
 import dev.gpuops.spark.nearest.search.VectorBatch;
 import java.util.Arrays;
 import org.apache.spark.sql.catalyst.InternalRow;
@@ -16,9 +16,9 @@ import org.jspecify.annotations.Nullable;
 /** A task that holds its queries, a batch at a time, while its share of the base streams past. It gives {@link Candidates}. */
 final class HeldQueriesTask {
     /** Each batch of queries reads the base once more, and that may be on disk. */
-    private static final int HOST_BATCHES_HELD = 32;
+    static final int HOST_BATCHES_HELD = 32;
 
-    private final TopK wanted;
+    private final SearchTerms terms;
     private final TaskDevice device;
     private final SideReader reader;
     private final QueryCursor queries;
@@ -29,7 +29,7 @@ final class HeldQueriesTask {
     private final UnsafeRow baseView;
 
     /** The search among the base's rows of the current key. It is null before the first key. */
-    private @Nullable TopK wantedOfKey;
+    private @Nullable SearchTerms termsOfKey;
 
     private Matches found = Matches.none(0, 0);
     private int nextQuery;
@@ -41,11 +41,11 @@ final class HeldQueriesTask {
 
     /** @param share which share of the base this is. The task of the first share also sends the queries' own columns. */
     HeldQueriesTask(JoinStages join, SideReader queries, SideReader base, int share, TaskDevice device) {
-        this.wanted = join.spec().wanted();
+        this.terms = join.terms(device);
         this.device = device;
         this.reader = queries;
         this.queries = new QueryCursor(queries, device);
-        this.base = new StreamedBase(base, device);
+        this.base = new StreamedBase(base, device, true);
         this.share = share;
         this.queryView = new UnsafeRow(join.queries().kept().size());
         this.baseView = new UnsafeRow(join.base().kept().size());
@@ -74,22 +74,29 @@ final class HeldQueriesTask {
         int match = (int) matchesByPage[nextMatch++];
         UnsafeRow columns = page.point(baseView, base.index().rowInPage(found.vector(match), number));
         long query = queries.rows().position(found.query(match));
-        return candidates.neighbour(query, wanted.metric(), found.score(match), share, found.place(match), columns);
+        return candidates.neighbour(
+                query,
+                terms.wanted().metric(),
+                found.score(match),
+                Candidates.tieOf(share, found.place(match)),
+                columns);
     }
 
     private boolean searchMore() {
-        TopK ofKey = wantedOfKey;
+        SearchTerms ofKey = termsOfKey;
         Matches more = ofKey == null
                 ? null
                 : queries.next(
-                        device.batchBytes(HOST_BATCHES_HELD), ofKey, (batch, first) -> search(ofKey, batch, first));
+                        device.batchBytes(HOST_BATCHES_HELD),
+                        ofKey.wanted(),
+                        (batch, first) -> search(ofKey, batch, first));
         if (more == null) {
             UTF8String key = reader.nextGroup();
             if (key == null) {
                 base.close();
                 return false;
             }
-            wantedOfKey = wanted.among(base.open(key));
+            termsOfKey = terms.among(base.open(key));
             more = Matches.none(0, 0);
         }
         found = more;
@@ -102,9 +109,12 @@ final class HeldQueriesTask {
         return true;
     }
 
-    private Matches search(TopK ofKey, VectorBatch batch, int first) {
-        try (BatchSearch search = BatchSearch.open(device.stream(), ofKey, batch, first)) {
-            base.feed(search, search.endsBatch() && !reader.hasNext());
+    private Matches search(SearchTerms ofKey, VectorBatch batch, int first) {
+        try (BatchSearch search = new BatchSearch(ofKey, batch, first)) {
+            base.rewind(search.endsBatch() && !reader.hasNext());
+            for (VectorBatch block = base.next(); block != null; block = base.next()) {
+                search.search(block);
+            }
             return search.finish();
         }
     }

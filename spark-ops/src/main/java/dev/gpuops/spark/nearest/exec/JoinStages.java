@@ -7,6 +7,9 @@ import dev.gpuops.spark.execution.Devices;
 import dev.gpuops.spark.execution.InputRows;
 import dev.gpuops.spark.execution.TaskDevice;
 import dev.gpuops.spark.execution.TaskWork;
+import dev.gpuops.spark.nearest.search.PairCondition;
+import dev.gpuops.spark.nearest.search.PairTest;
+import dev.gpuops.spark.nearest.search.SearchTerms;
 import dev.gpuops.spark.plan.Scala;
 import dev.gpuops.spark.settings.Settings;
 import java.io.Serializable;
@@ -20,14 +23,22 @@ import org.apache.spark.broadcast.Broadcast;
 import org.apache.spark.rdd.RDD;
 import org.apache.spark.sql.catalyst.InternalRow;
 import org.apache.spark.sql.types.DataTypes;
+import org.jspecify.annotations.Nullable;
 import scala.collection.Iterator;
 import scala.jdk.javaapi.CollectionConverters;
 
 /**
  * The stages that search, for SQL and for RDDs. The shuffles before and after them are the caller's. An input gives rows or
  * columnar batches. A stage gives either the join's rows, or {@link Candidates} that are still to be shuffled and merged.
+ * One that is said to give candidates gives the rows instead where the join {@linkplain NearestSpec#streamsPairs streams} them.
  */
-public record JoinStages(NearestSpec spec, JoinSide queries, JoinSide base, Settings settings, Reporter reporter)
+public record JoinStages(
+        NearestSpec spec,
+        JoinSide queries,
+        JoinSide base,
+        @Nullable PairCondition condition,
+        Settings settings,
+        Reporter reporter)
         implements Serializable {
     /** Each batch costs a pass over the whole other side, so on the CPU the usual batch is too small. */
     private static final int HOST_BATCHES_PER_BLOCK = 8;
@@ -55,15 +66,22 @@ public record JoinStages(NearestSpec spec, JoinSide queries, JoinSide base, Sett
                 queries.keptTypes(), base.keptTypes(), isFloat ? DataTypes.FloatType : DataTypes.DoubleType);
     }
 
+    SearchTerms terms(TaskDevice device) {
+        return new SearchTerms(device, spec.wanted(), condition == null ? null : new PairTest(condition));
+    }
+
     /** Gives the join's rows. With the base on every executor, each task finishes its own queries. */
     public RDD<InternalRow> joinBroadcastBase(RDD<Object> queryRows, Broadcast<InternalRow[]> baseRows) {
         UUID run = UUID.randomUUID();
         int tasks = queryRows.getNumPartitions();
-        return eachPartition(queryRows, (partition, rows) -> {
+        return searchEachPartition(queryRows, (partition, rows) -> {
             TaskDevice device = openDevice();
             ResidentBase resident =
                     Devices.within(NearestSpec.NAME, () -> ResidentBase.acquire(run, tasks, base, baseRows, device));
-            return new Cursor<>(new HeldBaseTask(this, new SideReader(queries, rows, device), resident, device)::next);
+            SideReader reader = new SideReader(queries, rows, device);
+            return spec.wanted().isUnbounded()
+                    ? joinAllPairs(reader, resident.blocksFor(device), device)
+                    : new Cursor<>(new HeldBaseTask(this, reader, resident, device)::next);
         });
     }
 
@@ -74,9 +92,7 @@ public record JoinStages(NearestSpec spec, JoinSide queries, JoinSide base, Sett
                 .zipPartitions(baseRows.toJavaRDD(), (someQueries, someBase) -> {
                     Iterator<InternalRow> sorted = KeyOrder.sorter(queries.schema(), queries.key(), null)
                             .sort(InputRows.asUnsafeRows(CollectionConverters.asScala(someQueries), queries.schema()));
-                    Iterator<InternalRow> candidates =
-                            search(sorted, new Share(0, CollectionConverters.asScala(someBase)));
-                    return CollectionConverters.asJava(Candidates.merge(spec, outputTypes(), candidates));
+                    return CollectionConverters.asJava(joinKeys(sorted, CollectionConverters.asScala(someBase)));
                 })
                 .rdd()
                 .retag(InternalRow.class);
@@ -84,7 +100,7 @@ public record JoinStages(NearestSpec spec, JoinSide queries, JoinSide base, Sett
 
     /** Gives candidates. With the queries on every executor, each partition of the base is read once, where it is. */
     public RDD<InternalRow> searchForBroadcast(Broadcast<InternalRow[]> queryRows, RDD<Object> baseRows) {
-        return eachPartition(
+        return searchEachPartition(
                 atLeastOnePartition(baseRows),
                 (partition, rows) ->
                         search(Scala.iterator(Arrays.asList(queryRows.value())), new Share(partition, rows)));
@@ -139,11 +155,40 @@ public record JoinStages(NearestSpec spec, JoinSide queries, JoinSide base, Sett
                 .toJavaRDD();
     }
 
+    /** The order of the pairs that stream out depends on the device, and on how much memory it had free. */
+    private RDD<InternalRow> searchEachPartition(RDD<?> input, PartitionsRdd.PartitionMapper<InternalRow> task) {
+        return spec.streamsPairs(true)
+                ? new PartitionsRdd<>(input, InternalRow.class, PartitionsRdd.Repeats.IN_ANY_ORDER, task)
+                : eachPartition(input, task);
+    }
+
+    private Iterator<InternalRow> joinKeys(Iterator<?> queryRows, Iterator<?> baseRows) {
+        if (!spec.wanted().isUnbounded()) {
+            return Candidates.merge(spec, outputTypes(), search(queryRows, new Share(0, baseRows)));
+        }
+        TaskDevice device = openDevice();
+        BaseBlocks blocks = new StreamedBase(new SideReader(base, baseRows, device), device, false);
+        return joinAllPairs(new SideReader(queries, queryRows, device), blocks, device);
+    }
+
+    /** Gives the join's rows, from all the base that the queries can match. */
+    private Iterator<InternalRow> joinAllPairs(SideReader reader, BaseBlocks blocks, TaskDevice device) {
+        boolean streams = spec.streamsPairs(true);
+        Iterator<InternalRow> found = new Cursor<>(new AllPairsTask(this, reader, blocks, device, streams, true)::next);
+        return streams ? found : Candidates.merge(spec, outputTypes(), found);
+    }
+
     private Iterator<InternalRow> search(Iterator<?> queryRows, Share share) {
         TaskDevice device = openDevice();
         SideReader held = new SideReader(queries, queryRows, device);
         SideReader streamed = new SideReader(base, share.rows(), device);
-        return new Cursor<>(new HeldQueriesTask(this, held, streamed, share.partition(), device)::next);
+        if (!spec.wanted().isUnbounded()) {
+            return new Cursor<>(new HeldQueriesTask(this, held, streamed, share.partition(), device)::next);
+        }
+        BaseBlocks blocks = new StreamedBase(streamed, device, false);
+        Iterator<InternalRow> found = new Cursor<>(
+                new AllPairsTask(this, held, blocks, device, spec.streamsPairs(false), share.partition() == 0)::next);
+        return spec.isRanked() ? Candidates.withPlaces(share.partition(), found) : found;
     }
 
     private TaskDevice openDevice() {

@@ -3,8 +3,8 @@ package dev.gpuops.spark.nearest.exec;
 import dev.gpuops.spark.execution.TaskDevice;
 import dev.gpuops.spark.nearest.search.Matches;
 import dev.gpuops.spark.nearest.search.RowPage;
-import dev.gpuops.spark.nearest.search.TopK;
 import dev.gpuops.spark.nearest.search.VectorBatch;
+import dev.gpuops.spark.nearest.search.Wanted;
 import java.util.Objects;
 import org.jspecify.annotations.Nullable;
 
@@ -28,7 +28,7 @@ final class QueryCursor {
 
     /** The next queries of the reader's group, which are rows of {@link #rows}. Null after the last. */
     @Nullable
-    Matches next(long bytes, TopK wanted, Searcher searcher) {
+    Matches next(long bytes, Wanted wanted, Searcher searcher) {
         if (batch == null || done == batch.rows().count()) {
             dropBatch();
             if (!reader.hasNext()) {

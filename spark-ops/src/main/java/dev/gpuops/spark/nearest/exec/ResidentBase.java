@@ -9,10 +9,12 @@ import dev.gpuops.spark.execution.Devices;
 import dev.gpuops.spark.execution.TaskDevice;
 import dev.gpuops.spark.execution.TaskWork;
 import dev.gpuops.spark.nearest.search.BatchSearch;
+import dev.gpuops.spark.nearest.search.DeviceLists;
 import dev.gpuops.spark.nearest.search.Matches;
 import dev.gpuops.spark.nearest.search.RowPage;
-import dev.gpuops.spark.nearest.search.TopK;
+import dev.gpuops.spark.nearest.search.SearchTerms;
 import dev.gpuops.spark.nearest.search.VectorBatch;
+import dev.gpuops.spark.nearest.search.Wanted;
 import dev.gpuops.spark.plan.Scala;
 import java.util.ArrayList;
 import java.util.Arrays;
@@ -25,6 +27,7 @@ import java.util.concurrent.TimeUnit;
 import org.apache.spark.broadcast.Broadcast;
 import org.apache.spark.sql.catalyst.InternalRow;
 import org.apache.spark.sql.catalyst.expressions.UnsafeRow;
+import org.apache.spark.unsafe.types.UTF8String;
 import org.jspecify.annotations.Nullable;
 
 /**
@@ -32,7 +35,7 @@ import org.jspecify.annotations.Nullable;
  * which the tasks take turns. It is released after the join's last task, or when no task has come for a moment, since an
  * executor is not told when a stage ends.
  *
- * <p>Sparse vectors are packed dense, and can take far more room than the broadcast. Only the first blocks of such a base
+ * <p>Sparse vectors with many entries are packed dense, and can take far more room than the broadcast. Only the first blocks of such a base
  * are kept, and the others are packed again for each batch of queries.
  */
 final class ResidentBase {
@@ -116,7 +119,7 @@ final class ResidentBase {
             VectorBatch block = reader.next(task.batchBytes(), 0);
             pages.add(block.rows());
             index.add(block.count());
-            room -= block.numbers().buffer().bytes();
+            room -= block.vectorBytes();
             if (room >= 0) {
                 blocks.add(block);
                 keptRows += block.rows().count();
@@ -125,7 +128,7 @@ final class ResidentBase {
             }
         }
         notKept = rows.subList(keptRows, rows.size());
-        fitsGpu = notKept.isEmpty();
+        fitsGpu = notKept.isEmpty() && blocks.stream().allMatch(block -> block.dense() != null);
         isPacked = true;
     }
 
@@ -138,46 +141,77 @@ final class ResidentBase {
         return pages.get(page).point(view, index.rowInPage(vector, page));
     }
 
-    Matches search(TopK wanted, VectorBatch queries, int first, TaskDevice task) {
-        blocks.forEach(queries::requireLengthOf);
-        Matches found = task.device().isHost() ? null : searchOnGpu(wanted, queries, first, task);
+    Matches search(SearchTerms terms, VectorBatch queries, int first) {
+        TaskDevice task = terms.device();
+        boolean mayStayOnGpu = !task.isHost() && terms.isPlain() && queries.dense() != null;
+        Matches found = mayStayOnGpu ? searchOnGpu(terms.wanted(), queries, first, task) : null;
         if (found != null) {
             return found;
         }
-        try (BatchSearch search = BatchSearch.open(task.stream(), wanted, queries, first)) {
-            for (VectorBatch block : blocks) {
+        try (BatchSearch search = new BatchSearch(terms, queries, first);
+                BaseBlocks all = blocksFor(task)) {
+            all.rewind(true);
+            for (VectorBatch block = all.next(); block != null; block = all.next()) {
                 search.search(block);
-            }
-            if (!notKept.isEmpty()) {
-                packAndSearch(search, task);
             }
             return search.finish();
         }
     }
 
-    private void packAndSearch(BatchSearch search, TaskDevice task) {
-        SideReader reader = new SideReader(side, Scala.iterator(notKept), task);
-        while (reader.hasNext()) {
-            try (VectorBatch block = reader.next(task.batchBytes(), 0)) {
-                search.search(block);
+    /** One task's view of the blocks on the host. */
+    BaseBlocks blocksFor(TaskDevice task) {
+        return new BaseBlocks() {
+            private int given;
+            private @Nullable SideReader reader;
+            private @Nullable VectorBatch packedAgain;
+
+            @Override
+            public long open(UTF8String key) {
+                return vectors();
             }
-        }
+
+            @Override
+            public void rewind(boolean isLastPass) {
+                given = 0;
+                reader = notKept.isEmpty() ? null : new SideReader(side, Scala.iterator(notKept), task);
+            }
+
+            @Override
+            public @Nullable VectorBatch next() {
+                close();
+                if (given < blocks.size()) {
+                    return blocks.get(given++);
+                }
+                packedAgain = reader != null && reader.hasNext() ? reader.next(task.batchBytes(), 0) : null;
+                return packedAgain;
+            }
+
+            @Override
+            public void close() {
+                if (packedAgain != null) {
+                    packedAgain.close();
+                    packedAgain = null;
+                }
+            }
+        };
     }
 
     /**
      * Searches the copy of the base on the GPU. Returns null if the base does not fit there, so that it must be
      * uploaded block by block for each batch.
      */
-    private synchronized @Nullable Matches searchOnGpu(TopK wanted, VectorBatch queries, int first, TaskDevice task) {
+    private synchronized @Nullable Matches searchOnGpu(Wanted wanted, VectorBatch queries, int first, TaskDevice task) {
         if (!fitsGpu) {
             return null;
         }
+        blocks.forEach(queries::requireLengthOf);
         if (onGpu.isEmpty()) {
             blocks.forEach(block -> onGpu.add(block.vectors(0, block.count())));
         }
         TaskWork before = TaskWork.of(0, 0, 0, stream);
-        try (BatchSearch search = BatchSearch.open(stream, wanted, queries, first)) {
+        try (DeviceLists search = DeviceLists.open(stream, wanted, queries, first)) {
             for (int block = 0; block < blocks.size(); block++) {
+                onGpu.get(block).upload(stream).keepPrepared();
                 search.search(onGpu.get(block), blocks.get(block).count());
             }
             return search.finish();

@@ -3,13 +3,17 @@ package dev.gpuops.spark.nearest.exec;
 import dev.gpuops.spark.column.Codec;
 import dev.gpuops.spark.column.Column;
 import dev.gpuops.spark.column.ColumnBuilder;
+import dev.gpuops.spark.column.MllibCodec;
 import dev.gpuops.spark.column.SqlAppender;
 import dev.gpuops.spark.execution.InputRows;
 import dev.gpuops.spark.execution.TaskDevice;
 import dev.gpuops.spark.nearest.search.RowPage;
+import dev.gpuops.spark.nearest.search.SparseBuilder;
 import dev.gpuops.spark.nearest.search.VectorBatch;
+import java.util.BitSet;
 import org.apache.arrow.memory.BufferAllocator;
 import org.apache.spark.sql.catalyst.InternalRow;
+import org.apache.spark.sql.catalyst.expressions.GenericInternalRow;
 import org.apache.spark.sql.catalyst.expressions.UnsafeProjection;
 import org.apache.spark.sql.vectorized.ColumnarBatch;
 import org.apache.spark.unsafe.types.UTF8String;
@@ -21,6 +25,8 @@ import scala.collection.Iterator;
  * are taken in bulk. With keys it gives {@code UnsafeRow}s in the order of their keys, and a batch ends with its key.
  */
 final class SideReader {
+    private static final InternalRow NULL_VECTOR = new GenericInternalRow(1);
+
     private final JoinSide side;
     private final InputRows input;
     private final TaskDevice device;
@@ -29,6 +35,11 @@ final class SideReader {
     private final Codec.Appender appender;
     private final UnsafeProjection keep;
     private final RowPage.PageBuilder page = new RowPage.PageBuilder();
+
+    /** The batch's vectors that stay sparse, and their rows. In the column of dense vectors, those rows are NULL. */
+    private SparseBuilder sparse = new SparseBuilder();
+
+    private final BitSet sparseRows = new BitSet();
     private long nextPosition;
     private long lastBytes;
     private UTF8String group = UTF8String.EMPTY_UTF8;
@@ -79,9 +90,11 @@ final class SideReader {
         TaskDevice.checkNotKilled();
         try (ColumnBuilder vectors = new ColumnBuilder(codec, allocator, false)) {
             vectors.reserve(lastBytes);
+            sparse = new SparseBuilder();
+            sparseRows.clear();
             for (long used = 0;
                     used < bytes && hasNext();
-                    used = vectors.bytes() + page.size() + page.count() * extraBytes) {
+                    used = vectors.bytes() + sparse.bytes() + page.size() + page.count() * extraBytes) {
                 ColumnarBatch columns = input.batch();
                 if (columns != null && appender instanceof SqlAppender bulk) {
                     long fitting = used == 0 ? 1 : (bytes - used) / (used / page.count()) + 1;
@@ -94,12 +107,18 @@ final class SideReader {
             lastBytes = side.hasKey() ? 0 : vectors.bytes() + vectors.bytes() / 16;
             device.countRows(page.count());
             device.countBatch();
-            return VectorBatch.of((Column.Lists) vectors.build(page.count()), page, allocator);
+            return VectorBatch.of(
+                    (Column.Lists) vectors.build(page.count()), sparseRows, sparse.build(), page, allocator);
         }
     }
 
     private void addRow(InternalRow next, ColumnBuilder vectors) {
-        appender.append(next, side.vector(), vectors);
+        if (codec instanceof MllibCodec && SparseStructs.addIfFewEntries(next, side.vector(), sparse)) {
+            sparseRows.set(page.count());
+            appender.append(NULL_VECTOR, 0, vectors);
+        } else {
+            appender.append(next, side.vector(), vectors);
+        }
         page.add(side.position() == JoinSide.ABSENT ? nextPosition++ : next.getLong(side.position()), keep.apply(next));
         input.skip(1);
     }

@@ -1,33 +1,30 @@
 package dev.gpuops.spark.nearest.exec;
 
-import dev.gpuops.ElementType;
-import dev.gpuops.spark.column.Column;
-import dev.gpuops.spark.column.ColumnBuffer;
 import dev.gpuops.spark.execution.TaskDevice;
-import dev.gpuops.spark.nearest.search.BatchSearch;
 import dev.gpuops.spark.nearest.search.RowPage;
+import dev.gpuops.spark.nearest.search.StoredVectors;
 import dev.gpuops.spark.nearest.search.VectorBatch;
 import dev.gpuops.spark.spill.SpillablePages;
 import java.util.ArrayList;
 import java.util.List;
 import java.util.Objects;
 import org.apache.spark.TaskContext;
-import org.apache.spark.unsafe.Platform;
 import org.apache.spark.unsafe.types.UTF8String;
 import org.jspecify.annotations.Nullable;
 
 /**
  * A task's share of the base, or one key's, which streams past each batch of queries. The first pass reads the input. It
- * stores the rows, from which neighbours take their columns, and the vectors too if more passes will follow.
+ * stores the blocks if more passes will follow, and their rows also if neighbours take their columns after the pass.
  */
-final class StreamedBase implements AutoCloseable {
-    /** The fields of a {@link VectorBatch}, with the numbers of its two pages. */
-    private record StoredBlock(int rows, int vectors, int count, int shortest, int longest) {}
+final class StreamedBase implements BaseBlocks {
+    /** A block, with the numbers of its two pages. */
+    private record StoredBlock(StoredVectors shape, int rows, int vectors) {}
 
     private static final int NOT_STORED = -1;
 
     private final SideReader reader;
     private final TaskDevice device;
+    private final boolean keepsRows;
     private final SpillablePages pages = new SpillablePages(NearestSpec.NAME, TaskContext.get());
     private final List<StoredBlock> blocks = new ArrayList<>();
     private PageIndex index = new PageIndex();
@@ -35,14 +32,22 @@ final class StreamedBase implements AutoCloseable {
     /** The first block, which is read ahead. A base that ends there is never stored. */
     private @Nullable VectorBatch head;
 
-    StreamedBase(SideReader reader, TaskDevice device) {
+    /** The block that was given out last, unless that was the head. */
+    private @Nullable VectorBatch current;
+
+    private int given;
+    private boolean isLastPass;
+
+    /** @param keepsRows whether {@link #rows} will be called */
+    StreamedBase(SideReader reader, TaskDevice device, boolean keepsRows) {
         this.reader = reader;
         this.device = device;
+        this.keepsRows = keepsRows;
         device.onClose(this::close);
     }
 
-    /** Moves on to the rows of a key. Returns the most vectors that it may have. */
-    long open(UTF8String key) {
+    @Override
+    public long open(UTF8String key) {
         close();
         reader.seekGroup(key);
         VectorBatch first = reader.hasNext() ? reader.next(device.batchBytes(), 0) : null;
@@ -51,45 +56,49 @@ final class StreamedBase implements AutoCloseable {
         return reader.hasNext() ? Long.MAX_VALUE : index.vectors();
     }
 
-    /** Takes a search through all blocks. */
-    void feed(BatchSearch search, boolean isLastPass) {
-        if (head == null) {
-            return;
-        }
-        ElementType type = head.type();
-        search.search(head);
-        for (StoredBlock stored : blocks) {
-            try (VectorBatch block = load(stored, type, head.rows())) {
-                search.search(block);
-            }
-        }
-        while (reader.hasNext()) {
-            try (VectorBatch block = reader.next(device.batchBytes(), 0)) {
-                search.search(block);
-                int vectors = isLastPass
-                        ? NOT_STORED
-                        : pages.add(toBytes(block.numbers().buffer()));
-                blocks.add(new StoredBlock(
-                        pages.add(block.rows().bytes()), vectors, block.count(), block.shortest(), block.longest()));
-                index.add(block.count());
-            }
-        }
+    @Override
+    public void rewind(boolean isLastPass) {
+        this.isLastPass = isLastPass;
+        given = 0;
     }
 
-    private static byte[] toBytes(ColumnBuffer numbers) {
-        byte[] bytes = new byte[Math.toIntExact(numbers.bytes())];
-        Platform.copyMemory(null, numbers.address(0), bytes, Platform.BYTE_ARRAY_OFFSET, bytes.length);
-        return bytes;
+    @Override
+    public @Nullable VectorBatch next() {
+        // A new block is stored only now, so that a GPU has already begun to search it.
+        if (current != null && given - 1 > blocks.size()) {
+            store(current);
+        }
+        closeCurrent();
+        int number = given++;
+        if (number == 0 || head == null) {
+            return head;
+        }
+        if (number <= blocks.size()) {
+            StoredBlock stored = blocks.get(number - 1);
+            current = stored.shape()
+                    .load(
+                            rows(number),
+                            pages.get(stored.vectors()),
+                            device.stream().hostAllocator());
+        } else if (reader.hasNext()) {
+            current = reader.next(device.batchBytes(), 0);
+        }
+        return current;
     }
 
-    /** Loads a stored block's vectors. A search never reads a block's rows, so {@code anyRows} can be any page. */
-    private VectorBatch load(StoredBlock stored, ElementType type, RowPage anyRows) {
-        byte[] bytes = pages.get(stored.vectors());
-        Column.Numbers numbers = VectorBatch.allocate(
-                type, bytes.length / type.bytes(), device.stream().hostAllocator());
-        Platform.copyMemory(
-                bytes, Platform.BYTE_ARRAY_OFFSET, null, numbers.buffer().address(0), bytes.length);
-        return new VectorBatch(anyRows, stored.count(), stored.shortest(), stored.longest(), numbers);
+    private void store(VectorBatch block) {
+        int vectors = isLastPass ? NOT_STORED : pages.add(StoredVectors.bytesOf(block));
+        int rows =
+                isLastPass && !keepsRows ? NOT_STORED : pages.add(block.rows().bytes());
+        blocks.add(new StoredBlock(StoredVectors.of(block), rows, vectors));
+        index.add(block.count());
+    }
+
+    private void closeCurrent() {
+        if (current != null) {
+            current.close();
+            current = null;
+        }
     }
 
     PageIndex index() {
@@ -104,6 +113,7 @@ final class StreamedBase implements AutoCloseable {
 
     @Override
     public void close() {
+        closeCurrent();
         if (head != null) {
             head.close();
             head = null;

@@ -33,6 +33,9 @@ public final class GpuNearestJoin extends LogicalPlan implements CaseClass, Seri
     /** Each side's key column, in the same order. Empty without {@code by}. */
     final Seq<Attribute> keys;
 
+    /** The parts of the condition that read both sides, or must wait for those that do. */
+    final Seq<Expression> conditions;
+
     public final Seq<Attribute> results;
     public final LogicalPlan queries;
     public final LogicalPlan base;
@@ -42,6 +45,7 @@ public final class GpuNearestJoin extends LogicalPlan implements CaseClass, Seri
             BroadcastSide hint,
             Seq<Attribute> vectors,
             Seq<Attribute> keys,
+            Seq<Expression> conditions,
             Seq<Attribute> results,
             LogicalPlan queries,
             LogicalPlan base) {
@@ -49,6 +53,7 @@ public final class GpuNearestJoin extends LogicalPlan implements CaseClass, Seri
         this.hint = hint;
         this.vectors = vectors;
         this.keys = keys;
+        this.conditions = conditions;
         this.results = results;
         this.queries = queries;
         this.base = base;
@@ -68,7 +73,7 @@ public final class GpuNearestJoin extends LogicalPlan implements CaseClass, Seri
         return AttributeSet.apply(Scala.<Expression>cast(results));
     }
 
-    /** The estimate follows the queries. Spark's default would be the product of the two sides' sizes. */
+    /** With a k, the estimate follows the queries. Without one, any pair may match. */
     @Override
     public Statistics stats() {
         Statistics rowForEachQuery = new Project(Scala.cast(output()), queries).stats();
@@ -80,7 +85,9 @@ public final class GpuNearestJoin extends LogicalPlan implements CaseClass, Seri
     }
 
     private BigInt forEachMatch(BigInt forEachQuery) {
-        return BigInt.apply(spec.wanted().estimateMatches(forEachQuery.bigInteger()));
+        Statistics ofBase = base.stats();
+        BigInt baseRows = ofBase.rowCount().isDefined() ? ofBase.rowCount().get() : ofBase.sizeInBytes();
+        return forEachQuery.$times(BigInt.apply(spec.wanted().mostMatches(baseRows.bigInteger())));
     }
 
     @Override
@@ -90,12 +97,12 @@ public final class GpuNearestJoin extends LogicalPlan implements CaseClass, Seri
 
     @Override
     public LogicalPlan withNewChildrenInternal(IndexedSeq<LogicalPlan> children) {
-        return new GpuNearestJoin(spec, hint, vectors, keys, results, children.head(), children.last());
+        return new GpuNearestJoin(spec, hint, vectors, keys, conditions, results, children.head(), children.last());
     }
 
     @Override
     public List<Object> fields() {
-        return List.of(spec, hint, vectors, keys, results, queries, base);
+        return List.of(spec, hint, vectors, keys, conditions, results, queries, base);
     }
 
     @Override

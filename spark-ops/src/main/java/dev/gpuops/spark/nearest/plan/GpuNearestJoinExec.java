@@ -4,6 +4,7 @@ import dev.gpuops.spark.nearest.exec.BaseCoalescer;
 import dev.gpuops.spark.nearest.exec.JoinSide;
 import dev.gpuops.spark.nearest.exec.JoinStages;
 import dev.gpuops.spark.nearest.exec.NearestSpec;
+import dev.gpuops.spark.nearest.search.PairCondition;
 import dev.gpuops.spark.plan.CaseClass;
 import dev.gpuops.spark.plan.Metrics;
 import dev.gpuops.spark.plan.Scala;
@@ -39,8 +40,9 @@ public final class GpuNearestJoinExec extends SparkPlan implements CaseClass {
     private final JoinLayout layout;
     private final Seq<Attribute> vectors;
     private final Seq<Attribute> keys;
+    private final Seq<Expression> conditions;
 
-    /** The columns of both sides that the nodes above read. The others are dropped. */
+    /** The columns of both sides that the conditions or the nodes above read. The others are dropped. */
     private final Seq<Attribute> kept;
 
     /** The score and the rank, or the columns of the candidates. */
@@ -55,6 +57,7 @@ public final class GpuNearestJoinExec extends SparkPlan implements CaseClass {
             JoinLayout layout,
             Seq<Attribute> vectors,
             Seq<Attribute> keys,
+            Seq<Expression> conditions,
             Seq<Attribute> kept,
             Seq<Attribute> results,
             SparkPlan queries,
@@ -63,6 +66,7 @@ public final class GpuNearestJoinExec extends SparkPlan implements CaseClass {
         this.layout = layout;
         this.vectors = vectors;
         this.keys = keys;
+        this.conditions = conditions;
         this.kept = kept;
         this.results = results;
         this.queries = queries;
@@ -71,7 +75,8 @@ public final class GpuNearestJoinExec extends SparkPlan implements CaseClass {
 
     @Override
     public RDD<InternalRow> doExecute() {
-        JoinStages stages = new JoinStages(spec, side(0), side(1), Settings.of(conf()), gpuMetrics()::add);
+        PairCondition condition = PairCondition.bind(Scala.list(conditions), keptOf(queries), keptOf(base));
+        JoinStages stages = new JoinStages(spec, side(0), side(1), condition, Settings.of(conf()), gpuMetrics()::add);
         return switch (layout.broadcast()) {
             case BASE -> stages.joinBroadcastBase(UnaryExec.rowsOrBatches(queries), base.executeBroadcast());
             case QUERIES -> stages.searchForBroadcast(queries.executeBroadcast(), baseRows());
@@ -83,6 +88,10 @@ public final class GpuNearestJoinExec extends SparkPlan implements CaseClass {
                                 baseRows(),
                                 layout.sizes().baseToQueries());
         };
+    }
+
+    private List<Attribute> keptOf(SparkPlan side) {
+        return Scala.list(Scala.filter(kept, side.outputSet()::contains));
     }
 
     private RDD<Object> baseRows() {
@@ -128,7 +137,7 @@ public final class GpuNearestJoinExec extends SparkPlan implements CaseClass {
 
     @Override
     public Seq<Attribute> output() {
-        return layout.needsMerge() ? results : Scala.concat(kept, results);
+        return layout.needsMerge(spec) ? results : Scala.concat(kept, results);
     }
 
     @Override
@@ -143,7 +152,7 @@ public final class GpuNearestJoinExec extends SparkPlan implements CaseClass {
 
     private synchronized Metrics gpuMetrics() {
         if (metrics == null) {
-            metrics = new Metrics(sparkContext());
+            metrics = Metrics.ofSearch(sparkContext());
         }
         return metrics;
     }
@@ -155,17 +164,19 @@ public final class GpuNearestJoinExec extends SparkPlan implements CaseClass {
 
     @Override
     public SparkPlan withNewChildrenInternal(IndexedSeq<SparkPlan> children) {
-        return new GpuNearestJoinExec(spec, layout, vectors, keys, kept, results, children.head(), children.last());
+        return new GpuNearestJoinExec(
+                spec, layout, vectors, keys, conditions, kept, results, children.head(), children.last());
     }
 
     @Override
     public scala.collection.Iterator<Object> stringArgs() {
-        return Scala.<Object>seq(List.of(spec, layout, vectors, keys, kept)).iterator();
+        return Scala.<Object>seq(List.of(spec, layout, vectors, keys, conditions, kept))
+                .iterator();
     }
 
     @Override
     public List<Object> fields() {
-        return List.of(spec, layout, vectors, keys, kept, results, queries, base);
+        return List.of(spec, layout, vectors, keys, conditions, kept, results, queries, base);
     }
 
     @Override

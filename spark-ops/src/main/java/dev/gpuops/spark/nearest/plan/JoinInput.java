@@ -10,6 +10,7 @@ import dev.gpuops.spark.nearest.exec.NearestSpec;
 import dev.gpuops.spark.plan.Scala;
 import java.util.ArrayList;
 import java.util.List;
+import java.util.stream.Stream;
 import org.apache.spark.sql.catalyst.expressions.Attribute;
 import org.apache.spark.sql.catalyst.expressions.AttributeReference;
 import org.apache.spark.sql.catalyst.expressions.Cast;
@@ -30,6 +31,7 @@ import org.apache.spark.sql.catalyst.util.UnsafeRowUtils;
 import org.apache.spark.sql.types.ArrayType;
 import org.apache.spark.sql.types.DataType;
 import org.apache.spark.sql.types.DataTypes;
+import org.apache.spark.sql.types.IntegralType;
 import org.apache.spark.sql.types.Metadata;
 import org.apache.spark.sql.types.StringType;
 import org.apache.spark.sql.types.UserDefinedType;
@@ -37,10 +39,35 @@ import scala.Option;
 
 /** One side of a nearest join as the analyzer leaves it: a plan, and expressions on its columns. */
 public record JoinInput(LogicalPlan plan, Expression vector, List<Expression> keys) {
-    /** The join of two sides. Their vectors and keys become columns of projections below it. */
-    public static GpuNearestJoin join(NearestSpec spec, JoinInput queries, JoinInput base) {
+    /**
+     * The join of two sides. Their vectors and keys become columns of projections below it.
+     *
+     * @param conditions all that a pair must pass, in the order in which Spark would evaluate them
+     */
+    public static GpuNearestJoin join(
+            NearestSpec spec, JoinInput queries, JoinInput base, List<Expression> conditions) {
         queries.requireVectors("the query's vector");
         base.requireVectors("the base's vector");
+        SplitCondition split = SplitCondition.of(conditions, queries, base, spec.isLeft());
+        return joinOnPairs(spec, split.queries(), split.base(), split.ofPairs());
+    }
+
+    JoinInput withPlan(LogicalPlan other) {
+        return new JoinInput(other, vector, keys);
+    }
+
+    JoinInput plusKey(Expression key) {
+        return new JoinInput(
+                plan, vector, Stream.concat(keys.stream(), Stream.of(key)).toList());
+    }
+
+    /** Whether an expression reads this side, and nothing else. */
+    public boolean owns(Expression expression) {
+        return expression.references().nonEmpty() && expression.references().subsetOf(plan.outputSet());
+    }
+
+    private static GpuNearestJoin joinOnPairs(
+            NearestSpec spec, JoinInput queries, JoinInput base, List<Expression> conditions) {
         boolean floats = JoinSide.isOfFloats(queries.vector.dataType()) && JoinSide.isOfFloats(base.vector.dataType());
         List<Attribute> vectors = new ArrayList<>();
         List<Attribute> keys = new ArrayList<>();
@@ -53,19 +80,28 @@ public record JoinInput(LogicalPlan plan, Expression vector, List<Expression> ke
         BroadcastSide hint = base.isHinted()
                 ? BroadcastSide.BASE
                 : queries.isHinted() ? BroadcastSide.QUERIES : BroadcastSide.NEITHER;
-        return new GpuNearestJoin(spec, hint, Scala.seq(vectors), Scala.seq(keys), Scala.seq(results), left, right);
+        return new GpuNearestJoin(
+                spec,
+                hint,
+                Scala.seq(vectors),
+                Scala.seq(keys),
+                Scala.seq(conditions),
+                Scala.seq(results),
+                left,
+                right);
     }
 
     private void requireVectors(String name) {
         DataType type = vector.dataType();
         boolean isArray = type instanceof ArrayType array
-                && List.of(DataTypes.FloatType, DataTypes.DoubleType).contains(array.elementType());
+                && (array.elementType() instanceof IntegralType
+                        || List.of(DataTypes.FloatType, DataTypes.DoubleType).contains(array.elementType()));
         boolean isMllib = type instanceof UserDefinedType<?> udt
                 && MllibCodec.isMllib(udt.userClass())
                 && udt.userClass().getSimpleName().equals("Vector");
         if (!isArray && !isMllib) {
             throw refuse(ErrorClass.UNSUPPORTED_TYPE.error(
-                    "%s is %s, but must be an array of floats or doubles, or an MLlib vector.",
+                    "%s is %s, but must be an array of floats, doubles or integers, or an MLlib vector.",
                     name, type.simpleString()));
         }
     }
@@ -80,7 +116,9 @@ public record JoinInput(LogicalPlan plan, Expression vector, List<Expression> ke
     /** Returns this side's plan with its vector and its key as columns, and adds those attributes to the two lists. */
     private LogicalPlan prepare(boolean floats, List<Attribute> vectorColumns, List<Attribute> keyColumns) {
         List<NamedExpression> columns = new ArrayList<>(Scala.list(plan.output()));
-        Expression widened = !floats && JoinSide.isOfFloats(vector.dataType())
+        Expression widened = !floats
+                        && vector.dataType() instanceof ArrayType array
+                        && !array.elementType().equals(DataTypes.DoubleType)
                 ? new Cast(vector, DataTypes.createArrayType(DataTypes.DoubleType), Option.empty())
                 : vector;
         vectorColumns.add(widened instanceof Attribute column ? column : add(columns, widened, "_vector"));
@@ -94,6 +132,11 @@ public record JoinInput(LogicalPlan plan, Expression vector, List<Expression> ke
         return new Project(
                 Scala.seq(columns),
                 EliminateResolvedHint$.MODULE$.extractHintsFromPlan(plan)._1());
+    }
+
+    /** Whether {@link #byBytes} takes a key. */
+    public static boolean canBeKey(Expression key) {
+        return UnsafeRowUtils.isBinaryStable(key.dataType()) || key.dataType() instanceof StringType;
     }
 
     /** Normalizes a key, so that equal keys have equal bytes. */

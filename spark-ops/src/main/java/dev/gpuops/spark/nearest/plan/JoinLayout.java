@@ -1,6 +1,7 @@
 package dev.gpuops.spark.nearest.plan;
 
 import dev.gpuops.spark.nearest.exec.BroadcastSide;
+import dev.gpuops.spark.nearest.exec.NearestSpec;
 import java.io.Serializable;
 
 /**
@@ -15,9 +16,9 @@ public record JoinLayout(BroadcastSide broadcast, boolean hasKeys, JoinSizes siz
         return broadcast == BroadcastSide.NEITHER && !hasKeys;
     }
 
-    /** Whether several tasks search for each query, so that their candidates must be merged. */
-    boolean needsMerge() {
-        return broadcast == BroadcastSide.QUERIES || pairsShares();
+    /** Whether several tasks search for each query, and their candidates must be merged. */
+    boolean needsMerge(NearestSpec spec) {
+        return (broadcast == BroadcastSide.QUERIES || pairsShares()) && !spec.streamsPairs(false);
     }
 
     @Override

@@ -5,6 +5,7 @@ import dev.gpuops.spark.exchange.GpuExchange;
 import dev.gpuops.spark.nearest.exec.BroadcastSide;
 import dev.gpuops.spark.nearest.exec.Candidates;
 import dev.gpuops.spark.nearest.exec.JoinStages;
+import dev.gpuops.spark.nearest.exec.NearestSpec;
 import dev.gpuops.spark.plan.Scala;
 import org.apache.spark.sql.SparkSession;
 import org.apache.spark.sql.catalyst.expressions.Attribute;
@@ -52,23 +53,27 @@ public final class NearestStrategy extends SparkStrategy {
         return Scala.seqOf();
     }
 
-    private SparkPlan plan(GpuNearestJoin join, AttributeSet needed) {
+    private SparkPlan plan(GpuNearestJoin join, AttributeSet readAbove) {
+        AttributeSet needed = readAbove.$plus$plus(AttributeSet.apply(join.conditions));
+        NearestSpec spec =
+                new NearestSpec(join.spec.wanted(), join.spec.isLeft(), needed.contains(join.results.last()));
         JoinSizes sizes = JoinSizes.of(join);
         JoinLayout layout =
                 new JoinLayout(broadcast(join, sizes), join.keys.nonEmpty(), sizes, queryPartitions(join, sizes));
         Seq<Attribute> queryColumns = Scala.filter(GpuNearestJoin.nullable(join.queries.output()), needed::contains);
         Seq<Attribute> baseColumns = Scala.filter(GpuNearestJoin.nullable(join.base.output()), needed::contains);
         SparkPlan search = new GpuNearestJoinExec(
-                join.spec,
+                spec,
                 layout,
                 join.vectors,
                 join.keys,
+                join.conditions,
                 Scala.concat(queryColumns, baseColumns),
-                layout.needsMerge() ? Scala.cast(DataTypeUtils.toAttributes(Candidates.SCHEMA)) : join.results,
+                layout.needsMerge(spec) ? Scala.cast(DataTypeUtils.toAttributes(Candidates.SCHEMA)) : join.results,
                 queries(join, layout),
                 base(join, layout));
-        return layout.needsMerge()
-                ? new GpuNearestMergeExec(join.spec, queryColumns, baseColumns, join.results, search)
+        return layout.needsMerge(spec)
+                ? new GpuNearestMergeExec(spec, queryColumns, baseColumns, join.results, search)
                 : search;
     }
 

@@ -1,26 +1,28 @@
 package dev.gpuops.spark.nearest.search;
 
+import java.util.Arrays;
+
 /**
- * The result of a search, on the heap: the matches of a range of a batch's queries, numbered from 0. They are ordered by
- * query, and the matches of one query from the nearest on.
+ * The result of a search, on the heap: the matches of a range of a batch's queries, numbered from 0. A search for the k
+ * nearest orders them by query, and those of one query from the nearest on.
  */
 public final class Matches {
     private final int firstQuery;
     private final int endQuery;
-    private final int[] queries;
-    private final int[] places;
-    private final long[] vectors;
-    private final double[] scores;
+    private int[] queries;
+    private int[] places;
+    private long[] vectors;
+    private double[] scores;
     private int count;
 
-    /** Creates an empty result with room for {@code most} matches. */
-    Matches(int firstQuery, int endQuery, int most) {
+    /** Creates an empty result, which grows once it has {@code expected} matches. */
+    Matches(int firstQuery, int endQuery, int expected) {
         this.firstQuery = firstQuery;
         this.endQuery = endQuery;
-        this.queries = new int[most];
-        this.places = new int[most];
-        this.vectors = new long[most];
-        this.scores = new double[most];
+        this.queries = new int[expected];
+        this.places = new int[expected];
+        this.vectors = new long[expected];
+        this.scores = new double[expected];
     }
 
     /** For queries that match nothing. */
@@ -29,6 +31,12 @@ public final class Matches {
     }
 
     void add(int query, int place, long vector, double score) {
+        if (count == queries.length) {
+            queries = Arrays.copyOf(queries, 2 * count + 1);
+            places = Arrays.copyOf(places, queries.length);
+            vectors = Arrays.copyOf(vectors, queries.length);
+            scores = Arrays.copyOf(scores, queries.length);
+        }
         queries[count] = query;
         places[count] = place;
         vectors[count] = vector;

@@ -1,19 +1,19 @@
-package dev.gpuops.cpu.nearest;
+package dev.gpuops.score;
 
+import dev.gpuops.ElementType;
 import dev.gpuops.Metric;
-import dev.gpuops.Spi.NearestJob;
 import dev.gpuops.memory.Raw;
 
 /**
- * Computes the score of one pair of vectors, with exactly the roundings of Spark's functions. The CUDA counterpart is
- * in {@code nearest_score.cuh}.
+ * Scores pairs of a query and a base vector, with exactly the roundings of Spark's functions. The CUDA counterpart is in
+ * {@code nearest_score.cuh}.
  */
-final class ExactScore {
+public final class ExactScore {
     /**
      * Spark sums the terms in groups of this size and adds each group to the total. It adds the remaining terms one by
      * one.
      */
-    private static final int GROUP = 8;
+    static final int GROUP = 8;
 
     /** Marks the missing cosine of a zero vector. No actual cosine is infinite. */
     private static final double NONE = Double.NEGATIVE_INFINITY;
@@ -21,30 +21,59 @@ final class ExactScore {
     private final Metric metric;
     private final int bytes;
     private final int width;
+    private final long queries;
+    private final long base;
 
-    ExactScore(NearestJob job) {
-        this.metric = job.request().metric();
-        this.bytes = job.type().bytes();
-        this.width = job.request().width();
+    /** For the cosine, the squared norms of the base vectors that have been scored, and 0 for the others. */
+    private final double[] baseSquares;
+
+    private int lastQuery = -1;
+    private double querySquare;
+
+    /** Takes the host addresses of the queries and of the base, each with its vectors back to back. */
+    public ExactScore(Metric metric, ElementType type, int width, long queries, long base, int baseCount) {
+        this.metric = metric;
+        this.bytes = type.bytes();
+        this.width = width;
+        this.queries = queries;
+        this.base = base;
+        this.baseSquares = new double[metric == Metric.COSINE ? baseCount : 0];
     }
 
-    /** Returns the score of the vectors at two addresses. */
-    double of(long a, long b) {
-        double score =
+    public double of(int query, int row) {
+        long a = queries + (long) query * width * bytes;
+        long b = base + (long) row * width * bytes;
+        return rounded(
                 switch (metric) {
                     case L2 -> Math.sqrt(squaredDistance(a, b));
                     case INNER_PRODUCT -> product(a, b);
                     case COSINE -> {
-                        double norms = Math.sqrt(product(a, a) * product(b, b));
-                        yield norms == 0 ? NONE : product(a, b) / norms;
+                        if (query != lastQuery) {
+                            lastQuery = query;
+                            querySquare = product(a, a);
+                        }
+                        if (baseSquares[row] == 0) {
+                            baseSquares[row] = product(b, b);
+                        }
+                        yield cosine(product(a, b), querySquare, baseSquares[row]);
                     }
-                };
-        return Double.isNaN(score) ? Double.NaN : bytes == Float.BYTES ? (float) score : score;
+                },
+                bytes);
     }
 
-    /** Whether a result of {@link #of} is an actual score. False where Spark's function would return NULL. */
-    boolean exists(double score) {
+    /** Whether a result is an actual score. False where Spark's function would return NULL. */
+    public static boolean exists(Metric metric, double score) {
         return metric != Metric.COSINE || score != NONE;
+    }
+
+    static double cosine(double product, double oneSquare, double otherSquare) {
+        double norms = Math.sqrt(oneSquare * otherSquare);
+        return norms == 0 ? NONE : product / norms;
+    }
+
+    /** Rounds a score to elements of so many bytes, and gives every NaN the same bits. */
+    static double rounded(double score, int bytes) {
+        return Double.isNaN(score) ? Double.NaN : bytes == Float.BYTES ? (float) score : score;
     }
 
     private double squaredDistance(long a, long b) {
