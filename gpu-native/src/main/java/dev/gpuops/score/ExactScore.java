@@ -3,10 +3,15 @@ package dev.gpuops.score;
 import dev.gpuops.ElementType;
 import dev.gpuops.Metric;
 import dev.gpuops.memory.Raw;
+import dev.gpuops.memory.Simd;
+import org.jspecify.annotations.Nullable;
 
 /**
  * Scores pairs of a query and a base vector, with exactly the roundings of Spark's functions. The CUDA counterpart is in
  * {@code nearest_score.cuh}.
+ *
+ * <p>Spark's order of additions is slow. But a score of floats is rounded to a float at the end, which nearly always hides
+ * that order. So it first sums with SIMD, and takes the result if every sum within its error rounds to the same float.
  */
 public final class ExactScore {
     /**
@@ -18,13 +23,24 @@ public final class ExactScore {
     /** Marks the missing cosine of a zero vector. No actual cosine is infinite. */
     private static final double NONE = Double.NEGATIVE_INFINITY;
 
+    private static final int NARROWEST_IN_SIMD = 32;
+
+    /** The Vector API is far slower than a plain loop until the JIT has compiled it, which takes a base of this size. */
+    private static final long LEAST_SIMD_WORK = 1 << 16;
+
     private final Metric metric;
     private final int bytes;
     private final int width;
     private final long queries;
     private final long base;
 
-    /** For the cosine, the squared norms of the base vectors that have been scored, and 0 for the others. */
+    /** Null where the plain loops are used alone. */
+    private final @Nullable SimdSums simd;
+
+    /** How far two orders of a sum can differ, relative to the sum of the terms' magnitudes, and a few roundings more. */
+    private final double error;
+
+    /** For a similarity, the SIMD sums' squared norms of the base vectors that have been scored, and 0 for the others. */
     private final double[] baseSquares;
 
     private int lastQuery = -1;
@@ -37,26 +53,51 @@ public final class ExactScore {
         this.width = width;
         this.queries = queries;
         this.base = base;
-        this.baseSquares = new double[metric == Metric.COSINE ? baseCount : 0];
+        boolean gains =
+                bytes == Float.BYTES && width >= NARROWEST_IN_SIMD && (long) baseCount * width >= LEAST_SIMD_WORK;
+        this.simd = gains && Simd.AVAILABLE ? new SimdSums(width) : null;
+        this.error = (width + 8.0) * 0x1p-50;
+        this.baseSquares = new double[simd == null || metric == Metric.L2 ? 0 : baseCount];
     }
 
     public double of(int query, int row) {
         long a = queries + (long) query * width * bytes;
         long b = base + (long) row * width * bytes;
+        if (simd != null && query != lastQuery) {
+            lastQuery = query;
+            simd.setQuery(a);
+            querySquare = metric == Metric.L2 ? 0 : simd.squareOfLast();
+        }
+        float quick = simd == null ? Float.NaN : inAnyOrder(simd, b, row);
+        return Float.isNaN(quick) ? inSparksOrder(a, b) : quick;
+    }
+
+    /** The score, or NaN if the order of the sums may show in it. A similarity of 0 is left to Spark's order, for its sign. */
+    private float inAnyOrder(SimdSums sums, long vector, int row) {
+        double score;
+        double slack;
+        if (metric == Metric.L2) {
+            score = Math.sqrt(sums.squaredDistanceTo(vector));
+            slack = error * score;
+        } else {
+            double product = sums.productWith(vector);
+            if (baseSquares[row] == 0) {
+                baseSquares[row] = sums.squareOfLast();
+            }
+            double norms = Math.sqrt(querySquare * baseSquares[row]);
+            score = metric == Metric.COSINE ? product / norms : product;
+            slack = metric == Metric.COSINE ? error : error * norms;
+        }
+        float least = (float) (score - slack);
+        return least == (float) (score + slack) && (least != 0 || metric == Metric.L2) ? least : Float.NaN;
+    }
+
+    private double inSparksOrder(long a, long b) {
         return rounded(
                 switch (metric) {
                     case L2 -> Math.sqrt(squaredDistance(a, b));
                     case INNER_PRODUCT -> product(a, b);
-                    case COSINE -> {
-                        if (query != lastQuery) {
-                            lastQuery = query;
-                            querySquare = product(a, a);
-                        }
-                        if (baseSquares[row] == 0) {
-                            baseSquares[row] = product(b, b);
-                        }
-                        yield cosine(product(a, b), querySquare, baseSquares[row]);
-                    }
+                    case COSINE -> cosine(product(a, b), product(a, a), product(b, b));
                 },
                 bytes);
     }

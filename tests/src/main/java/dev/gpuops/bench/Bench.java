@@ -17,6 +17,7 @@ public final class Bench {
                     ArrayWorkloads.ALL,
                     TableWorkloads.ALL,
                     NearestWorkloads.ALL,
+                    PairWorkloads.ALL,
                     List.of(SolveWorkload.SOLVE),
                     SmallWorkloads.ALL)
             .flatMap(List::stream)

@@ -21,7 +21,7 @@ import org.apache.spark.sql.types.DataTypes;
 
 /** The nearest join of vectors of floats from Parquet files: beside FAISS, the bare product, Spark's own plan, the scan, and its usual self. */
 final class NearestWorkloads {
-    private static final Sizes LARGE = new Sizes(10_000, 100_000, 384, 10);
+    static final Sizes LARGE = new Sizes(10_000, 100_000, 384, 10);
     private static final Sizes ASSIGN = new Sizes(1_000_000, 256, 64, 1);
     private static final Sizes FEW = new Sizes(100, 1_000_000, 128, 100);
     private static final Sizes MEDIUM = new Sizes(2_000, 100_000, 384, 10);
@@ -41,14 +41,16 @@ final class NearestWorkloads {
                     spark -> besideSpark(new Sizes(20, 100_000, 384, 10).read(spark, Data.RANDOM))),
             besideUsual("nearest-cosine", LARGE, Data.RANDOM, Metric.COSINE),
             besideUsual("nearest-product", LARGE, Data.RANDOM, Metric.INNER_PRODUCT),
+            besideUsual("nearest-uneven", LARGE, Data.THREE_LARGE_DIMENSIONS, Metric.L2),
             besideUsual("nearest-far", MEDIUM, Data.FAR, Metric.L2),
             besideUsual("nearest-clusters", MEDIUM, Data.TWO_FAR_CLUSTERS, Metric.L2),
             besideUsual("nearest-equal", MEDIUM, Data.EQUAL_BASE, Metric.L2));
 
     private NearestWorkloads() {}
 
-    private enum Data {
+    enum Data {
         RANDOM,
+        THREE_LARGE_DIMENSIONS,
         FAR,
         TWO_FAR_CLUSTERS,
         EQUAL_BASE;
@@ -58,13 +60,13 @@ final class NearestWorkloads {
             double centre = this == FAR ? 10_000 : this == TWO_FAR_CLUSTERS ? id % 2 * 20_000 - 10_000 : 0;
             float[] vector = new float[width];
             for (int i = 0; i < width; i++) {
-                vector[i] = (float) (centre + noise[i]);
+                vector[i] = (float) (centre + noise[i] * (this == THREE_LARGE_DIMENSIONS && i < 3 ? 30 : 1));
             }
             return vector;
         }
     }
 
-    private record Sizes(int queries, int base, int width, int k) {
+    record Sizes(int queries, int base, int width, int k) {
         Tables read(SparkSession spark, Data data) {
             return new Tables(
                     table(spark, data, false, queries, width), table(spark, data, true, base, width), k, data, this);
@@ -79,7 +81,7 @@ final class NearestWorkloads {
         }
     }
 
-    private record Tables(Dataset<Row> queries, Dataset<Row> base, int k, Data data, Sizes sizes) {
+    record Tables(Dataset<Row> queries, Dataset<Row> base, int k, Data data, Sizes sizes) {
         Dataset<Row> join(Metric metric) {
             return GpuOps.nearest(queries.alias("q"), base.alias("b"), col("v"), col("v"), k, NearestOptions.of(metric))
                     .select(col("q.id").as("query"), col("b.id"), col("score"));
@@ -123,7 +125,7 @@ final class NearestWorkloads {
                 : metric == Metric.COSINE ? product / Math.sqrt(squares[0] * squares[1]) : product;
     }
 
-    private static boolean isClose(double expected, double found) {
+    static boolean isClose(double expected, double found) {
         return Math.abs(expected - found) <= 1e-6 * Math.abs(expected);
     }
 
@@ -180,7 +182,7 @@ final class NearestWorkloads {
         return new Runs(product, sink(() -> tables.join(Metric.L2)), tables::scan, () -> tables.check(Metric.L2));
     }
 
-    private static String folder(Dataset<Row> table) {
+    static String folder(Dataset<Row> table) {
         return new File(URI.create(table.inputFiles()[0])).getParent();
     }
 }

@@ -87,7 +87,7 @@ class ArchitectureTest {
                 .check(CLASSES);
         noClasses()
                 .that()
-                .resideOutsideOfPackage("dev.gpuops.cpu..")
+                .resideOutsideOfPackages("dev.gpuops.cpu..", "dev.gpuops.score", "dev.gpuops.memory")
                 .should()
                 .dependOnClassesThat()
                 .resideInAnyPackage("org.bytedeco..", "jdk.incubator.vector..")

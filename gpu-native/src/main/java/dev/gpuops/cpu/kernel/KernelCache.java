@@ -1,10 +1,10 @@
 package dev.gpuops.cpu.kernel;
 
 import dev.gpuops.Spi.KernelJob;
-import dev.gpuops.cpu.runtime.Simd;
 import dev.gpuops.kernel.Kernel;
 import dev.gpuops.kernel.Kernel.Step;
 import dev.gpuops.kernel.Op;
+import dev.gpuops.memory.Simd;
 import java.util.List;
 import java.util.Map;
 import java.util.concurrent.ConcurrentHashMap;

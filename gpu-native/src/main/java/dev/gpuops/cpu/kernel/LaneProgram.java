@@ -1,9 +1,9 @@
 package dev.gpuops.cpu.kernel;
 
-import dev.gpuops.cpu.runtime.Simd;
 import dev.gpuops.kernel.Kernel;
 import dev.gpuops.kernel.Op;
 import dev.gpuops.kernel.Type;
+import dev.gpuops.memory.Simd;
 import java.util.ArrayDeque;
 import java.util.ArrayList;
 import java.util.Deque;

@@ -1,6 +1,6 @@
 package dev.gpuops.cpu.matmul;
 
-import dev.gpuops.cpu.runtime.Simd;
+import dev.gpuops.memory.Simd;
 
 /** The innermost loop of the products that run in Java: {@code c += a * b} on small row-major tiles of doubles. */
 public interface MicroKernel {

@@ -2,7 +2,7 @@ package dev.gpuops.cpu.nearest;
 
 import dev.gpuops.Nearest;
 import dev.gpuops.Spi.NearestJob;
-import dev.gpuops.cpu.runtime.Simd;
+import dev.gpuops.memory.Simd;
 import java.io.IOException;
 import java.nio.ByteBuffer;
 import java.nio.ByteOrder;

@@ -1,6 +1,6 @@
 package dev.gpuops.cpu.nearest;
 
-import dev.gpuops.cpu.runtime.Simd;
+import dev.gpuops.memory.Simd;
 
 /** The innermost loops of {@link NearestSearch}, in plain Java. {@link VectorFloatLoops} has them with SIMD. */
 class FloatLoops {

@@ -1,12 +1,13 @@
 package dev.gpuops.cpu.nearest;
 
 import jdk.incubator.vector.FloatVector;
+import jdk.incubator.vector.IntVector;
 import jdk.incubator.vector.VectorOperators;
 import jdk.incubator.vector.VectorSpecies;
 
 /** {@link FloatLoops} with the Vector API. */
 final class VectorFloatLoops extends FloatLoops {
-    /** Capped at 512 bits, so that two vectors still fit in the arrays' padding. */
+    /** Capped at 512 bits, so that four vectors still fit in the arrays' padding. */
     static final VectorSpecies<Float> SPECIES =
             FloatVector.SPECIES_PREFERRED.length() > 16 ? FloatVector.SPECIES_512 : FloatVector.SPECIES_PREFERRED;
 
@@ -14,13 +15,28 @@ final class VectorFloatLoops extends FloatLoops {
 
     @Override
     int nextAtMost(float[] values, int from, int end, float limit) {
-        return super.nextAtMost(values, skipGreater(values, from, end, limit), end, limit);
+        // The difference of two infinities has no reliable sign.
+        int first = limit < Float.MAX_VALUE ? skipGreater(values, from, end, limit) : from;
+        return super.nextAtMost(values, first, end, limit);
     }
 
+    /** A test of a mask is slow, so it first looks at the signs of four vectors of differences at once. */
     private static int skipGreater(float[] values, int from, int end, float limit) {
-        FloatVector limits = FloatVector.broadcast(SPECIES, limit);
-        for (int at = from; at < end; at += LANES) {
-            if (load(values, at).compare(VectorOperators.LE, limits).anyTrue()) {
+        FloatVector above = FloatVector.broadcast(SPECIES, Math.nextUp(limit));
+        int at = from;
+        for (; at < end; at += 4 * LANES) {
+            IntVector signs = load(values, at)
+                    .sub(above)
+                    .reinterpretAsInts()
+                    .or(load(values, at + LANES).sub(above).reinterpretAsInts())
+                    .or(load(values, at + 2 * LANES).sub(above).reinterpretAsInts())
+                    .or(load(values, at + 3 * LANES).sub(above).reinterpretAsInts());
+            if (signs.compare(VectorOperators.LT, 0).anyTrue()) {
+                break;
+            }
+        }
+        for (; at < end; at += LANES) {
+            if (load(values, at).compare(VectorOperators.LE, limit).anyTrue()) {
                 return at;
             }
         }

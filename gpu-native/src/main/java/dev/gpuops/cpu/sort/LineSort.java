@@ -2,8 +2,8 @@ package dev.gpuops.cpu.sort;
 
 import dev.gpuops.Spi.Parts;
 import dev.gpuops.Spi.SortJob;
-import dev.gpuops.cpu.runtime.Simd;
 import dev.gpuops.memory.Raw;
+import dev.gpuops.memory.Simd;
 import java.util.Arrays;
 import java.util.stream.IntStream;
 import org.apache.arrow.memory.ArrowBuf;

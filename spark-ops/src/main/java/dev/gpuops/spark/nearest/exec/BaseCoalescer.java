@@ -9,21 +9,22 @@ import org.apache.spark.rdd.RDD;
 import scala.Option;
 
 /**
- * Gives small partitions of the base to one task. Each task packs all of its queries and sends candidates for each, however
+ * Gives small partitions of the base to one task. Each task packs all of its queries, and scores and sends k candidates for each, however
  * little of the base it has. Unlike Spark's own coalescer this joins only neighbouring partitions, since the base's order
  * decides ties.
  */
 public final class BaseCoalescer implements PartitionCoalescer, Serializable {
     private static final long serialVersionUID = 1L;
 
-    /** With this much of the base, the search outweighs the candidates. */
-    private static final long BYTES_PER_TASK = 16 << 20;
+    /** As in Spark's own scans. */
+    private static final long BYTES_PER_TASK = 128 << 20;
 
     private BaseCoalescer() {}
 
-    /** Keeps a task for each core. A base whose size is NaN keeps its partitions. */
+    /** Keeps a task for each core, or a whole number of them. A base whose size is NaN keeps its partitions. */
     public static RDD<Object> coalesce(RDD<Object> base, double bytes) {
-        double tasks = Math.max(base.context().defaultParallelism(), Math.ceil(bytes / BYTES_PER_TASK));
+        int cores = base.context().defaultParallelism();
+        double tasks = cores * Math.max(1, Math.ceil(bytes / BYTES_PER_TASK / cores));
         return tasks < base.getNumPartitions() ? into(base, (int) tasks) : base;
     }
 

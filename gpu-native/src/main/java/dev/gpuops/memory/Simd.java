@@ -1,4 +1,4 @@
-package dev.gpuops.cpu.runtime;
+package dev.gpuops.memory;
 
 import com.sun.management.HotSpotDiagnosticMXBean;
 import java.lang.management.ManagementFactory;
