@@ -166,6 +166,7 @@
                 <include>**/spark/*sort/*Test.java</include>
                 <include>**/spark/nearest/NearestTest.java</include>
                 <include>**/spark/nearest/NearestPlanningTest.java</include>
+                <include>**/spark/nearest/ConditionsTest.java</include>
                 <include>**/spark/kernel/KernelTest.java</include>
               </includes>
               <reportNameSuffix>oldest-spark</reportNameSuffix>

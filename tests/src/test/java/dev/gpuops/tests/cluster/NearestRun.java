@@ -1,10 +1,13 @@
 package dev.gpuops.tests.cluster;
 
 import static org.apache.spark.sql.functions.col;
+import static org.apache.spark.sql.functions.expr;
 import static org.apache.spark.sql.functions.udf;
 import static org.assertj.core.api.Assertions.assertThat;
 
+import dev.gpuops.Metric;
 import dev.gpuops.spark.GpuOps;
+import dev.gpuops.spark.NearestOptions;
 import java.io.IOException;
 import java.nio.file.Path;
 import java.util.List;
@@ -98,6 +101,32 @@ class NearestRun {
         }
     }
 
+    /** All vectors are equal, so every pair is within the threshold. The trap is above the join, in the middle of the pairs. */
+    @Test
+    void aHundredMillionPairsStreamThroughAndSurviveAKilledExecutor() throws IOException {
+        try (Standalone cluster = new Standalone(folder, 2);
+                SparkSession spark = connect(cluster)) {
+            Dataset<Row> equal = spark.range(0, 10_000, 1, 4).withColumn("v", Vectors.of("id DIV 10000", 384, 0));
+            Trap trap = new Trap(folder, Trap.Fault.KILL).atCall(5_000_000);
+            NearestOptions options = NearestOptions.of(Metric.COSINE).withThreshold(0.9);
+            long start = System.nanoTime();
+            Row summary = GpuOps.nearest(equal.alias("q"), equal.alias("b"), col("v"), col("v"), options)
+                    .select(udf(trap, DataTypes.LongType)
+                            .apply(expr("q.id * 10000 + b.id"))
+                            .as("pair"))
+                    .selectExpr("count(*)", "sum(pair)")
+                    .first();
+            System.out.printf("100 million pairs, with a killed executor: %.0f s%n", (System.nanoTime() - start) / 1e9);
+            assertThat(trap.hasSprung()).isTrue();
+            assertThat(summary).isEqualTo(RowFactory.create(100_000_000L, 50_000_000L * 99_999_999));
+            start = System.nanoTime();
+            Dataset<Row> marked = GpuOps.duplicates(equal, col("v"), col("id"), 0.9);
+            assertThat(marked.where("duplicate_of = 0").count()).isEqualTo(9_999);
+            System.out.printf("their duplicates: %.1f s%n", (System.nanoTime() - start) / 1e9);
+            Disturbance.assertNothingIsHeld(spark);
+        }
+    }
+
     /** Holds the UDF in a class of its own, so that executors need not load the test class. */
     private static final class Vectors {
         static Column of(String seed, int width, float shift) {
@@ -111,7 +140,7 @@ class NearestRun {
                 return elements;
             };
             return udf(vector, DataTypes.createArrayType(DataTypes.FloatType, false))
-                    .apply(col(seed));
+                    .apply(expr(seed));
         }
     }
 }

@@ -3,6 +3,7 @@ package dev.gpuops.tests.cuda;
 import static dev.gpuops.simulator.SimulatedDevice.count;
 import static org.apache.spark.sql.functions.broadcast;
 import static org.apache.spark.sql.functions.col;
+import static org.apache.spark.sql.functions.expr;
 import static org.assertj.core.api.Assertions.assertThat;
 import static org.assertj.core.api.Assertions.assertThatThrownBy;
 
@@ -17,6 +18,7 @@ import dev.gpuops.Nearest;
 import dev.gpuops.simulator.SimulatedDevice;
 import dev.gpuops.simulator.SimulatedDevice.Count;
 import dev.gpuops.spark.GpuOps;
+import dev.gpuops.spark.NearestOptions;
 import dev.gpuops.tests.spark.TestSpark;
 import java.util.List;
 import java.util.Random;
@@ -68,8 +70,39 @@ class NearestCountsTest extends SimulatorTestBase {
                 .hasSize(QUERIES * K);
         assertThat(count(Count.PINNED_BYTES_UP) + count(Count.PAGEABLE_BYTES_UP))
                 .isEqualTo((QUERIES + BASE) * VECTOR_BYTES);
+        // Each request also gives its count of scored pairs.
         assertThat(count(Count.PINNED_BYTES_DOWN) + count(Count.PAGEABLE_BYTES_DOWN))
-                .isEqualTo((long) QUERIES * K * (Float.BYTES + Long.BYTES));
+                .isEqualTo((long) QUERIES * K * (Float.BYTES + Long.BYTES) + (holdsBase ? 4L : 1L) * Long.BYTES);
+    }
+
+    /** A tile of scores would take 4 bytes for each of the 2,048 rows. A candidate takes 16. */
+    @ParameterizedTest
+    @CsvSource({"q.id <> b.id, 2.0, 12", "(q.id + b.id) % 2 = 0, , 150"})
+    void withAConditionOrAThresholdOnlyCandidatesComeDown(String where, Double threshold, int mostOfAQuery) {
+        SparkSession spark = TestSpark.session();
+        Dataset<Row> base = broadcast(vectors(spark, BASE, 1, noise("0")));
+        join(base.limit(1), base.limit(1));
+        SimulatedDevice.resetCounts();
+        NearestOptions options =
+                new NearestOptions(Metric.L2, List.of(), false, "score", "rank", expr(where), threshold);
+        Dataset<Row> queries = vectors(spark, QUERIES, 1, noise("0"));
+        assertThat(GpuOps.nearest(queries.alias("q"), base.alias("b"), col("v"), col("v"), K, options)
+                        .count())
+                .isGreaterThan(QUERIES);
+        assertThat(count(Count.PINNED_BYTES_DOWN) + count(Count.PAGEABLE_BYTES_DOWN))
+                .isBetween(16L * QUERIES, 16L * QUERIES * mostOfAQuery);
+    }
+
+    /** A batch of queries takes four launches, and preparing the base three. */
+    @Test
+    void aResidentBaseIsPreparedOnce() {
+        SparkSession spark = TestSpark.session();
+        Dataset<Row> base = broadcast(vectors(spark, BASE, 1, noise("0")));
+        join(base.limit(1), base.limit(1));
+        SimulatedDevice.resetCounts();
+        join(vectors(spark, QUERIES, 4, noise("0")), base);
+        assertThat(count(Count.CUBLAS_CALLS)).isEqualTo(4);
+        assertThat(count(Count.LAUNCHES)).isEqualTo(4 * 4 + 3);
     }
 
     /**

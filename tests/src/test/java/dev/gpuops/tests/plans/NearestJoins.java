@@ -22,6 +22,8 @@ final class NearestJoins {
     private static final String RESULT = "xxhash64(id, r_id, rank, score) AS id";
     private static final String EITHER = "if(r_id % 2 = 0, r_@, @) AS @";
 
+    private static final String WHERE = "%s %% 3 <> r_id %% 3";
+
     private NearestJoins() {}
 
     static void addTo(Grammar grammar) {
@@ -29,6 +31,8 @@ final class NearestJoins {
         add(grammar, "broadcast queries", NearestOptions.of(Metric.COSINE).withLeftJoin());
         add(grammar, "no hint", NearestOptions.of(Metric.INNER_PRODUCT).withLeftJoin());
         add(grammar, "by key", NearestOptions.of(Metric.L2).withBy("k").withLeftJoin());
+        add(grammar, "where", NearestOptions.of(Metric.L2).withLeftJoin().withWhere(expr(WHERE.formatted("id"))));
+        add(grammar, "threshold", NearestOptions.of(Metric.INNER_PRODUCT).withThreshold(0));
         String twin = twin(NearestOptions.of(Metric.L2))
                 .replace("($1)", "(SELECT * FROM ($1) WHERE id % 2 = 0)")
                 .replace("$2", "$1")
@@ -96,10 +100,11 @@ final class NearestJoins {
         String pairs = "SELECT *, " + score
                 + " AS score FROM (SELECT id AS l_id, k AS l_k, $3 AS l_vector FROM ($1)) CROSS JOIN"
                 + " (SELECT id AS r_id, [[@ AS r_@]], $4 AS r_vector FROM ($2))"
-                + (options.by().isEmpty() ? "" : " WHERE l_k = r_k");
+                + (options.by().isEmpty() ? "" : " WHERE l_k = r_k")
+                + (options.where() == null ? "" : " WHERE " + WHERE.formatted("l_id"));
         String ranked = "SELECT *, row_number() OVER (PARTITION BY l_id ORDER BY score "
                 + (options.metric() == Metric.L2 ? "ASC" : "DESC") + ", r_pos) AS rank FROM (" + pairs
-                + ") WHERE score IS NOT NULL";
+                + ") WHERE score " + (options.threshold() == null ? "IS NOT NULL" : ">= " + options.threshold());
         return "SELECT " + RESULT + ", [[" + EITHER + "]] FROM ($1) " + (options.isLeftJoin() ? "LEFT" : "INNER")
                 + " JOIN (" + ranked + ") ON id = l_id AND rank <= 2";
     }

@@ -11,8 +11,10 @@ import dev.gpuops.spark.RddNearest;
 import dev.gpuops.tests.spark.TestSpark;
 import dev.gpuops.tests.spark.nearest.NaiveNearest;
 import dev.gpuops.tests.spark.nearest.NaiveNearest.Item;
+import dev.gpuops.tests.spark.nearest.PairQueries;
 import java.util.List;
 import java.util.Random;
+import java.util.stream.LongStream;
 import org.apache.spark.sql.Dataset;
 import org.apache.spark.sql.Encoders;
 import org.apache.spark.sql.Row;
@@ -58,6 +60,17 @@ class NearestPlansTest {
                             NaiveNearest.pairs(spark, queries, v -> v), NaiveNearest.pairs(spark, base, v -> v))))
                     .isEqualTo(NaiveNearest.join(queries, base, 5, options, false));
         }
+    }
+
+    /** Consecutive seeds give each form of the join with a condition or a threshold twice. */
+    @Test
+    void conditionsAndThresholdsAgreeWithSparksCrossJoin() {
+        SparkSession spark = new TwoExecutors(TwoExecutors.Serializer.STRICT_KRYO, TwoExecutors.SetUp.PLUGIN)
+                .session("spark.sql.shuffle.partitions", 3);
+        assertThat(LongStream.range(1000, 1016)
+                        .map(seed -> PairQueries.compare(spark, seed))
+                        .sum())
+                .isPositive();
     }
 
     /** Builds the table from JSON strings, because {@code Row} is not registered with Kryo. */

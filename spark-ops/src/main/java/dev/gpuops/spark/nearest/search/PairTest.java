@@ -3,7 +3,6 @@ package dev.gpuops.spark.nearest.search;
 import org.apache.spark.TaskContext;
 import org.apache.spark.sql.catalyst.expressions.BasePredicate;
 import org.apache.spark.sql.catalyst.expressions.Expression;
-import org.apache.spark.sql.catalyst.expressions.JoinedRow;
 import org.apache.spark.sql.catalyst.expressions.Predicate;
 import org.apache.spark.sql.catalyst.expressions.UnsafeRow;
 import org.apache.spark.sql.catalyst.util.TypeUtils;
@@ -22,7 +21,7 @@ public final class PairTest {
     private final @Nullable BasePredicate rangeTest;
     private final UnsafeRow query;
     private final UnsafeRow base;
-    private final JoinedRow pair;
+    private final PairRow pair;
     private boolean hasFailed;
 
     public PairTest(PairCondition condition) {
@@ -31,7 +30,7 @@ public final class PairTest {
         rangeTest = range == null ? null : compile(range.comparison());
         query = new UnsafeRow(condition.queryColumns());
         base = new UnsafeRow(condition.baseColumns());
-        pair = new JoinedRow(query, base);
+        pair = new PairRow(query, base);
     }
 
     private static BasePredicate compile(Expression bound) {
