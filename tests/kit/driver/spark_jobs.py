@@ -20,6 +20,7 @@ class Job:
 
 TIMED_JOBS = [
     Job("join", "nearest", 10),
+    Job("join-where", "nearest"),
     Job("k-means", "nearest", 5),
     Job("gram", "matmul", 2),
     Job("block", "matmul", 3),

@@ -22,7 +22,8 @@ _QUERY_VECTOR = "__gpuops_query_vector"
 _BASE_VECTOR = "__gpuops_base_vector"
 _OPTIONS = "__gpuops_nearest_options"
 _MARKER = "__gpuops_nearest"
-# A server from before the column of options reads k and the metric from the marker, and quotes all but k in its refusal.
+# A server from before the column of options reads k and the metric from the marker, and quotes all but k in its
+# refusal.
 _MARKER_TEXT = "1 in options that the server's GpuOps is too old to read"
 
 _ID = "__gpuops_id"
@@ -57,8 +58,8 @@ def nearest(
 
     gpuops.nearest(t.alias("q"), t.alias("b"), "v", "v", 10, where="q.id <> b.id").select("q.id", "b.id")
 
-    ``threshold`` keeps only the pairs that are at most this far apart, or at least this similar. Without k, it gives all
-    of those.
+    ``threshold`` keeps only the pairs that are at most this far apart, or at least this similar. Without k, it gives
+    all of those.
     """
     require_data_frame("nearest", "queries", queries)
     require_data_frame("nearest", "base", base)
@@ -114,15 +115,30 @@ def duplicates(
     _require_number("duplicates", threshold)
     for name in df.columns:
         if name.lower() in ("duplicate_of", "score"):
-            raise ValueError(f"[GPUOPS_INVALID_ARGUMENT] duplicates: there is already a column {name}. Rename it first.")
+            raise ValueError(
+                f"[GPUOPS_INVALID_ARGUMENT] duplicates: there is already a column {name}. Rename it first."
+            )
     base = df.select(own_id.alias("duplicate_of"), own_vector.alias(_VECTOR))
     id_type = base.schema[0].dataType
     if not _is_orderable(id_type):
-        raise TypeError(f"[GPUOPS_UNSUPPORTED_TYPE] duplicates: id is {id_type.simpleString()}, which cannot be ordered.")
+        raise TypeError(
+            f"[GPUOPS_UNSUPPORTED_TYPE] duplicates: id is {id_type.simpleString()}, which cannot be ordered."
+        )
     # The JVM's DuplicatesJoin builds the same plan, and says why the base is sorted.
     queries, earlier = df.withColumn(_ID, own_id), col("duplicate_of") < col(_ID)
     found = nearest(
-        queries, base.sort("duplicate_of"), own_vector, _VECTOR, 1, metric, None, "left", "score", _RANK, earlier, threshold
+        queries,
+        base.sort("duplicate_of"),
+        own_vector,
+        _VECTOR,
+        1,
+        metric,
+        None,
+        "left",
+        "score",
+        _RANK,
+        earlier,
+        threshold,
     )
     return found.drop(_ID, _VECTOR, _RANK)
 
@@ -154,7 +170,9 @@ def _require_number(call: str, threshold: object) -> None:
 def _is_orderable(kind: DataType) -> bool:
     if isinstance(kind, StructType):
         return all(_is_orderable(field.dataType) for field in kind)
-    return _is_orderable(kind.elementType) if isinstance(kind, ArrayType) else not isinstance(kind, MapType | VariantType)
+    return (
+        _is_orderable(kind.elementType) if isinstance(kind, ArrayType) else not isinstance(kind, MapType | VariantType)
+    )
 
 
 def _column(name: str, value: Column | str, call: str = "nearest") -> Column:

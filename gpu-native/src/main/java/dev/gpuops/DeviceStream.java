@@ -306,17 +306,10 @@ public final class DeviceStream implements AutoCloseable {
         AtomicReference<@Nullable NearPairs> found = new AtomicReference<>();
         submit(RequestType.of(RequestKind.NEAREST, queries.type()), () -> {
             Spi.PairJob job = request.job(this, queries, base);
-            found.set(
-                    job.mostPairs() == 0
-                            ? new NearPairs.PairCollector(job.vectors()).build()
-                            : queue.nearPairs(job, checkCancelled));
+            found.set(job.mostPairs() == 0 ? NearPairs.none(job) : queue.nearPairs(job, checkCancelled));
         });
         fence().await();
-        NearPairs pairs = found.get();
-        if (pairs == null) {
-            throw ErrorClass.OUT_OF_MEMORY.error("nearest: too many pairs are near for one request.");
-        }
-        return pairs;
+        return PairRequest.requireRoom(found.get());
     }
 
     /** Internal: what this stream's searches have done, up to the last fence that was awaited. */

@@ -18,6 +18,10 @@ public final class NearPairs {
         this.bestScores = bestScores;
     }
 
+    static NearPairs none(Spi.PairJob job) {
+        return new PairCollector(job.vectors()).build();
+    }
+
     public int count() {
         return rows.length;
     }

@@ -4,6 +4,7 @@ import dev.gpuops.Spi.NearestJob;
 import dev.gpuops.Spi.PairJob;
 import java.util.IntSummaryStatistics;
 import java.util.stream.IntStream;
+import org.jspecify.annotations.Nullable;
 
 /**
  * Internal: a request for {@link DeviceStream#nearPairs}, which rules out the pairs that are certainly too far apart.
@@ -40,5 +41,13 @@ public record PairRequest(
                 null);
         int room = (int) Math.min((long) queries.length * base, Math.max(mostPairs, base));
         return new PairJob(vectors, queries, limits, room);
+    }
+
+    /** Takes a back end's result, which is null if the pairs did not fit. */
+    static NearPairs requireRoom(@Nullable NearPairs found) {
+        if (found == null) {
+            throw ErrorClass.OUT_OF_MEMORY.error("nearest: too many pairs are near for one request.");
+        }
+        return found;
     }
 }

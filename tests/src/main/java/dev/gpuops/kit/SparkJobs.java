@@ -44,6 +44,11 @@ record SparkJobs(SparkSession spark, double scale, Path digits) {
             SELECT q.id AS query, b.id AS neighbour
             FROM queries q JOIN base b EXACT NEAREST 10 BY DISTANCE vector_l2_distance(q.v, b.v)""";
 
+    private static final String JOIN_WHERE = """
+            SELECT q.id AS query, b.id AS neighbour
+            FROM queries q JOIN base b
+            EXACT NEAREST 10 BY DISTANCE CASE WHEN (q.id + b.id) % 2 = 0 THEN vector_l2_distance(q.v, b.v) END""";
+
     /** A step of k-means. A centre that has no points drops out. */
     private static final String CENTRES = """
             SELECT i + 1 AS id, transform(total, x -> float(x / sizes[i])) AS v
@@ -61,10 +66,10 @@ record SparkJobs(SparkSession spark, double scale, Path digits) {
     Supplier<Dataset<Row>> prepare(String name) {
         return switch (name) {
             case "digits" -> digitsJob();
-            case "join" -> {
+            case "join", "join-where" -> {
                 vectors("queries", rows(20_000), 384, "float");
                 vectors("base", rows(200_000), 384, "float");
-                yield sql(JOIN);
+                yield sql(name.equals("join") ? JOIN : JOIN_WHERE);
             }
             case "k-means" -> kMeans();
             case "products" -> {

@@ -10,6 +10,9 @@ constexpr int rounds = 16;
 constexpr int tile = rounds * threads;
 static_assert(digits == threads);
 
+// A tile waits for memory several times, so a multiprocessor takes as many as fit without spilling registers.
+constexpr int movingBlocks = sizeof(Bits) == 8 ? 3 : 4;
+
 // An item is a tile. `firstLine` and `firstElement` count the lines and elements of all earlier parts.
 struct LongPart : Part {
     Index firstLine;
@@ -200,7 +203,7 @@ __device__ unsigned rankInWarp(int digit, unsigned* seen) {
 // One radix pass, with a block per tile. The block first orders the tile by digit in shared memory, so that elements
 // with the same digit are written to consecutive positions. A warp takes consecutive elements, and thread d also keeps
 // the counts and offsets of digit d.
-extern "C" __global__ void __launch_bounds__(threads, leastBlocks) moveElements(const LongSort call) {
+extern "C" __global__ void __launch_bounds__(threads, movingBlocks) moveElements(const LongSort call) {
     __shared__ union {
         Bits values[tile];
         int indices[tile];

@@ -123,20 +123,12 @@ final class DenseBlockSearch implements BlockSearch {
     /** Tests all rows of the step, and scores those that pass. If more than {@code most} do, it gives up and returns false. */
     private boolean scan(int query, int most) {
         passing = passing.length < most ? new int[most] : passing;
-        int count = 0;
-        for (int row = from; row < to; row++) {
-            if (search.mayPass(block.rows(), row)) {
-                if (count == most) {
-                    return false;
-                }
-                passing[count++] = row;
-            }
-        }
+        int count = search.scan(block.rows(), from, to, passing, most);
         for (int i = 0; i < count; i++) {
             offer(query, passing[i]);
         }
-        search.passes[query] += count;
-        return true;
+        search.passes[query] += Math.max(0, count);
+        return count >= 0;
     }
 
     private void askDevice() {

@@ -80,6 +80,17 @@ final class HostSearch {
         return terms.test() == null || terms.test().mayPass(rows, row);
     }
 
+    /** As {@link PairTest#scan}. Without a condition all rows pass, and {@code most} must allow that. */
+    int scan(RowPage rows, int from, int to, int[] passing, int most) {
+        if (terms.test() != null) {
+            return terms.test().scan(rows, from, to, passing, most);
+        }
+        for (int row = from; row < to; row++) {
+            passing[row - from] = row;
+        }
+        return to - from;
+    }
+
     /** Keeps a pair that may pass, if it does and its score is wanted. */
     void offer(int query, RowPage rows, int row, long vector, double score) {
         if (ExactScore.exists(kept.metric, score)

@@ -1,8 +1,10 @@
 package dev.gpuops.spark.nearest.search;
 
+import java.util.Arrays;
 import org.apache.spark.TaskContext;
 import org.apache.spark.sql.catalyst.expressions.BasePredicate;
 import org.apache.spark.sql.catalyst.expressions.Expression;
+import org.apache.spark.sql.catalyst.expressions.JoinedRow;
 import org.apache.spark.sql.catalyst.expressions.Predicate;
 import org.apache.spark.sql.catalyst.expressions.UnsafeRow;
 import org.apache.spark.sql.catalyst.util.TypeUtils;
@@ -16,21 +18,36 @@ import scala.math.Ordering;
  * Spark would never have evaluated it. So after its first failure it comes last, and only then is an error raised.
  */
 public final class PairTest {
+    /** A shorter scan is not worth its own code. */
+    private static final int LONG_SCAN = 256;
+
     private final BasePredicate test;
     private final PairCondition.@Nullable RangeTest range;
     private final @Nullable BasePredicate rangeTest;
     private final UnsafeRow query;
     private final UnsafeRow base;
-    private final PairRow pair;
+    private final JoinedRow pair;
+    private final PairCondition condition;
+    private final boolean canGenerate;
     private boolean hasFailed;
 
+    /** Generated at the first long scan. */
+    private ScanCompiler.@Nullable RowScan generated;
+
+    /** The page that was scanned last, and a view of each of its rows. */
+    private @Nullable RowPage scanned;
+
+    private UnsafeRow[] views = {};
+
     public PairTest(PairCondition condition) {
+        this.condition = condition;
+        canGenerate = ScanCompiler.takes(condition);
         test = compile(condition.test());
         range = condition.range();
         rangeTest = range == null ? null : compile(range.comparison());
         query = new UnsafeRow(condition.queryColumns());
         base = new UnsafeRow(condition.baseColumns());
-        pair = new PairRow(query, base);
+        pair = new JoinedRow(query, base);
     }
 
     private static BasePredicate compile(Expression bound) {
@@ -55,6 +72,40 @@ public final class PairTest {
             hasFailed = true;
             return true;
         }
+    }
+
+    /**
+     * Writes the rows of a range that {@link #mayPass} to {@code passing}, and returns how many they are. If they are more than
+     * {@code most}, it stops and returns -1.
+     */
+    int scan(RowPage rows, int from, int to, int[] passing, int most) {
+        if (!hasFailed && to - from >= LONG_SCAN && canGenerate) {
+            generated = generated == null ? ScanCompiler.compile(condition) : generated;
+            try {
+                return generated.scan(query, viewsOf(rows), from, to, passing, most);
+            } catch (Exception e) {
+                hasFailed = true;
+            }
+        }
+        int count = 0;
+        for (int row = from; row < to; row++) {
+            if (mayPass(rows, row)) {
+                if (count == most) {
+                    return -1;
+                }
+                passing[count++] = row;
+            }
+        }
+        return count;
+    }
+
+    private UnsafeRow[] viewsOf(RowPage rows) {
+        if (!rows.equals(scanned)) {
+            scanned = rows;
+            views = new UnsafeRow[rows.count()];
+            Arrays.setAll(views, row -> rows.point(new UnsafeRow(base.numFields()), row));
+        }
+        return views;
     }
 
     /** Whether a pair that may pass does. It throws the condition's error, if it has one. */

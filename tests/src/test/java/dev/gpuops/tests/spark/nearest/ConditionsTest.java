@@ -193,6 +193,29 @@ class ConditionsTest {
         assertThat(TestSpark.metric(found, "pairsScored")).isEqualTo(500);
     }
 
+    /** A long scan has generated code of its own, which must read any type, and hand a failure back. */
+    @Test
+    void aLongScanAgreesWithSparksJoin() {
+        Dataset<Row> table =
+                line(1500).selectExpr("*", "nullif(string(id % 500), '7') AS text", "array(id, id * 2) AS pair");
+        Dataset<Row> queries = table.where("id < 12").alias("q");
+        for (String where : List.of(
+                "b.text LIKE concat(q.text, '9_')",
+                "array_contains(b.pair, q.id * 100) OR b.text IS NULL",
+                "exists(b.pair, x -> x = q.id + 1400)")) {
+            Dataset<Row> found = GpuOps.nearest(
+                    queries, broadcast(table.alias("b")), col("v"), col("v"), 100, L2.withWhere(expr(where)));
+            assertThat(lines(found, "q.id", "b.id"))
+                    .isNotEmpty()
+                    .isEqualTo(lines(queries.join(table.alias("b"), expr(where)), "q.id", "b.id"));
+        }
+        Column failsFarAway = expr("b.id - q.id IN (1, 2) OR 1 / (b.id - q.id - 1400) > 9");
+        assertThat(GpuOps.nearest(
+                                queries, broadcast(table.alias("b")), col("v"), col("v"), 2, L2.withWhere(failsFarAway))
+                        .count())
+                .isEqualTo(24);
+    }
+
     /** Two billion elements could not be made dense. Row i shares one index with row i + 1, and none with any other. */
     @Test
     void sparseVectorsStaySparse() {
