@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import gpuops
 import numpy as np
 import pyarrow as pa
-from gpuops.functions import gpu_kernel, gpu_matmul_strided, gpu_matmul_sum, gpu_scatter, gpu_solve
+from gpuops.functions import gpu_kernel, gpu_lstsq, gpu_matmul_strided, gpu_matmul_sum, gpu_scatter, gpu_solve
 from numpy.testing import assert_allclose
 from pyspark.ml.clustering import KMeans
 from pyspark.sql import Column, DataFrame, SparkSession
@@ -82,25 +82,38 @@ def softmax_long(spark: SparkSession) -> Workload:
     return Workload("GpuOps, on rows of 200", *runs, check)
 
 
+def fits_by(rows: DataFrame, weights: Column) -> Callable[[], DataFrame]:
+    return lambda: rows.groupBy("g").agg(weights.alias("w"))
+
+
+def fits_beside(name: str, rows: DataFrame, peer: Callable[[], DataFrame]) -> Workload:
+    ours = fits_by(rows, gpu_lstsq("x", "y"))
+
+    def check() -> None:
+        assert_allclose(gpuops.to_numpy(ours().sort("g"), "w"), gpuops.to_numpy(peer().sort("g"), "w"), atol=1e-10)
+
+    return Workload(name, sink(peer), sink(ours), sink(lambda: rows), check)
+
+
+def samples(spark: SparkSession) -> DataFrame:
+    return cached(spark, 2_000_000, "id div 100 g", random(16) + " x", "rand(1) y")
+
+
 def least_squares(spark: SparkSession) -> Workload:
     def by_numpy(group: pa.Table) -> pa.Table:
         x = group["x"].combine_chunks().flatten().to_numpy().reshape(len(group), -1)
         return pa.table({"g": [group["g"][0].as_py()], "w": [np.linalg.solve(x.T @ x, x.T @ group["y"].to_numpy())]})
 
-    rows = cached(spark, 2_000_000, "id div 100 g", random(16) + " x", "rand(1) y")
-    x = sql.array("x")
+    rows = samples(spark)
+    return fits_beside(
+        "NumPy in applyInArrow", rows, lambda: rows.groupBy("g").applyInArrow(by_numpy, "g bigint, w array<double>")
+    )
 
-    def peer() -> DataFrame:
-        return rows.groupBy("g").applyInArrow(by_numpy, "g bigint, w array<double>")
 
-    def ours() -> DataFrame:
-        weights = gpu_solve(gpu_matmul_sum(x, x, transpose="TN"), gpu_matmul_sum(sql.array("y"), x))
-        return rows.groupBy("g").agg(weights.alias("w"))
-
-    def check() -> None:
-        assert_allclose(gpuops.to_numpy(ours().sort("g"), "w"), gpuops.to_numpy(peer().sort("g"), "w"), atol=1e-10)
-
-    return Workload("NumPy in applyInArrow", sink(peer), sink(ours), sink(lambda: rows), check)
+def normal_equations(spark: SparkSession) -> Workload:
+    rows, x = samples(spark), sql.array("x")
+    weights = gpu_solve(gpu_matmul_sum(x, x, transpose="TN"), gpu_matmul_sum(sql.array("y"), x))
+    return fits_beside("GpuOps, by the normal equations", rows, fits_by(rows, weights))
 
 
 def k_means(spark: SparkSession) -> Workload:
@@ -138,7 +151,9 @@ def seconds(run: Callable[[], object]) -> float:
 def main(name: str) -> None:
     settings = {"spark.driver.memory": "8g", "spark.gpuops.backend": "cpu", "spark.ui.showConsoleProgress": "false"}
     spark = gpuops.session("local[2]", config={**settings, "spark.log.level": "ERROR", "spark.ui.enabled": "false"})
-    makers = {make.__name__: make for make in (matmul16, softmax, softmax_long, least_squares, k_means)}
+    makers = {
+        make.__name__: make for make in (matmul16, softmax, softmax_long, least_squares, normal_equations, k_means)
+    }
     workload = makers[name.removesuffix("-python").replace("-", "_")](spark)
 
     runs = workload.peer, workload.ours, workload.scan

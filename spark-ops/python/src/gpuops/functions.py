@@ -17,6 +17,7 @@ __all__ = [
     "gpu_backend",
     "gpu_kernel",
     "gpu_kernel_report",
+    "gpu_lstsq",
     "gpu_matmul",
     "gpu_matmul_strided",
     "gpu_matmul_strided_sum",
@@ -175,6 +176,23 @@ def gpu_matmul_strided_sum(
         [10, 14, 14, 20]
     """
     return _call("gpu_matmul_strided_sum", locals())
+
+
+def gpu_lstsq(x: Data, y: Data, *, ridge: float | None = None, singular: str | None = None) -> Column:
+    """An aggregate: the weights w that minimize ``|X @ w - y|² + ridge * |w|²`` over a group's rows, by QR.
+
+    Args:
+        x: A row's features, as a vector. Add a 1 for an intercept.
+        y: A row's target, as a number.
+        ridge: The penalty, which is 0 by default.
+        singular: "error" (the default), or "null" to give NULL where a feature depends on the others.
+
+    Example:
+        >>> rows = spark.createDataFrame([([2, 0], 6), ([0, 4], 2)], "x array<int>, y int")
+        >>> rows.select(gpu_lstsq("x", "y")).first()[0]
+        [3.0, 0.5]
+    """
+    return _call("gpu_lstsq", locals())
 
 
 def gpu_solve(a: Data, b: Data, *, singular: str | None = None) -> Column:

@@ -180,32 +180,24 @@ public final class DeviceStream implements AutoCloseable {
      */
     public void solve(int n, int columns, Slices a, Slices b, Slices x, DeviceBuffer singular) {
         submit(RequestType.of(RequestKind.SOLVE), () -> {
-            Operands operands = new Operands(this, "solve", x.count());
-            ElementType type = operands.commonType(a, b, x);
-            if ((x.count() > 0 && (type.isInteger() || type.isComplex()))
-                    || operands.commonType(Slices.of(singular)) != ElementType.INT32) {
-                throw ErrorClass.UNSUPPORTED_TYPE.error(
-                        "solve: the matrices must be FLOAT32 or FLOAT64, and singular INT32, but they are %s and %s.",
-                        type, singular.type());
-            }
-            if (n < 1 || columns < 1) {
-                throw ErrorClass.INVALID_ARGUMENT.error(
-                        "solve: n and columns must be at least 1, but are %d and %d.", n, columns);
-            }
-            Spi.SolveJob job = new Spi.SolveJob(
-                    type,
-                    n,
-                    columns,
-                    x.count(),
-                    operands.input("a", a, operands.matrix(n, n)),
-                    operands.input("b", b, operands.matrix(n, columns)),
-                    operands.output("x", x, operands.matrix(n, columns), ""),
-                    operands.output("singular", Slices.of(singular), x.count(), "")
-                            .get(0));
+            Spi.SolveJob job = Systems.solve(this, n, columns, a, b, x, singular);
             if (job.count() > 0) {
                 queue.solve(job);
             }
         });
+    }
+
+    /**
+     * Internal: adds rows to the {@linkplain TriangularFactor triangular factors} of matrices {@code [x y]}, where x has n
+     * elements and y one. Factor i takes the rows that follow those of the factor before it, and end before {@code ends[i]}.
+     * Like a sum, it succeeds with no memory to spare.
+     *
+     * @param areNew whether the factors are undefined so far, and are to begin with no rows
+     */
+    public void addToTriangles(int n, Slices x, Slices y, Slices factors, int[] ends, boolean areNew) {
+        submit(
+                RequestType.of(RequestKind.TRIANGLE),
+                () -> queue.addToTriangles(Systems.triangles(this, n, x, y, factors, ends, areNew)));
     }
 
     /**

@@ -38,6 +38,7 @@ public final class Spi {
         TRANSPOSE,
         MATMUL,
         SOLVE,
+        TRIANGLE,
         REDUCE,
         SORT,
         SELECT,
@@ -137,6 +138,9 @@ public final class Spi {
         }
 
         void solve(SolveJob job);
+
+        /** Like a sum, this must succeed with no memory to spare. */
+        void addToTriangles(TriangleJob job);
 
         void reduce(ReduceJob job);
 
@@ -392,6 +396,14 @@ public final class Spi {
             if (old != null) {
                 old.close();
             }
+        }
+    }
+
+    /** A checked {@link DeviceStream#addToTriangles}, in which each factor gets at least one row. */
+    @SuppressWarnings("ArrayRecordComponent")
+    public record TriangleJob(int n, Addresses x, Addresses y, Addresses factors, int[] ends, boolean areNew) {
+        public int start(int factor) {
+            return factor == 0 ? 0 : ends[factor - 1];
         }
     }
 

@@ -9,8 +9,7 @@ import org.apache.spark.sql.Row;
 import org.apache.spark.sql.SparkSession;
 
 /**
- * A least-squares fit for each group: each digit's ink as a polynomial of the pixel's place. Two sums give the normal
- * equations, and a solve the weights. docs/jobs.md tells when that loses accuracy.
+ * A least-squares fit for each group: each digit's ink as a polynomial of the pixel's place.
  *
  * <pre>
  * spark-submit --jars gpuops-spark-bundle.jar --class dev.gpuops.examples.DigitFits gpuops-examples.jar digits.csv out.png
@@ -21,11 +20,8 @@ public final class DigitFits {
     private static final String FEATURES =
             "transform(sequence(0, 24), k -> pow((pixel div 8 - 3.5d) / 4, k div 5) * pow((pixel % 8 - 3.5d) / 4, k % 5))";
 
-    private static final String FITS = """
-            SELECT digit, gpu_solve(
-                gpu_matmul_sum(array(x), array(x), transpose => 'TN'),
-                gpu_matmul_sum(array(ink), array(x))) AS weights
-            FROM pixels JOIN features USING (pixel) GROUP BY digit""";
+    private static final String FITS =
+            "SELECT digit, gpu_lstsq(x, ink) AS weights FROM pixels JOIN features USING (pixel) GROUP BY digit";
 
     private DigitFits() {}
 

@@ -16,6 +16,7 @@ import dev.gpuops.cpu.kernel.KernelCache;
 import dev.gpuops.cpu.linalg.BlockedTranspose;
 import dev.gpuops.cpu.linalg.Elimination;
 import dev.gpuops.cpu.linalg.Factorization;
+import dev.gpuops.cpu.linalg.TriangleUpdates;
 import dev.gpuops.cpu.matmul.Blas;
 import dev.gpuops.cpu.matmul.OpenBlas;
 import dev.gpuops.cpu.matmul.SmallProduct;
@@ -138,6 +139,11 @@ final class CpuQueue implements Queue {
                 new Elimination(job).solveEach();
             }
         });
+    }
+
+    @Override
+    public void addToTriangles(Spi.TriangleJob job) {
+        timed(() -> TriangleUpdates.run(job));
     }
 
     @Override

@@ -18,6 +18,7 @@ import dev.gpuops.StreamStatistics;
 import dev.gpuops.cuda.atomics.AtomicKernels;
 import dev.gpuops.cuda.kernel.UserKernels;
 import dev.gpuops.cuda.linalg.Solves;
+import dev.gpuops.cuda.linalg.TriangleKernels;
 import dev.gpuops.cuda.matmul.GroupSums;
 import dev.gpuops.cuda.matmul.ProductCheck;
 import dev.gpuops.cuda.matmul.ProductKernels;
@@ -171,6 +172,12 @@ final class CudaQueue implements Queue {
     @Override
     public void solve(SolveJob job) {
         compute(() -> Solves.run(launcher, job), checks -> checks.solve(job));
+    }
+
+    /** Its roundings depend on how the rows are split, so it is not verified. */
+    @Override
+    public void addToTriangles(Spi.TriangleJob job) {
+        timeline.run(Activity.COMPUTE, () -> TriangleKernels.run(launcher, job));
     }
 
     @Override

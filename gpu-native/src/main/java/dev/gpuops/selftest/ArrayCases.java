@@ -6,9 +6,11 @@ import dev.gpuops.ErrorClass;
 import dev.gpuops.Lines;
 import dev.gpuops.ReduceOp;
 import dev.gpuops.Slices;
+import dev.gpuops.qr.TriangularFactor;
 import java.util.ArrayList;
 import java.util.EnumSet;
 import java.util.List;
+import java.util.stream.IntStream;
 import java.util.stream.Stream;
 
 /** Self-test cases for transposes, solves and reductions. */
@@ -61,6 +63,12 @@ final class ArrayCases {
             }
         }
         cases.add(solve(ElementType.FLOAT32, 65_536, 1, 1));
+        for (int n : CheckCase.around(2, 31)) {
+            cases.add(triangles(n, 3, 2 * n + 31));
+        }
+        cases.add(triangles(3, 1, large / 50));
+        cases.add(triangles(2, large / 200, 5));
+        cases.add(triangles(large >= 1_000_000 ? 300 : 40, 1, large >= 1_000_000 ? 20_000 : 90));
         return cases;
     }
 
@@ -132,5 +140,23 @@ final class ArrayCases {
                         singular);
         trial.result("x", x);
         trial.result("the zero pivots", singular);
+    }
+
+    /** Adds the same rows to new factors, and then once more. The back ends round differently, in the last few digits. */
+    private static CheckCase triangles(int n, int groups, int rowsEach) {
+        return new CheckCase("solve", groups + " triangular factors of " + rowsEach + "x" + n, trial -> {
+            int rows = groups * rowsEach;
+            int length = TriangularFactor.length(n + 1);
+            Slices x = Slices.strided(trial.reals(ElementType.FLOAT64, (long) rows * n), 0, n, rows);
+            Slices y = Slices.strided(trial.reals(ElementType.FLOAT64, rows), 0, 1, rows);
+            DeviceBuffer factors = trial.allocate(ElementType.FLOAT64, (long) groups * length);
+            int[] ends = IntStream.rangeClosed(1, groups)
+                    .map(group -> group * rowsEach)
+                    .toArray();
+            for (boolean areNew : new boolean[] {true, false}) {
+                trial.stream().addToTriangles(n, x, y, Slices.strided(factors, 0, length, groups), ends, areNew);
+            }
+            trial.result("the factors", factors, Integer.MAX_VALUE);
+        });
     }
 }

@@ -45,6 +45,7 @@ public final class KnownAnswers implements Spi.SelfTests {
             case TRANSPOSE -> new TransposeKnownAnswer();
             case MATMUL -> new MatmulKnownAnswer(type, request.precision());
             case SOLVE -> new SolveKnownAnswer();
+            case TRIANGLE -> new TriangleKnownAnswer();
             case REDUCE -> new ReduceKnownAnswer(ReduceOp.ADD.takes(type) ? type : ElementType.INT32);
             case SORT -> new SortKnownAnswer(keyBytes);
             case SELECT -> new SelectKnownAnswer(keyBytes);
@@ -58,7 +59,7 @@ public final class KnownAnswers implements Spi.SelfTests {
         return Stream.of(
                         Stream.of(new CopyKnownAnswer()),
                         MatmulKnownAnswer.all(),
-                        Stream.of(new TransposeKnownAnswer(), new SolveKnownAnswer()),
+                        Stream.of(new TransposeKnownAnswer(), new SolveKnownAnswer(), new TriangleKnownAnswer()),
                         Stream.of(ElementType.values())
                                 .filter(ReduceOp.ADD::takes)
                                 .map(ReduceKnownAnswer::new),

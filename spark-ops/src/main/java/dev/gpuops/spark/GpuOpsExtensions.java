@@ -13,6 +13,7 @@ import dev.gpuops.spark.plan.GpuBackend;
 import dev.gpuops.spark.plan.Installer;
 import dev.gpuops.spark.plan.SqlFunction;
 import dev.gpuops.spark.reduce.Reduction;
+import dev.gpuops.spark.solve.LeastSquares;
 import dev.gpuops.spark.solve.Solve;
 import dev.gpuops.spark.sort.SortFunctions;
 import dev.gpuops.spark.tablesort.MarkedSorts;
@@ -31,7 +32,12 @@ import scala.runtime.BoxedUnit;
 public final class GpuOpsExtensions implements Function1<SparkSessionExtensions, BoxedUnit> {
     static List<SqlFunction> functions() {
         return Stream.of(
-                        List.of(GpuBackend.FUNCTION, Solve.FUNCTION, Reduction.FUNCTION, Transposition.FUNCTION),
+                        List.of(
+                                GpuBackend.FUNCTION,
+                                Solve.FUNCTION,
+                                LeastSquares.FUNCTION,
+                                Reduction.FUNCTION,
+                                Transposition.FUNCTION),
                         MatmulFunctions.ALL,
                         SortFunctions.ALL,
                         AtomicFunctions.ALL,

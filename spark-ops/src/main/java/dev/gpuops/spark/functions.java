@@ -67,6 +67,14 @@ public final class functions {
         return call("gpu_solve", options, a, b);
     }
 
+    /**
+     * An aggregate: the weights of the least-squares fit of the number y to the vector x. The options are {@code ridge} and
+     * {@code singular}.
+     */
+    public static Column gpu_lstsq(Column x, Column y, Column... options) {
+        return call("gpu_lstsq", options, x, y);
+    }
+
     /** Swaps the last two dimensions. The option is {@code conjugate}. */
     public static Column gpu_transpose(Column a, Column... options) {
         return call("gpu_transpose", options, a);

@@ -95,9 +95,17 @@ class OneDnnTest {
     }
 
     @Test
-    void withoutItTheSearchMultipliesFloatsAndSaysWhy(@TempDir Path folder) {
+    void withoutItTheSearchMultipliesFloatsAndSaysWhy(@TempDir Path folder) throws IOException {
+        Path noFolder = Files.createFile(folder.resolve("file"));
+        Path logging = Files.writeString(
+                folder.resolve("log4j2.properties"),
+                "rootLogger = warn, console\nappender.console.type = Console\nappender.console.name = console\n");
         Command.Outcome outcome = Command.java(
-                        folder, "-Djava.io.tmpdir=" + folder.resolve("missing"), Child.class.getName(), "search")
+                        folder,
+                        "-Djava.io.tmpdir=" + noFolder,
+                        "-Dlog4j2.configurationFile=" + logging,
+                        Child.class.getName(),
+                        "search")
                 .run();
         assertThat(outcome.success()).contains("true in bytes 0,", "copies 0");
         assertThat(outcome.output() + outcome.errors())

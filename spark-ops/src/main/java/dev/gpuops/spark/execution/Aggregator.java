@@ -59,8 +59,8 @@ public non-sealed interface Aggregator extends Computation {
     /** Merges {@code other} into {@code state}, in place. */
     void merge(byte[] state, byte[] other);
 
-    /** Computes the result's numbers from a state, without changing the state. */
-    Column.Numbers finish(byte[] state);
+    /** Computes the result's numbers from a state, without changing the state. Null for a NULL result. */
+    Column.@Nullable Numbers finish(byte[] state);
 
     /** The result of a group to which no row contributed. */
     default @Nullable Object ofNoRows() {

@@ -53,11 +53,14 @@ public final class Partial {
 
     /** The group's result. */
     public @Nullable Object finish(Aggregator aggregator) {
-        return Errors.<@Nullable Object>within(
-                aggregator.name(),
-                () -> shape == null
-                        ? aggregator.ofNoRows()
-                        : aggregator.result().read(Column.regular(1, shape, aggregator.finish(state)), 0));
+        Shape known = shape;
+        if (known == null) {
+            return Errors.<@Nullable Object>within(aggregator.name(), aggregator::ofNoRows);
+        }
+        return Errors.<@Nullable Object>within(aggregator.name(), () -> {
+            Column.Numbers numbers = aggregator.finish(state);
+            return numbers == null ? null : aggregator.result().read(Column.regular(1, known, numbers), 0);
+        });
     }
 
     public byte[] toBytes() {

@@ -142,7 +142,7 @@ record ChildGuards(AttributeSet neverNull) {
         return Scala.anywhere(
                 tree,
                 node -> node instanceof GpuCall call
-                        && (call.computation().canFail() || call.children().exists(Failures::isPossibleIn)));
+                        && (call.computation().canFail() || call.children().exists(ExpressionErrors::isPossibleIn)));
     }
 
     private static Expression is(Expression condition, boolean value) {

@@ -50,6 +50,6 @@ final class SplitFilters {
                                 ? hive.tableMeta().partitionSchema().fieldNames()
                                 : new String[0]);
         return condition.references().forall(column -> partitionColumns.contains(column.name()))
-                || !Failures.isPossibleIn(condition);
+                || !ExpressionErrors.isPossibleIn(condition);
     }
 }

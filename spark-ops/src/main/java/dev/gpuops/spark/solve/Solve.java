@@ -9,6 +9,7 @@ import dev.gpuops.spark.column.JavaCodec;
 import dev.gpuops.spark.column.Nesting;
 import dev.gpuops.spark.column.Shape;
 import dev.gpuops.spark.column.SqlCodec;
+import dev.gpuops.spark.execution.Computation.Operand;
 import dev.gpuops.spark.execution.Invocation;
 import dev.gpuops.spark.execution.Operator;
 import dev.gpuops.spark.execution.RowSelection;
@@ -31,7 +32,7 @@ import org.apache.spark.sql.types.NumericType;
  * @param givesNull true if a singular a gives NULL, false if it raises an error
  */
 public record Solve(String name, Codec a, Codec b, Codec result, boolean givesNull) implements Operator {
-    private enum Singular {
+    enum Singular {
         ERROR,
         NULL
     }

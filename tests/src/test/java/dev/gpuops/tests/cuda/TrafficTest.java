@@ -114,13 +114,13 @@ class TrafficTest extends SimulatorTestBase {
     @ParameterizedTest
     @EnumSource(names = {"FLOAT32", "FLOAT64"})
     void aMatrixByItsOwnTransposeTakesHalfTheMultiplications(ElementType type) {
-        Slices x = requests.batch(type, 500, 128);
+        Slices x = requests.batch(type, 500, 384);
         Runnable gram =
-                () -> requests.stream.matmulSum(Matmul.of(128, 128, 1), x, x, requests.batch(type, 1, 128 * 128));
+                () -> requests.stream.matmulSum(Matmul.of(384, 384, 1), x, x, requests.batch(type, 1, 384 * 384));
         gram.run();
         requests.finish();
         gram.run();
-        assertThat(count(Count.CUBLAS_FLOPS)).isEqualTo(128 * 129 * 500);
+        assertThat(count(Count.CUBLAS_FLOPS)).isEqualTo(384 * 385 * 500);
     }
 
     @Test

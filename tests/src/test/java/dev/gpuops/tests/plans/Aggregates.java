@@ -66,6 +66,16 @@ final class Aggregates {
                 "CAST(flatten(total(%s)) AS array<int>)",
                 "product(square($1), square($2), 'NN')");
 
+        // The fit of one feature that is always 1 is the mean. The offset keeps a rounding error from changing its
+        // floor.
+        function(
+                DOUBLE_AGGREGATE,
+                "x",
+                "gpu_lstsq",
+                "double(floor(gpu_lstsq(array(1), {INT})%s[0] + 0.000123d))",
+                "transform(total(%s), e -> double(floor(e[0] / e[1] + 0.000123d)))[0]",
+                "if($1 IS NULL, NULL, array(array(double($1), 1d)))");
+
         name = "gpu_scatter";
         grammar.choices(Kind.SCATTER_OP, "'max'", "'min'", "'xor'");
         function(

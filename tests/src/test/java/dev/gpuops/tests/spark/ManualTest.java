@@ -39,13 +39,24 @@ class ManualTest {
      * value is a plain Spark query that gives the same rows.
      */
     private static final Map<String, String> TWINS = Map.of(
-            "NEAREST 10", "SELECT 1, id FROM range(10)",
-            "'TN'", "SELECT 1, array(array(35, 53), array(38, 58))",
-            "gpu_matmul_strided_sum", "SELECT flatten(transform(x, p -> transform(x, q -> p * q))) FROM vectors",
-            "gpu_solve", "SELECT 1, array(array(1d, 1d), array(1d, 2d))",
-            "gpu_sort_with_indices", "SELECT struct(array(7, 2, 2), array(2, 1, 3))",
-            "gpu_scatter", "SELECT transform(sequence(1, 65536), i -> IF(i = sensor, reading, NULL)) FROM events",
-            "gpu_kernel", "SELECT transform(x, (v, i) -> v * v / (i + 2)) FROM t");
+            "BY DISTANCE vector",
+            "SELECT 1, id FROM range(10)",
+            "BY DISTANCE CASE",
+            "SELECT 1, 0",
+            "ON vector_cosine",
+            "SELECT 1, id FROM range(2, 12)",
+            "'TN'",
+            "SELECT 1, array(array(35, 53), array(38, 58))",
+            "gpu_matmul_strided_sum",
+            "SELECT flatten(transform(x, p -> transform(x, q -> p * q))) FROM vectors",
+            "gpu_solve",
+            "SELECT 1, array(array(1d, 1d), array(1d, 2d))",
+            "gpu_sort_with_indices",
+            "SELECT struct(array(7, 2, 2), array(2, 1, 3))",
+            "gpu_scatter",
+            "SELECT transform(sequence(1, 65536), i -> IF(i = sensor, reading, NULL)) FROM events",
+            "gpu_kernel",
+            "SELECT transform(x, (v, i) -> v * v / (i + 2)) FROM t");
 
     /**
      * The expected results of the calls under "Coming from elsewhere" in docs/functions.md, in order. They were worked
@@ -118,7 +129,7 @@ class ManualTest {
         Dataset<Row> table = matrices(spark)
                 .selectExpr(
                         "*", "transform(sequence(id, 512), i -> double(i % 5 + 1)) AS x", "array(2, 7, 2) AS scores")
-                .selectExpr("*", "array(1f, 2f) AS v", "id + 2 AS sensor", "id * 5 AS reading");
+                .selectExpr("*", "array(1f, 0.25f) AS v", "id + 2 AS sensor", "id * 5 AS reading");
         List.of("pairs", "vectors", "t", "events", "queries").forEach(table::createOrReplaceTempView);
         spark.range(12).selectExpr("id", "array(float(id), 0f) AS v").createOrReplaceTempView("base");
         assertThat(snippets("sql"))
@@ -182,6 +193,7 @@ class ManualTest {
                         Map.entry("indexed", "[[E,1,3,2],[N,5,2,1],[N,7,1,3]]"),
                         Map.entry("byKey", "[[2,1],[2,1],[0,1]]"),
                         Map.entry("answers", "[[acme,[1.0,0.0],[0.0,2.0],0.0,1]]"),
+                        Map.entry("alike", "[[acme,[1.0,0.0],other,[1.0,0.0],1.0,1]]"),
                         Map.entry("assigned", "[[7,(origin,5.0,0)]]"),
                         Map.entry("valuesAndOld", "[[[5,9],[1,9]]]"),
                         Map.entry("histogram", "[1,0,2" + ",0".repeat(253) + "]"),

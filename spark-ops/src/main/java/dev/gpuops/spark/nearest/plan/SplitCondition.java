@@ -1,7 +1,7 @@
 package dev.gpuops.spark.nearest.plan;
 
 import dev.gpuops.ErrorClass;
-import dev.gpuops.spark.plan.Failures;
+import dev.gpuops.spark.plan.ExpressionErrors;
 import dev.gpuops.spark.plan.Scala;
 import java.util.ArrayList;
 import java.util.List;
@@ -34,7 +34,7 @@ public record SplitCondition(JoinInput queries, JoinInput base, List<Expression>
         List<Expression> ofPairs = new ArrayList<>();
         for (int i = 0; i < parts.size(); i++) {
             Expression part = parts.get(i);
-            boolean isSafe = i == 0 || !Failures.isPossibleIn(part);
+            boolean isSafe = i == 0 || !ExpressionErrors.isPossibleIn(part);
             if (base.owns(part) && (isSafe || ofBase.size() == i)) {
                 ofBase.add(part);
             } else if (queries.owns(part) && (isSafe || ofQueries.size() == i)) {

@@ -1,6 +1,6 @@
 package dev.gpuops.spark.nearest.search;
 
-import dev.gpuops.spark.plan.Failures;
+import dev.gpuops.spark.plan.ExpressionErrors;
 import dev.gpuops.spark.plan.Scala;
 import java.io.Serializable;
 import java.util.List;
@@ -47,7 +47,7 @@ public record PairCondition(
                 Expression key = part.children().apply(side);
                 if (readsOnly(key, base)
                         && readsOnly(part.children().apply(1 - side), query)
-                        && !Failures.isPossibleIn(part)) {
+                        && !ExpressionErrors.isPossibleIn(part)) {
                     range = new RangeTest(bind(part, pair), bind(key, base), isLess == (side == 0));
                 }
             }

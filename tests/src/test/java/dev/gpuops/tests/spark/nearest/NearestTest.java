@@ -304,14 +304,15 @@ class NearestTest {
         Map<String, Runnable> calls = Map.of(
                 "k is 0, but must be from 1 to 100000", () -> nearest(queries, base, 0, L2),
                 "k is 100001", () -> nearest(queries, base, 100_001, L2),
-                "the base's vector is array<int>", () -> nearest(queries, base.selectExpr("array(1) AS b_v"), 1, L2),
+                "the base's vector is array<string>",
+                        () -> nearest(queries, base.selectExpr("array('1') AS b_v"), 1, L2),
                 "there is already a column rank", () -> nearest(queries.withColumn("RANK", col("q_id")), base, 1, L2),
                 "it cannot join a stream", () -> nearest(stream, base, 1, L2));
         calls.forEach((message, call) -> assertThatThrownBy(call::run)
                 .isInstanceOf(AnalysisException.class)
                 .hasMessageContaining("] nearest: " + message));
         assertThatThrownBy(() -> RddNearest.of(float[].class, -1)).hasMessageContaining("k is -1");
-        assertThatThrownBy(() -> RddNearest.of(int[].class, 1)).hasMessageContaining("vectors are int[]");
+        assertThatThrownBy(() -> RddNearest.of(char[].class, 1)).hasMessageContaining("vectors are char[]");
     }
 
     @Test

@@ -19,7 +19,7 @@ import org.apache.spark.sql.catalyst.expressions.ScalarSubquery;
 import org.apache.spark.sql.catalyst.expressions.StringPredicate;
 
 /** Tells which expressions are safe to evaluate for rows that Spark would not evaluate them for. */
-public final class Failures {
+public final class ExpressionErrors {
     /** Expressions that raise no error of their own. They include all that a data source can take as a filter. */
     private static final List<Class<?>> NEVER_FAIL = List.of(
             Attribute.class,
@@ -37,11 +37,11 @@ public final class Failures {
             ScalarSubquery.class,
             DynamicPruning.class);
 
-    private Failures() {}
+    private ExpressionErrors() {}
 
     /** False only if no row can make the expression raise an error. */
     public static boolean isPossibleIn(Expression tree) {
-        return Scala.anywhere(tree, Failures::canFail);
+        return Scala.anywhere(tree, ExpressionErrors::canFail);
     }
 
     private static boolean canFail(Expression node) {
