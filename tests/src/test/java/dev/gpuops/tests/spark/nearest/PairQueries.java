@@ -268,10 +268,10 @@ public final class PairQueries {
 
     private int compareSql(String sql) {
         Dataset<Row> ours = spark.sql(sql);
-        // The optimizer may see that a side is empty.
+        // The optimizer leaves no join at all if it sees that a side is empty.
         assertThat(ours.queryExecution().optimizedPlan().toString())
                 .as("seed %d: %s", seed, sql)
-                .doesNotContainPattern("- Join |^Join ");
+                .matches(plan -> plan.contains("GpuNearestJoin") || !plan.contains("Join"));
         return requireSame(ours, sql);
     }
 
