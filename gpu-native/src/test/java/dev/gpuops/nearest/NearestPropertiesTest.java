@@ -138,6 +138,21 @@ class NearestPropertiesTest {
         check(Metric.INNER_PRODUCT, ElementType.FLOAT32, 1, queries, base, 2);
     }
 
+    /** Huge terms that cancel swallow the small ones between them, so only Spark's order of the sum gives Spark's score. */
+    @Property(generation = GenerationMode.EXHAUSTIVE)
+    void whereTheOrderOfASumShows(@ForAll Metric metric) {
+        ElementType type = ElementType.FLOAT32;
+        Random random = new Random(4);
+        double[][] queries = VectorData.GAUSSIAN.vectors(2, 64, type, 0, random);
+        double[][] base = VectorData.GAUSSIAN.vectors(IS_CPU ? 1100 : 50, 64, type, 0, random);
+        Stream.of(queries).forEach(query -> query[1] = query[42] = 0x1p22);
+        for (double[] vector : base) {
+            vector[1] = 0x1p22;
+            vector[42] = -0x1p22;
+        }
+        check(metric, type, 20, queries, base, 1);
+    }
+
     /** Without this, the tests above could pass in floats alone. Bytes need the Vector API on the CPU. */
     @Example
     void bytesAreMultipliedAndFewPairsAreScored() {
