@@ -137,6 +137,11 @@ SELECT id % 4, count(*), gpu_matmul_sum(a, b), sum(id) FILTER (WHERE id > 9), co
 -- same as
 SELECT id % 4, count(*), total(collect_list(naive(a, b))), sum(id) FILTER (WHERE id > 9), count(DISTINCT g) FROM t GROUP BY id % 4
 
+-- case: one sum with and without filters
+SELECT gpu_matmul_sum(a, b), gpu_matmul_sum(a, b) FILTER (WHERE id > 9), gpu_matmul_sum(a, b) FILTER (WHERE id < 5) FROM t
+-- same as
+SELECT total(collect_list(naive(a, b))), total(collect_list(naive(a, b)) FILTER (WHERE id > 9)), total(collect_list(naive(a, b)) FILTER (WHERE id < 5)) FROM t
+
 -- case: sums beside two distinct aggregates
 SELECT g, gpu_matmul_sum(a, b), count(DISTINCT id % 3), count(DISTINCT id % 5) FROM t GROUP BY g
 -- same as

@@ -2,6 +2,7 @@ package dev.gpuops.spark.plan;
 
 import static dev.gpuops.spark.plan.ChildGuards.ALWAYS;
 
+import dev.gpuops.spark.execution.Aggregator;
 import dev.gpuops.spark.execution.Computation;
 import java.util.ArrayList;
 import java.util.List;
@@ -86,8 +87,11 @@ public final class CallCollector {
     /** Registers a call with its guard, and returns the attribute of its result. Equal calls share one attribute. */
     Attribute reference(GpuCall call, Expression guard) {
         Expression guarded = guard(call, guard);
+        // A result for each row can stand in for that of fewer rows, but an aggregate of all rows cannot.
+        boolean takesUnguarded = !(call.computation() instanceof Aggregator);
         for (Alias known : calls) {
-            if (known.child().semanticEquals(guarded) || known.child().semanticEquals(call)) {
+            if (known.child().semanticEquals(guarded)
+                    || (takesUnguarded && known.child().semanticEquals(call))) {
                 return known.toAttribute();
             }
         }
