@@ -1,5 +1,7 @@
 package dev.gpuops.score;
 
+import static jdk.incubator.vector.VectorOperators.F2D;
+
 import dev.gpuops.memory.Raw;
 import jdk.incubator.vector.DoubleVector;
 import jdk.incubator.vector.FloatVector;
@@ -34,7 +36,8 @@ final class SimdSums {
     void setQuery(long address) {
         Raw.copyToArray(address, other, 0, bytes);
         for (int at = 0; at < other.length; at += LANES) {
-            widen(other, at).intoArray(query, at);
+            ((DoubleVector) FloatVector.fromArray(FLOATS, other, at).convertShape(F2D, DOUBLES, 0))
+                    .intoArray(query, at);
         }
     }
 
@@ -43,8 +46,10 @@ final class SimdSums {
         DoubleVector even = DoubleVector.zero(DOUBLES);
         DoubleVector odd = even;
         for (int at = 0; at < other.length; at += 2 * LANES) {
-            DoubleVector first = widen(other, at).sub(DoubleVector.fromArray(DOUBLES, query, at));
-            DoubleVector second = widen(other, at + LANES).sub(DoubleVector.fromArray(DOUBLES, query, at + LANES));
+            DoubleVector first = DoubleVector.fromArray(DOUBLES, query, at)
+                    .sub(FloatVector.fromArray(FLOATS, other, at).convertShape(F2D, DOUBLES, 0));
+            DoubleVector second = DoubleVector.fromArray(DOUBLES, query, at + LANES)
+                    .sub(FloatVector.fromArray(FLOATS, other, at + LANES).convertShape(F2D, DOUBLES, 0));
             even = first.fma(first, even);
             odd = second.fma(second, odd);
         }
@@ -56,8 +61,10 @@ final class SimdSums {
         DoubleVector even = DoubleVector.zero(DOUBLES);
         DoubleVector odd = even;
         for (int at = 0; at < other.length; at += 2 * LANES) {
-            even = widen(other, at).fma(DoubleVector.fromArray(DOUBLES, query, at), even);
-            odd = widen(other, at + LANES).fma(DoubleVector.fromArray(DOUBLES, query, at + LANES), odd);
+            even = DoubleVector.fromArray(DOUBLES, query, at)
+                    .fma(FloatVector.fromArray(FLOATS, other, at).convertShape(F2D, DOUBLES, 0), even);
+            odd = DoubleVector.fromArray(DOUBLES, query, at + LANES)
+                    .fma(FloatVector.fromArray(FLOATS, other, at + LANES).convertShape(F2D, DOUBLES, 0), odd);
         }
         return even.add(odd).reduceLanes(VectorOperators.ADD);
     }
@@ -66,13 +73,10 @@ final class SimdSums {
     double squareOfLast() {
         DoubleVector sum = DoubleVector.zero(DOUBLES);
         for (int at = 0; at < other.length; at += LANES) {
-            DoubleVector elements = widen(other, at);
+            DoubleVector elements =
+                    (DoubleVector) FloatVector.fromArray(FLOATS, other, at).convertShape(F2D, DOUBLES, 0);
             sum = elements.fma(elements, sum);
         }
         return sum.reduceLanes(VectorOperators.ADD);
-    }
-
-    private static DoubleVector widen(float[] values, int at) {
-        return (DoubleVector) FloatVector.fromArray(FLOATS, values, at).convertShape(VectorOperators.F2D, DOUBLES, 0);
     }
 }

@@ -14,6 +14,7 @@ import static org.assertj.core.api.Assertions.assertThat;
 
 import com.tngtech.archunit.core.domain.JavaClass;
 import com.tngtech.archunit.core.domain.JavaClasses;
+import com.tngtech.archunit.core.domain.JavaMethod;
 import com.tngtech.archunit.core.importer.ClassFileImporter;
 import com.tngtech.archunit.library.dependencies.SliceAssignment;
 import com.tngtech.archunit.library.dependencies.SliceIdentifier;
@@ -63,6 +64,19 @@ class ArchitectureTest {
                 .dependOnClassesThat()
                 .resideInAnyPackage("org.apache.spark..", "scala..", "dev.gpuops.spark..")
                 .check(CLASSES);
+    }
+
+    /**
+     * The JIT keeps a SIMD vector in a register only within the code that it compiles together. It always inlines the Vector API's
+     * own methods, but ours only while its budget lasts. Past that, a loop allocates each vector that such a method takes or returns.
+     */
+    @Test
+    void noMethodTakesOrReturnsASimdVector() {
+        Stream<JavaMethod> methods = CLASSES.stream().flatMap(type -> type.getMethods().stream());
+        assertThat(methods.filter(method -> method.getAllInvolvedRawTypes().stream()
+                        .anyMatch(type ->
+                                type.getName().matches("jdk\\.incubator\\.vector\\.\\w*Vector(Mask|Shuffle)?"))))
+                .isEmpty();
     }
 
     @Test

@@ -32,17 +32,17 @@ final class VectorMicroKernel implements MicroKernel {
 
     private static void twoVectors(
             double[] a, int aAt, double[] b, int bAt, double[] c, int cAt, int columns, int depth) {
-        DoubleVector left0 = load(c, cAt);
-        DoubleVector right0 = load(c, cAt + LANES);
-        DoubleVector left1 = load(c, cAt + columns);
-        DoubleVector right1 = load(c, cAt + columns + LANES);
-        DoubleVector left2 = load(c, cAt + 2 * columns);
-        DoubleVector right2 = load(c, cAt + 2 * columns + LANES);
-        DoubleVector left3 = load(c, cAt + 3 * columns);
-        DoubleVector right3 = load(c, cAt + 3 * columns + LANES);
+        DoubleVector left0 = DoubleVector.fromArray(SPECIES, c, cAt);
+        DoubleVector right0 = DoubleVector.fromArray(SPECIES, c, cAt + LANES);
+        DoubleVector left1 = DoubleVector.fromArray(SPECIES, c, cAt + columns);
+        DoubleVector right1 = DoubleVector.fromArray(SPECIES, c, cAt + columns + LANES);
+        DoubleVector left2 = DoubleVector.fromArray(SPECIES, c, cAt + 2 * columns);
+        DoubleVector right2 = DoubleVector.fromArray(SPECIES, c, cAt + 2 * columns + LANES);
+        DoubleVector left3 = DoubleVector.fromArray(SPECIES, c, cAt + 3 * columns);
+        DoubleVector right3 = DoubleVector.fromArray(SPECIES, c, cAt + 3 * columns + LANES);
         for (int p = 0; p < depth; p++) {
-            DoubleVector left = load(b, bAt + p * columns);
-            DoubleVector right = load(b, bAt + p * columns + LANES);
+            DoubleVector left = DoubleVector.fromArray(SPECIES, b, bAt + p * columns);
+            DoubleVector right = DoubleVector.fromArray(SPECIES, b, bAt + p * columns + LANES);
             DoubleVector factor = DoubleVector.broadcast(SPECIES, a[aAt + p]);
             left0 = factor.fma(left, left0);
             right0 = factor.fma(right, right0);
@@ -68,12 +68,12 @@ final class VectorMicroKernel implements MicroKernel {
 
     private static void oneVector(
             double[] a, int aAt, double[] b, int bAt, double[] c, int cAt, int columns, int depth) {
-        DoubleVector row0 = load(c, cAt);
-        DoubleVector row1 = load(c, cAt + columns);
-        DoubleVector row2 = load(c, cAt + 2 * columns);
-        DoubleVector row3 = load(c, cAt + 3 * columns);
+        DoubleVector row0 = DoubleVector.fromArray(SPECIES, c, cAt);
+        DoubleVector row1 = DoubleVector.fromArray(SPECIES, c, cAt + columns);
+        DoubleVector row2 = DoubleVector.fromArray(SPECIES, c, cAt + 2 * columns);
+        DoubleVector row3 = DoubleVector.fromArray(SPECIES, c, cAt + 3 * columns);
         for (int p = 0; p < depth; p++) {
-            DoubleVector right = load(b, bAt + p * columns);
+            DoubleVector right = DoubleVector.fromArray(SPECIES, b, bAt + p * columns);
             row0 = DoubleVector.broadcast(SPECIES, a[aAt + p]).fma(right, row0);
             row1 = DoubleVector.broadcast(SPECIES, a[aAt + depth + p]).fma(right, row1);
             row2 = DoubleVector.broadcast(SPECIES, a[aAt + 2 * depth + p]).fma(right, row2);
@@ -83,10 +83,6 @@ final class VectorMicroKernel implements MicroKernel {
         row1.intoArray(c, cAt + columns);
         row2.intoArray(c, cAt + 2 * columns);
         row3.intoArray(c, cAt + 3 * columns);
-    }
-
-    private static DoubleVector load(double[] array, int index) {
-        return DoubleVector.fromArray(SPECIES, array, index);
     }
 
     @Override

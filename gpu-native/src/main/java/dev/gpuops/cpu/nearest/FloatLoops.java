@@ -31,11 +31,14 @@ class FloatLoops {
         return end;
     }
 
-    /** Returns the minimum, ignoring NaNs. The array must be padded with NaN. */
-    float least(float[] values, int end) {
-        float least = Float.POSITIVE_INFINITY;
-        for (int at = 0; at < end; at++) {
-            least = values[at] < least ? values[at] : least;
+    /**
+     * Returns the index of a least value at or after {@code from}, ignoring NaNs. The value at {@code from} must not be NaN, and
+     * the array must be padded with {@link Float#NaN}.
+     */
+    int indexOfLeast(float[] values, int from, int end) {
+        int least = from;
+        for (int at = from + 1; at < end; at++) {
+            least = values[at] < values[least] ? at : least;
         }
         return least;
     }

@@ -60,34 +60,49 @@ public final class NearestSearch extends TiledSearch {
      */
     @Override
     int visit(ScoreBounds bounds, int place, int first, int columns) {
-        float limit = k == 1 ? Math.min(limits[place], loops.least(products, columns)) : limits[place];
-        int at = loops.nextAtMost(products, 0, columns, limit);
+        int at = loops.nextAtMost(products, 0, columns, limits[place]);
         if (at == columns) {
             return 0;
         }
-        while (at < columns) {
+        int query = queryAt(place);
+        boolean mayHaveMore = true;
+        if (k == 1) {
+            score(query, first, loops.indexOfLeast(products, at, columns));
+        } else {
+            mayHaveMore = scoreTheLeast(query, first, at, columns, limits[place]);
+        }
+        lists.merge(query, firstVector + first);
+        int unseparated = mayHaveMore
+                ? scoreTheRest(query, first, columns, Math.min(limits[place], limit(bounds, place, true)))
+                : 0;
+        limits[place] = limit(bounds, place);
+        return unseparated;
+    }
+
+    /** Scores up to k products within the limit, of which the first is at {@code from}. Returns whether there may be more. */
+    private boolean scoreTheLeast(int query, int first, int from, int columns, float firstLimit) {
+        float limit = firstLimit;
+        for (int at = from; at < columns; at = loops.nextAtMost(products, at + 1, columns, limit)) {
             promising.offer(ElementType.FLOAT32.rank(Float.floatToRawIntBits(products[at])), at);
             limit = promising.isFull() ? Math.nextDown(products[promising.lastPlace()]) : limit;
-            at = k == 1 ? columns : loops.nextAtMost(products, at + 1, columns, limit);
         }
-        int query = queryAt(place);
         boolean mayHaveMore = promising.isFull();
         for (int i = promising.drain() - 1; i >= 0; i--) {
             score(query, first, promising.place(i));
         }
-        lists.merge(query, firstVector + first);
-        int unseparated = 0;
-        if (mayHaveMore) {
-            limit = Math.min(limits[place], limit(bounds, place, true));
-            at = loops.nextAtMost(products, 0, columns, limit);
-            for (; at < columns; at = loops.nextAtMost(products, at + 1, columns, limit)) {
-                score(query, first, at);
-                unseparated++;
-            }
+        return mayHaveMore;
+    }
+
+    /** Scores all products within the limit, merges them into the query's list, and returns their number. */
+    private int scoreTheRest(int query, int first, int columns, float limit) {
+        int count = 0;
+        for (int at = -1; (at = loops.nextAtMost(products, at + 1, columns, limit)) < columns; count++) {
+            score(query, first, at);
+        }
+        if (count > 0) {
             lists.merge(query, firstVector + first);
         }
-        limits[place] = limit(bounds, place);
-        return unseparated;
+        return count;
     }
 
     private void score(int query, int first, int column) {
