@@ -35,8 +35,9 @@ def _with_parameters_of(loaded: JavaEstimator[Any], own: _Estimator) -> _Estimat
 class KMeans(clustering.KMeans):
     """MLlib's ``KMeans``, with the search for each point's centre on GpuOps.
 
-    From one seed and one partitioning it finds MLlib's centres, up to rounding. Sparse points are left to MLlib. It
-    refuses ``solver`` and ``maxBlockSizeInMB``.
+    From one seed and one partitioning it finds MLlib's centres, up to rounding. For the cosine with ``k-means||``,
+    that holds for points of unit length. Sparse points are left to MLlib. It refuses ``solver`` and
+    ``maxBlockSizeInMB``.
     """
 
     def _fit(self, dataset: DataFrame) -> clustering.KMeansModel:

@@ -10,7 +10,7 @@ import org.apache.spark.sql.types.DataType;
 import org.apache.spark.sql.types.FloatType;
 import org.jspecify.annotations.Nullable;
 
-/** Reads the vector of a point from a row: an array of floats or doubles, or an MLlib vector. */
+/** A point's vector as doubles on the heap. In a row it is an array of floats or doubles, or an MLlib vector. */
 public final class PointVectors {
     private static final VectorUDT VECTORS = new VectorUDT();
 
@@ -23,7 +23,7 @@ public final class PointVectors {
         }
         double[] vector = type instanceof ArrayType array
                 ? ofArray(row.getArray(column), array.elementType())
-                : ofMllib(row.getStruct(column, 4));
+                : ofMllib(row.getStruct(column, VECTORS.sqlType().size()));
         for (double element : vector) {
             if (!Double.isFinite(element)) {
                 return null;
@@ -44,6 +44,14 @@ public final class PointVectors {
     /** Both of MLlib's vector types have the same struct. */
     private static double[] ofMllib(InternalRow struct) {
         return VECTORS.deserialize(struct).toArray();
+    }
+
+    /** Adds {@code more} to {@code sum} in place, and returns that. */
+    public static double[] add(double[] sum, double[] more) {
+        for (int i = 0; i < sum.length; i++) {
+            sum[i] += more[i];
+        }
+        return sum;
     }
 
     /** Scales a vector to unit length, and returns false if it is zero. */

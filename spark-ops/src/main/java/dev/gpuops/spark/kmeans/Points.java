@@ -8,7 +8,6 @@ import dev.gpuops.spark.execution.Devices;
 import dev.gpuops.spark.execution.TaskDevice;
 import dev.gpuops.spark.settings.Settings;
 import java.io.Serializable;
-import java.util.Arrays;
 import java.util.List;
 import org.apache.spark.api.java.JavaRDD;
 import org.apache.spark.api.java.JavaSparkContext;
@@ -81,13 +80,7 @@ public final class Points implements AutoCloseable {
 
     /** The same for results that are added up. */
     double[] sum(double[] centres, BlockWork<double[]> work) {
-        return run(
-                centres,
-                work,
-                parts -> parts.treeReduce((sum, more) -> {
-                    Arrays.setAll(sum, i -> sum[i] + more[i]);
-                    return sum;
-                }));
+        return run(centres, work, parts -> parts.treeReduce(PointVectors::add));
     }
 
     private <T, R> R run(double[] centres, BlockWork<T> work, java.util.function.Function<JavaRDD<T>, R> action) {

@@ -1,5 +1,6 @@
 package dev.gpuops.spark.kmeans;
 
+import dev.gpuops.Metric;
 import java.nio.DoubleBuffer;
 import java.util.ArrayList;
 import java.util.Arrays;
@@ -55,8 +56,13 @@ public record Seeding(Points points, int k, long seed) {
                 sizes,
                 k,
                 STEPS_ON_THE_DRIVER);
-        return joined(
-                Stream.of(centres).map(centre -> centre.vector().toArray()).toList());
+        List<double[]> means =
+                Stream.of(centres).map(centre -> centre.vector().toArray()).toList();
+        if (points.metric() == Metric.COSINE) {
+            // Lloyd measures how far a centre has moved as if it had unit length.
+            means.forEach(PointVectors::normalize);
+        }
+        return joined(means);
     }
 
     /** The k distinct vectors with the least hashes. A vector that is repeated is no likelier than any other. */

@@ -41,7 +41,7 @@ final class Covariance {
                     return List.of(Devices.within(name, () -> gramOf(rows, type, origin, device)))
                             .iterator();
                 })
-                .treeReduce(Covariance::add);
+                .treeReduce(PointVectors::add);
         int width = origin.length;
         int side = width + 1;
         int sums = width * side;
@@ -66,7 +66,8 @@ final class Covariance {
             for (; count < batchRows && rows.hasNext(); count++) {
                 put(PointVectors.read(rows.next(), 0, type), origin, batch, count * side);
             }
-            Halving.inRangesThatFit(count, (from, to) -> add(gram, multiply(batch, from, to, side, device.stream())));
+            Halving.inRangesThatFit(
+                    count, (from, to) -> PointVectors.add(gram, multiply(batch, from, to, side, device.stream())));
         }
         return gram;
     }
@@ -96,12 +97,5 @@ final class Covariance {
                     Slices.of(product));
             return stream.read(product, new double[side * side]);
         }
-    }
-
-    private static double[] add(double[] sum, double[] more) {
-        for (int i = 0; i < sum.length; i++) {
-            sum[i] += more[i];
-        }
-        return sum;
     }
 }

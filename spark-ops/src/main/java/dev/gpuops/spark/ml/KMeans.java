@@ -18,7 +18,8 @@ import scala.Option;
 
 /**
  * MLlib's k-means, with the search for each point's centre on GpuOps. From one seed and one partitioning it finds MLlib's centres, up to
- * rounding. Sparse points are left to MLlib. It refuses {@code solver} and {@code maxBlockSizeInMB}.
+ * rounding. For the cosine with {@code k-means||}, that holds for points of unit length.
+ * Sparse points are left to MLlib. It refuses {@code solver} and {@code maxBlockSizeInMB}.
  *
  * <pre>{@code
  * KMeansModel model = new KMeans().setK(256).setSeed(1).fit(points);

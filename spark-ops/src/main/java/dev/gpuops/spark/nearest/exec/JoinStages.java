@@ -65,7 +65,7 @@ public record JoinStages(
     }
 
     public OutputTypes outputTypes() {
-        boolean isFloat = queries.codec().elementType() == ElementType.FLOAT32;
+        boolean isFloat = queries.elementType() == ElementType.FLOAT32;
         return new OutputTypes(
                 queries.keptTypes(), base.keptTypes(), isFloat ? DataTypes.FloatType : DataTypes.DoubleType);
     }
@@ -82,7 +82,7 @@ public record JoinStages(
             TaskDevice device = openDevice();
             ResidentBase resident =
                     Devices.within(NearestSpec.NAME, () -> ResidentBase.acquire(run, tasks, base, baseRows, device));
-            SideReader reader = new SideReader(queries, rows, device);
+            SideReader reader = SideReader.ofQueries(queries, rows, device);
             return spec.wanted().isUnbounded()
                     ? asRows(new Cursor<>(new AllPairsTask(
                             this, reader, resident.blocksFor(device), device, spec.streamsPairs(true), 0)::next))
@@ -185,8 +185,8 @@ public record JoinStages(
 
     private Iterator<InternalRow> search(Iterator<?> queryRows, int share, Iterator<?> baseRows, boolean streams) {
         TaskDevice device = openDevice();
-        SideReader held = new SideReader(queries, queryRows, device);
-        SideReader streamed = new SideReader(base, baseRows, device);
+        SideReader held = SideReader.ofQueries(queries, queryRows, device);
+        SideReader streamed = SideReader.ofBase(base, baseRows, device);
         return spec.wanted().isUnbounded()
                 ? new Cursor<>(new AllPairsTask(
                         this, held, new StreamedBase(streamed, device, false), device, streams, share)::next)

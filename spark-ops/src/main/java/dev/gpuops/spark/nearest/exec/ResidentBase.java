@@ -113,7 +113,7 @@ final class ResidentBase {
                         .mapToLong(row -> ((UnsafeRow) row).getSizeInBytes())
                         .sum());
         int keptRows = 0;
-        SideReader reader = new SideReader(side, Scala.iterator(rows), task, stream.hostAllocator());
+        SideReader reader = SideReader.ofBase(side, Scala.iterator(rows), task, stream.hostAllocator());
         while (reader.hasNext()) {
             VectorBatch block = reader.next(task.batchBytes(), 0);
             pages.add(block.rows());
@@ -172,7 +172,7 @@ final class ResidentBase {
             @Override
             public void rewind(boolean isLastPass) {
                 given = 0;
-                reader = notKept.isEmpty() ? null : new SideReader(side, Scala.iterator(notKept), task);
+                reader = notKept.isEmpty() ? null : SideReader.ofBase(side, Scala.iterator(notKept), task);
             }
 
             @Override

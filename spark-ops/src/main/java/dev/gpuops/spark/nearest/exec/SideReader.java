@@ -28,6 +28,7 @@ public final class SideReader {
     private static final InternalRow NULL_VECTOR = new GenericInternalRow(1);
 
     private final JoinSide side;
+    private final boolean isBase;
     private final InputRows input;
     private final TaskDevice device;
     private final BufferAllocator allocator;
@@ -43,17 +44,26 @@ public final class SideReader {
     private long nextPosition;
     private long lastBytes;
     private KeyRun keys = new KeyRun();
-    private boolean isBase;
 
     /** The list of the next row, unless the side has an array of them. */
     private final int[] ownList = {RowPage.NO_LIST};
 
-    public SideReader(JoinSide side, Iterator<?> source, TaskDevice device) {
-        this(side, source, device, device.stream().hostAllocator());
+    public static SideReader ofQueries(JoinSide side, Iterator<?> source, TaskDevice device) {
+        return new SideReader(side, false, source, device, device.stream().hostAllocator());
+    }
+
+    static SideReader ofBase(JoinSide side, Iterator<?> source, TaskDevice device) {
+        return ofBase(side, source, device, device.stream().hostAllocator());
     }
 
     /** Takes its memory from {@code allocator}, for batches that outlive the task. */
-    SideReader(JoinSide side, Iterator<?> source, TaskDevice device, BufferAllocator allocator) {
+    static SideReader ofBase(JoinSide side, Iterator<?> source, TaskDevice device, BufferAllocator allocator) {
+        return new SideReader(side, true, source, device, allocator);
+    }
+
+    private SideReader(
+            JoinSide side, boolean isBase, Iterator<?> source, TaskDevice device, BufferAllocator allocator) {
+        this.isBase = isBase;
         this.allocator = allocator;
         this.side = side;
         this.input = new InputRows(source);
@@ -73,7 +83,6 @@ public final class SideReader {
     /** For the base: moves on to the rows of some keys, and skips all others. */
     void seek(KeyRun run) {
         keys = run;
-        isBase = true;
     }
 
     /** Whether the current keys have another row. */

@@ -30,7 +30,7 @@ final class Router {
     private int row;
 
     Router(JoinSide side, scala.collection.Iterator<?> input, Centres centres, Wanted wanted, TaskDevice device) {
-        this.reader = new SideReader(side, input, device);
+        this.reader = SideReader.ofQueries(side, input, device);
         this.terms = new SearchTerms(device, wanted, null).among(centres.count());
         this.centres = VectorBatch.of(
                 centres.vectors(),

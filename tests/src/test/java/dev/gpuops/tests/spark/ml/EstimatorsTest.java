@@ -21,6 +21,7 @@ import org.apache.spark.ml.Pipeline;
 import org.apache.spark.ml.PipelineStage;
 import org.apache.spark.ml.clustering.KMeansModel;
 import org.apache.spark.ml.feature.HashingTF;
+import org.apache.spark.ml.feature.Normalizer;
 import org.apache.spark.ml.feature.PCAModel;
 import org.apache.spark.ml.functions;
 import org.apache.spark.ml.param.ParamMap;
@@ -61,7 +62,8 @@ class EstimatorsTest {
     @CsvSource({
         "1, random, euclidean, features, ''",
         "2, k-means||, euclidean, array, weight",
-        "3, random, cosine, features, weight"
+        "3, random, cosine, features, weight",
+        "4, k-means||, cosine, unit, ''"
     })
     void kMeansFindsMllibsCentresFromTheSameSeed(
             int seed, String start, String distance, String column, String weight) {
@@ -74,7 +76,8 @@ class EstimatorsTest {
                 .setWeightCol(weight)
                 .setTol(0.03)
                 .setPredictionCol("cluster");
-        Dataset<Row> points = points(400, 0.2);
+        Dataset<Row> points =
+                new Normalizer().setInputCol("features").setOutputCol("unit").transform(points(400, 0.2));
         KMeansModel model = TestSpark.onDevice(() -> ours.fit(points));
         KMeansModel expected = ours.copyValues(new org.apache.spark.ml.clustering.KMeans(ours.uid()), ParamMap.empty())
                 .fit(points);
