@@ -266,6 +266,23 @@ def test_results_outlast_an_arrow_udf_that_reads_ahead(spark):
         spark.conf.unset("spark.gpuops.batchSize")
 
 
+@pytest.mark.parametrize(
+    ("argument", "expected"),
+    [
+        ("get({}, 0)", [[1, None], [2, None]]),
+        ("transform(get({}, 0), e -> e * 2)", [[2, None], [4, None]]),
+    ],
+)
+def test_the_argument_of_an_arrow_udf_sees_the_nulls_in_a_result(spark, argument, expected):
+    def same(values: pa.Array) -> pa.Array:
+        return values
+
+    rows = spark.range(0, 2, 1, 1).selectExpr("id", "array(array(id, NULL)) AS m")
+    result = "gpu_kernel(transform(m, row -> transform(row, e -> e + 1)))"
+    through_python = sql.arrow_udf(same, "array<bigint>")(sql.expr(argument.format(result)))
+    assert [row[1] for row in rows.select("id", through_python).collect()] == expected
+
+
 def test_a_reference_in_a_self_join_gives_its_side_or_sparks_error(session):
     def outcome(query, joined):
         try:

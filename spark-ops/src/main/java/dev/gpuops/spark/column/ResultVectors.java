@@ -40,6 +40,14 @@ public final class ResultVectors {
         return type instanceof ArrayType array ? isArrow(array.elementType()) : isNumber(type);
     }
 
+    /** Whether a value of this type may have a NULL as an element or a field, at any depth. */
+    public static boolean mayHoldNulls(DataType type) {
+        if (type instanceof StructType struct) {
+            return Stream.of(struct.fields()).anyMatch(field -> field.nullable() || mayHoldNulls(field.dataType()));
+        }
+        return type instanceof ArrayType array && (array.containsNull() || mayHoldNulls(array.elementType()));
+    }
+
     private static boolean isNumber(DataType type) {
         return type instanceof NumericType && !(type instanceof DecimalType);
     }

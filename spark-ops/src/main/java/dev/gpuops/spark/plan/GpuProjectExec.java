@@ -70,9 +70,17 @@ public final class GpuProjectExec extends GpuExec {
         return new BatchDriver(node.graph(), device, input, new KeptColumns(node.kept(), device.isHost()));
     }
 
-    /** The first column must not be an Arrow vector: see {@link ColumnarResults}. */
+    /**
+     * Spark's Arrow UDFs evaluate their arguments on the batches of a child that says so. Spark's expressions misread a NULL inside an
+     * array or a struct of a batch, so results that may hold one go as batches only to our own nodes.
+     */
     @Override
     public boolean supportsColumnar() {
+        return canGiveBatches() && !calls.exists(call -> ResultVectors.mayHoldNulls(call.dataType()));
+    }
+
+    /** The first column must not be an Arrow vector: see {@link ColumnarResults}. */
+    boolean canGiveBatches() {
         return (kept.nonEmpty() || ResultVectors.isScalar(calls.head().dataType()))
                 && kept.forall(
                         column -> column.dataType() instanceof NumericType || SIMPLE_TYPES.contains(column.dataType()))

@@ -35,11 +35,11 @@ public abstract class UnaryExec extends OneChildExec {
             SparkPlan columns = toRows.child() instanceof InputAdapter adapter ? adapter.child() : toRows.child();
             return (RDD<Object>) (RDD<?>) columns.executeColumnar();
         }
-        if (child instanceof RowToColumnarExec toColumns) {
-            return (RDD<Object>) (RDD<?>) toColumns.child().execute();
-        }
-        boolean columnar = child.supportsColumnar() && (child instanceof GpuExec || !child.supportsRowBased());
-        return (RDD<Object>) (RDD<?>) (columnar ? child.executeColumnar() : child.execute());
+        SparkPlan input = child instanceof RowToColumnarExec toColumns ? toColumns.child() : child;
+        boolean columnar = input instanceof GpuProjectExec project
+                ? project.canGiveBatches()
+                : input.supportsColumnar() && !input.supportsRowBased();
+        return (RDD<Object>) (RDD<?>) (columnar ? input.executeColumnar() : input.execute());
     }
 
     @Override
