@@ -1,10 +1,14 @@
 """An index, and joins with a recall, against NumPy."""
 
+import re
+
 import gpuops
 import numpy as np
 import pytest
 from pyspark.errors import AnalysisException
 from pyspark.sql.functions import col
+
+from processes import ROOT
 
 BASE, QUERIES = np.split(np.random.default_rng(1).normal(size=(2400, 4)).astype(np.float32), [1500])
 
@@ -53,6 +57,20 @@ def test_a_join_with_a_recall_builds_its_own_index(session, tmp_path):
         assert marked.where("duplicate_of = id - 21000").count() == 3000
     finally:
         session.conf.unset("spark.sql.autoBroadcastJoinThreshold")
+
+
+def test_the_first_lines_of_the_readme(session):
+    (lines,) = re.findall(r"(?s)```py\n(.*?)```", (ROOT / "README.md").read_text())
+    questions = table(session, QUERIES[:20]).toDF("question", "asked")
+    documents = table(session, BASE[:300]).toDF("id", "embedding")
+    names = {"gpuops": gpuops, "questions": questions, "documents": documents}
+    exact, by_index, marked = (eval(line, names) for line in lines.splitlines())
+
+    unit = BASE[:300] / np.linalg.norm(BASE[:300], axis=1, keepdims=True)
+    assert recall(exact.select("question", "id"), QUERIES[:20], unit, 10) == 1
+    assert recall(by_index.select("question", "id"), QUERIES[:20], unit, 10) >= 0.95
+    repeated = (np.tril(unit @ unit.T, -1) >= 0.95).any(axis=1)
+    assert {row.id for row in marked.where("duplicate_of IS NOT NULL").collect()} == set(np.flatnonzero(repeated))
 
 
 def test_errors(session, tmp_path):
