@@ -104,7 +104,9 @@ def test_spark_classifies_the_digits_on_cuda_and_needs_only_the_unpacked_engine(
         "1",
         f"{(votes == queries[:, 64]).sum()} of {len(queries)} digits right",
     ]
-    assert [row[1] for row in table(output)] == ["same"] * 10
+    assert [row[1] for row in table(output)] == ["same"] * 15
+    (index,) = [row for row in table(output) if row[0] == "index"]
+    assert 0.9 < float(index[3].removeprefix("a recall of ")) < 1
     assert "Device: Simulated H100" in output
 
 

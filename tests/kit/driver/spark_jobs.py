@@ -21,7 +21,11 @@ class Job:
 TIMED_JOBS = [
     Job("join", "nearest", 10),
     Job("join-where", "nearest"),
+    Job("join-by", "nearest"),
+    Job("index", "nearest"),
     Job("k-means", "nearest", 5),
+    Job("ml-k-means", "nearest"),
+    Job("ml-pca", "matmul"),
     Job("gram", "matmul", 2),
     Job("block", "matmul", 3),
     Job("products", "matmul"),

@@ -41,18 +41,19 @@ public final class SparkStep {
         long deadline = System.nanoTime() + (long) (1e9 * Double.parseDouble(arguments[3]));
         try (SparkSession spark = SparkSession.builder()
                 .appName("GpuOps kit")
-                .master("local[" + SparkJobs.TASKS + "]")
+                .master("local[" + JobInputs.TASKS + "]")
                 .config("spark.plugins", GpuOpsPlugin.class.getName())
                 .config("spark.ui.enabled", false)
                 .config("spark.driver.host", "127.0.0.1")
-                .config("spark.sql.shuffle.partitions", SparkJobs.TASKS)
+                .config("spark.sql.shuffle.partitions", JobInputs.TASKS)
                 .config("spark.gpuops.sql.sort", true)
                 .config(BACKEND, "cpu")
                 .getOrCreate()) {
             if (backends.contains("cuda")) {
                 printGpu();
             }
-            SparkJobs jobs = new SparkJobs(spark, Double.parseDouble(arguments[1]), Path.of(arguments[4]));
+            SparkJobs jobs =
+                    new SparkJobs(spark, new JobInputs(spark, Double.parseDouble(arguments[1])), Path.of(arguments[4]));
             for (String name : List.of(arguments).subList(5, arguments.length)) {
                 SparkStep step = new SparkStep(jobs, name);
                 backends.forEach(step::printDigest);
